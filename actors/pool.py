@@ -1,0 +1,47 @@
+"""What every back end offers: workers that each hold one object and call its methods."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+
+class PoolError(Exception):
+    """The workers cannot be started or reached. The message says what to do."""
+
+
+@dataclass(frozen=True)
+class Lost:
+    """Stands for the result of a task that, run alone, killed or hung its worker."""
+
+    reason: str
+
+
+class Halted(Exception):
+    """The caller asked to stop before every task was done. The pool is still usable."""
+
+
+class Pool(Protocol):
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def size(self) -> int: ...
+
+    def load(self, build: Callable[[], object]) -> None:
+        """Give every worker its own `build()`, in place of the object it held before."""
+
+    def map(
+        self,
+        method: str,
+        tasks: Mapping[int, Sequence[Any]],
+        halt: Callable[[], bool] | None = None,
+    ) -> dict[int, list[Any]]:
+        """Have each worker call `method(task)` on its object for each of its tasks, in order.
+
+        A task must be safe to repeat on a fresh object: a worker that is lost is replaced and
+        given its tasks again. An exception in a task is raised here, with its remote traceback
+        as the cause. Once `halt()` is true, workers stop between tasks and `Halted` is raised.
+        """
+
+    def close(self) -> None:
+        """End the workers, and whatever was started for them."""

@@ -1,0 +1,9 @@
+"""The largest inputs accepted. Each is checked before the memory it guards is allocated."""
+
+DAYS = 3_660
+UNITS = 200
+SCENARIOS = 10_000
+DECISIONS = 100_000_000  # scenarios x units x market intervals
+SAMPLES = 400_000_000  # values of one series in memory, over all the scenarios in its files
+FILE_BYTES = 2 * 1024**3  # one data file, after decompression
+CASE_BYTES = 1024**2
