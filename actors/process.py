@@ -1,0 +1,129 @@
+"""One worker in a child process, so that a crash in a solver cannot end the program."""
+
+import os
+import pickle
+import signal
+import subprocess
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import suppress
+from typing import Any
+
+import cloudpickle
+
+from actors.host import RANK_VARIABLES
+from actors.pool import Halted, Lost
+from actors.wire import Failure
+
+POLL_S = 0.05
+
+# The child searches the parent's path, and never runs the parent's __main__.
+BOOT = "import sys; sys.path[:] = sys.argv[2:]; import actors.child as c; c.serve(int(sys.argv[1]))"
+
+
+class ProcessPool:
+    """A task that kills the child gives `Lost`, and the next task gets a fresh child.
+
+    A task may take any time. Halting kills the child, since it may be deep in one long solve.
+    """
+
+    name = "process"
+    size = 1
+
+    def __init__(self) -> None:
+        self._build: Callable[[], object] | None = None
+        self._loaded = False
+        self._child: subprocess.Popen[bytes] | None = None
+        # Pipes block, so a thread works them while the caller polls `halt`. It also starts the
+        # child: Linux ties a child's life to the thread that made it, and this one lasts.
+        self._courier = ThreadPoolExecutor(1, "actors-process")
+
+    def load(self, build: Callable[[], object]) -> None:
+        self._build = build
+        self._loaded = not isinstance(self._ask(None, build, None), Lost)
+
+    def map(
+        self,
+        method: str,
+        tasks: Mapping[int, Sequence[Any]],
+        halt: Callable[[], bool] | None = None,
+    ) -> dict[int, list[Any]]:
+        return {
+            worker: [self._call(method, task, halt) for task in share]
+            for worker, share in tasks.items()
+        }
+
+    def close(self) -> None:
+        self._kill()
+        self._courier.shutdown()
+
+    def _call(self, method: str, task: Any, halt: Callable[[], bool] | None) -> Any:
+        if halt and halt():
+            raise Halted
+        if not self._loaded or self._child is None or self._child.poll() is not None:
+            if isinstance(lost := self._ask(None, self._build, halt), Lost):
+                return lost
+            self._loaded = True
+        return self._ask(method, task, halt)
+
+    def _ask(self, method: str | None, argument: Any, halt: Callable[[], bool] | None) -> Any:
+        request = cloudpickle.dumps((method, argument))
+        if self._child is None or self._child.poll() is not None:
+            self._kill()
+            self._child = self._courier.submit(_start).result()
+        exchange = self._courier.submit(_exchange, self._child, request)
+        try:
+            while not wait([exchange], POLL_S).done:
+                if halt and halt():
+                    raise Halted
+        except BaseException:
+            self._kill()
+            raise
+        reply = exchange.result()
+        if isinstance(reply, Lost):
+            self._kill()
+            return reply
+        result = pickle.loads(reply)
+        if isinstance(result, Failure):
+            result.throw()
+        return result
+
+    def _kill(self) -> None:
+        if self._child is not None:
+            self._child.kill()
+            self._courier.submit(_reap, self._child).result()
+        self._child, self._loaded = None, False
+
+
+def _start() -> "subprocess.Popen[bytes]":
+    return subprocess.Popen(
+        [sys.executable, "-c", BOOT, str(os.getpid()), *map(str, sys.path)],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        env={name: value for name, value in os.environ.items() if name not in RANK_VARIABLES},
+        start_new_session=True,  # Out of reach of the terminal's Ctrl-C.
+    )
+
+
+def _exchange(child: "subprocess.Popen[bytes]", request: bytes) -> bytes | Lost:
+    assert child.stdin
+    assert child.stdout
+    try:
+        pickle.dump(request, child.stdin)
+        child.stdin.flush()
+        return pickle.load(child.stdout)
+    except (OSError, EOFError, pickle.UnpicklingError):
+        return Lost(_cause_of_death(child.wait()))
+
+
+def _reap(child: "subprocess.Popen[bytes]") -> None:
+    with suppress(OSError), child:  # Leaving the block closes the pipes and waits.
+        pass
+
+
+def _cause_of_death(code: int) -> str:
+    if code >= 0:
+        return f"its process exited with code {code}"
+    hint = ", perhaps for lack of memory" if -code == signal.SIGKILL else ""
+    return f"its process was ended by signal {-code} ({signal.strsignal(-code)}){hint}"

@@ -1,0 +1,57 @@
+"""How functions, arrays and exceptions cross from one process to another."""
+
+import pickle
+import traceback
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, NoReturn
+
+import cloudpickle
+
+
+class RemoteTraceback(Exception):
+    """The cause of an exception that was raised in another process."""
+
+
+@dataclass(frozen=True)
+class Failure:
+    """An exception in a form that always survives pickling."""
+
+    pickled: bytes | None
+    summary: str
+    trace: str
+
+    @classmethod
+    def of(cls, error: BaseException) -> "Failure":
+        trace = "".join(traceback.format_exception(error))
+        summary = f"{type(error).__name__}: {error}"
+        # Pickle calls the constructor with `args`, which fails, or garbles the message, when an
+        # exception has a constructor of its own. The other forms go round the constructor.
+        for form in (error, _Bare(error, vars(error)), _Bare(error, {})):
+            with suppress(Exception):
+                pickled = cloudpickle.dumps(form)
+                if str(pickle.loads(pickled)) == str(error):
+                    return cls(pickled, summary, trace)
+        return cls(None, summary, trace)
+
+    def throw(self) -> NoReturn:
+        error: BaseException = RuntimeError(self.summary)
+        if self.pickled is not None:
+            with suppress(Exception):  # Its class may exist only where it was raised.
+                error = pickle.loads(self.pickled)
+        raise error from RemoteTraceback(f"\n{self.trace}")
+
+
+@dataclass(frozen=True)
+class _Bare:
+    error: BaseException
+    attributes: dict[str, Any]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _bare_exception, (type(self.error), self.error.args), self.attributes
+
+
+def _bare_exception(kind: type[BaseException], args: tuple[Any, ...]) -> BaseException:
+    error = kind.__new__(kind)
+    error.args = args
+    return error
