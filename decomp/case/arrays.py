@@ -1,0 +1,67 @@
+"""Arrays with no times, which are taken to lie on the horizon's grid already."""
+
+import numpy as np
+
+from decomp import limits
+from decomp.errors import InputError
+from decomp.grid import Grid
+from decomp.readers.source import Kind, Reading, Source
+
+SIGNAL_SLACK = 1.05  # a signal up to here is rounded or overshoots; beyond, it has other units
+
+
+def is_bare_array(source: Source) -> bool:
+    keys = source.model_dump(exclude_defaults=True).keys()
+    return isinstance(source.data, np.ndarray | list | tuple) and keys <= {"scale"}
+
+
+def read_array(source: Source, grid: Grid, *, key: str, kind: Kind) -> Reading:
+    try:
+        given = np.asarray(source.data)
+    except ValueError:
+        raise InputError(f"{key}: the rows differ in length. Make them equal.") from None
+    if given.dtype.kind not in "iuf" or np.ma.is_masked(source.data):
+        raise InputError(f"{key}: the array holds things other than numbers. Give only numbers.")
+    if given.size > limits.SAMPLES:
+        raise InputError(f"{key}: {given.size:,} values are too many. Keep to {limits.SAMPLES:,}.")
+
+    shape = _shape(given.shape, grid.intervals, kind)
+    if shape is None:
+        each = "the same number of samples" if kind == "signal" else "one value"
+        raise InputError(
+            f"{key}: an array of shape {given.shape} does not fit the horizon. Give {each} for "
+            f"each of its {grid.intervals:,} intervals, with a row for each scenario if they "
+            "differ, or give its times with { data, start, step_s }."
+        )
+    # Always a copy: the caller may go on to change the array.
+    values = given.reshape(shape) * np.float64(1 if source.scale is None else source.scale)
+    warnings: tuple[str, ...] = ()
+    if kind == "signal" and not (peak := np.abs(values).max()) <= 1:
+        if not peak <= SIGNAL_SLACK:
+            bad = ~(np.abs(values) <= SIGNAL_SLACK)
+            raise InputError(
+                f"{key}: {values[bad][0]:g} in interval {np.nonzero(bad)[1][0]} is not within "
+                "[-1, 1]. Give the signal as a fraction of the offer, with no gaps."
+            )
+        warnings = (f"{key}: clipped {(np.abs(values) > 1).sum():,} samples to [-1, 1].",)
+        values = values.clip(-1, 1)
+    return Reading(
+        values,
+        scenarios=tuple(map(str, range(len(values)))) if len(values) > 1 else None,
+        origin="an array",
+        span=(int(grid.midnights[0]), int(grid.midnights[-1])),
+        step_s=grid.step_s * grid.intervals / values[0].size,
+        warnings=warnings,
+    )
+
+
+def _shape(shape: tuple[int, ...], intervals: int, kind: Kind) -> tuple[int, ...] | None:
+    if not shape or 0 in shape:
+        return None
+    if kind != "signal":
+        return (-1, intervals) if len(shape) <= 2 and shape[-1] == intervals else None
+    if len(shape) in (2, 3) and shape[-2] == intervals:
+        return (-1, *shape[-2:])
+    if len(shape) <= 2 and shape[-1] % intervals == 0:
+        return (-1, intervals, shape[-1] // intervals)
+    return None

@@ -1,0 +1,218 @@
+"""The Case: what to optimise, with every input read and checked."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from operator import index
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from decomp.arrays import Bools, Floats
+from decomp.case import record
+from decomp.case.inputs import load
+from decomp.case.periods import periods
+from decomp.case.scenarios import Roster
+from decomp.case.schema import Settings, Storage
+from decomp.case.series import kind, put
+from decomp.case.validation import unpacked, validate
+from decomp.errors import InputError, nearest
+from decomp.readers.source import Reading, Source
+from decomp.scenarios.generator import Generator
+from decomp.scenarios.tape import Tape
+
+Keys = Mapping[str, Any] | None
+
+
+class Case:
+    """Markets, storage units and scenarios over a horizon. It does not change once made.
+
+    The arguments are the tables of a case file. A series may also be a pandas or xarray object,
+    an array, or a table with `data` in place of `file`. Files are found from the working folder.
+    """
+
+    def __init__(
+        self,
+        *,
+        horizon: Keys = None,
+        storage: Sequence[Mapping[str, Any] | Storage] | None = None,
+        model: Keys = None,
+        energy: Keys = None,
+        regulation: Keys = None,
+        reserve: Keys = None,
+        capacity: Keys = None,
+        scenarios: Keys = None,
+        finance: Keys = None,
+        **others: Any,
+    ) -> None:
+        tables = {"horizon": horizon, "storage": storage, "model": model, "finance": finance}
+        markets = {"energy": energy, "regulation": regulation, "reserve": reserve}
+        tables |= markets | {"capacity": capacity, "scenarios": scenarios} | others
+        self._load(validate(tables), Path.cwd(), None, None)
+
+    @classmethod
+    def _from_tables(cls, tables: Mapping[str, Any], folder: Path) -> "Case":
+        return cls.__new__(cls)._load(validate(tables), folder, None, None)
+
+    def _derive(self, settings: Settings, chosen: Roster | None, kept: Generator | None) -> "Case":
+        return Case.__new__(Case)._load(settings, self._folder, chosen, kept)
+
+    def _load(
+        self, settings: Settings, folder: Path, chosen: Roster | None, kept: Generator | None
+    ) -> "Case":
+        sales = periods(settings.capacity, settings.horizon.grid)
+        settings, inputs = load(settings, folder, chosen, kept)
+        self._settings, self._inputs, self._folder, self._chosen = settings, inputs, folder, chosen
+        tapes = {key: tape for key, tape in inputs.series.items() if isinstance(tape, Tape)}
+
+        self.grid = inputs.grid
+        self.model = settings.model
+        self.energy = settings.energy
+        self.regulation = settings.regulation
+        self.reserve = settings.reserve
+        self.capacity = settings.capacity
+        self.storage = settings.storage
+        self.scenarios = settings.scenarios
+        self.finance = settings.finance
+        self.scenario_names = inputs.roster.names
+        self.probabilities = inputs.roster.probabilities
+        self.period_names = sales.names
+        self.periods = sales.of_day
+        self.capacity_prices = sales.prices
+        self.samples = max((tape.samples for tape in tapes.values()), default=1)
+
+        warnings = [text for tape in tapes.values() for text in tape.account.warnings]
+        if not (self.energy or self.regulation or self.reserve or self.capacity):
+            warnings.append("The case has no market. Add a table such as [energy].")
+        elif inputs.generator and not inputs.generator.keys:
+            warnings.append("scenarios: no series varies, so all scenarios are the same.")
+        self.warnings = (*dict.fromkeys(warnings), *sales.warnings)
+        return self
+
+    def __repr__(self) -> str:
+        markets = [m for m in ("energy", "regulation", "reserve", "capacity") if getattr(self, m)]
+        return (
+            f"Case(start={self.grid.start}, days={self.grid.days}, units={len(self.storage)}, "
+            f"scenarios={len(self.scenario_names)}, markets={markets})"
+        )
+
+    @cached_property
+    def capacity_hours(self) -> Bools:
+        """Whether capacity is due, by interval."""
+        return np.isin(
+            np.floor(self.grid.clock + 1e-9), self.capacity.hours if self.capacity else ()
+        )
+
+    @property
+    def readings(self) -> dict[str, Reading]:
+        """How each series that is not a number was read, before scenarios were generated."""
+        return {
+            key: tape.reading(self._inputs.grid_of(key))
+            for key, tape in self._inputs.series.items()
+            if isinstance(tape, Tape)
+        }
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """SHA-256 of all that decides the optimum, whatever files it came from."""
+        return record.fingerprint(self._settings, self._inputs, self.capacity_prices.tolist())
+
+    def resolved(self) -> dict[str, Any]:
+        """The settings with their defaults, ready for JSON. A series appears as its source."""
+        settings: dict[str, Any] = record.describe(self._settings)
+        if self._chosen:
+            shares = zip(self.scenario_names, self.probabilities.tolist(), strict=True)
+            settings["selected_scenarios"] = dict(shares)
+        return settings
+
+    def day(self, day: int, scenario: int) -> dict[str, Floats]:
+        """Every series of one day, by dotted key. The arrays may be shared: do not change them."""
+        return self._inputs.day(day, scenario)
+
+    def series(self, key: str, scenario: int = 0) -> Floats:
+        """One series over the whole horizon."""
+        if key not in self._inputs.series:
+            raise InputError(f"The case has no series {key!r}. {nearest(key, self._inputs.series)}")
+        return np.concatenate([self.day(day, scenario)[key] for day in range(self.grid.days)])
+
+    def replace(self, **tables: Any) -> "Case":
+        """A case with some tables changed: a dict is merged in, and None drops a table or key.
+
+        `storage` replaces the list of units. Files are read only for series or days that are new.
+        """
+        merged, changes = unpacked(self._settings), unpacked(tables)
+        if self.scenarios and (keys := changes.get("scenarios")) and isinstance(keys, dict):
+            merged["scenarios"] = self.scenarios.carried_over(keys)
+        if "capacity" in changes and changes["capacity"] is None:
+            merged["storage"] = [unit | {"capacity_mw": None} for unit in merged["storage"]]
+        for name, change in changes.items():
+            old = merged.get(name)
+            both = isinstance(old, dict) and isinstance(change, dict)
+            merged[name] = old | change if both else change
+        settings = validate(merged)
+
+        same_scenarios = "scenarios" not in tables
+        same_draws = same_scenarios and settings.horizon == self._settings.horizon
+        return self._derive(
+            settings,
+            self._chosen if same_scenarios else None,
+            self._inputs.generator if same_draws else None,
+        )
+
+    def select(
+        self, scenarios: Iterable[int] | None = None, days: Iterable[int] | None = None
+    ) -> "Case":
+        """The case of some scenarios and consecutive days, with exactly the data they have here.
+
+        Probabilities are scaled to add up to 1. Units and capacity prices stay as they are.
+        """
+        settings, chosen = self._settings, self._chosen
+        if scenarios is not None:
+            picked = _indices(scenarios, len(self.scenario_names), "scenarios")
+            chosen = self._inputs.roster.select(picked)
+        if days is not None:
+            run = _indices(days, self.grid.days, "days")
+            if run != list(range(run[0], run[0] + len(run))):
+                raise InputError("days: they are not consecutive. Give a range, as in range(2, 5).")
+            settings = put(settings, ["horizon", "start"], self.grid.dates[run[0]])
+            settings = put(settings, ["horizon", "days"], len(run))
+            if self.capacity and isinstance(prices := self.capacity.price, tuple):
+                prices = prices[self.periods[run[0]] : self.periods[run[-1]] + 1]
+                settings = put(settings, ["capacity", "price"], prices)
+        return self._derive(settings, chosen, self._inputs.generator)
+
+    def mean(self) -> "Case":
+        """One scenario of expected values, with the first one's signal: a mean would be flat."""
+        totals = {k: np.zeros(self.grid.intervals) for k in self._varying() if kind(k) != "signal"}
+        for day in range(self.grid.days):
+            span = self.grid.day(day)
+            for scenario, share in enumerate(self.probabilities):
+                values = self.day(day, scenario)
+                for key, total in totals.items():
+                    total[span] += share * values[key]
+
+        settings = put(self._settings, ["scenarios"], None)
+        for key in self._varying():
+            origin = "the mean of the scenarios" if key in totals else "the first scenario"
+            series = totals[key] if key in totals else self.series(key, 0)
+            tape = Tape.record(Reading(series[None], origin=origin), self.grid)
+            settings = put(settings, key.split("."), Source(data=tape))
+        return self._derive(settings, None, None)
+
+    def _varying(self) -> list[str]:
+        generated = self._inputs.generator.keys if self._inputs.generator else ()
+        return [
+            key
+            for key, series in self._inputs.series.items()
+            if key in generated or (isinstance(series, Tape) and series.account.scenarios)
+        ]
+
+
+def _indices(given: Iterable[int], count: int, name: str) -> list[int]:
+    try:
+        indices = [index(entry) for entry in given]
+    except TypeError:
+        indices = []
+    if not indices or len(set(indices)) < len(indices) or min(indices) < 0 or max(indices) >= count:
+        raise InputError(f"{name}: give a list of different numbers from 0 to {count - 1}.")
+    return indices

@@ -1,0 +1,74 @@
+"""Read a case file, however an editor saved it."""
+
+import os
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from decomp import limits
+from decomp.case.case import Case
+from decomp.errors import InputError
+
+
+def load_case(path: str | os.PathLike[str]) -> Case:
+    """Read and validate a case file, or a folder's `case.toml`, and every series that it names."""
+    file = Path(path).expanduser()
+    if os.path.isdir(file):
+        file /= "case.toml"
+    tables = _parse(_text(file), file)
+    try:
+        return Case._from_tables(tables, file.absolute().parent)
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from None
+
+
+def _text(file: Path) -> str:
+    from decomp.readers.text import decode
+
+    try:
+        with file.open("rb") as stream:
+            raw = stream.read(limits.CASE_BYTES + 1)
+    except FileNotFoundError:
+        raise InputError(
+            f"{file}: no such file. Check the path, or write a case with `decomp example DIR`."
+        ) from None
+    except OSError as error:
+        raise InputError(f"{file}: {error.strerror}. Check the path and its permissions.") from None
+    if len(raw) > limits.CASE_BYTES:
+        raise InputError(
+            f"{file}: a case file is limited to {limits.CASE_BYTES:,} bytes. "
+            "Give the TOML file, and keep series in files of their own."
+        )
+    return decode(raw, str(file))
+
+
+def _parse(text: str, file: Path) -> dict[str, Any]:
+    lines = text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    try:
+        return tomllib.loads(lines)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{file}: not valid TOML: {error}. {_remedy(str(error), lines)}") from None
+
+
+def _remedy(fault: str, text: str) -> str:
+    found = re.search(r"at line (\d+)", fault)
+    line = text.split("\n")[int(found[1]) - 1] if found else text.rstrip().rpartition("\n")[2]
+    for pattern, remedy in _SLIPS.items():
+        if re.search(pattern, line.partition("#")[0]):
+            return remedy
+    return "Correct that line."
+
+
+_SLIPS = {
+    r"[\u201c\u201d\u2018\u2019]": "Replace the curly quotes with straight ones.",
+    r"[\xa0\u200b\u2212\u2013]": "Retype the line: it has a typographic space or minus sign.",
+    r'"[^"]*\\': "Write paths with forward slashes, or in single quotes.",
+    r"=\s*\d+[/.]\d+[/.]\d+|=\s*\d{4}-(\d-\d|\d\d-\d\b)": "Write dates as 2018-02-01.",
+    r"=\s*-?\d+,\d": "Write numbers with a decimal point and no thousands separator.",
+    r"=\s*-?\.\d": "Write a zero before the decimal point.",
+    r"=\s*[\d.]+\s*%": "Write a fraction, such as 0.95.",
+    r"=\s*(True|False|TRUE|FALSE)\b": "Write true and false in lower case.",
+    r"^\s*\[storage\]": "Begin each unit with [[storage]].",
+    r"=\s*(?!true|false)[A-Za-z]": "Put text in quotes.",
+}

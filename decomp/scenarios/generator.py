@@ -1,0 +1,42 @@
+"""What every scenario generator offers, and the random numbers they draw."""
+
+from collections.abc import Mapping
+from typing import Protocol
+
+import numpy as np
+
+from decomp.arrays import Floats
+from decomp.grid import Grid
+from decomp.scenarios.tape import Tape
+
+
+class Generator(Protocol):
+    """Makes any day of any scenario without making the others, so order and workers are free."""
+
+    @property
+    def grid(self) -> Grid:
+        """The horizon along which days are counted."""
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        """The series that it varies."""
+
+    @property
+    def draws_from(self) -> Mapping[str, Grid]:
+        """The series that it takes from other times than the day asked for, and those times."""
+
+    @property
+    def tapes(self) -> Mapping[str, Tape]:
+        """The series, over `draws_from`, on which its draws depend."""
+
+    def day(self, day: int, scenario: int, base: Mapping[str, Floats]) -> dict[str, Floats]:
+        """The varied series of one day. `base` has that day's series, less `draws_from`."""
+
+
+def stream(seed: int, purpose: int, scenario: int = 0, day: int = 0) -> np.random.RandomState:
+    """Independent random numbers for each combination of the arguments.
+
+    NumPy keeps the output of RandomState the same in every release, which it does not promise
+    of Generator. A saved result can be audited only while its scenarios can be made again.
+    """
+    return np.random.RandomState(np.random.Philox(seed, counter=[0, day, scenario, purpose]))
