@@ -151,12 +151,10 @@ class Case:
             merged[name] = old | change if both else change
         settings = validate(merged)
 
-        same_scenarios = "scenarios" not in tables
-        same_draws = same_scenarios and settings.horizon == self._settings.horizon
         return self._derive(
             settings,
-            self._chosen if same_scenarios else None,
-            self._inputs.generator if same_draws else None,
+            self._chosen if "scenarios" not in tables else None,
+            self._inputs.generator if settings.horizon == self._settings.horizon else None,
         )
 
     def select(

@@ -85,10 +85,14 @@ def load(
     A derived case passes the selection of scenarios and the generator that it should keep.
     """
     grid, table = settings.horizon.grid, settings.scenarios or Scenarios()
-    _check_size(len(chosen.names) if chosen else table.count or 1, settings, grid)
+    check_size(len(chosen.names) if chosen else table.count or 1, len(settings.storage), grid)
     loader, sources = series.Loader(folder), series.find(settings)
     varied = generation.varied(table, sources)
-    history = generation.history(table, varied, grid, loader, previous)
+    drawn = {key: source for key in varied if isinstance(source := sources[key], Source)}
+    history = generation.history(table, drawn, grid, loader)
+    if history:  # so that derived cases keep it
+        settings = series.put(settings, ["scenarios", "history_start"], history.start)
+        settings = series.put(settings, ["scenarios", "history_days"], history.days)
 
     found: dict[str, float | Tape] = {}
     for key, source in sources.items():
@@ -104,7 +108,7 @@ def load(
         settings = series.put(settings, key.split("."), source.model_copy(update={"data": tape}))
 
     scenarios = roster(table, {k: v for k, v in found.items() if isinstance(v, Tape)}, chosen)
-    _check_size(len(scenarios.names), settings, grid)
+    check_size(len(scenarios.names), len(settings.storage), grid)
     generator = generation.build(table, {k: found[k] for k in varied}, grid, history, previous)
     for index in range(len(settings.storage)):
         site = f"storage.{index}.site"
@@ -113,8 +117,7 @@ def load(
     return settings, Inputs(grid, found, scenarios, generator)
 
 
-def _check_size(scenarios: int, settings: Settings, grid: Grid) -> None:
-    units = len(settings.storage)
+def check_size(scenarios: int, units: int, grid: Grid) -> None:
     if (size := scenarios * units * grid.intervals) > limits.DECISIONS:
         raise InputError(
             f"{scenarios:,} scenarios x {units} units x {grid.intervals:,} intervals make "

@@ -1,6 +1,7 @@
 """What every scenario generator offers, and the random numbers they draw."""
 
 from collections.abc import Mapping
+from enum import IntEnum
 from typing import Protocol
 
 import numpy as np
@@ -33,7 +34,14 @@ class Generator(Protocol):
         """The varied series of one day. `base` has that day's series, less `draws_from`."""
 
 
-def stream(seed: int, purpose: int, scenario: int = 0, day: int = 0) -> np.random.RandomState:
+class Purpose(IntEnum):
+    DAY = 0
+    MIDNIGHTS = 1
+    POOL = 2
+    PATTERNS = 3
+
+
+def stream(seed: int, purpose: Purpose, scenario: int = 0, day: int = 0) -> np.random.RandomState:
     """Independent random numbers for each combination of the arguments.
 
     NumPy keeps the output of RandomState the same in every release, which it does not promise
