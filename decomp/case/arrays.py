@@ -20,7 +20,7 @@ def read_array(source: Source, grid: Grid, *, key: str, kind: Kind) -> Reading:
         given = np.asarray(source.data)
     except ValueError:
         raise InputError(f"{key}: the rows differ in length. Make them equal.") from None
-    if given.dtype.kind not in "iuf" or np.ma.is_masked(source.data):
+    if given.dtype.kind not in "iuf" or np.ma.is_masked(source.data) or _has_flags(source.data):
         raise InputError(f"{key}: the array holds things other than numbers. Give only numbers.")
     if given.size > limits.SAMPLES:
         raise InputError(f"{key}: {given.size:,} values are too many. Keep to {limits.SAMPLES:,}.")
@@ -53,6 +53,11 @@ def read_array(source: Source, grid: Grid, *, key: str, kind: Kind) -> Reading:
         step_s=grid.step_s * grid.intervals / values[0].size,
         warnings=warnings,
     )
+
+
+def _has_flags(data: object) -> bool:
+    """NumPy would read a `true` among the numbers of a list as 1."""
+    return any(map(_has_flags, data)) if isinstance(data, list | tuple) else isinstance(data, bool)
 
 
 def _shape(shape: tuple[int, ...], intervals: int, kind: Kind) -> tuple[int, ...] | None:

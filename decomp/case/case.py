@@ -181,18 +181,20 @@ class Case:
 
     def mean(self) -> "Case":
         """One scenario of expected values, with the first one's signal: a mean would be flat."""
-        totals = {k: np.zeros(self.grid.intervals) for k in self._varying() if kind(k) != "signal"}
+        first = {key: self.series(key, 0) for key in self._varying()}
+        # Summed as departures from the first scenario, so that what all share stays exact.
+        shifts = {key: np.zeros(self.grid.intervals) for key in first if kind(key) != "signal"}
         for day in range(self.grid.days):
             span = self.grid.day(day)
             for scenario, share in enumerate(self.probabilities):
                 values = self.day(day, scenario)
-                for key, total in totals.items():
-                    total[span] += share * values[key]
+                for key, shift in shifts.items():
+                    shift[span] += share * (values[key] - first[key][span])
 
         settings = put(self._settings, ["scenarios"], None)
-        for key in self._varying():
-            origin = "the mean of the scenarios" if key in totals else "the first scenario"
-            series = totals[key] if key in totals else self.series(key, 0)
+        for key in first:
+            origin = "the mean of the scenarios" if key in shifts else "the first scenario"
+            series = first[key] + shifts.get(key, 0.0)
             tape = Tape.record(Reading(series[None], origin=origin), self.grid)
             settings = put(settings, key.split("."), Source(data=tape))
         return self._derive(settings, None, None)

@@ -44,14 +44,15 @@ def _text(file: Path) -> str:
 
 
 def _parse(text: str, file: Path) -> dict[str, Any]:
-    lines = text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
     try:
-        return tomllib.loads(lines)
+        return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{file}: not valid TOML: {error}. {_remedy(str(error), lines)}") from None
+        raise InputError(f"{file}: not valid TOML: {error}. {_remedy(str(error), text)}") from None
 
 
 def _remedy(fault: str, text: str) -> str:
+    if re.match("Cannot (overwrite|declare)|Duplicate", fault):
+        return "A key or table is given twice: keep one, and begin each unit with [[storage]]."
     found = re.search(r"at line (\d+)", fault)
     line = text.split("\n")[int(found[1]) - 1] if found else text.rstrip().rpartition("\n")[2]
     for pattern, remedy in _SLIPS.items():
@@ -69,6 +70,5 @@ _SLIPS = {
     r"=\s*-?\.\d": "Write a zero before the decimal point.",
     r"=\s*[\d.]+\s*%": "Write a fraction, such as 0.95.",
     r"=\s*(True|False|TRUE|FALSE)\b": "Write true and false in lower case.",
-    r"^\s*\[storage\]": "Begin each unit with [[storage]].",
     r"=\s*(?!true|false)[A-Za-z]": "Put text in quotes.",
 }

@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 
 from decomp import limits
 from decomp.case.scenarios import Scenarios
+from decomp.case.schema import check_days
 from decomp.case.series import Loader, kind
 from decomp.errors import InputError, nearest
 from decomp.grid import Grid
@@ -69,6 +70,7 @@ def history(
             "Choose a part with history_start and history_days."
         )
     past = Grid(start, max(days, 0), grid.timezone, grid.interval_minutes)
+    check_days(past)
     needed = max(2, table.patterns or 0)
     if (usable := len(ordinary_days(past))) < needed:
         raise InputError(

@@ -64,17 +64,13 @@ class Inputs:
         """The tapes that lie along the horizon: where it begins, and each scenario's row."""
         drawn = self.generator.draws_from if self.generator else {}
         return {
-            key: (tape, tape.first(self.grid), {} if self.generator else _rows(tape))
+            key: (tape, tape.first(self.grid), {} if self.generator else tape.rows)
             for key, tape in self.series.items()
             if isinstance(tape, Tape) and key not in drawn
         }
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if not key.startswith("_")}
-
-
-def _rows(tape: Tape) -> dict[str, int]:
-    return {name: row for row, name in enumerate(tape.account.scenarios or ())}
 
 
 def load(

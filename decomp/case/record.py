@@ -48,10 +48,8 @@ def fingerprint(settings: Settings, inputs: Inputs, capacity_prices: list[float]
     }
     for key, series in inputs.series.items():
         if isinstance(series, Tape):
-            grid, labels = inputs.grid_of(key), None if generator else series.account.scenarios
-            row_of = {name: row for row, name in enumerate(labels or ())}
-            rows = [_digest(series, grid, row_of[name]) for name in names] if labels else []
-            rows = rows or [_digest(series, grid, 0)]
+            own = [series.rows[name] for name in names] if series.rows and not generator else [0]
+            rows = [_digest(series, inputs.grid_of(key), row) for row in own]
         else:
             rows = [series]
         if set(rows) != {_DEFAULT_SERIES.get(key.rpartition(".")[2])}:

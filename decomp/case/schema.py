@@ -28,9 +28,19 @@ from decomp.case.fields import (
 )
 from decomp.case.finance import Finance
 from decomp.case.scenarios import Scenarios
+from decomp.errors import InputError
 from decomp.grid import Grid
 
 VERSION = 1
+
+
+def check_days(grid: Grid) -> None:
+    seconds = np.diff(grid.midnights)
+    for day in np.flatnonzero((seconds % grid.step_s != 0) | (seconds <= 0)):
+        raise InputError(
+            f"{grid.dates[day]} lasts {seconds[day] / 3600:g} hours in {grid.timezone}, which "
+            "cannot be cut into intervals. Use a shorter interval_minutes or another timezone."
+        )
 
 
 class Horizon(Table):
@@ -45,13 +55,7 @@ class Horizon(Table):
 
     @model_validator(mode="after")
     def _days_hold_whole_intervals(self) -> Self:
-        grid = self.grid
-        seconds = np.diff(grid.midnights)
-        for day in np.flatnonzero((seconds % grid.step_s != 0) | (seconds <= 0)):
-            raise ValueError(
-                f"{grid.dates[day]} lasts {seconds[day] / 3600:g} hours in {self.timezone}, which "
-                "cannot be cut into intervals. Use a shorter interval_minutes or another timezone."
-            )
+        check_days(self.grid)
         return self
 
 

@@ -1,6 +1,7 @@
 """Find the series in a case's settings, put them on a grid and check their values."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import datetime
 from functools import cached_property
 from pathlib import Path
@@ -87,6 +88,8 @@ class Loader:
             reading = read_array(source, grid, key=key, kind=kind(key))
         else:
             reading = self._reader.read(source, grid, key=key, kind=kind(key))
+        if len(reading.values) == 1 and "scenario" in map(str.lower, source.where):
+            reading = replace(reading, scenarios=None)  # one was picked, to serve in all
         return Tape.record(reading, grid, repeats=source.repeat)
 
     def extent(self, key: str, source: Source, grid: Grid) -> tuple[int, int] | None:
@@ -122,14 +125,13 @@ def check_site(site: str, series: Mapping[str, float | Tape], grid: Grid) -> Non
     tapes = [bound for bound in bounds if isinstance(bound, Tape)]
     if None in bounds or not tapes:
         return
-    labels = [tape.account.scenarios for tape in tapes if tape.account.scenarios]
+    labels = [tape.rows for tape in tapes if len(tape.rows) > 1]
     names = tuple(n for n in labels[0] if n in labels[-1]) if labels else None
 
     def values(bound: Any) -> Any:
         if not isinstance(bound, Tape):
             return bound
-        own = bound.account.scenarios
-        rows = [own.index(name) for name in names] if own and names else [0]
+        rows = [bound.rows[name] for name in names] if names and len(bound.rows) > 1 else [0]
         return np.stack([bound.on(grid, row) for row in rows])
 
     low, high = np.broadcast_arrays(*map(values, bounds))

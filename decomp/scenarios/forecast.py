@@ -12,12 +12,12 @@ import numpy as np
 
 from decomp.arrays import Floats
 from decomp.grid import Grid
-from decomp.scenarios.generator import Purpose, stream
+from decomp.scenarios.generator import Purpose, daily_normals, stream
 from decomp.scenarios.tape import Tape
 
 SIGNAL = "regulation.signal"
 # Each series has its own row of the draws, so adding or dropping a market leaves the others alone.
-# Saved results depend on the order and on the number of rows.
+# Saved results depend on these numbers.
 ROWS = {
     "energy.price": 0,
     "reserve.price": 1,
@@ -29,7 +29,6 @@ ROWS = {
     "regulation.mileage_price_down": 5,
     "regulation.mileage_ratio": 6,
 }
-_ROW_COUNT = 7
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,14 +70,12 @@ class ForecastErrors:
         The process is drawn at the ends of days first, at one number a day, and each day's noise
         is then made to lead from its start to its end. So no day needs another's noise.
         """
-        memory, edges = self.autocorrelation**self.grid.dt, self.grid.day_edges
-        steps = stream(self.seed, Purpose.MIDNIGHTS, scenario).standard_normal(
-            (day + 2, _ROW_COUNT)
-        )[:, : len(noise)]
-        weights = memory ** (edges[day] - edges[: day + 1])
-        weights[1:] *= np.sqrt(1 - memory ** (2 * (edges[1 : day + 1] - edges[:day])))
-        start, step = weights @ steps[:-1], steps[-1]
-        return np.column_stack([start, step, noise]) @ _bridge(memory, noise.shape[1])
+        memory = self.autocorrelation**self.grid.dt
+        weights = _remembered(self.grid, memory, day)
+        midnights = range(day + 1 - len(weights), day + 2)
+        steps = daily_normals(self.seed, Purpose.MIDNIGHTS, scenario, midnights)[:, : len(noise)]
+        drivers = np.concatenate([(weights @ steps[:-1])[None], steps[-1:], noise.T])
+        return drivers.T @ _bridge(memory, noise.shape[1])
 
     def _window(self, position: float, intervals: int) -> Floats:
         """A day of the signal from any sample on, going round at the end."""
@@ -90,6 +87,15 @@ class ForecastErrors:
             pieces.append(tape.stretch(first + start, min(count, total - start)))
             start, count = 0, count - len(pieces[-1])
         return (np.concatenate(pieces) if len(pieces) > 1 else pieces[0]).reshape(intervals, -1)
+
+
+@lru_cache(maxsize=1024)
+def _remembered(grid: Grid, memory: float, day: int) -> Floats:
+    """What is left, as `day` begins, of each midnight's step since the oldest that still counts."""
+    edges = grid.day_edges[: day + 1]
+    weights = memory ** (edges[-1] - edges)
+    weights[1:] *= np.sqrt(1 - memory ** (2 * np.diff(edges)))
+    return weights[np.argmax(weights > 1e-16) :]
 
 
 @lru_cache(maxsize=16)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from enum import IntEnum
+from functools import lru_cache
 from typing import Protocol
 
 import numpy as np
@@ -47,4 +48,19 @@ def stream(seed: int, purpose: Purpose, scenario: int = 0, day: int = 0) -> np.r
     NumPy keeps the output of RandomState the same in every release, which it does not promise
     of Generator. A saved result can be audited only while its scenarios can be made again.
     """
-    return np.random.RandomState(np.random.Philox(seed, counter=[0, day, scenario, purpose]))
+    return np.random.RandomState(_bits(seed, 0, day, scenario, purpose))
+
+
+def daily_normals(seed: int, purpose: Purpose, scenario: int, days: range) -> Floats:
+    """Eight normal numbers for each day, which do not depend on the other days asked for."""
+    # Box and Muller's method takes a fixed 16 words a day, which is 4 steps of the counter.
+    words = _bits(seed, 4 * days.start, 0, scenario, purpose).random_raw((len(days), 2, 8))
+    uniform = (words >> 11) * 2.0**-53
+    return np.sqrt(-2 * np.log1p(-uniform[:, 0])) * np.cos(2 * np.pi * uniform[:, 1])
+
+
+def _bits(seed: int, *counter: int) -> np.random.Philox:
+    return np.random.Philox(_seed_sequence(seed), counter=np.array(counter, dtype=np.uint64))
+
+
+_seed_sequence = lru_cache(maxsize=16)(np.random.SeedSequence)

@@ -1,6 +1,7 @@
 """A series in memory, from which any stretch can be cut without copying the rest."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -34,6 +35,11 @@ class Tape:
     @property
     def samples(self) -> int:
         return self.shape[0] if self.shape else 1
+
+    @cached_property
+    def rows(self) -> dict[str, int]:
+        """The row of each scenario; empty if the series is the same in all."""
+        return {name: row for row, name in enumerate(self.account.scenarios or ())}
 
     def covers(self, grid: Grid) -> bool:
         mine = self.grid

@@ -1,0 +1,78 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from decomp import limits
+from decomp.case import load_case
+from decomp.errors import InputError
+from tests.case.tables import TOML, make, write_csv
+
+PRICES = np.arange(48.0)
+SHARED = Path(__file__).parents[3] / "shared"
+
+
+@pytest.fixture
+def path(tmp_path):
+    write_csv(tmp_path / "prices.csv", energy=PRICES)
+    return tmp_path / "case.toml"
+
+
+@pytest.mark.parametrize(
+    "raw",
+    [
+        *(TOML.encode(name) for name in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252")),
+        TOML.replace("\n", "\r\n").encode(),
+        TOML.replace("\n", "\r").encode(),
+        TOML.replace("2018-02-01", '"2018-02-01"').encode(),
+        TOML.replace("2018-02-01", "2018-02-01T00:00:00").encode(),
+        TOML.replace("[[storage]]", "[storage]").encode(),
+    ],
+    ids=range(10),
+)
+def test_a_file_as_people_save_it(path, raw):
+    path.write_bytes(raw)
+    assert load_case(path).fingerprint == make(energy={"price": PRICES}).fingerprint
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("0.95", "95", "charge_efficiency .* write 0.95"),
+        ("0.95", "0,95", "line 14.* decimal point"),
+        ("0.95", "95%", "Write a fraction"),
+        ("0.95", ".95", "zero before"),
+        ("0.95", "nan", "finite"),
+        ('"north"', "north", "in quotes"),
+        ('"north"', "\u201cnorth\u201d", "curly quotes"),
+        ("prices.csv", "data\\prices.csv", "forward slashes"),
+        ("2018-02-01", "2/1/2018", "Write dates as"),
+        ("days = 2", "days = 2\ndays = 3", "given twice"),
+        ("days = 2", "days = 3", "energy.price"),
+        ("prices.csv", "absent.csv", "absent.csv"),
+        ("version = 1", "self = 1", "unknown key 'self'"),
+        ("version = 1", "version = " + "[" * 5000, "not valid TOML"),
+        ("version = 1", "#" * limits.CASE_BYTES, "limited to"),
+    ],
+    ids=range(15),
+)
+def test_faults_name_the_file(path, old, new, message):
+    path.write_text(TOML.replace(old, new), encoding="utf-8")
+    with pytest.raises(InputError, match=f"(?s)case.toml: .*{message}"):
+        load_case(path)
+
+
+def test_a_folder_stands_for_its_case_file(path):
+    with pytest.raises(InputError, match=r"case\.toml: no such file"):
+        load_case(path.parent)
+    path.write_text(TOML, encoding="utf-8")
+    case = load_case(path.parent)
+    np.testing.assert_array_equal(case.series("energy.price"), PRICES)
+    assert case.resolved()["energy"]["price"] == {"file": "prices.csv", "column": "energy"}
+
+
+@pytest.mark.skipif(not SHARED.is_dir(), reason="needs the shared cases")
+def test_a_shared_case_over_a_clock_change():
+    case = load_case(SHARED / "cases" / "clock-change" / "case.toml")
+    shapes = [case.day(day, 1)["regulation.signal"].shape for day in range(3)]
+    assert shapes == [(48, 60), (46, 60), (48, 60)]
