@@ -135,7 +135,7 @@ def _day(value: Any) -> date:
     return date(value.year, value.month, value.day)
 
 
-def zone(value: Any) -> str:
+def _zone(value: Any) -> str:
     name = str(value).strip()
     try:
         ZoneInfo(name)
@@ -164,9 +164,11 @@ def _series(value: Any) -> float | Source:
     refuse_unknown(table, list(Source.model_fields))
     if ("file" in table) == ("data" in table):
         raise ValueError("a series table needs one source. Give file or, from Python, data.")
+    if "data" in table and not is_array(table["data"]):
+        raise ValueError(f"data = {shown(table['data'])} is not an array or a frame. Give one.")
     if isinstance(table.get("file"), os.PathLike):
         table["file"] = os.fspath(table["file"])
-    checks = {"scale": number, "step_s": positive, "timezone": zone, "start": _moment}
+    checks = {"scale": number, "step_s": positive, "start": _moment}
     for key in checks.keys() & table.keys():
         try:
             table[key] = checks[key](table[key])
@@ -194,6 +196,6 @@ Fraction = Annotated[float, BeforeValidator(fraction)]
 PositiveFraction = Annotated[float, BeforeValidator(fraction), BeforeValidator(positive)]
 Flag = Annotated[bool, BeforeValidator(_flag)]
 Day = Annotated[date, BeforeValidator(_day)]
-Zone = Annotated[str, BeforeValidator(zone)]
+Zone = Annotated[str, BeforeValidator(_zone)]
 Series = Annotated[float | Source, PlainValidator(_series)]
 NonNegativeSeries = Annotated[float | Source, PlainValidator(_non_negative_series)]
