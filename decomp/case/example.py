@@ -17,7 +17,7 @@ from decomp.errors import InputError
 from decomp.grid import Grid
 
 START, TIMEZONE = date(2025, 7, 1), "America/New_York"
-CAPACITY_PRICE, CAPACITY_IMPACT = 150, 10  # for each day of a period
+CAPACITY_PRICE, CAPACITY_IMPACT = 130, 10  # for each day of a period
 # Power in MW, duration in hours, one-way efficiency, wear in $/MWh.
 UNITS = [
     (1, 6, 0.95, 20),
