@@ -161,7 +161,8 @@ class _Draw:
         if self.traits.spikes:
             price.flat[rng.choice(price.size, 3, replace=False)] = 9000, 2500, 600
         if self.traits.zero_profit:
-            price[:] = _pick(rng, [0.0, 30.0])
+            # At any price but zero, energy absorbed for regulation could be sold.
+            price[:] = _pick(rng, [0.0, 0.0 if "regulation" in self.traits.markets else 30.0])
         return {"price": price, "impact": self.impact(40)}
 
     def signal(self) -> Floats:

@@ -53,7 +53,7 @@ def _program(model):
         low = -np.inf if low is None else low - repn.constant
         high = np.inf if high is None else high - repn.constant
         if not repn.linear_vars:
-            if low > 1e-12 or high < -1e-12:
+            if max(low, -high) > 1e-9 * max(1, abs(repn.constant)):
                 return None
             continue
         values += repn.linear_coefs

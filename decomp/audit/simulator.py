@@ -1,0 +1,133 @@
+"""The audit: replay each unit in each scenario, then add up what was found."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from decomp.arrays import Floats
+from decomp.audit import accounts
+from decomp.audit.findings import Audit, Excursions, NetPower
+from decomp.audit.intervals import check_intervals
+from decomp.audit.net_power import NetPowerUnit
+from decomp.audit.replay import replay_day
+from decomp.audit.run import Run, Scenario
+from decomp.audit.schedule import COSTS, MARKETS, Dispatch, Schedule
+from decomp.audit.worst import Place, Scale, Worst
+from decomp.case import Case
+from decomp.errors import InputError
+
+
+def audit(
+    case: Case,
+    dataset: xr.Dataset,
+    frames: Iterable[pd.DataFrame],
+    *,
+    tolerance: float = 1e-6,
+    strict: bool = False,
+) -> Audit:
+    """Replay a result's dispatch, and check every constraint and every figure that it reports.
+
+    `frames` holds the dispatch of each scenario, unit and day, nested in that order; only one is
+    kept at a time. `tolerance` is a share of the unit's power or energy rating. `strict` holds
+    stored energy to its limits at every sample even where the case checks it only by interval.
+    """
+    if not 0 <= tolerance < math.inf:
+        raise InputError(f"The tolerance is {tolerance}. Give a share of zero or more, like 1e-6.")
+    schedule = Schedule(case, dataset)
+    dispatch = Dispatch(case, frames)
+    tally = _Tally(case, schedule, tolerance, strict)
+    with np.errstate(invalid="ignore", over="ignore"):  # such numbers are reported as violations
+        for w in range(len(case.scenario_names)):
+            scenario = Scenario(case, w)
+            cleared = accounts.cleared_prices(scenario, schedule)
+            for s in range(len(case.storage)):
+                run = Run(scenario, schedule, s)
+                tally.replay(run, dispatch)
+                tally.settle(run, cleared)
+    dispatch.close()
+    return tally.close()
+
+
+class _Tally:
+    """What has been found so far. Sums are weighted by each scenario's probability."""
+
+    def __init__(self, case: Case, schedule: Schedule, tolerance: float, strict: bool) -> None:
+        self.case, self.schedule, self.strict = case, schedule, strict
+        self.worst = Worst(tolerance)
+        self.revenue_usd = dict.fromkeys(MARKETS, 0.0)
+        self.cost_usd = dict.fromkeys(COSTS, 0.0)
+        self.excursions = [Excursions(unit.name, 0.0, 0.0, None, None) for unit in case.storage]
+        self.net_power = [NetPower(unit.name, 0.0, 0.0, 0.0, 0.0, 0.0) for unit in case.storage]
+
+    def replay(self, run: Run, dispatch: Dispatch) -> None:
+        built = NetPowerUnit(run, self.worst.tolerance)
+        for day in range(self.case.grid.days):
+            samples = dispatch.take(run.scenario.name, run.unit.name, day)
+            self._add_excursions(run, day, replay_day(run, day, samples, self.worst))
+            built.follow(day, samples.power_mw)
+        check_intervals(run, self.worst)
+        self._add_net_power(run, built)
+
+    def settle(self, run: Run, cleared: dict[str, Floats]) -> None:
+        revenue, cost = accounts.revenue_usd(run, cleared), accounts.cost_usd(run)
+        # One stream may net to nothing, so each is measured against all the unit's money.
+        turnover = Scale(max(1.0, sum(map(abs, [*revenue.values(), *cost.values()]))), "$")
+        place = Place(run.scenario.name, run.unit.name)
+        for name, recomputed, reported, expected in [
+            ("revenue_usd", revenue, self.schedule.revenue_usd, self.revenue_usd),
+            ("cost_usd", cost, self.schedule.cost_usd, self.cost_usd),
+        ]:
+            for stream, usd in recomputed.items():
+                error = reported[stream][run.scenario.index, run.index] - usd
+                self.worst.figure(f"{name} {stream}", error, turnover, place)
+                expected[stream] += run.scenario.probability * usd
+
+    def close(self) -> Audit:
+        case, worst, reported = self.case, self.worst, self.schedule.profit
+        profit = sum(self.revenue_usd.values()) - sum(self.cost_usd.values())
+        worst.figure("profit", reported - profit, Scale(max(1.0, abs(profit)), "$"), Place())
+        runs = len(case.scenario_names) * len(case.storage)
+        return Audit(
+            tolerance=worst.tolerance,
+            strict=self.strict,
+            samples=runs * case.grid.intervals * case.samples,
+            profit=profit,
+            reported_profit=reported,
+            revenue_usd=self.revenue_usd,
+            cost_usd=self.cost_usd,
+            checks=tuple(sorted(worst.checks.values(), key=lambda check: check.kind)),
+            excursions=tuple(self.excursions),
+            net_power=tuple(self.net_power),
+        )
+
+    def _add_excursions(self, run: Run, day: int, level_mwh: Floats) -> None:
+        unit, place = run.unit, run.samples(day)
+        beyond_mwh = np.maximum(unit.min_energy_mwh - level_mwh, level_mwh - unit.energy_mwh)
+        if self.strict or self.case.model.soc_check == "sample":
+            self.worst.limit("stored energy at every sample", beyond_mwh, run.energy, place)
+        intervals = int((beyond_mwh.max(1) > self.worst.tolerance * unit.energy_mwh).sum())
+        if not intervals:
+            return
+        found = self.excursions[run.index]
+        hours = found.hours + run.scenario.probability * self.case.grid.dt * intervals
+        index = int(np.nanargmax(beyond_mwh))
+        if (worst_mwh := float(beyond_mwh.flat[index])) > found.worst_mwh:
+            found = Excursions(unit.name, hours, worst_mwh, place.scenario, place.time(index))
+        self.excursions[run.index] = replace(found, hours=hours)
+
+    def _add_net_power(self, run: Run, built: NetPowerUnit) -> None:
+        found, weight = self.net_power[run.index], run.scenario.probability
+        drift_mwh = built.stored_mwh - run.stored_mwh
+        furthest_mwh = float(drift_mwh[np.abs(drift_mwh).argmax()])
+        self.net_power[run.index] = NetPower(
+            storage=found.storage,
+            final_drift_mwh=found.final_drift_mwh + weight * float(drift_mwh[-1]),
+            worst_drift_mwh=max(found.worst_drift_mwh, furthest_mwh, key=abs),
+            hours_at_limit=found.hours_at_limit + weight * built.hours_at_limit,
+            unabsorbed_mwh=found.unabsorbed_mwh + weight * built.unabsorbed_mwh,
+            undelivered_mwh=found.undelivered_mwh + weight * built.undelivered_mwh,
+        )
