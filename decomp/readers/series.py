@@ -1,77 +1,223 @@
-"""The one path from a source to a series on the grid."""
+"""The one path from a source to a series on the horizon's grid.
 
+files, objects    a file or an object becomes tables
+selection         `where`, the column of values and its unit
+layout, wallclock the columns that tell the time become clock readings
+timing            the readings become stretches of UTC
+track             the stretches are sorted, and duplicates are found
+regrid            the horizon is laid over them
+"""
+
+from datetime import tzinfo
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
+import pyarrow as pa
 
+from decomp.arrays import Floats
 from decomp.errors import InputError
 from decomp.grid import Grid
+from decomp.readers import faults
+from decomp.readers.files import Files
+from decomp.readers.objects import from_object
+from decomp.readers.regrid import GapError, Regridder, UnevenError, Window, windows
 from decomp.readers.source import Kind, Reading, Source
+from decomp.readers.spacing import commonest
+from decomp.readers.spellings import DAY, SECOND
+from decomp.readers.table import Part, check_size
+from decomp.readers.track import Column, read_column
+from decomp.readers.wide import lengthen
+from decomp.readers.zones import find_zone, show
+
+SIGNAL_LIMIT = 1.1  # up to here a signal overshoots; beyond, it is in some other unit
 
 
 class Reader:
+    """Reads the series of one case, parsing each file once."""
+
     def __init__(self, folder: Path) -> None:
         self.folder = Path(folder)
-        self._files: dict[str, pd.DataFrame] = {}
-
-    def _rows(self, source: Source, grid: Grid, key: str) -> pd.DataFrame:
-        data = source.data
-        if source.file is not None:
-            if source.file not in self._files:
-                try:
-                    self._files[source.file] = pd.read_csv(self.folder / source.file)
-                except (OSError, ValueError) as error:
-                    raise InputError(f"{key}: cannot read {source.file}: {error}") from None
-            data = self._files[source.file]
-        if hasattr(data, "to_dataframe"):
-            data = (data.rename("value") if hasattr(data, "name") else data).to_dataframe()
-        if isinstance(data, pd.Series):
-            data = data.to_frame("value")
-        if not isinstance(data, pd.DataFrame):
-            values = np.asarray(data, float).ravel("F")
-            step = source.step_s or grid.step_s
-            return pd.DataFrame(
-                {"t": grid.midnights[0] + step * np.arange(values.size), "v": values, "s": ""}
-            )
-        if "time" not in data:
-            data = data.reset_index().rename(columns={"index": "time"})
-        names = [c for c in data if c not in ("time", "scenario")]
-        if (source.column or names[0]) not in names:
-            raise InputError(f"{key}: no column {source.column}.")
-        times = pd.DatetimeIndex(pd.to_datetime(data["time"], format="ISO8601"))
-        if times.tz is None:
-            times = times.tz_localize(source.timezone or grid.timezone, ambiguous="infer")
-        return pd.DataFrame(
-            {
-                "t": times.as_unit("s").asi8,
-                "v": data[source.column or names[0]].to_numpy(float),
-                "s": data["scenario"].astype(str).to_numpy() if "scenario" in data else "",
-            }
-        )
-
-    def extent(self, source: Source, grid: Grid, *, key: str, kind: Kind) -> tuple[int, int] | None:
-        t = np.unique(self._rows(source, grid, key)["t"])
-        return int(t[0]), int(t[-1] + np.diff(t).min())
+        self._files = Files(self.folder)
+        self._latest: tuple[object, Column] | None = None
 
     def read(self, source: Source, grid: Grid, *, key: str, kind: Kind) -> Reading:
-        table = self._rows(source, grid, key)
-        labels = tuple(table["s"].unique())
-        wide = table.pivot(index="t", columns="s", values="v")[list(labels)]
-        t = wide.index.to_numpy()
-        step = int(np.diff(t).min())
-        fine = min(step, grid.step_s)
-        at = (np.arange(grid.midnights[0], grid.midnights[-1], fine) - int(t[0])) // step
-        if source.repeat:
-            at %= len(t)
-        if at[0] < 0 or at.max() >= len(t):
-            raise InputError(f"{key}: the data does not cover the horizon.")
-        values = wide.to_numpy().T[:, at].reshape(len(labels), grid.intervals, -1)
-        values = values * (1 if source.scale is None else source.scale)
-        return Reading(
-            np.ascontiguousarray(values) if kind == "signal" else values.mean(axis=2),
-            None if labels == ("",) else labels,
-            source.file or "data",
-            (int(t[0]), int(t[-1]) + step),
-            step,
+        """The series on the grid. `key` is its name in the case file, for messages."""
+        try:
+            return _on_grid(self._column(source, grid, kind), source, grid, kind)
+        except InputError as error:
+            raise InputError(f"{key}: {error}") from error.__cause__
+
+    def extent(self, source: Source, grid: Grid, *, key: str, kind: Kind) -> tuple[int, int] | None:
+        """Unix times at which the data begins and ends, whether or not it covers the grid."""
+        try:
+            return _in_seconds(self._column(source, grid, kind).span)
+        except InputError as error:
+            raise InputError(f"{key}: {error}") from error.__cause__
+
+    def _column(self, source: Source, grid: Grid, kind: Kind) -> Column:
+        if (source.file is None) == (source.data is None):
+            raise InputError("a series needs exactly one of `file` and, from Python, `data`.")
+        try:
+            if source.file is None:
+                table = lengthen(from_object(source.data, source, Part("the data")))
+                return read_column([table], source, grid, kind)
+            request = (source, grid, kind)
+            if self._latest is None or self._latest[0] != request:
+                tables = self._files.tables(source, source.file)
+                self._latest = request, read_column(tables, source, grid, kind)
+            return self._latest[1]
+        except pa.ArrowException as error:
+            raise InputError(
+                f"{source.file or 'the data'} has a column that holds neither numbers, times nor "
+                f"text ({error}). Remove it."
+            ) from error
+
+
+def _on_grid(column: Column, source: Source, grid: Grid, kind: Kind) -> Reading:
+    origin, zone = _origin(column, source), find_zone(grid.timezone)
+    notes = list(column.notes)
+    places = {s: origin if s is None else f"{origin}, scenario {s}," for s in column.tracks}
+    for label, track in column.tracks.items():
+        if not np.isfinite(track.value).any():
+            table, index, row = column.locate(int(track.row[0]))
+            raise InputError(
+                f"{places[label]} holds no finite number: it begins "
+                f"'{table.cell(index, row)[:40]}'. Check `column`."
+            )
+    edges = (grid.midnights[0] + grid.step_s * np.arange(grid.intervals + 1)) * SECOND
+    cycle = _cycle(column, notes) if source.repeat else None
+    used = windows((int(edges[0]), int(edges[-1])), cycle)
+    _refuse_clashes(column, used, places, kind, zone)
+    remarks = [r for r in column.remarks if any(r.begin < b and a < r.end for a, b in used)]
+    if fatal := [remark.text for remark in remarks if remark.fatal]:
+        raise InputError(fatal[0])
+    warnings = [remark.text for remark in remarks]
+
+    step, interval = _step(column, used, kind, origin), grid.step_s * SECOND
+    sampled = kind == "signal" and step < interval
+    if sampled and interval % step:
+        raise InputError(
+            f"{origin} has a sample every {step / SECOND:g} s, which does not divide the "
+            f"{grid.interval_minutes}-minute interval. Resample it to a step that does."
         )
+    size = grid.intervals * (interval // step if sampled else 1)
+    check_size(len(column.tracks) * size, origin)
+    regridder = Regridder(used, edges, step, source.gaps == "interpolate")
+    values = np.empty((len(column.tracks), size))
+    clipped = 0
+    for out, (label, track) in zip(values, column.tracks.items(), strict=True):
+        try:
+            once = regridder.samples(track) if sampled else regridder.means(track)
+        except GapError as error:
+            finding = faults.gap(column, track, error, source, zone)
+            raise InputError(f"{places[label]} {finding}") from None
+        except UnevenError as error:
+            raise InputError(
+                f"{places[label]} has samples closer than its usual {step / SECOND:g} s at "
+                f"{show(error.at, zone)}. Resample it to one step."
+            ) from None
+        if kind == "signal":
+            clipped += _clip(once, places[label])
+        whole = size - size % len(once)
+        out[:whole].reshape(-1, len(once))[:] = once
+        out[whole:] = once[: size - whole]
+
+    if not sampled and step != interval:
+        how = "averaged over" if step < interval else "held through"
+        notes.append(f"values every {step / SECOND:,.10g} s are {how} each interval")
+    if not sampled and step >= interval and _straddles(column, used, interval):
+        warnings.append(
+            f"{origin}: its times fall inside the market's intervals, so neighbouring values "
+            "are averaged; check `timezone` and `stamp`"
+        )
+    if regridder.first_filled is not None:
+        warnings.append(
+            f"{origin}: interpolated {_count(regridder.filled, 'missing value')}, "
+            f"from {show(regridder.first_filled, zone)} on"
+        )
+    if clipped:
+        warnings.append(f"{origin}: clipped {_count(clipped, 'sample')} to [-1, 1]")
+    return Reading(
+        values.reshape(len(values), grid.intervals, -1) if kind == "signal" else values,
+        None if None in column.tracks else tuple(map(str, column.tracks)),
+        origin,
+        _in_seconds(column.span),
+        step / SECOND,
+        tuple(dict.fromkeys(notes)),
+        tuple(dict.fromkeys(warnings)),
+    )
+
+
+def _origin(column: Column, source: Source) -> str:
+    table, index = column.tables[0]
+    origin = source.file or "the data"
+    if source.sheet and table.parts[0].sheet:
+        origin += f", sheet {table.parts[0].sheet}"
+    if table.names[index] != "value" or table.form == "text":
+        noun = "variable" if table.form in ("array", "labelled") else "column"
+        origin += f", {noun} {table.names[index]}"
+    return origin + (f" / {source.divide_by}" if source.divide_by else "")
+
+
+def _cycle(column: Column, notes: list[str]) -> Window:
+    tracks = column.tracks.values()
+    start = int(min(track.begin[0] for track in tracks))
+    last, end = (
+        int(max(times)) for times in zip(*((t.begin[-1], t.end[-1]) for t in tracks), strict=True)
+    )
+    if last > start and (last - start) % DAY == 0 and end - last < DAY / 48:
+        end = last  # or else each cycle would come a step later than the one before
+        notes.append("the last row, which begins another day, is left out of the cycle")
+    notes.append(f"repeats every {(end - start) / DAY:g} days of elapsed time")
+    return start, end
+
+
+def _refuse_clashes(
+    column: Column, used: list[Window], places: dict[str | None, str], kind: Kind, zone: tzinfo
+) -> None:
+    for label, track in column.tracks.items():
+        for window in used:
+            rows, at = track.during(*window), track.clashes[:, 0]
+            if (inside := np.flatnonzero((rows.start <= at) & (at < rows.stop))).size:
+                finding = faults.clash(column, track, int(inside[0]), kind, zone)
+                raise InputError(f"{places[label]} {finding}")
+
+
+def _step(column: Column, used: list[Window], kind: Kind, origin: str) -> int:
+    """The usual length of the rows that the horizon uses."""
+    steps = set()
+    for track in column.tracks.values():
+        rows = [track.during(*window) for window in used]
+        lengths = np.concatenate([track.end[r] - track.begin[r] for r in rows])
+        steps.add(commonest(lengths if len(lengths) else track.end - track.begin))
+    if kind == "signal" and len(steps) > 1:
+        raise InputError(
+            f"{origin} has a step of {min(steps) / SECOND:g} s in one scenario and "
+            f"{max(steps) / SECOND:g} s in another. Resample them to one step."
+        )
+    return min(steps)
+
+
+def _straddles(column: Column, used: list[Window], interval: int) -> bool:
+    track = next(iter(column.tracks.values()))
+    return bool(((track.begin[track.during(*used[0])] - used[0][0]) % interval).any())
+
+
+def _clip(signal: Floats, place: str) -> int:
+    low, high = signal.min(), signal.max()
+    if max(-low, high) > SIGNAL_LIMIT:
+        raise InputError(
+            f"{place} runs from {low:g} to {high:g}, but a signal runs from -1 to 1. If it is in "
+            "percent set scale = 0.01; if in MW, set `scale` or `divide_by` to match."
+        )
+    outside = int((np.abs(signal) > 1).sum())
+    np.clip(signal, -1, 1, out=signal)
+    return outside
+
+
+def _in_seconds(span: Window | None) -> tuple[int, int] | None:
+    return None if span is None else (span[0] // SECOND, -(-span[1] // SECOND))
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -29,6 +29,7 @@ class Source(BaseModel):
     timezone: str | None = None
     stamp: Literal["beginning", "ending"] | None = None
     dayfirst: bool | None = None
+    decimal: Literal[".", ","] | None = None
     start: date | datetime | None = None
     step_s: float | None = Field(default=None, gt=0)
     repeat: bool = False

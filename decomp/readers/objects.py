@@ -1,0 +1,110 @@
+"""pandas, xarray, Arrow and NumPy objects, as tables."""
+
+import sys
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from decomp.errors import InputError, nearest
+from decomp.readers.source import Source
+from decomp.readers.table import Part, Table, check_size, listing, squash
+
+
+def from_object(data: Any, source: Source, part: Part) -> Table:
+    xarray = sys.modules.get("xarray")  # nobody holds one of its objects without importing it
+    if xarray and isinstance(data, xarray.DataArray | xarray.Dataset):
+        return from_labelled(data, source, part)
+    if isinstance(data, pd.Series):
+        data = data.to_frame(source.column or "value" if data.name is None else data.name)
+    if isinstance(data, pa.Table):
+        data = data.to_pandas()
+    if isinstance(data, pd.DataFrame):
+        return from_frame(data, part)
+    return from_array(data, part)
+
+
+def from_frame(frame: pd.DataFrame, part: Part) -> Table:
+    if squash(str(frame.columns.name)) == "scenario":
+        frame = frame.melt(ignore_index=False)
+    named = [(str(name), frame.iloc[:, i]) for i, name in enumerate(frame.columns)]
+    for level, name in enumerate(frame.index.names):
+        index = frame.index.get_level_values(level)
+        if name not in frame.columns and (name is not None or index.dtype.kind not in "iuf"):
+            named.insert(0, ("time" if name is None else str(name), index.to_series()))
+    if not named or not len(frame):
+        raise InputError(f"{part} is empty. Give it a row for each time.")
+    return Table(tuple(n for n, _ in named), tuple(_column(c) for _, c in named), (part,), "frame")
+
+
+def from_labelled(data: Any, source: Source, part: Part) -> Table:
+    if not hasattr(data, "data_vars"):
+        data = data.to_dataset(name=str(data.name or source.variable or source.column or "value"))
+    names = {str(name): name for name in data.data_vars}
+    measured = [name for name in names if data[names[name]].dtype.kind in "iuf"]
+    wanted = [choose_variable(measured, source.variable or source.column, part)]
+    extra = {squash(name) for name in (source.divide_by, source.time, *source.where) if name}
+    wanted += [n for n in names if squash(n) in {*extra, "time", "scenario"} and n not in wanted]
+    data = data[[names[name] for name in wanted]]
+    check_size(int(np.prod(list(data.sizes.values()), dtype=object)), part)
+    if not data.sizes:
+        raise InputError(f"{part} holds one number, not a series. Give the number itself.")
+    table = from_frame(data.to_dataframe(), part)
+    units = {table.names.index(n): str(data[names[n]].attrs.get("units", "")) for n in wanted}
+    return replace(table, form="labelled", units=units)
+
+
+def from_array(data: Any, part: Part, name: str = "value") -> Table:
+    try:
+        array = np.ma.asarray(data)
+        if array.dtype.kind not in "iufO":
+            raise TypeError
+        check_size(array.size, part)
+        values = np.ma.filled(array.astype(float), np.nan).squeeze()
+    except InputError:
+        raise
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{part} is not a series of numbers. Give an array, or a pandas or xarray object."
+        ) from None
+    if values.ndim > 2 or not values.size:
+        raise InputError(
+            f"{part} has the shape {array.shape}. Give a vector, a matrix with a column a day, "
+            "or a table with `time` and `scenario` columns."
+        )
+    height = len(values) if values.ndim == 2 else None
+    return Table((name,), (pa.array(values.ravel("F")),), (part,), "array", height=height)
+
+
+def choose_variable(names: Sequence[str], wanted: str | None, part: Part) -> str:
+    if not names:
+        raise InputError(f"{part} holds no array of numbers. Save the series as a plain one.")
+    if wanted is None:
+        if len(names) > 1:
+            raise InputError(f"{part} holds {listing(names)}. Choose one with `variable`.")
+        return names[0]
+    found = [n for n in names if n == wanted] or [n for n in names if squash(n) == squash(wanted)]
+    if len(found) != 1:
+        raise InputError(f"{part} has no variable '{wanted}'. {nearest(wanted, names)}")
+    return found[0]
+
+
+def _column(cells: pd.Series) -> pa.Array:
+    if isinstance(cells.dtype, pd.CategoricalDtype):
+        cells = cells.astype(object)
+    if isinstance(cells.dtype, pd.PeriodDtype):
+        cells = cells.dt.start_time
+    elif isinstance(cells.dtype, pd.IntervalDtype):
+        cells = pd.Series(cells.array.left)
+    elif cells.dtype.kind == "m":
+        cells = cells.dt.total_seconds() / 86_400  # a time of day, as Excel holds it
+    if cells.dtype == object:
+        # Arrow would give every Python datetime the zone of the first, or none.
+        cells = cells.map(str, na_action="ignore")
+    column = pa.array(cells, from_pandas=True)
+    if isinstance(column, pa.ChunkedArray):
+        column = column.combine_chunks()
+    return column if not pa.types.is_nested(column.type) else pa.nulls(len(column), pa.string())

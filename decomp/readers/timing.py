@@ -1,0 +1,229 @@
+"""When each row begins and ends, in UTC. Times are milliseconds."""
+
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, time, timedelta, tzinfo
+from typing import NamedTuple
+
+import numpy as np
+
+from decomp.arrays import Floats, Ints
+from decomp.errors import InputError
+from decomp.grid import Grid
+from decomp.readers.source import Kind, Source
+from decomp.readers.spacing import lengths, usual_step
+from decomp.readers.spellings import DAY, HOUR, MINUTE, SECOND
+from decomp.readers.table import Table
+from decomp.readers.wallclock import WallClock
+from decomp.readers.zones import (
+    Placed,
+    changes,
+    find_zone,
+    first_pass,
+    moment,
+    offset_at,
+    place,
+)
+
+
+class Remark(NamedTuple):
+    """A warning, or an error, that matters only if the horizon uses this stretch of time."""
+
+    begin: float
+    end: float
+    text: str
+    fatal: bool = False
+
+
+@dataclass
+class Timed:
+    rows: Ints  # of the table; one may come twice, or not at all
+    begin: Ints
+    end: Ints
+    remarks: list[Remark] = field(default_factory=list)
+
+
+def by_clock(clock: WallClock, rows: Ints, table: Table, values: Floats, grid: Grid) -> Timed:
+    """Place the rows of one scenario."""
+    stamps = clock.stamps
+    wall = stamps.time[rows]
+    utc = wall - stamps.offset[rows]
+    naive = np.isnan(utc)
+    remarks: list[Remark] = []
+    if naive.any():
+        step = usual_step(wall) or grid.step_s * SECOND
+        local = rows[naive]
+        if step > HOUR:
+            utc[naive] = first_pass(wall[naive], clock.zone)
+        else:
+            placed = _place(clock, local, table, values, step)
+            remarks = _judge(placed, clock, values[local])
+            utc[naive] = placed.utc
+            for change, once in placed.single:
+                rows = np.concatenate([rows, local[once]])
+                utc = np.concatenate([utc, placed.utc[once] + change.before - change.after])
+            rows, utc = rows[~np.isnan(utc)], utc[~np.isnan(utc)]
+        _refuse_telltale_ends(wall, step, clock, grid)
+
+    at = utc.astype(np.int64)
+    if clock.edge == "ending":
+        return Timed(rows, at - lengths(-at[::-1], grid.step_s * SECOND)[::-1], at, remarks)
+    length = lengths(at, grid.step_s * SECOND)
+    stated = stamps.length[rows]
+    if np.isfinite(stated).any():
+        # An end of 00:59 or 00:59:59 means the hour.
+        whole = np.ceil(stated / (5 * MINUTE)) * 5 * MINUTE
+        stated = np.where((whole - stated <= MINUTE) & (stated > MINUTE), whole, stated)
+        length = np.where(np.isnan(stated), length, stated).astype(np.int64)
+    elif len(at) > 1 and length[last := at.argmax()] >= DAY - HOUR:
+        zone = clock.zone if naive.any() else find_zone(grid.timezone)
+        length[last] = _by_calendar(at[last], length[last], zone)
+    return Timed(rows, at, at + length, remarks)
+
+
+def by_position(
+    rows: Ints, table: Table, source: Source, grid: Grid, kind: Kind, notes: list[str]
+) -> Timed:
+    """Place rows that have no times, from `start` and `step_s`."""
+    in_memory = source.file is None
+    fits = len(rows) == grid.intervals and table.height is None
+    anchored = source.start is not None or source.repeat
+    if source.step_s is None and not ((fits and in_memory) or (anchored and kind != "signal")):
+        raise InputError(
+            f"{table} has {len(rows):,} values and no column of times that can be read; the "
+            f"horizon has {grid.intervals:,} intervals. Say when the values are with `start` "
+            "and `step_s`, or add times written as 2018-02-01 14:00."
+        )
+    exact = (source.step_s or grid.step_s) * SECOND
+    step = round(exact)
+    if abs(step - exact) > 1e-6 or not 1 <= step * len(rows) <= 200 * 365 * DAY:
+        raise InputError(
+            f"`step_s` is {source.step_s:g}. Give the seconds from one value to the next, "
+            "in whole milliseconds."
+        )
+    zone = find_zone(source.timezone or grid.timezone)
+    start = source.start or grid.start
+    start = start if isinstance(start, datetime) else datetime.combine(start, time())
+    if not 1900 < start.year < 2200:
+        raise InputError(f"`start` is in the year {start.year}. Give the time of the first value.")
+    first = round((start if start.tzinfo else start.replace(tzinfo=zone)).timestamp() * SECOND)
+    if source.stamp == "ending" and source.start is not None:
+        first -= step
+    notes.append(f"no times: the first value begins {moment(first, zone):%Y-%m-%d %H:%M:%S %Z}")
+
+    remarks = []
+    if table.height is not None:
+        rows = _without_midnight_row(rows, table, step, grid, notes)
+        for change in changes(zone, first, first + step * len(rows)):
+            if table.height * step in (DAY, DAY + step) and first < change.at:
+                text = (
+                    f"{table} has 24 hours in every column, so from {moment(change.at, zone):%Y-%m-%d}"
+                    " on its columns begin an hour off local midnight"
+                )
+                remarks.append(Remark(change.at, first + step * len(rows), text))
+    begin = first + step * np.arange(len(rows))
+    return Timed(rows, begin, begin + step, remarks)
+
+
+def _without_midnight_row(
+    rows: Ints, table: Table, step: int, grid: Grid, notes: list[str]
+) -> Ints:
+    height = table.height or 1
+    width = len(rows) // height
+    daily = (DAY, DAY + step)
+    if height * step not in daily and (width * step in daily or width == grid.intervals):
+        raise InputError(
+            f"{table} is {height:,} by {width:,}, so its time seems to run along the rows, but a "
+            "matrix is read column after column. Transpose it; scenarios need a `scenario` column."
+        )
+    notes.append(f"a matrix of {height:,} by {width:,}, read column after column")
+    if height * step != DAY + step:
+        return rows
+    notes.append("the last row, which repeats the next midnight, is dropped")
+    return rows[np.arange(len(rows)) % height != height - 1]
+
+
+def _place(clock: WallClock, rows: Ints, table: Table, values: Floats, step: int) -> Placed:
+    wall = clock.stamps.time[rows]
+    about = (np.isfinite(values[rows]), clock.stamps.repeated[rows], table.part[rows], clock.zone)
+    as_instants = place(wall, *about)
+    if clock.edge != "ending":
+        return as_instants
+    # The hour before spring's change ends at 02:00 for most markets, and at 03:00 by the clock.
+    as_labels = place(wall - step, *about)
+    as_labels.utc += step
+    return min(as_labels, as_instants, key=lambda placed: placed.faults)
+
+
+def _judge(placed: Placed, clock: WallClock, values: Floats) -> list[Remark]:
+    """Refuse rows that ignore the clock's changes, unless their zone is beyond doubt."""
+    zone, remarks = clock.zone, []
+    ignored = sorted([*placed.padded, *(change for change, _ in placed.single)])
+    if ignored and clock.zone_from != "key" and not placed.obeyed:
+        standard = min(ignored[0].before, ignored[0].after) / HOUR
+        finding = (
+            f"{clock.place} has 24 hours on {moment(ignored[0].at, zone):%Y-%m-%d}, when clocks "
+            f"change in {zone}"
+        )
+        if not clock.publisher.pads_days:
+            raise InputError(
+                f'{finding}, so its zone is in doubt. Set timezone = "UTC" if it is in UTC, '
+                f'timezone = "UTC{standard:+g}" if it keeps standard time all year, or '
+                f'timezone = "{zone}" if it is local time with 24 hours to every day.'
+            )
+        text = f'{finding}. It is read as local time; for standard time set timezone = "UTC{standard:+g}"'
+        remarks += [Remark(c.at, c.at + 238 * DAY, text) for c in placed.padded]
+    for change in ignored:
+        day = f"{moment(change.at, zone):%Y-%m-%d}"
+        text = (
+            f"the values for the hour that clocks skip on {day} are dropped"
+            if change.after > change.before
+            else f"the hour that clocks repeat on {day} comes only once, and is used twice"
+        )
+        remarks.append(Remark(change.at - 1, change.at + HOUR, f"{clock.place}: {text}"))
+    for change in (*placed.reversed, *placed.shuffled):
+        shift = HOUR if clock.edge == "ending" else 0
+        hours = np.abs(placed.utc - shift / 2 - change.at + 1) <= HOUR + shift / 2
+        fatal = change in placed.shuffled
+        text = f"{clock.place}: the rows of {moment(change.at, zone):%Y-%m-%d} " + (
+            "are out of order, so the two passes through the repeated hour cannot be told apart. "
+            "Sort the rows by time, or name a column with UTC or offsets in `time`."
+            if fatal
+            else "run newest first, so the upper of the two repeated hours is taken as the later"
+        )
+        if len(np.unique(values[hours])) > 1:
+            remarks.append(Remark(change.at - HOUR, change.at + HOUR, text, fatal))
+    return remarks
+
+
+def _refuse_telltale_ends(wall: Floats, step: int, clock: WallClock, grid: Grid) -> None:
+    """Files hold whole days. If these do so only under another reading, ask which is meant."""
+    first, last = wall.min(), wall.max()
+    if step > HOUR or last - first < DAY - HOUR - step:
+        return
+    if clock.edge is None and first % DAY == step and last % DAY == 0:
+        raise InputError(
+            f"{clock.place} runs from {moment(first, UTC):%H:%M:%S} to midnight, so its times may "
+            'mark the end of each interval. Set stamp = "ending" or stamp = "beginning".'
+        )
+    zone = find_zone(grid.timezone)
+    ends = (first - step, last) if clock.edge == "ending" else (first, last + step)
+    as_local = all(end % DAY == 0 for end in ends)
+    as_utc = all((end + offset_at(end, zone)) % DAY == 0 for end in ends)
+    if (clock.zone_from == "horizon" and as_utc and not as_local) or (
+        clock.zone_from == "convention" and as_local and not as_utc
+    ):
+        raise InputError(
+            f"{clock.place} states no zone, and begins at {moment(first, UTC):%H:%M}: it may be in "
+            f'UTC or in local time. Set timezone = "UTC" or timezone = "{zone}".'
+        )
+
+
+def _by_calendar(begin: int, length: int, zone: tzinfo) -> int:
+    """The length of the last of a series of days or months, which has no successor to show it."""
+    local = moment(begin, zone)
+    if local.time() != time():
+        return length
+    end = local + timedelta(days=round(length / DAY))
+    if length >= 27 * DAY and local.day == 1:
+        end = (end + timedelta(days=10)).replace(day=1)
+    return round(end.timestamp() * SECOND) - begin
