@@ -1,6 +1,6 @@
 """The optimum of the literal model: the number that every method is tested against."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import clarabel
 import numpy as np
@@ -114,11 +114,12 @@ def _clarabel(program):
     rows, sides = sparse.vstack([equal, less], format="csc"), np.concatenate([b_equal, b_less])
     cones = [clarabel.ZeroConeT(len(b_equal)), clarabel.NonnegativeConeT(len(b_less))]
     status = clarabel.SolverStatus
-    for regularisation in (1e-8, 1e-10, 1e-12):
+    for step, regularisation in [(0.99, 1e-8), (0.9, 1e-8), (0.8, 1e-10), (0.8, 1e-7)]:
         settings = clarabel.DefaultSettings()
         settings.verbose = False
         settings.max_threads = 1
         settings.max_iter = 400
+        settings.max_step_fraction = step
         settings.static_regularization_constant = regularisation
         settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-11
         # "Almost solved" then still means ten times better than this module promises.
@@ -130,6 +131,6 @@ def _clarabel(program):
         if answer.status in (status.Solved, status.AlmostSolved):
             return answer.obj_val + program.constant
         # Simplex decides infeasibility more surely than an interior point does.
-        if _highs(_Program(**{**vars(program), "cost": 0 * program.cost})) is None:
+        if _highs(replace(program, cost=0 * program.cost)) is None:
             return None
     raise AssertionError(f"Clarabel did not solve the literal model: {answer.status}")
