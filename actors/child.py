@@ -1,6 +1,5 @@
 """The far end of a `ProcessPool`: answer requests on standard input until it closes."""
 
-import ctypes
 import os
 import pickle
 import signal
@@ -8,45 +7,33 @@ import sys
 import threading
 import time
 
-import cloudpickle
-
-from actors.wire import Failure
-
-PR_SET_PDEATHSIG = 1
+from actors.lifetime import STOP_SIGNALS, die_with_parent
+from actors.wire import Parcel
+from actors.worker import Worker
 
 
-def serve(parent: int) -> None:
-    _die_with(parent)
-    # Schedulers signal every process of a job. The parent decides what that means.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+def main(parent: int) -> None:
+    die_with_parent()
+    if os.name == "posix":
+        threading.Thread(target=_follow, args=(parent,), daemon=True).start()
+    for number in STOP_SIGNALS:  # Schedulers signal every process of a job. The parent decides.
+        signal.signal(number, signal.SIG_IGN)
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # Whatever a solver prints must not land among the replies.
     sys.stdout = sys.stderr
-    held = None
-    while sys.stdin.buffer.peek(1):  # type: ignore[attr-defined]
+    worker = Worker()
+    while True:
         try:
-            method, argument = pickle.loads(pickle.load(sys.stdin.buffer))
-            if method is None:
-                held = None  # Free the old object before building the new.
-                held, result = argument(), None
-            else:
-                result = getattr(held, method)(argument)
-            reply = cloudpickle.dumps(result)
-        except Exception as error:
-            reply = pickle.dumps(Failure.of(error))
+            request = pickle.load(sys.stdin.buffer)
+        except (EOFError, pickle.UnpicklingError):
+            return
+        reply = worker.load(request) if isinstance(request, Parcel) else worker.work(request)
         pickle.dump(reply, replies)
         replies.flush()
 
 
-def _die_with(parent: int) -> None:
-    if sys.platform == "linux":  # The kernel can do it even while a solver holds the GIL.
-        ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()
+def _follow(parent: int) -> None:
+    """Exit with the parent on systems whose kernel cannot be asked to see to it."""
+    while os.getppid() == parent:
+        time.sleep(0.5)
+    os._exit(1)

@@ -1,10 +1,8 @@
 """One worker in a child process, so that a crash in a solver cannot end the program."""
 
-import os
 import pickle
 import signal
 import subprocess
-import sys
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
@@ -12,14 +10,11 @@ from typing import Any
 
 import cloudpickle
 
-from actors.host import RANK_VARIABLES
+from actors.lifetime import spawn
 from actors.pool import Halted, Lost
-from actors.wire import Failure
+from actors.wire import Failure, Parcel
 
 POLL_S = 0.05
-
-# The child searches the parent's path, and never runs the parent's __main__.
-BOOT = "import sys; sys.path[:] = sys.argv[2:]; import actors.child as c; c.serve(int(sys.argv[1]))"
 
 
 class ProcessPool:
@@ -32,7 +27,7 @@ class ProcessPool:
     size = 1
 
     def __init__(self) -> None:
-        self._build: Callable[[], object] | None = None
+        self._parcel: Parcel | None = None
         self._loaded = False
         self._child: subprocess.Popen[bytes] | None = None
         # Pipes block, so a thread works them while the caller polls `halt`. It also starts the
@@ -40,8 +35,9 @@ class ProcessPool:
         self._courier = ThreadPoolExecutor(1, "actors-process")
 
     def load(self, build: Callable[[], object]) -> None:
-        self._build = build
-        self._loaded = not isinstance(self._ask(None, build, None), Lost)
+        self._parcel = Parcel.of(build)
+        # If building kills the child, each task tries again and is lost for the same reason.
+        self._loaded = not isinstance(self._ask(self._parcel, None), Lost)
 
     def map(
         self,
@@ -62,16 +58,16 @@ class ProcessPool:
         if halt and halt():
             raise Halted
         if not self._loaded or self._child is None or self._child.poll() is not None:
-            if isinstance(lost := self._ask(None, self._build, halt), Lost):
+            if isinstance(lost := self._ask(self._parcel, halt), Lost):
                 return lost
             self._loaded = True
-        return self._ask(method, task, halt)
+        reply = self._ask(cloudpickle.dumps((method, [task])), halt)
+        return reply if isinstance(reply, Lost) else pickle.loads(reply)[0]
 
-    def _ask(self, method: str | None, argument: Any, halt: Callable[[], bool] | None) -> Any:
-        request = cloudpickle.dumps((method, argument))
+    def _ask(self, request: object, halt: Callable[[], bool] | None) -> Any:
         if self._child is None or self._child.poll() is not None:
             self._kill()
-            self._child = self._courier.submit(_start).result()
+            self._child = self._courier.submit(spawn, "actors.child").result()
         exchange = self._courier.submit(_exchange, self._child, request)
         try:
             while not wait([exchange], POLL_S).done:
@@ -83,11 +79,9 @@ class ProcessPool:
         reply = exchange.result()
         if isinstance(reply, Lost):
             self._kill()
-            return reply
-        result = pickle.loads(reply)
-        if isinstance(result, Failure):
-            result.throw()
-        return result
+        elif isinstance(reply, Failure):
+            reply.throw()
+        return reply
 
     def _kill(self) -> None:
         if self._child is not None:
@@ -96,21 +90,11 @@ class ProcessPool:
         self._child, self._loaded = None, False
 
 
-def _start() -> "subprocess.Popen[bytes]":
-    return subprocess.Popen(
-        [sys.executable, "-c", BOOT, str(os.getpid()), *map(str, sys.path)],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        env={name: value for name, value in os.environ.items() if name not in RANK_VARIABLES},
-        start_new_session=True,  # Out of reach of the terminal's Ctrl-C.
-    )
-
-
-def _exchange(child: "subprocess.Popen[bytes]", request: bytes) -> bytes | Lost:
+def _exchange(child: "subprocess.Popen[bytes]", request: object) -> object:
     assert child.stdin
     assert child.stdout
     try:
-        pickle.dump(request, child.stdin)
+        pickle.dump(request, child.stdin, 5)
         child.stdin.flush()
         return pickle.load(child.stdout)
     except (OSError, EOFError, pickle.UnpicklingError):

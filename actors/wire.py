@@ -2,11 +2,42 @@
 
 import pickle
 import traceback
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
 import cloudpickle
+
+from actors.sources import Source, loose_modules, offer
+
+# Smaller arrays are cheaper to copy than to keep track of.
+SHARED_BYTES = 100_000
+
+
+@dataclass(frozen=True)
+class Parcel:
+    """A pickled function, with its large arrays kept apart so that they need not be copied."""
+
+    pickled: bytes
+    buffers: list[pickle.PickleBuffer]
+    sources: dict[str, Source]
+
+    @classmethod
+    def of(cls, build: Callable[[], object]) -> "Parcel":
+        buffers = []
+
+        def keep_inline(buffer: pickle.PickleBuffer) -> bool:
+            if buffer.raw().nbytes < SHARED_BYTES:
+                return True
+            buffers.append(pickle.PickleBuffer(buffer.raw()))
+            return False
+
+        return cls(cloudpickle.dumps(build, 5, keep_inline), buffers, loose_modules())
+
+    def open(self) -> Callable[[], object]:
+        offer(self.sources)
+        return pickle.loads(self.pickled, buffers=self.buffers)
 
 
 class RemoteTraceback(Exception):

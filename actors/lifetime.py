@@ -1,0 +1,56 @@
+"""Helper processes that ignore the terminal's signals, yet never outlive their parent."""
+
+import ctypes
+import os
+import signal
+import subprocess
+import sys
+from collections.abc import Mapping
+from typing import IO
+
+from actors.host import RANK_VARIABLES
+
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+
+PR_SET_PDEATHSIG = 1
+PR_SET_CHILD_SUBREAPER = 36
+
+
+def spawn(
+    module: str,
+    *arguments: object,
+    environment: Mapping[str, str] | None = None,
+    stderr: IO[bytes] | None = None,
+) -> "subprocess.Popen[bytes]":
+    """Call `module.main(parent_pid, *arguments)` in a new Python, with pipes to and from it.
+
+    It searches this process's path but never runs its `__main__`, and it is not an MPI rank.
+    """
+    inherited = {name: value for name, value in os.environ.items() if name not in RANK_VARIABLES}
+    program = (
+        f"import sys; sys.path[:] = sys.argv[1:]; from {module} import main; "
+        f"main(*{(os.getpid(), *arguments)!r})"
+    )
+    return subprocess.Popen(
+        [sys.executable, "-c", program, *map(str, sys.path)],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=stderr,
+        env={**inherited, **(environment or {})},
+        start_new_session=True,  # Ctrl-C goes to the terminal's whole process group.
+    )
+
+
+def die_with_parent() -> None:
+    """Have Linux kill this process when its parent ends, even while a solver holds the GIL."""
+    _prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
+
+
+def adopt_orphans() -> None:
+    """Have Linux make this process the parent of any descendant that loses its own."""
+    _prctl(PR_SET_CHILD_SUBREAPER, 1)
+
+
+def _prctl(option: int, value: int) -> None:
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(option, ctypes.c_ulong(value))

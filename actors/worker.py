@@ -1,0 +1,45 @@
+"""A worker in another process. It takes and gives pickles, and returns its exceptions."""
+
+import pickle
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+import cloudpickle
+
+from actors.wire import Failure, Parcel
+
+
+class Worker:
+    def __init__(self) -> None:
+        self._held: object = None
+        self._method = ""
+        self._tasks: deque[Any] = deque()
+
+    def load(self, parcel: Parcel) -> Failure | None:
+        self._held = None  # Free the old object before building the new.
+        try:
+            self._held = parcel.open()()
+        except BaseException as error:
+            return Failure.of(error)
+        return None
+
+    def work(
+        self, order: bytes | None, pause: Callable[[], bool] = lambda: False
+    ) -> bytes | Failure:
+        """Do the tasks of a pickled `(method, tasks)` and return the pickled list of results.
+
+        The list ends early once `pause()` is true after a task. `None` carries on from there.
+        """
+        try:
+            if order is not None:
+                self._method, tasks = pickle.loads(order)
+                self._tasks = deque(tasks)
+            results = []
+            while self._tasks:
+                results.append(getattr(self._held, self._method)(self._tasks.popleft()))
+                if pause():
+                    break
+            return cloudpickle.dumps(results)
+        except BaseException as error:
+            return Failure.of(error)
