@@ -1,0 +1,95 @@
+"""The functions that `import decomp` offers."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from dataclasses import fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from decomp.case import Case
+from decomp.coordinator.loop import Watcher
+from decomp.coordinator.options import Options
+from decomp.errors import InputError, nearest
+from decomp.session import Workers, effort
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from decomp.result import Result
+    from decomp.storage.samples import Choice
+
+
+def solve(
+    case: Any,
+    *,
+    method: str = "auto",
+    backend: str = "auto",
+    gap: float = 1e-4,
+    workers: int | None = None,
+    address: str | None = None,
+    max_iterations: int | None = None,
+    time_limit: float | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    resume: bool = False,
+    published: bool = False,
+    patience: float = 120.0,
+    progress: bool = False,
+    **parameters: float,
+) -> Result:
+    """Find the most profitable schedule of a `Case`, or the optimum of a `Chain`, with its gap.
+
+    The arguments are the options of `decomp solve`. `parameters` are those of `ls` (step, shrink,
+    min_step, deadband) and `admm` (rho, rho_shared, relaxation, residual_tolerance). With
+    `progress`, each pass is logged to standard error. A run that is infeasible, meets a limit or is
+    interrupted also returns: read its `status`.
+    """
+    check_subject(case)
+    known = [field.name for field in (*fields(Options), *fields(Workers))]
+    for name in sorted(parameters.keys() - known):
+        raise InputError(f"solve has no option {name!r}. {nearest(name, known)}")
+    folder = None if checkpoint is None else Path(checkpoint)
+    options = Options(
+        method, published, gap, max_iterations, time_limit, folder, resume, **parameters
+    )
+    return run(case, options, Workers(backend, workers, address, patience), _watcher(progress))
+
+
+def run(subject: Any, options: Options, workers: Workers, watcher: Watcher) -> Result:
+    return workers.run(
+        lambda session: session.run(subject, options), effort(subject, options.method), watcher
+    )
+
+
+def check_subject(subject: Any) -> None:
+    if not isinstance(subject, Case) and not hasattr(subject, "pose"):
+        raise InputError(
+            f"A {type(subject).__name__} cannot be solved. Give a Case or a Chain: "
+            "decomp.load_case reads a case file."
+        )
+
+
+def dispatch(
+    case: Case,
+    result: Result,
+    *,
+    scenario: Choice = None,
+    storage: Choice = None,
+    day: Choice = None,
+) -> Iterator[pd.DataFrame]:
+    """The schedule at every sample: a table for each scenario, unit and day, made as it is read.
+
+    Each filter is a name or a list of names. A day is a local date, or its number from 1.
+    """
+    from decomp.storage.samples import frames
+
+    return frames(case, result.dataset, scenario, storage, day)
+
+
+def _watcher(progress: bool) -> Watcher:
+    if not progress:
+        return Watcher()
+    from decomp.log import logging_watcher
+
+    return logging_watcher()

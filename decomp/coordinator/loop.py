@@ -1,0 +1,194 @@
+"""The one loop: step a method until the gap closes or a limit is met, then fetch the schedule."""
+
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from actors import Halted, Pool
+from decomp.arrays import Floats
+from decomp.blocks.protocol import EXACT, Model, Outcome
+from decomp.coordinator import checkpoint, choice
+from decomp.coordinator.crew import Crew
+from decomp.coordinator.duals import link_values
+from decomp.coordinator.history import Row, relative_gap
+from decomp.coordinator.options import Options
+from decomp.coordinator.search import Method, Search, Tally
+from decomp.errors import DecompError
+from decomp.solvers.engines import Infeasible
+
+
+@dataclass(frozen=True)
+class Watcher:
+    """How a run speaks to its user, and hears of interruptions."""
+
+    row: Callable[[Row], None] = lambda row: None
+    say: Callable[[str], None] = lambda text: None
+    interruptions: Callable[[], int] = lambda: 0  # one stops the search; two, all that follows
+
+
+@dataclass
+class Report:
+    """Values are in the model's own sense."""
+
+    status: str
+    method: str
+    message: str = ""
+    profit: float | None = None
+    bound: float | None = None
+    gap: float | None = None
+    history: list[Row] = field(default_factory=list)
+    earlier_seconds: float = 0.0  # spent before the checkpoint that this run resumed from
+    outcomes: list[list[Outcome]] | None = None  # by scenario, then period
+    state_values: Floats | None = None  # (scenario, boundary, state)
+    shared_values: Floats | None = None  # (season, variable)
+
+
+class Loop:
+    def __init__(
+        self, model: Model, options: Options, pool: Pool, watcher: Watcher, began: float
+    ) -> None:
+        """The clock, and the time limit, count from `began` on `time.monotonic`."""
+        self.model, self.options, self.watcher, self.began = model, options, watcher, began
+        saved = checkpoint.open_folder(options, model.fingerprint if options.checkpoint else "")
+        layout = (
+            saved.layout(model.outline) if saved else choice.lay_out(model.outline, options.method)
+        )
+        aim = min(options.gap, choice.DIRECT_GAP) if options.method == "direct" else options.gap
+        self.search = Search(Crew(model, layout, pool, watcher.say), options, aim, self._halt)
+        self.history: list[Row] = []
+        self.method: Method | None
+        if saved:
+            self.name, self.method, self.history = saved.restore(self.search)
+            watcher.say(f"Resuming after pass {len(self.history)}.")
+        else:
+            self.name, self.method = choice.begin(self.search)
+        self.earlier = self.history[-1].seconds if self.history else 0.0
+
+    def run(self) -> Report:
+        try:
+            status = self._search()
+        except Infeasible as error:
+            message = str(error) or "Each period has a schedule, but no links join them all."
+            if self.search.standing.best is None:
+                return Report("infeasible", self.name, message, history=self.history)
+            status = "stalled"  # a schedule exists, so rounding has misled a solver
+        return self._report(status)
+
+    def _search(self) -> str:
+        search, standing = self.search, self.search.standing
+        while (status := self._verdict()) is None:
+            search.closing = len(self.history) + 1 == self.options.max_iterations
+            try:
+                self._pass()
+            except Halted:
+                continue
+        if standing.best is None and standing.lead is not None and status != "iteration_limit":
+            self.watcher.say("Making the most promising point feasible at every sample.")
+            search.halt = self._abandon
+            with suppress(Halted):
+                self._pass(prove=True)
+        return status
+
+    def _pass(self, prove: bool = False) -> None:
+        search, standing, method = self.search, self.search.standing, self.method
+        search.tally = Tally()
+        ripe = search.closing or method is None or search.distance < 0.7 * search.slack
+        if self._unproven() and (prove or ripe):
+            estimate = standing.estimate
+            assert standing.lead is not None
+            if estimate - search.hold(standing.lead, exact=True).value > 0.2 * search.slack:
+                standing.loose = max(standing.loose / 10, EXACT)
+        else:
+            assert method is not None
+            self.method = method.step(search)
+        self._record(method.name if method else self.name)
+        if self.options.checkpoint:
+            checkpoint.save(search, self.model.fingerprint, self.name, self.method, self.history)
+
+    def _unproven(self) -> bool:
+        return self.search.standing.estimate > self.search.standing.profit
+
+    def _verdict(self) -> str | None:
+        standing, limit = self.search.standing, self.options.max_iterations
+        if relative_gap(standing.profit, standing.bound) <= self.search.aim:
+            return "optimal"
+        if self.watcher.interruptions():
+            return "interrupted"
+        if self._halt():
+            return "time_limit"
+        if limit is not None and len(self.history) >= limit:
+            return "iteration_limit"
+        return "stalled" if self.method is None and not self._unproven() else None
+
+    def _halt(self) -> bool:
+        late = time.monotonic() - self.began > (self.options.time_limit or np.inf)
+        return late or self.watcher.interruptions() > 0
+
+    def _abandon(self) -> bool:
+        return self.watcher.interruptions() > 1
+
+    def _record(self, method: str) -> None:
+        standing, tally = self.search.standing, self.search.tally
+        last = self.history[-1] if self.history else None
+        gap = relative_gap(standing.profit, standing.bound)
+        row = Row(
+            iteration=len(self.history) + 1,
+            method="direct" if self.name == "direct" else method,
+            kind=tally.kind,
+            profit=self._signed(standing.profit),
+            bound=self._signed(standing.bound),
+            gap=gap if np.isfinite(gap) else np.nan,
+            estimate=self._signed(standing.estimate),
+            primal_residual=tally.primal_residual,
+            dual_residual=tally.dual_residual,
+            solves=tally.solves + (last.solves if last else 0),
+            seconds=self.earlier + time.monotonic() - self.began,
+            block_seconds=tally.work + (last.block_seconds if last else 0),
+            ideal_seconds=tally.longest + (last.ideal_seconds if last else 0),
+        )
+        self.history.append(row)
+        self.watcher.row(row)
+
+    def _signed(self, value: float) -> float:
+        return self.model.outline.sense * value + 0.0 if np.isfinite(value) else np.nan
+
+    def _report(self, status: str) -> Report:
+        search, outline = self.search, self.model.outline
+        standing = search.standing
+        report = Report(status, self.name, history=self.history, earlier_seconds=self.earlier)
+        if np.isfinite(standing.bound):
+            report.bound = self._signed(standing.bound)
+        if standing.best is None:
+            report.message = "The run stopped before it had a feasible schedule."
+            return report
+        try:
+            found = search.crew.ask(
+                "outcomes", search.questions(standing.best, True), self._abandon
+            )
+        except Halted:
+            report.status, report.message = "interrupted", "The schedule was not fetched."
+            return report
+        except Infeasible as error:
+            raise DecompError(
+                f"The best schedule could not be rebuilt. {error} Solve again."
+            ) from None
+
+        report.outcomes = [[] for _ in outline.probabilities]
+        for block, span in enumerate(search.layout.spans):
+            for scenario, outcome in zip(span.stages()[1], found[block], strict=True):
+                report.outcomes[scenario].append(outcome)
+        # A block that was rebuilt has been solved again, so take the profit from what came back.
+        values = [sum(outcome.value for outcome in periods) for periods in report.outcomes]
+        profit = min(float(outline.probabilities @ values), standing.bound)
+        report.profit, gap = self._signed(profit), relative_gap(profit, standing.bound)
+        report.gap = gap if np.isfinite(gap) else None
+        if gap <= self.options.gap:
+            report.status = "optimal"
+        elif status in ("optimal", "stalled"):
+            report.status = "stalled"
+            report.message = f"{self.name} can make no more progress, with a gap of {gap:.1e}."
+        report.state_values, report.shared_values = link_values(search, report.outcomes)
+        return report

@@ -1,0 +1,156 @@
+"""The state that all methods share, and the two kinds of pass that they make over the blocks."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import ClassVar, Protocol
+
+import numpy as np
+
+from decomp.arrays import Floats
+from decomp.blocks.protocol import EXACT, Answer, Question
+from decomp.coordinator.crew import Crew
+from decomp.coordinator.cuts import Cuts
+from decomp.coordinator.options import Options
+
+PRECISION = 0.1  # the part of the wanted gap that the blocks' own errors may use up
+
+
+class Method(Protocol):
+    """A dataclass of numbers and arrays, which is all that a checkpoint needs to keep of it."""
+
+    name: ClassVar[str]
+
+    def step(self, search: Search) -> Method | None:
+        """Make one pass. Return the method to go on with, or None if no progress is left."""
+
+
+@dataclass(frozen=True)
+class Pass:
+    value: float  # minus infinity if a block could not reach its links, or was not asked
+    links: Floats  # by copy, as are the slopes
+    slopes: Floats
+
+
+@dataclass
+class Standing:
+    """Where the search stands. The *best* point has a feasible schedule. The *lead* is the most
+    promising point, which may have been solved only on a loose relaxation."""
+
+    profit: float = -np.inf
+    best: Floats | None = None
+    estimate: float = -np.inf
+    lead: Floats | None = None
+    bound: float = np.inf
+    loose: float = 1e-3  # the tolerance for refining stages while links still move
+
+
+@dataclass
+class Tally:
+    """What the current pass has done, for its row in the history."""
+
+    kind: str = ""
+    solves: int = 0
+    longest: float = 0.0
+    work: float = 0.0
+    primal_residual: float = np.nan
+    dual_residual: float = np.nan
+
+
+class Search:
+    def __init__(self, crew: Crew, options: Options, aim: float, halt: Callable[[], bool]) -> None:
+        self.crew, self.options, self.aim, self.halt = crew, options, aim, halt
+        self.layout, self.say = crew.layout, crew.say
+        self.cuts = Cuts(self.layout)
+        self.standing, self.tally = Standing(), Tally()
+        self.closing = False  # whether this is the last pass that the user allows
+        self.relaxed = crew.model.outline.relaxed
+        self.parts = self.layout.sizes / (self.layout.sizes @ self.layout.weights)
+
+    @property
+    def slack(self) -> float:
+        """The wanted gap, in money."""
+        estimate = self.standing.estimate
+        return self.aim * max(abs(estimate), 1) if np.isfinite(estimate) else np.inf
+
+    @property
+    def distance(self) -> float:
+        """From the lead up to the bound, in money."""
+        return self.standing.bound - self.standing.estimate
+
+    def hold(self, point: Floats, exact: bool = False) -> Pass:
+        """Solve every block with its links held at `point`."""
+        standing = self.standing
+        exact = exact or self.closing or not self.relaxed
+        self.tally.kind = "held"
+        answers = self._ask(self.questions(point, exact=exact))
+        value = float(self.layout.weights @ [answer.value for answer in answers.values()])
+        if any(answer.walls for answer in answers.values()):
+            value = -np.inf
+        if exact and value > standing.profit:
+            standing.profit, standing.best = value, point
+        if value > standing.estimate or np.array_equal(point, standing.lead):  # type: ignore[arg-type]
+            standing.estimate, standing.lead = value, point
+        if standing.profit >= standing.estimate:
+            standing.estimate, standing.lead = standing.profit, standing.best
+        return self._gather(value, answers)
+
+    def trade(
+        self,
+        point: Floats,
+        prices: Floats,
+        rho: Floats | None = None,
+        blocks: Sequence[int] | None = None,
+        refine: bool = True,
+    ) -> Pass:
+        """Let blocks choose their links, at `prices` (by copy) and with a pull towards `point`."""
+        layout = self.layout
+        self.tally.kind = "priced" if rho is None else "penalised"
+        tolerance = self.standing.loose if self.relaxed and refine else np.inf
+        questions = []
+        for block in range(len(layout.spans)) if blocks is None else blocks:
+            copies = layout.copies(block)
+            links = layout.link[copies]
+            pull = None if rho is None else rho[links]
+            precision = PRECISION * self.slack * self.parts[block]
+            questions.append(
+                Question(block, point[links], prices[copies], pull, tolerance, precision)
+            )
+        return self._gather(-np.inf, self._ask(questions))
+
+    def questions(self, point: Floats, exact: bool) -> list[Question]:
+        layout, best = self.layout, self.standing.best
+        tolerance = EXACT if exact else self.standing.loose
+        ends = layout.first_copy[1:-1]
+        targets = np.split(point[layout.link], ends)
+        keep = [None] * len(targets) if best is None else np.split(best[layout.link], ends)
+        precision = PRECISION * self.slack * self.parts
+        return [
+            Question(
+                block,
+                target,
+                None,
+                None,
+                tolerance if self.relaxed else np.inf,
+                precision[block],
+                keep[block],
+            )
+            for block, target in enumerate(targets)
+        ]
+
+    def _ask(self, questions: list[Question]) -> dict[int, Answer]:
+        answers: dict[int, Answer] = self.crew.ask("answer", questions, self.halt)
+        self.tally.solves = sum(answer.solves for answer in answers.values())
+        self.tally.longest = max(answer.seconds for answer in answers.values())
+        self.tally.work = sum(answer.seconds for answer in answers.values())
+        self.cuts.add(answers)
+        self.standing.bound = min(self.standing.bound, self.cuts.bound())
+        return answers
+
+    def _gather(self, value: float, answers: dict[int, Answer]) -> Pass:
+        links, slopes = np.full((2, len(self.layout.link)), np.nan)
+        for block, answer in answers.items():
+            copies = self.layout.copies(block)
+            links[copies], slopes[copies] = answer.links, answer.slopes
+        return Pass(value, links, slopes)

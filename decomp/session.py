@@ -1,0 +1,143 @@
+"""Workers that are started once and then solve any number of problems."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import actors
+from decomp.case import Case
+from decomp.coordinator.loop import Loop, Report, Watcher
+from decomp.coordinator.options import Options, check_count
+from decomp.errors import DecompError, InputError, nearest
+from decomp.interrupts import Interrupts
+from decomp.problem import Problem, StorageProblem
+
+if TYPE_CHECKING:
+    from decomp.result import Result
+
+T = TypeVar("T")
+BACKENDS = ("auto", "serial", "ray", "mpi")
+MAX_WORKERS = 10_000
+
+RAY_START_S = 4.0
+SECONDS_A_VARIABLE = 8e-6  # for one solve on one core
+# A smaller one-piece solve is no more likely to crash than any block, and needs no child process.
+SAFE_VARIABLES = 20_000
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Where the blocks are solved."""
+
+    backend: str = "auto"
+    workers: int | None = None
+    address: str | None = None
+    patience: float = 120.0  # seconds without a finished block before a worker counts as hung
+
+    def __post_init__(self) -> None:
+        if self.backend not in BACKENDS:
+            raise InputError(
+                f"backend {self.backend!r} is unknown. {nearest(str(self.backend), BACKENDS)}"
+            )
+        if self.address and self.backend not in ("auto", "ray"):
+            raise InputError(
+                f"address names a Ray cluster, but the backend is {self.backend}. Drop one."
+            )
+        if self.workers is not None:
+            check_count("workers", self.workers)
+            if self.workers > MAX_WORKERS:
+                raise InputError(
+                    f"workers = {self.workers:,} is too many. Ask for at most {MAX_WORKERS:,}."
+                )
+        if not self.patience > 0:
+            raise InputError(f"patience = {self.patience!r} is out of range. Give seconds above 0.")
+
+    def chosen(self, effort: float) -> str:
+        """The back end for a job that would take one core `effort` seconds."""
+        if self.backend != "auto":
+            return self.backend
+        if self.address or actors.ray_is_running():
+            return "ray"
+        if actors.under_mpi():
+            return "mpi"
+        helpers = self.workers or actors.cores()
+        return "ray" if effort * (1 - 1 / helpers) > RAY_START_S else "serial"
+
+    def run(self, main: Callable[[Session], T], effort: float, watcher: Watcher | None = None) -> T:
+        """Call `main` with a session. Under MPI only rank 0 does, and all get what it returns."""
+        began, watcher = time.monotonic(), watcher or Watcher()
+        with Interrupts() as interrupts:
+            watcher = replace(watcher, interruptions=lambda: interrupts.count)
+            try:
+                return actors.run(
+                    lambda pool: main(Session(pool, watcher, began)),
+                    self.chosen(effort),  # type: ignore[arg-type]
+                    workers=self.workers,
+                    address=self.address,
+                    patience=self.patience,
+                    notify=watcher.say,
+                )
+            except actors.PoolError as error:
+                raise DecompError(str(error)) from None
+
+
+@dataclass(frozen=True)
+class Session:
+    pool: actors.Pool
+    watcher: Watcher
+    began: float
+
+    def solve(self, subject: Any, **options: Any) -> Result:
+        """One of several solves: quiet, timed from now, and an interruption ends them all."""
+        quiet = Watcher(interruptions=self.watcher.interruptions)
+        result = Session(self.pool, quiet, time.monotonic()).run(subject, Options(**options))
+        if self.watcher.interruptions():
+            raise KeyboardInterrupt
+        return result
+
+    def run(self, subject: Any, options: Options) -> Result:
+        problem: Problem = (
+            StorageProblem(subject) if isinstance(subject, Case) else subject.pose(self.pool)
+        )
+        outline = problem.model.outline
+
+        def coordinate(pool: actors.Pool) -> Report:
+            return Loop(problem.model, options, pool, self.watcher, self.began).run()
+
+        if obstacle := problem.obstacle():
+            report = Report("infeasible", options.method, obstacle)
+        else:
+            large = outline.sizes.sum() * len(outline.probabilities) > SAFE_VARIABLES
+            apart = options.method == "direct" and large
+            report = actors.run(coordinate, "process") if apart else coordinate(self.pool)
+            if report.status == "infeasible":
+                report.message = problem.explain(report.message)
+
+        from decomp.result import assemble
+
+        dataset = problem.dataset(report)
+        attrs = {
+            "backend": self.pool.name,
+            "workers": self.pool.size,
+            "published": int(options.published),
+        }
+        seconds = report.earlier_seconds + time.monotonic() - self.began
+        return assemble(dataset, report, attrs | {"seconds": seconds})
+
+
+def effort(subject: Any, method: str = "auto") -> float:
+    """Roughly how many seconds of one core a solve takes that more cores could share."""
+    if method == "direct":
+        return 0.0
+    if isinstance(subject, Case):
+        outline = StorageProblem(subject).model.outline
+        scenarios, variables = len(outline.probabilities), int(outline.sizes.sum())
+        variables *= 10 if outline.relaxed else 1
+    else:
+        scenarios, variables = len(subject.scenarios), 500 * subject.periods
+    if method == "auto":
+        return SECONDS_A_VARIABLE * 2 * variables * (scenarios - 1)
+    return SECONDS_A_VARIABLE * 20 * variables * scenarios

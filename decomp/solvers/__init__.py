@@ -1,0 +1,1 @@
+"""A sparse LP or convex QP, and the solvers that take it."""

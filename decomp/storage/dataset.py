@@ -1,0 +1,106 @@
+"""A fleet's schedule as a labelled dataset."""
+
+import json
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from decomp.arrays import Floats
+from decomp.case import Case
+from decomp.storage.accounts import COSTS, MARKETS, Schedule
+from decomp.storage.groups import unpack
+
+BY_INTERVAL = {
+    "charge_mw": ("MW", "bought in the energy market"),
+    "discharge_mw": ("MW", "sold in the energy market"),
+    "regulation_mw": ("MW", "regulation offered; the mean of up and down if they are apart"),
+    "regulation_up_mw": ("MW", "regulation up offered"),
+    "regulation_down_mw": ("MW", "regulation down offered"),
+    "reserve_mw": ("MW", "reserve offered"),
+    "energy_mwh": ("MWh", "stored at the end of the interval"),
+    "wasted_mwh": ("MWh", "charged and discharged at once"),
+    "score": ("1", "regulation score; 1 where nothing is offered"),
+    "score_up": ("1", "score of regulation up"),
+    "score_down": ("1", "score of regulation down"),
+    "site_over_mw": ("MW", "export beyond the site's limit"),
+    "site_under_mw": ("MW", "import beyond the site's limit"),
+}
+
+
+def frame(case: Case) -> xr.Dataset:
+    """The coordinates and the record of the inputs, which a result has even with no schedule."""
+    grid = case.grid
+    dataset = xr.Dataset(
+        coords={
+            "scenario": list(case.scenario_names),
+            "storage": [unit.name for unit in case.storage],
+            "time": grid.times,
+            "midnight": grid.midnights.astype("datetime64[s]").astype("datetime64[ns]"),
+            "day": [date.isoformat() for date in grid.dates],
+            "period": list(case.period_names),
+            "market": list(MARKETS),
+            "cost": list(COSTS),
+        },
+        attrs={
+            "model": "storage",
+            "objective_units": "USD",
+            "timezone": grid.timezone,
+            "case": json.dumps(case.resolved()),
+            "fingerprint": case.fingerprint,
+            "samples_per_interval": case.samples,
+            "warnings": json.dumps(case.warnings),
+        },
+    )
+    dataset["probability"] = "scenario", case.probabilities, {"units": "1"}
+    return dataset
+
+
+def fill(
+    dataset: xr.Dataset,
+    case: Case,
+    schedules: list[list[Schedule]],
+    energy_values: Floats,
+    capacity_values: Floats,
+) -> None:
+    """Add the schedules (by scenario, then day) and the duals of their links."""
+
+    def put(name: str, dims: str, values: Any, units: str, meaning: str) -> None:
+        dataset[name] = dims.split(), values, {"units": units, "long_name": meaning}
+
+    series = np.stack([np.concatenate([day.series for day in days], 2) for days in schedules], 1)
+    for name, values in zip(schedules[0][0].names, series, strict=True):
+        put(name, "scenario storage time", values, *BY_INTERVAL[name])
+    money = np.array([sum(day.money for day in days) for days in schedules])
+    revenue, cost = np.split(money, [len(MARKETS)], axis=2)
+    put("revenue_usd", "scenario storage market", revenue, "USD", "revenue over the horizon")
+    put("cost_usd", "scenario storage cost", cost, "USD", "cost over the horizon")
+
+    first_days = np.unique(case.periods, return_index=True)[1]
+    sold = np.array([schedules[0][day].capacity for day in first_days])
+    put("capacity_mw", "period storage", sold, "MW", "capacity sold")
+    put(
+        "capacity_value_usd_per_mw", "period storage",
+        capacity_values if case.capacity else np.zeros(sold.shape),
+        "USD/MW", "what selling one more MW would add to profit, net of what it displaces",
+    )  # fmt: skip
+    put(
+        "energy_value_usd_per_mwh", "scenario storage midnight", energy_values.transpose(0, 2, 1),
+        "USD/MWh", "what one more MWh in store would add to the scenario's profit",
+    )  # fmt: skip
+
+    every = [day for days in schedules for day in days]
+    counts = np.array([[day.group_counts for day in days] for days in schedules], dtype=np.int32)
+    first, floor = unpack(np.concatenate([day.edges for day in every]))
+    response, cancel = np.hstack([day.flows for day in every])
+    put(
+        "group_count",
+        "scenario day storage",
+        counts,
+        "1",
+        "groups of samples, listed in this order",
+    )
+    put("group_first_sample", "group", first.astype(np.int32), "1", "of its segment, in the day")
+    put("group_signal_floor", "group", floor, "1", "the lower end of its band of signal values")
+    put("group_regulation_mw", "group", response, "MW", "mean regulation delivered")
+    put("group_cancel_mw", "group", cancel, "MW", "mean power that nets out between products")

@@ -1,0 +1,1 @@
+"""What a unit can sell. Each module writes one product into the positions of a fleet."""
