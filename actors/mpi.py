@@ -29,6 +29,7 @@ from actors.worker import Worker
 T = TypeVar("T")
 
 LONGEST_NAP_S = 0.002
+LONG_MESSAGE_BYTES = 10_000_000
 
 STOP = "stop after this task"
 LISTEN = "a broadcast follows"
@@ -183,14 +184,16 @@ def _broadcast(comm: Any, news: Parcel | bytes | Failure) -> None:
 def _send(comm: Any, messages: Mapping[int, object]) -> None:
     with _in_step():
         requests = [comm.isend(message, rank) for rank, message in messages.items()]
-        _nap_until(lambda: pkl5.Request.testall(requests)[0])
+        # A long message moves only while its sender polls.
+        long = any(isinstance(m, bytes) and len(m) > LONG_MESSAGE_BYTES for m in messages.values())
+        _nap_until(lambda: pkl5.Request.testall(requests)[0], 1e-6 if long else LONGEST_NAP_S)
 
 
-def _nap_until(ready: Callable[[], bool]) -> None:
+def _nap_until(ready: Callable[[], bool], longest_s: float = LONGEST_NAP_S) -> None:
     """Poll often at first, so that napping adds only a small part to any wait."""
     start = time.monotonic()
     while not ready():
-        time.sleep(min((time.monotonic() - start) / 50, LONGEST_NAP_S))
+        time.sleep(min((time.monotonic() - start) / 50, longest_s))
 
 
 @contextmanager

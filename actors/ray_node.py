@@ -6,6 +6,7 @@ even when switched off. No public option leaves them out, so this module uses Ra
 in a process of its own where that cannot disturb a user's Ray.
 """
 
+import importlib
 import os
 import re
 import signal
@@ -21,7 +22,7 @@ LOOPBACK = "127.0.0.1"
 # Pages count as memory only once used. Whatever does not fit goes to a mapped file.
 OBJECT_STORE_BYTES = 512 * 2**20
 
-SETTINGS = {
+SETTINGS: dict[str, Any] = {
     "automatic_object_spilling_enabled": False,  # Spilling starts more Python processes.
     "enable_metrics_collection": False,
     "task_events_report_interval_ms": 0,
@@ -69,7 +70,7 @@ def _start(folder: str, cpus: int) -> Any:
         temp_dir=folder,
         no_monitor=True,
         include_dashboard=False,
-        include_log_monitor=False,
+        include_log_monitor=False,  # type: ignore[arg-type]
         _system_config=SETTINGS,
     )
     return node.Node(options, head=True, shutdown_at_exit=False)
@@ -77,13 +78,12 @@ def _start(folder: str, cpus: int) -> Any:
 
 def _lean(command: list[str]) -> list[str]:
     """The raylet's command without its agents, and with workers that import Ray only once."""
-    from ray import _raylet
-
+    core = importlib.import_module("ray._raylet")
     flags = dict(argument.split("=", 1) for argument in command if "=" in argument)
     # The raylet insists on two live agents, and waits for their ports. -1 means "not in use".
-    for name, port_name in vars(_raylet).items():
+    for name, port_name in vars(core).items():
         if name.endswith("_PORT_NAME") and name != "GCS_SERVER_PORT_NAME":
-            _raylet.persist_port(flags["--session_dir"], flags["--node_id"], port_name, -1)
+            core.persist_port(flags["--session_dir"], flags["--node_id"], port_name, -1)
     flags["--dashboard_agent_command"] = flags["--runtime_env_agent_command"] = "sh -c 'exec cat'"
     flags["--python_worker_command"] = re.sub(
         r'"[^"]*setup_worker\.py"|\S*setup_worker\.py',

@@ -1,6 +1,7 @@
 """Connect this process to Ray, a private one or a cluster, and leave the process as it was."""
 
 import atexit
+import importlib
 import logging
 import os
 import secrets
@@ -164,10 +165,9 @@ def _init(address: str) -> None:
 
 def _reread_settings() -> None:
     """Ray reads its token once a process, but each cluster has its own."""
-    from ray import _raylet
-
-    _raylet.Config.initialize("")
-    _raylet.AuthenticationTokenLoader.instance().reset_cache()
+    core = importlib.import_module("ray._raylet")
+    core.Config.initialize("")
+    core.AuthenticationTokenLoader.instance().reset_cache()
 
 
 @contextmanager
