@@ -54,7 +54,7 @@ def _feed_cells(run: Run, day: int, samples: Samples, worst: Worst) -> None:
         worst.limit("flows no more than the products", -cancel_in, run.power, place)
     worst.figure("dispatch power_mw", samples.power_mw - (out - into), run.power, place)
     run.throughput_mw[t] = into.mean(1) + out.mean(1)
-    run.overlap_mw[t] = overlap.mean(1)
+    run.overlap_mw[t] = np.maximum(overlap.mean(1), 0)  # negative flows have their own check
 
 
 def _cross_site(run: Run, day: int, samples: Samples, worst: Worst) -> None:
