@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from decomp.case import Case
-from decomp.coordinator.loop import Watcher
 from decomp.coordinator.options import Options
 from decomp.errors import InputError, nearest
-from decomp.session import Workers, effort
+from decomp.log import logging_watcher
+from decomp.session import Workers
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,12 +53,11 @@ def solve(
     options = Options(
         method, published, gap, max_iterations, time_limit, folder, resume, **parameters
     )
-    return run(case, options, Workers(backend, workers, address, patience), _watcher(progress))
-
-
-def run(subject: Any, options: Options, workers: Workers, watcher: Watcher) -> Result:
-    return workers.run(
-        lambda session: session.run(subject, options), effort(subject, options.method), watcher
+    return Workers(backend, workers, address, patience).run(
+        lambda session, subject: session.run(subject, options),
+        lambda: case,
+        method,
+        watcher=logging_watcher() if progress else None,
     )
 
 
@@ -85,11 +84,3 @@ def dispatch(
     from decomp.storage.samples import frames
 
     return frames(case, result.dataset, scenario, storage, day)
-
-
-def _watcher(progress: bool) -> Watcher:
-    if not progress:
-        return Watcher()
-    from decomp.log import logging_watcher
-
-    return logging_watcher()

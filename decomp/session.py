@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import actors
@@ -55,26 +56,32 @@ class Workers:
         if not self.patience > 0:
             raise InputError(f"patience = {self.patience!r} is out of range. Give seconds above 0.")
 
-    def chosen(self, effort: float) -> str:
-        """The back end for a job that would take one core `effort` seconds."""
-        if self.backend != "auto":
-            return self.backend
-        if self.address or actors.ray_is_running():
-            return "ray"
-        if actors.under_mpi():
-            return "mpi"
-        helpers = self.workers or actors.cores()
-        return "ray" if effort * (1 - 1 / helpers) > RAY_START_S else "serial"
+    def run(
+        self,
+        main: Callable[[Session, Any], T],
+        load: Callable[[], Any],
+        method: str = "auto",
+        solves: float = 1,
+        watcher: Watcher | None = None,
+    ) -> T:
+        """Call `main(session, load())`, where `load` gives a case or a chain.
 
-    def run(self, main: Callable[[Session], T], effort: float, watcher: Watcher | None = None) -> T:
-        """Call `main` with a session. Under MPI only rank 0 does, and all get what it returns."""
+        Under MPI only rank 0 calls them, and every rank gets what `main` returns. Otherwise `load`
+        comes first: bad input is then refused at once, and the work of `solves` runs of `method`
+        decides whether starting Ray pays.
+        """
         began, watcher = time.monotonic(), watcher or Watcher()
+        backend, load = self._stated(), cache(load)
+        if backend != "mpi":
+            seconds = solves * effort(load(), method)
+            saved = seconds * (1 - 1 / (self.workers or actors.cores()))
+            backend = backend or ("ray" if saved > RAY_START_S else "serial")
         with Interrupts() as interrupts:
             watcher = replace(watcher, interruptions=lambda: interrupts.count)
             try:
                 return actors.run(
-                    lambda pool: main(Session(pool, watcher, began)),
-                    self.chosen(effort),  # type: ignore[arg-type]
+                    lambda pool: main(Session(pool, watcher, began), load()),
+                    "serial" if method == "direct" and backend == "ray" else backend,
                     workers=self.workers,
                     address=self.address,
                     patience=self.patience,
@@ -82,6 +89,14 @@ class Workers:
                 )
             except actors.PoolError as error:
                 raise DecompError(str(error)) from None
+
+    def _stated(self) -> str | None:
+        """The back end that the user has chosen, by name or by how the program was started."""
+        if self.backend != "auto":
+            return self.backend
+        if self.address or actors.ray_is_running():
+            return "ray"
+        return "mpi" if actors.under_mpi() else None
 
 
 @dataclass(frozen=True)

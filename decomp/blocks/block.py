@@ -130,7 +130,7 @@ class Block:
         value = joined.program.value(solution.x)
         if question.price is None and not walls:
             # Rounding must not lift a feasible value above what is proven possible.
-            value = min(value, intercept + slopes @ target)
+            value = min(value, intercept + float(slopes @ target))
         answer = Answer(links, value * money, intercept * money, slopes * money, tuple(walls))
         points = joined.primal(solution.x)
         duals = joined.dual(solution.y) if question.price is None else []

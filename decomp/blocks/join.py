@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from decomp.arrays import Floats, Ints
+from decomp.arrays import Floats, Ints, sum_by
 from decomp.blocks.protocol import Stage
 from decomp.solvers.program import Program, Sparse
 
@@ -93,10 +93,10 @@ class Joined:
         width, origin, free = len(self.origin), self.origin, self.free
         weighted = np.concatenate([p.c for p in parts])
         weighted *= np.repeat(self.weights, np.diff(self.first_column))
-        c = np.bincount(self.column, weighted, width)
+        c = sum_by(self.column, weighted, width)
         i, j, q = self._entries([part.Q for part in parts], self.first_column)
         i, q = self.column[i], q * np.repeat(self.weights, [part.Q.nnz for part in parts])
-        pull = np.bincount(i, q * origin[j], width)
+        pull = sum_by(i, q * origin[j], width)
         constant = self.weights @ [part.constant for part in parts] + origin @ (c - pull / 2)
         keep, place = free[i] & free[j], np.cumsum(free) - 1
         i, j = place[i[keep]], place[j[keep]]
@@ -109,16 +109,16 @@ class Joined:
     ) -> tuple[Sparse, Floats, Floats]:
         height = int(self.first_row[-1])
         i, j, a = self._entries([part.A for part in parts], self.first_row)
-        used = np.bincount(i, a * self.origin[j], height)
+        used = sum_by(i, a * self.origin[j], height)
         low = np.concatenate([part.row_lower for part in parts]) - used
         high = np.concatenate([part.row_upper for part in parts]) - used
-        size = np.bincount(i, abs(a * self.origin[j]), height)
+        size = sum_by(i, abs(a * self.origin[j]), height)
         keep = self.free[j] & (a != 0)
         i, j = i[keep], (np.cumsum(self.free) - 1)[j[keep]]
         a = a[keep] * self.scale[j]
 
-        least = np.bincount(i, a * np.where(a > 0, lower[j], upper[j]), height)
-        most = np.bincount(i, a * np.where(a > 0, upper[j], lower[j]), height)
+        least = sum_by(i, a * np.where(a > 0, lower[j], upper[j]), height)
+        most = sum_by(i, a * np.where(a > 0, upper[j], lower[j]), height)
         rounding = 1e-12 * size
         self.kept = (least < low - rounding) | (most > high + rounding)
         largest = np.zeros(height)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from decomp.arrays import Floats, Ints
+from decomp.arrays import Floats, Ints, sum_by
 from decomp.blocks.protocol import Outline
 
 
@@ -74,7 +74,7 @@ class Layout:
 
     def total(self, by_copy: Floats) -> Floats:
         """For each open link, the sum over its copies, weighted by probability."""
-        return np.bincount(self.link, by_copy * self.weights[self.block], len(self.numbers))
+        return sum_by(self.link, by_copy * self.weights[self.block], len(self.numbers))
 
     def mean(self, by_copy: Floats) -> Floats:
         return self.total(by_copy) / self.total(np.ones(len(self.link)))

@@ -28,7 +28,7 @@ def lay_out(outline: Outline, method: str) -> Layout:
     if method != "auto":
         return Layout(outline, list(range(outline.periods + 1)))
     # A solve takes time in proportion to its size, and each link costs passes: so cut seldom.
-    changes = np.flatnonzero(np.diff(outline.seasons)) + 1 if outline.shared.size else []
+    changes = np.flatnonzero(np.diff(outline.seasons)) + 1
     edges = [0]
     for first, last in pairwise([0, *changes, outline.periods]):
         pieces = min(ceil(outline.sizes[first:last].sum() / BLOCK_VARIABLES), last - first) or 1

@@ -5,7 +5,7 @@ from typing import Any
 import highspy
 import numpy as np
 
-from decomp.arrays import Floats
+from decomp.arrays import Floats, sum_by
 from decomp.blocks.layout import Layout
 from decomp.blocks.protocol import Answer
 from decomp.solvers.engines import Infeasible, new_highs
@@ -42,7 +42,8 @@ class Cuts:
     def add(self, answers: dict[int, Answer]) -> None:
         rows = [(b, False, a.intercept, a.slopes) for b, a in answers.items()]
         rows += [(b, True, *wall) for b, a in answers.items() for wall in a.walls]
-        block, wall, intercept = (np.array([row[k] for row in rows]) for k in range(3))
+        block, wall = np.array([row[0] for row in rows]), np.array([row[1] for row in rows])
+        intercept = np.array([row[2] for row in rows])
         slopes = np.zeros((len(rows), self.used.shape[1]))
         slopes[self.used[block]] = np.concatenate([row[3] for row in rows])
 
@@ -78,7 +79,7 @@ class Cuts:
         # Any mixture of each block's cuts is a bound, so the master's tolerances cannot spoil it.
         weights = self.layout.weights
         shares = np.where(self.wall, shares, shares + 1e-300)
-        totals = np.bincount(self.block, shares * ~self.wall, len(weights))
+        totals = sum_by(self.block, shares * ~self.wall, len(weights))
         shares = np.where(self.wall, shares, shares / totals[self.block] * weights[self.block])
         slopes = np.zeros(self.used.shape)
         np.add.at(slopes, self.block, shares[:, None] * self.slopes)

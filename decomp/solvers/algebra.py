@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from itertools import product
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from decomp.arrays import Bools, Floats, Ints
+from decomp.arrays import Floats, Ints, sum_by
 from decomp.solvers.program import Program, Sparse
 
-Numbers = float | Floats | Bools
+Numbers = Any  # a number, or an array with one for each element
 Term = tuple[Ints | None, Ints, Numbers]  # elements (None: each in turn), columns, coefficients
 
 # A square of more terms than this gets a variable of its own, which keeps `Q` sparse.
@@ -105,7 +106,7 @@ class Builder:
     def program(self) -> Program:
         _, columns, coefficients = _stack([(x, x, k) for _, x, k in self.profit.terms])
         return Program(
-            np.bincount(columns, coefficients, self.width).astype(float),
+            sum_by(columns, coefficients, self.width),
             _matrix(self.squares, self.width, self.width),
             _matrix(self.entries, self.height, self.width),
             *_ranges(self.limits, self.height),

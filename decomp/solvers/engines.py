@@ -14,7 +14,7 @@ import numpy as np
 import piqp
 from scipy import sparse
 
-from decomp.arrays import Floats
+from decomp.arrays import Floats, sum_by
 from decomp.solvers.program import Program
 
 Output = tuple[Floats, Floats] | None
@@ -151,5 +151,5 @@ class Clarabel:
             settings,
         ).solve()
         signs = np.repeat([1, -1], [len(equal) + len(below), len(above)])
-        y = np.bincount(np.concatenate([equal, below, above]), signs * result.z, len(lower))
+        y = sum_by(np.concatenate([equal, below, above]), signs * result.z, len(lower))
         return np.array(result.x), y[: len(program.row_lower)]

@@ -14,7 +14,7 @@ MARKETS = ("energy", "regulation", "mileage", "regulation_energy", "reserve", "c
 COSTS = ("wear", "site_penalty")
 
 # An offer below this share of the unit's rating is a solver's rounding, and has no score.
-IDLE = 1e-6
+IDLE = 2e-7
 
 
 @dataclass(frozen=True)
@@ -101,7 +101,7 @@ def _regulate(
 ) -> None:
     """Add regulation's offers and scores to `series`, and its revenues to `money`."""
     dt, up, down = case.grid.dt, np.array([p.up for p in plans]), np.array([p.down for p in plans])
-    idle = IDLE * np.array([[unit.charge_mw + unit.discharge_mw] for unit in case.storage])
+    idle = IDLE * np.array([[min(unit.charge_mw, unit.discharge_mw)] for unit in case.storage])
     series["regulation_mw"], series["score"] = (up + down) / 2, np.ones(up.shape)
     if case.regulation is None:
         return
@@ -115,6 +115,7 @@ def _regulate(
         ]
         missed = np.divide(miss, size, out=np.zeros(up.shape), where=size > 0)
         score = 1 - np.divide(missed, offered, out=np.zeros(up.shape), where=offered > idle)
+        score = np.maximum(score, case.regulation.min_score)
         paid = _paid(offered, side.price, case.regulation.impact)
         money["regulation"] += dt * (paid - missed @ side.scored)
         money["mileage"] += dt * (offered - missed) @ side.mileage

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from decomp.arrays import sum_by
 from decomp.storage.position import Position
 
 
@@ -23,7 +24,7 @@ def operate(position: Position) -> None:
 
     # Stored energy is a variable at the start of the day and at the end of every segment.
     firsts, segment = groups.segments
-    t, length = firsts // groups.samples, np.bincount(segment, groups.share)
+    t, length = firsts // groups.samples, sum_by(segment, groups.share)
     stored = position.decide("stored", unit.energy_mwh, unit.min_energy_mwh, len(firsts) + 1)
     opening = stored[np.flatnonzero(firsts % groups.samples == 0)]
     gain, drain = unit.charge_efficiency, 1 / unit.discharge_efficiency

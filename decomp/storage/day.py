@@ -68,7 +68,7 @@ class Day:
             )
             if len(times) or len(bands):
                 finer[index] = groups.split(signal, bands, times)
-        if sum(map(len, finer)) == sum(map(len, self.groups)):
+        if all(np.array_equal(a.edges, b.edges) for a, b in zip(finer, self.groups, strict=True)):
             return None
         return Day(case, self.day, self.scenario, finer)
 

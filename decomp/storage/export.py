@@ -2,10 +2,10 @@
 
 import os
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from decomp.case import Case
 from decomp.errors import InputError
+from decomp.files import replacing
 
 # With every feature on, Pyomo takes 19 kB a sample to write MPS (10 kB for LP), and the decisions
 # of an interval take as much as two samples. The limit keeps that under 4 GB.
@@ -20,18 +20,10 @@ def export(case: Case, path: str | os.PathLike[str]) -> None:
     if suffix not in (".lp", ".mps"):
         raise InputError(f"{path}: the suffix chooses the format. End the name in .lp or .mps.")
     _check_size(case)
-    try:
-        if path.is_dir():
-            raise InputError(f"{path} is a folder. Name a file to write.")
-        with TemporaryDirectory(dir=path.parent, prefix=".export-") as folder:
-            draft = Path(folder) / f"model{suffix}"
-            _write(case, draft)
-            draft.replace(path)
-    except OSError as error:
-        raise InputError(
-            f"{path} cannot be written: {error.strerror}. "
-            "Choose a folder that exists, that you may write to, and that has room."
-        ) from None
+    with replacing(path) as draft:
+        model = draft.with_suffix(suffix)  # Pyomo reads the format from a suffix in lower case
+        _write(case, model)
+        model.replace(draft)
 
 
 def _write(case: Case, path: Path) -> None:

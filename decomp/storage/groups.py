@@ -13,7 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from decomp.arrays import Bools, Floats, Ints
+from decomp.arrays import Bools, Floats, Ints, sum_by
 
 ZERO = 2**30  # the level of a sample of zero; -1 is level 0
 SHIFT = 32
@@ -75,7 +75,7 @@ class Groups:
 
     def per_interval(self, by_group: Floats) -> Floats:
         """The mean over each interval's samples."""
-        return np.bincount(self.interval, self.share * by_group)
+        return sum_by(self.interval, self.share * by_group)
 
     def split(self, signal: Floats, bands: Ints, times: Ints) -> Groups:
         """These groups with the edges `bands` added, and new segments that start at `times`."""

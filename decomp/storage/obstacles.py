@@ -9,8 +9,8 @@ def oversold(case: Case) -> str | None:
     for unit in case.storage:
         if unit.capacity_mw and unit.capacity_mw > (most := capacity.most(case, unit)) * (1 + 1e-9):
             return (
-                f"Unit {unit.name!r} has sold {unit.capacity_mw:g} MW of capacity, but its power and "
-                f"its energy over capacity.duration_h allow {most:.6g} MW. Lower capacity_mw."
+                f"Unit {unit.name!r} has sold {unit.capacity_mw:g} MW of capacity, but its power "
+                f"and its energy over capacity.duration_h allow {most:.6g} MW. Lower capacity_mw."
             )
     return None
 
@@ -40,8 +40,9 @@ def _out_of_reach(case: Case, unit: Storage) -> str | None:
         when = f"{grid.dates[(grid.day_edges <= t).sum() - 1]} {int(grid.clock[t]):02d}:00"
         if fullest < needed - rounding:
             return (
-                f"{name} must hold {needed:.6g} MWh at {when} for the capacity it has sold, but can "
-                f"have at most {fullest:.6g} MWh.{remedy} Lower capacity_mw or raise initial_soc."
+                f"{name} must hold {needed:.6g} MWh at {when} for the capacity it has sold, but "
+                f"can have at most {fullest:.6g} MWh.{remedy} "
+                "Lower capacity_mw or raise initial_soc."
             )
         charging = unit.charge_efficiency * unit.charge_mw * trades - due * deployed * drain
         discharging = (usable * (unit.discharge_mw - due * sold) + due * deployed) * drain
@@ -49,8 +50,8 @@ def _out_of_reach(case: Case, unit: Storage) -> str | None:
         emptiest = max(keep * max(emptiest, needed) - grid.dt * discharging, unit.min_energy_mwh)
         if fullest < unit.min_energy_mwh - rounding:
             return (
-                f"{name} falls below min_energy_mwh in the hour from {when}: it loses energy faster "
-                f"than it can charge.{remedy} Lower min_energy_mwh or raise initial_soc."
+                f"{name} falls below min_energy_mwh in the hour from {when}: it loses energy "
+                f"faster than it can charge.{remedy} Lower min_energy_mwh or raise initial_soc."
             )
     if unit.final_soc == "free":
         return None
@@ -63,6 +64,7 @@ def _out_of_reach(case: Case, unit: Storage) -> str | None:
         else f"no less than {emptiest:.6g} MWh."
     )
     return (
-        f"{name} cannot reach its final charge of {final:.6g} MWh (final_soc = {unit.final_soc:g}): "
-        f'it can end with {limit} Change final_soc, set it to "free", or lengthen the horizon.'
+        f"{name} cannot reach its final charge of {final:.6g} MWh "
+        f"(final_soc = {unit.final_soc:g}): it can end with {limit} "
+        'Change final_soc, set it to "free", or lengthen the horizon.'
     )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from decomp.arrays import Bools, Floats, Ints
+from decomp.arrays import Bools, Floats, Ints, sum_by
 from decomp.storage.groups import SHIFT, pack
 from decomp.storage.replay import Replay
 
@@ -30,7 +30,7 @@ def where_power_turns(replay: Replay, tolerance: float) -> Ints:
     """Edges where net power changes sign in a group that cancels more than its samples can."""
     groups, allowed = replay.groups, tolerance * _rating(replay)
     failing = groups.per_interval(replay.overdrawn)[groups.interval] > allowed
-    groups_at_fault = np.bincount(groups.interval, replay.overdrawn > 0)[groups.interval]
+    groups_at_fault = sum_by(groups.interval, replay.overdrawn > 0)[groups.interval]
     failing &= groups.share * replay.overdrawn * groups_at_fault > allowed
     return _bands(replay, failing, -replay.steady[groups.interval])
 

@@ -10,7 +10,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from decomp.arrays import Floats
+from decomp.arrays import Floats, sum_by
 from decomp.coordinator.methods.benders import Benders
 from decomp.coordinator.search import Method, Search
 
@@ -89,12 +89,12 @@ class Admm:
             self.rho = self.rho * self._rebalance(search, apart, moved)
 
     def _rebalance(self, search: Search, apart: Floats, moved: Floats) -> Floats:
-        """For each kind of link, raise the penalty if copies disagree, and lower it if they creep."""
+        """By kind of link: raise the penalty if copies disagree, lower it if they creep."""
         layout = search.layout
         assert self.rho is not None
         assert self.worth is not None
-        primal = np.bincount(layout.kind, layout.mean(apart**2))[layout.kind]
-        dual = np.bincount(layout.kind, (moved * self.rho / self.worth) ** 2)[layout.kind]
+        primal = sum_by(layout.kind, layout.mean(apart**2))[layout.kind]
+        dual = sum_by(layout.kind, (moved * self.rho / self.worth) ** 2)[layout.kind]
         factor = np.where(primal > IMBALANCE**2 * dual, 2.0, 1.0)
         factor = np.where(dual > IMBALANCE**2 * primal, 0.5, factor)
         return np.where(primal + dual > 1e-14, factor, 1.0)

@@ -1,0 +1,73 @@
+"""`decomp dispatch`."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from decomp.cli.arguments import CasePath, Json, ResultPath, protect, read_case
+from decomp.cli.output import show_json
+from decomp.files import replacing
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def dispatch(
+    path: CasePath,
+    result: ResultPath,
+    out: Annotated[Path, typer.Option(help="The file to write: .csv or .csv.gz.")],
+    scenario: Annotated[list[str] | None, typer.Option(help="Only this scenario.")] = None,
+    storage: Annotated[
+        list[str] | None, typer.Option("--storage", "--unit", help="Only this unit.")
+    ] = None,
+    day: Annotated[
+        list[str] | None, typer.Option(help="Only this day: a date, or its number from 1.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Write the schedule at every sample of the signal. Each filter may be repeated."""
+    import decomp
+
+    protect(out, result)
+    case, solved = read_case(path, out), decomp.load_result(result)
+    rows = _write(decomp.dispatch(case, solved, scenario=scenario, storage=storage, day=day), out)
+    if as_json:
+        show_json({"out": str(out), "rows": rows})
+    else:
+        print(f"Wrote {rows:,} rows to {out}")
+
+
+def _write(frames: Iterable[pd.DataFrame], out: Path) -> int:
+    import pyarrow as pa
+    from pyarrow import csv
+
+    rows, writer = 0, None
+    with replacing(out) as draft, ExitStack() as stack:
+        sink = stack.enter_context(pa.output_stream(str(draft)))
+        for frame in frames:
+            if not frame["time"].dt.microsecond.any():
+                frame["time"] = frame["time"].dt.as_unit("s")
+            for name in ("scenario", "storage"):
+                frame[name] = frame[name].cat.rename_categories(_as_text)
+            table = pa.Table.from_pandas(
+                frame.round(dict.fromkeys(frame.columns[3:], 12)), preserve_index=False
+            )
+            if writer is None:
+                sink.write(",".join(frame.columns).encode() + b"\n")
+                bare = csv.WriteOptions(include_header=False)
+                writer = stack.enter_context(csv.CSVWriter(sink, table.schema, write_options=bare))
+            writer.write_table(table)
+            rows += len(frame)
+    return rows
+
+
+def _as_text(label: str) -> str:
+    """An apostrophe keeps a spreadsheet from running a name as a formula."""
+    formula = label.lstrip().startswith(tuple("=+-@")) and not re.fullmatch(r"[-+][\d.]+", label)
+    return "'" + label if formula else label

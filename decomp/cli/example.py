@@ -1,0 +1,27 @@
+"""`decomp example`."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from decomp.cli.arguments import Json
+from decomp.cli.output import show_json
+
+
+def example(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write it.")],
+    days: Annotated[int, typer.Option(help="The length of the horizon.")] = 31,
+    scenarios: Annotated[int, typer.Option(help="How many scenarios to generate.")] = 10,
+    units: Annotated[int, typer.Option(help="The size of the fleet.")] = 2,
+    as_json: Json = False,
+) -> None:
+    """Write a synthetic case and its data."""
+    from decomp.case.example import write_example
+
+    path = write_example(folder, days=days, scenarios=scenarios, units=units)
+    if as_json:
+        show_json({"case": str(path)})
+    else:
+        print(f"Wrote a synthetic case. Solve it with: decomp solve {shlex.quote(str(path))}")

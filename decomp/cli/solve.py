@@ -1,0 +1,100 @@
+"""`decomp solve`."""
+
+from __future__ import annotations
+
+import tempfile
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from decomp.cli import INFEASIBLE, STOPPED
+from decomp.cli.arguments import (
+    Address,
+    Backend,
+    CasePath,
+    Gap,
+    Json,
+    MaxIterations,
+    TimeLimit,
+    WorkerCount,
+    read_case,
+)
+from decomp.cli.summary import show_summary
+from decomp.errors import DecompError, InputError
+
+if TYPE_CHECKING:
+    from decomp.result import Result
+
+
+def solve(
+    path: CasePath,
+    method: Annotated[str, typer.Option(help="auto, ls, admm, benders or direct.")] = "auto",
+    gap: Gap = 1e-4,
+    out: Annotated[Path | None, typer.Option(help="Write the result to this NetCDF file.")] = None,
+    as_json: Json = False,
+    backend: Backend = "auto",
+    address: Address = None,
+    workers: WorkerCount = None,
+    patience: Annotated[
+        float, typer.Option(help="Seconds on one block before a Ray worker counts as hung.")
+    ] = 120.0,
+    max_iterations: MaxIterations = None,
+    time_limit: TimeLimit = None,
+    checkpoint: Annotated[
+        Path | None, typer.Option(help="Save the run in this folder after every pass.")
+    ] = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on from --checkpoint.")] = False,
+    published: Annotated[
+        bool, typer.Option("--published", help="Run ls or admm by the dissertation's plain rule.")
+    ] = False,
+    step: Annotated[float, typer.Option(help="ls: first step, as a share of a range.")] = 0.2,
+    shrink: Annotated[float, typer.Option(help="ls: factor on a step that turns.")] = 0.5,
+    min_step: Annotated[float, typer.Option(help="ls: a step below this is at rest.")] = 1e-4,
+    deadband: Annotated[float, typer.Option(help="ls: duals within this count as zero.")] = 0.0,
+    rho: Annotated[
+        float | None, typer.Option(help="admm: first penalty, in $/MWh^2. By default, scaled.")
+    ] = None,
+    rho_shared: Annotated[
+        float | None, typer.Option(help="admm: the same for capacity, in $/MW^2.")
+    ] = None,
+    relaxation: Annotated[
+        float | None, typer.Option(help="admm: over-relaxation; 1.5, or 1 if published.")
+    ] = None,
+    residual_tolerance: Annotated[
+        float, typer.Option(help="admm, published: stop once both residuals are below this.")
+    ] = 1e-8,
+) -> None:
+    """Find the most profitable schedule, and prove how good it is."""
+    from decomp.coordinator.options import Options
+    from decomp.log import logging_watcher
+    from decomp.session import Session, Workers
+
+    options = Options(
+        method, published, gap, max_iterations, time_limit, checkpoint, resume,
+        step, shrink, min_step, deadband, rho, rho_shared, relaxation, residual_tolerance,
+    )  # fmt: skip
+
+    def main(session: Session, case: object) -> int:
+        result = session.run(case, options)
+        written = out if out and result.objective is not None else None
+        if written:
+            _save(result, written)
+        show_summary(result, written, as_json)
+        return {"optimal": 0, "infeasible": INFEASIBLE}.get(result.status, STOPPED)
+
+    crew = Workers(backend, workers, address, patience)
+    raise typer.Exit(
+        crew.run(main, lambda: read_case(path, out), method, watcher=logging_watcher())
+    )
+
+
+def _save(result: Result, out: Path) -> None:
+    try:
+        result.save(out)
+    except InputError as error:
+        try:
+            result.save(spare := Path(tempfile.mkdtemp(prefix="decomp-")) / "result.nc")
+        except (InputError, OSError):
+            raise DecompError(str(error)) from None
+        raise DecompError(f"{error} The result is in {spare} instead.") from None

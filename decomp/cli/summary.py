@@ -1,0 +1,96 @@
+"""What `decomp solve` prints when it ends."""
+
+from __future__ import annotations
+
+import json
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from decomp.cli.output import show_json, show_table, warn
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from decomp.result import Result
+
+WASTE_MATTERS = 1e-3  # as a share of the fleet's energy rating, for each day
+
+
+def show_summary(result: Result, out: Path | None, as_json: bool) -> None:
+    facts: dict[str, Any] = _facts(result) | {"out": out and str(out)}
+    if result.message:
+        print(result.message, file=sys.stderr)
+    if facts.get("waste_matters"):
+        warn(
+            f"The schedule charges and discharges {facts['wasted_mwh']:,.3g} MWh at once, to dump "
+            "energy. A unit that cannot do so earns less: decomp audit says what it would do."
+        )
+    if as_json:
+        show_json(facts)
+        return
+
+    print(
+        f"\n{result.status.replace('_', ' ').capitalize()}: {result.iterations} pass(es) of "
+        f"{result.method} in {result.seconds:.1f} s, "
+        f"on {facts['workers']} {facts['backend']} worker(s)."
+    )
+    if result.bound is not None:
+        print(f"No schedule earns more than ${result.bound:,.2f}.")
+    if result.objective is None:
+        return
+    gap = "unknown" if result.gap is None else f"{result.gap:.1e}"
+    print(f"This one earns ${result.objective:,.2f}: the gap is {gap}.")
+    streams = facts["revenue_usd"] | {name: -usd for name, usd in facts["cost_usd"].items()}
+    rows = [(name.replace("_", " "), f"{usd:z,.2f}") for name, usd in streams.items() if usd]
+    show_table(["Expected profit", "$"], [*rows, ("total", f"{result.objective:,.2f}")])
+    sold = result.dataset["capacity_mw"].to_pandas()
+    rows_sold = [(unit, *(f"{mw:.3f}" for mw in sold[unit])) for unit in sold]
+    show_table(["Capacity sold, MW", *sold.index], rows_sold)
+    print(f"\nWasted energy: {facts['wasted_mwh']:,.3f} MWh expected.")
+    if "site_over_mw" in result.dataset:
+        print(
+            f"Beyond site limits: {facts['site_excess_mwh']:,.3f} MWh expected, "
+            f"and {facts['site_excess_peak_mw']:,.3f} MW at worst."
+        )
+    print(
+        "The model knows each scenario's prices and signal in advance. Live operation earns less."
+    )
+    print(f"Wrote {out}" if out else "Add --out FILE.nc to keep the schedule.")
+
+
+def _facts(result: Result) -> dict[str, Any]:
+    dataset = result.dataset
+    facts = {
+        "status": result.status,
+        "profit": result.objective,
+        "bound": result.bound,
+        "gap": result.gap,
+        "iterations": result.iterations,
+        "seconds": result.seconds,
+        "method": result.method,
+        "capacity_mw": None,
+        "message": result.message,
+        "backend": dataset.attrs["backend"],
+        "workers": dataset.attrs["workers"],
+    }
+    if result.objective is None:
+        return facts
+
+    def expected(values: xr.DataArray, *over: str) -> Any:
+        return values.sum(["storage", *over]).dot(dataset["probability"])
+
+    case = json.loads(dataset.attrs["case"])
+    wasted = float(expected(dataset["wasted_mwh"], "time"))
+    rating = sum(unit["energy_mwh"] for unit in case["storage"]) * dataset.sizes["day"]
+    excess = dataset.get("site_over_mw", 0 * dataset["score"]) + dataset.get("site_under_mw", 0)
+    hours = case["horizon"]["interval_minutes"] / 60
+    return facts | {
+        "capacity_mw": dataset["capacity_mw"].to_pandas().to_dict("list"),
+        "revenue_usd": expected(dataset["revenue_usd"]).to_series().to_dict(),
+        "cost_usd": expected(dataset["cost_usd"]).to_series().to_dict(),
+        "wasted_mwh": wasted,
+        "waste_matters": wasted > WASTE_MATTERS * rating,
+        "site_excess_mwh": hours * float(expected(excess, "time")),
+        "site_excess_peak_mw": float(excess.max()),
+    }
