@@ -13,29 +13,40 @@ import pyarrow.csv
 from decomp.errors import InputError
 from decomp.readers.header import HEAD_ROWS, Header, find_header
 from decomp.readers.numerals import decimal_mark
-from decomp.readers.table import Part, Table, shorten
+from decomp.readers.table import Part, Table, distinct, shorten
+from decomp.readers.text import decode
 
-_HEAD_CHARS = 2_000_000
+_HEAD_BYTES = 2_000_000
 _MOST_COLUMNS = 16_384  # as many as Excel has
+_ISO_TIME = r"\d{4}-\d\d-\d\d[T ]([01]\d|2[0-3]):\d\d(:\d\d)?"
+_TYPES = (
+    (re.compile(_ISO_TIME), pa.timestamp("s")),
+    (re.compile(_ISO_TIME + r"(Z|[-+]\d\d:?\d\d)"), pa.timestamp("s", "UTC")),
+    (re.compile(r"-?\d*\.?\d+([eE][-+]?\d+)?"), pa.float64()),
+)
 
 
-def read_delimited(text: str, part: Part) -> Table:
-    if re.match(r"\s*(<[?!a-zA-Z]|\{|\[\s*\{)", text[:1000]):
+def read_delimited(raw: bytes, part: Part) -> Table:
+    # Plain ASCII goes to Arrow as it is: decoding it would take as long as parsing it.
+    if not raw.isascii() or b"\0" in raw or raw.endswith(b"\x1a"):
+        raw = decode(raw, str(part)).encode()
+    if re.match(rb"\s*(<[?!a-zA-Z]|\{|\[\s*\{)", raw[:1000]):
         raise InputError(f"{part} holds HTML, XML or JSON, not a table. Download it as CSV.")
-    lines = text[:_HEAD_CHARS].split("\n", HEAD_ROWS)[:HEAD_ROWS]
+    head = list(islice(re.finditer(rb"([^\r\n]*)(\r*\n|\r|$)", raw[:_HEAD_BYTES]), HEAD_ROWS))
+    lines = [line[1].decode(errors="ignore") for line in head]
     separator = _separator(lines)
     if separator == " ":
         # A date and its time of day stay together.
-        text = re.sub(r"(?m)^ +| +$", "", text)
-        text = re.sub(r" +(?![ ]|\d\d?:\d\d|[AaPp][Mm]\b)", "\t", text)
-        return read_delimited(f"sep=\t\n{text}", part)
+        raw = re.sub(rb"(?m)^(sep=.*| +)| +(?=\r?$)", b"", raw)
+        raw = re.sub(rb" +(?![ ]|\d\d?:\d\d|[AaPp][Mm]\b)", b"\t", raw)
+        return read_delimited(b"sep=\t\n" + raw, part)
     rows = [
         [] if re.match(r'"?sep=.|```', line) else [c.strip() for c in _fields(line, separator)]
         for line in lines
     ]
     header = find_header(rows)
     if header is None:
-        state = "has no rows of data" if text.strip() else "is empty"
+        state = "has no rows of data" if raw.strip() else "is empty"
         raise InputError(f"{part} {state}. Download or export it again.")
     data = [row for row in rows[header.body :] if any(row)]
     width = Counter(map(len, data)).most_common(1)[0][0]
@@ -44,24 +55,31 @@ def read_delimited(text: str, part: Part) -> Table:
     names = header.names or [f"column {i + 1}" for i in range(width)]
     if len(names) == width - 1 and header.dated and all(row[-1] for row in data):
         names = _with_row_names(names, lines[header.body])
-    body = text[sum(len(line) + 1 for line in lines[: header.body]) :]
+    body = pa.py_buffer(raw)[head[header.body].start() :]
+    cells = [cell for row in data for cell in row[:64]]
+    decimal = decimal_mark(cells)
+    if decimal is None and separator == "," and not re.search(r"\d,\d", " ".join(cells)):
+        decimal = "."
     columns = None
     if not any(any(row[len(names) :]) for row in data):
-        columns = _regular(body, separator, width, len(names))
+        text = [pa.large_string()] * width
+        guessed = [_type([row[i] for row in data if i < len(row)], decimal) for i in range(width)]
+        columns = _regular(body, separator, guessed, len(names)) if guessed != text else None
+        columns = columns or _regular(body, separator, text, len(names))
     if columns is None:
-        columns = _ragged(body, separator, len(names), header, part)
+        columns = _ragged(body.to_pybytes().decode(), separator, len(names), header, part)
     return Table(
         tuple(names[: len(columns)]),
         tuple(columns),
         (part,),
         "text" if header.names or header.dated else "array",
         header.units,
-        decimal_mark(cell for row in data for cell in row[:64]),
+        decimal,
     )
 
 
 def _separator(lines: list[str]) -> str:
-    if stated := re.match(r'"?sep=(.)', lines[0]):
+    if stated := re.match(r'"?sep=([ -~\t])', lines[0]):
         return stated[1]
     data = [line for line in lines if re.search(r"\d", line)][-40:]
     for separator in "\t;|,":
@@ -88,23 +106,43 @@ def _with_row_names(names: list[str], line: str) -> list[str]:
     return ["", *names] if line.startswith('"1"') else names
 
 
-def _regular(body: str, separator: str, width: int, named: int) -> list[pa.Array] | None:
-    """The columns, if every row that holds a digit has the same fields: the fast way."""
-    keys = [str(i) for i in range(width)]
+def _type(cells: list[str], decimal: str | None) -> pa.DataType:
+    """What Arrow may convert as it parses, to judge by the first rows."""
+    for pattern, kind in _TYPES:
+        if cells and all(map(pattern.fullmatch, cells)):
+            # Whole numbers may be labels, unless they are a signal resting at its limits.
+            measured = "." in "".join(cells) or set(cells) <= {"-1", "0", "1"}
+            if kind != pa.float64() or (measured and decimal == "."):
+                return kind
+    return pa.large_string()
+
+
+def _regular(
+    body: pa.Buffer, separator: str, types: list[pa.DataType], named: int
+) -> list[pa.Array] | None:
+    """The columns, if every row has the same fields, and each is of its type: the fast way."""
+    keys = [str(i) for i in range(len(types))]
+    converting = set(types) != {pa.large_string()}
+
+    def skip_remarks(row: pyarrow.csv.InvalidRow) -> str:
+        return "error" if re.search(r"\d", row.text) else "skip"
+
     try:
         table = pyarrow.csv.read_csv(
-            pa.BufferReader(body.encode()),
-            pyarrow.csv.ReadOptions(column_names=keys, use_threads=False, block_size=1 << 22),
+            pa.BufferReader(body),
+            # Arrow's threads are kept from calling Python, which can hang the interpreter's exit.
+            pyarrow.csv.ReadOptions(column_names=keys, use_threads=converting),
             pyarrow.csv.ParseOptions(
-                delimiter=separator,
-                invalid_row_handler=lambda row: "error" if re.search(r"\d", row.text) else "skip",
+                delimiter=separator, invalid_row_handler=None if converting else skip_remarks
             ),
-            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(keys, pa.large_string())),
+            pyarrow.csv.ConvertOptions(
+                column_types=dict(zip(keys, types, strict=True)), null_values=[""]
+            ),
         )
     except (pa.ArrowException, ValueError):
         return None
     columns = [column.combine_chunks() for column in table.columns]
-    if any(cell.strip() for extra in columns[named:] for cell in extra.unique().to_pylist()):
+    if any(any(distinct(extra)[0]) for extra in columns[named:]):
         return None
     return columns[:named]
 
@@ -113,7 +151,7 @@ def _ragged(body: str, separator: str, width: int, header: Header, part: Part) -
     """Pad short rows. Refuse long ones, whose fields may be under the wrong names."""
 
     def rows() -> Iterator[list[str]]:
-        reader = csv.reader(io.StringIO(body), delimiter=separator, skipinitialspace=True)
+        reader = csv.reader(io.StringIO(body, None), delimiter=separator, skipinitialspace=True)
         for row in reader:
             if len(row) > width and "".join(row[width:]).strip():
                 if not any(re.fullmatch(r"[-+$\d.,\s]+", cell) for cell in row[width - 1 :]):

@@ -42,8 +42,8 @@ def gap(column: Column, track: Track, error: GapError, source: Source, zone: tzi
         known = np.isfinite(track.value)
         begin, end = show(track.begin[known][0], zone), show(track.end[known][-1], zone)
         remedy = f"Its values run from {begin} to {end}. " + (
-            "Mend its first and last rows."
-            if source.repeat
+            "Mend the data there."
+            if source.repeat or rows.start < rows.stop
             else "Move the horizon inside that, add data, or set repeat = true."
         )
     return " ".join([f"{finding}.", remedy, *dict.fromkeys(doubts)])

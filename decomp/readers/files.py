@@ -22,7 +22,6 @@ from decomp.readers.delimited import read_delimited
 from decomp.readers.objects import choose_variable, from_array, from_frame, from_labelled
 from decomp.readers.source import Source
 from decomp.readers.table import Part, Table, check_size
-from decomp.readers.text import decode
 from decomp.readers.wide import lengthen
 from decomp.readers.workbook import Workbook
 
@@ -163,7 +162,7 @@ def _open(raw: bytes, name: str) -> Opened:
     elif raw.startswith(b"PAR1"):
         table = lengthen(_parquet(raw, part))
     else:
-        table = lengthen(read_delimited(decode(raw, name), part))
+        table = lengthen(read_delimited(raw, part))
     return lambda source: [table]
 
 

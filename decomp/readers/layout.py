@@ -48,7 +48,9 @@ def find_layout(table: Table, source: Source) -> Layout | None:
     """None means that the table has no times."""
     chosen = table.find(source.time, "time") if source.time else None
     values = {i for name in (source.column, source.divide_by) if name for i in table.matches(name)}
-    dates, days, clocks = [], [], []
+    dates: list[int] = []
+    days: list[int] = []
+    clocks: list[int] = []
     for i, key in enumerate(table.keys):
         if i != chosen and (i in values or _BOOKKEEPING.search(key)):
             continue

@@ -54,7 +54,7 @@ def numbers(table: Table, column: int, decimal: str | None = None) -> Floats:
     cells = table.columns[column]
     if is_number(cells):
         return _floats(cells)
-    if (decimal or table.decimal) != ",":
+    if (decimal or table.decimal) == ".":
         with suppress(pa.ArrowException):
             return _floats(cells)
 
@@ -72,7 +72,12 @@ def numbers(table: Table, column: int, decimal: str | None = None) -> Floats:
         marks |= {decimal_mark(others) or ""} - {""}
         if not marks and table.decimal:
             marks = {table.decimal}
-        if not marks and not any("," in cell for cell in others):
+        # Three decimals throughout are a number format. 987 beside 1.311 is not.
+        uniform = (
+            table.form != "workbook"
+            and not pc.any(pc.match_substring_regex(certain, r"\d{3}")).as_py()
+        )
+        if not marks and uniform and not any("," in cell for cell in others):
             marks = {"."}
         if len(marks) != 1:
             raise InputError(

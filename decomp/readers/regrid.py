@@ -65,16 +65,17 @@ class Regridder:
         values = self._look_up(track, cuts[:-1])
         if np.isfinite(values).all():
             return np.diff(cuts), values
-        # A long gap is filled at the source's own step.
-        gaps = np.flatnonzero(~np.isfinite(values)) if self.interpolate else []
-        check_size((window[1] - window[0]) // self.step * self.interpolate, "Filling its gaps")
-        origins = [track.end[track.during(cuts[i], cuts[i]).start - 1] for i in gaps]
-        inner = [
-            np.arange(cuts[i] + (origin - cuts[i]) % self.step, cuts[i + 1], self.step)
-            for i, origin in zip(gaps, origins, strict=True)
-        ]
-        cuts = np.union1d(cuts, np.concatenate([cuts[:0], *inner]))
-        values = self._look_up(track, cuts[:-1])
+        if self.interpolate:
+            # A long gap is filled at the source's own step, counted from the row before it.
+            check_size((window[1] - window[0]) // self.step, "Filling its gaps")
+            inner = [cuts]
+            for i in np.flatnonzero(~np.isfinite(values)):
+                origin = track.end[track.during(cuts[i], cuts[i]).start - 1]
+                inner.append(
+                    np.arange(cuts[i] + (origin - cuts[i]) % self.step, cuts[i + 1], self.step)
+                )
+            cuts = np.unique(np.concatenate(inner))
+            values = self._look_up(track, cuts[:-1])
         missing = ~np.isfinite(values)
         self._fill(track, values, missing, cuts[:-1][missing])
         return np.diff(cuts), values
@@ -82,6 +83,14 @@ class Regridder:
     def _samples(self, track: Track, window: Window) -> Floats:
         begin, step = window[0], self.step
         count = window[1] // step - begin // step
+        rows = track.during(*window)
+        if (
+            0 < rows.stop - rows.start == count
+            and (track.begin[rows.start], track.end[rows.stop - 1]) == window
+            and (track.length[rows] == step).all()
+            and np.isfinite(track.value[rows]).all()
+        ):
+            return track.value[rows]
         rows = track.during(begin - step, window[1] + step)
         since = track.begin[rows] - begin // step * step
         # Rows may sit a steady part of a step late, or wander a little either way.

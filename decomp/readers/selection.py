@@ -6,12 +6,12 @@ from collections.abc import Callable
 import numpy as np
 
 from decomp import limits
-from decomp.arrays import Bools, Ints
+from decomp.arrays import Bools
 from decomp.errors import InputError, nearest
 from decomp.readers.layout import Layout, names_time
 from decomp.readers.numerals import holds_numbers
 from decomp.readers.source import Kind, Source
-from decomp.readers.table import Table, distinct, listing, sample, shorten
+from decomp.readers.table import Rows, Table, distinct, listing, row_numbers, sample, shorten
 
 _NODES = (
     *("pnodename", "pnodeid", "settlementpoint", "settlementpointname", "node", "location"),
@@ -52,7 +52,7 @@ def select_rows(tables: list[Table], source: Source, notes: list[str]) -> list[T
     return current
 
 
-def refuse_several_nodes(selected: list[tuple[Table, Ints]]) -> None:
+def refuse_several_nodes(selected: list[tuple[Table, Rows]]) -> None:
     for key in (*_NODES, "name"):
         nodes: dict[str, str] = {}
         for table, rows in selected:
@@ -130,11 +130,12 @@ def unit_factor(table: Table, column: int, source: Source, kind: Kind, notes: li
     return factor
 
 
-def scenario_rows(table: Table, rows: Ints, source: Source) -> dict[str | None, Ints]:
+def scenario_rows(table: Table, rows: Rows, source: Source) -> dict[str | None, Rows]:
     """The rows of each scenario, or all of them under None."""
     column = table.first("scenario")
     if column is None or any(column in table.matches(name) for name in source.where):
         return {None: rows}
+    rows = row_numbers(rows, table)
     cells, which = distinct(table.columns[column].take(rows))
     if len(cells) > limits.SCENARIOS:
         raise InputError(
@@ -158,7 +159,7 @@ def _rows(table: Table, column: int, test: Callable[[str], bool]) -> Bools:
 def _equals(wanted: str | float | bool) -> Callable[[str], bool]:
     def plain(value: object) -> str | float:
         text = " ".join(str(value).casefold().split())
-        return float(text) if re.fullmatch(r"-?\d{1,15}(\.\d+)?", text) else text
+        return float(text) if re.fullmatch(r"-?\d{1,15}(\.\d+)?(e\+\d\d?)?", text) else text
 
     if isinstance(wanted, bool):
         return lambda cell: _TRUTH.get(cell.casefold()) is wanted

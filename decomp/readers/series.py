@@ -187,9 +187,8 @@ def _step(column: Column, used: list[Window], kind: Kind, origin: str) -> int:
     """The usual length of the rows that the horizon uses."""
     steps = set()
     for track in column.tracks.values():
-        rows = [track.during(*window) for window in used]
-        lengths = np.concatenate([track.end[r] - track.begin[r] for r in rows])
-        steps.add(commonest(lengths if len(lengths) else track.end - track.begin))
+        lengths = max((track.length[track.during(*window)] for window in used), key=len)
+        steps.add(commonest(lengths if len(lengths) else track.length))
     if kind == "signal" and len(steps) > 1:
         raise InputError(
             f"{origin} has a step of {min(steps) / SECOND:g} s in one scenario and "
@@ -210,6 +209,8 @@ def _clip(signal: Floats, place: str) -> int:
             f"{place} runs from {low:g} to {high:g}, but a signal runs from -1 to 1. If it is in "
             "percent set scale = 0.01; if in MW, set `scale` or `divide_by` to match."
         )
+    if max(-low, high) <= 1:
+        return 0
     outside = int((np.abs(signal) > 1).sum())
     np.clip(signal, -1, 1, out=signal)
     return outside

@@ -4,6 +4,7 @@ import numpy as np
 
 from decomp.arrays import Floats, Ints
 from decomp.readers.spellings import HOUR
+from decomp.readers.table import constant
 
 _STEADY = 12  # equal steps in a row that make a change of resolution, not a run of gaps
 
@@ -11,15 +12,15 @@ _STEADY = 12  # equal steps in a row that make a change of resolution, not a run
 def usual_step(times: Floats | Ints) -> int | None:
     """The commonest distance between neighbouring times; None if there is only one time."""
     steps = np.diff(times)
-    if (steps < 0).any():
-        steps = np.diff(np.sort(times))
-    steps = steps[steps > 0]
+    if (step := _majority(steps)) and step > 0:
+        return step
+    steps = np.diff(np.unique(times))
     return commonest(steps) if len(steps) else None
 
 
 def commonest(steps: Floats | Ints) -> int:
-    if (steps == steps[0]).all():
-        return int(steps[0])
+    if step := _majority(steps):
+        return step
     values, counts = np.unique(steps, return_counts=True)
     if counts.max() < 0.3 * len(steps) and len(steps) > _STEADY:
         # A logger's clock wanders about its nominal step.
@@ -32,7 +33,7 @@ def lengths(times: Ints, alone: int) -> Ints:
     """How long each row lasts from its time on. A row with no neighbour lasts for `alone`."""
     steps = np.diff(times)
     if len(steps) and steps[0] > 0 and (steps == steps[0]).all():
-        return np.full(len(times), steps[0])
+        return constant(steps[0], len(times))
     different, which = np.unique(times, return_inverse=True)
     steps = np.diff(different)
     if not len(steps):
@@ -48,3 +49,9 @@ def lengths(times: Ints, alone: int) -> Ints:
     # A little longer is a long day or month, or a late row. Much longer is a gap.
     nominal[:-1] = np.where(steps < 1.5 * nominal[:-1], steps, nominal[:-1])
     return nominal[which]
+
+
+def _majority(steps: Floats | Ints) -> int | None:
+    """The middle step, if most are like it: this spares a sort."""
+    middle = steps[len(steps) // 2] if len(steps) else 0
+    return int(middle) if 2 * np.count_nonzero(steps == middle) > len(steps) else None

@@ -10,11 +10,10 @@ MINUTE = 60 * SECOND
 HOUR = 60 * MINUTE
 DAY = 24 * HOUR
 
-_HOURS_FROM_UTC = {
-    **{"z": 0, "utc": 0, "gmt": 0, "bst": 1, "wet": 0, "west": 1, "cet": 1, "cest": 2},
-    **{"mez": 1, "mesz": 2, "eet": 2, "eest": 3, "aest": 10, "aedt": 11, "est": -5, "edt": -4},
-    **{"cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7},
-}
+_HOURS_FROM_UTC = {"z": 0, "utc": 0, "gmt": 0, "bst": 1, "wet": 0, "west": 1, "cet": 1, "cest": 2}
+_HOURS_FROM_UTC |= {"mez": 1, "mesz": 2, "eet": 2, "eest": 3, "aest": 10, "aedt": 11}
+_HOURS_FROM_UTC |= {"est": -5, "cst": -6, "mst": -7, "pst": -8}
+_HOURS_FROM_UTC |= {"edt": -4, "cdt": -5, "mdt": -6, "pdt": -7}
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 
 # Splits a cell in two. Both Python and Arrow run it, so it keeps to what RE2 has.
@@ -24,6 +23,8 @@ DATE_THEN_CLOCK = (
     r"|\d{1,2}[-/. ]*[a-z]{3,9}\.?[-/, ]*(?:\d{4}|\d\d)|[a-z]{3,9}\.?[- ]+\d{1,2}[-, ]+\d{4})"
     r"(?:[\s,T_:]+(?P<clock>.*))?$"
 )
+# The second date of a range, such as ENTSO-E writes, which says nothing new.
+END_DATE = " (?:[-\u2013]|to) [0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{1,4}[ T]"
 _CLOCK = re.compile(
     r"(?:he|hour|h)? ?(\d{1,2})(?:[:.h]?(\d\d)(?:[:.]?(\d\d)([.,]\d+)?)?)? ?"
     r"(?:([ap])\.? ?m\.?|uhr)? ?(\*|[xab]\b|dst)? ?(.*)"
@@ -66,16 +67,18 @@ def parse_date(cell: str) -> Date | None:
 
 def parse_clock(cell: str, *, alone: bool = False) -> Clock:
     """A time of day. `alone` says that no date precedes it, so 01:00-02:00 is a range."""
+    cell = cell.removesuffix(".0")  # an hour's number that has been a float
     if len(cell) == 8 and (m := re.fullmatch(r"([01]\d|2[0-3]):([0-5]\d):([0-5]\d)", cell)):
         return Clock(int(m[1]) * HOUR + int(m[2]) * MINUTE + int(m[3]) * SECOND)
-    text = " ".join(unicodedata.normalize("NFKC", cell[:100]).lower().split())
+    text = " ".join(
+        unicodedata.normalize("NFKC", re.sub(END_DATE, " - ", cell[:100])).lower().split()
+    )
     tight = re.fullmatch(r"(\d\d?(?::\d\d)?)-(\d\d?(?::\d\d)?)", text) if alone else None
     start, *rest = tight.groups() if tight else re.split(" [-\u2013] | to ", text, maxsplit=1)
     begin = _one_clock(start)
     if not rest:
         return begin
-    dated = re.match(DATE_THEN_CLOCK, rest[0])
-    end = _one_clock((dated["clock"] or "0") if dated else rest[0])
+    end = _one_clock(rest[0])
     length = end.time - begin.time
     if not isnan(end.offset - begin.offset):
         length -= end.offset - begin.offset

@@ -13,6 +13,7 @@ from decomp.readers.dates import DateOrder
 from decomp.readers.spellings import (
     DATE_THEN_CLOCK,
     DAY,
+    END_DATE,
     SECOND,
     Clock,
     is_clock,
@@ -20,7 +21,7 @@ from decomp.readers.spellings import (
     parse_clock,
     parse_date,
 )
-from decomp.readers.table import as_text, distinct, is_number
+from decomp.readers.table import as_text, constant, distinct, is_number
 
 # Ranges that tell the numeric time scales apart, with each one's zero and unit.
 _SCALES = (
@@ -45,10 +46,8 @@ class Stamps:
 
     @classmethod
     def plain(cls, time: Floats, *, utc: bool = False) -> "Stamps":
-        unknown = np.full(len(time), np.nan)
-        return cls(
-            time, np.zeros(len(time)) if utc else unknown, np.zeros(len(time), bool), unknown
-        )
+        unknown, unmarked = constant(np.nan, len(time)), constant(False, len(time))
+        return cls(time, constant(0.0, len(time)) if utc else unknown, unmarked, unknown)
 
 
 def read_stamps(column: pa.Array, order: DateOrder) -> Stamps:
@@ -72,7 +71,7 @@ def read_stamps(column: pa.Array, order: DateOrder) -> Stamps:
 def read_clocks(column: pa.Array) -> Stamps:
     """Times of day, as text or as Excel's fractions of a day."""
     if (fraction := _fractions(column)) is not None:
-        time = np.round(fraction * DAY)
+        time = _snapped(fraction * DAY)
         return replace(Stamps.plain(time), counts_to_24=_counts_to_24(time))
     return _clocks(column, alone=True)
 
@@ -93,9 +92,15 @@ def holds_clocks(cells: pa.Array) -> bool:
 
 
 def _native(column: pa.Array) -> Stamps:
-    per_ms = {"s": 1e-3, "ms": 1, "us": 1e3, "ns": 1e6}[column.type.unit]
-    ticks = column.cast(pa.int64()).to_numpy(zero_copy_only=False)
-    return Stamps.plain(np.round(ticks / per_ms), utc=column.type.tz is not None)
+    ms = {"s": 1e3, "ms": 1.0, "us": 1e-3, "ns": 1e-6}[column.type.unit]
+    time = column.view(pa.int64()).to_numpy(zero_copy_only=False) * ms
+    return Stamps.plain(time if ms == SECOND else _snapped(time), utc=column.type.tz is not None)
+
+
+def _snapped(time: Floats) -> Floats:
+    """To the millisecond, or to the second where Excel's fractions of a day miss it by a hair."""
+    whole = np.round(time / SECOND) * SECOND
+    return np.round(time) if (np.abs(time - whole) > 50).any() else whole
 
 
 def _from_iso(text: pa.Array, order: DateOrder) -> Stamps | None:
@@ -144,7 +149,7 @@ def _from_numbers(column: pa.Array) -> Stamps | None:
                 # A spreadsheet shows five or six decimals of a day, which miss by under a second.
                 minute = np.round(time / 60_000) * 60_000
                 time = minute if np.nanmax(np.abs(time - minute)) < 500 else time
-            return Stamps.plain(np.round(time), utc=unit != DAY)
+            return Stamps.plain(_snapped(time), utc=unit != DAY)
     for digits in (2, 4, 6):  # 2018020100, and the same with minutes and seconds
         if 1990_0101 <= middle / 10**digits < 2200_0000:
             cells = [f"{v:.0f}"[:8] + " " + f"{v:.0f}"[8:] for v in values]
@@ -154,18 +159,21 @@ def _from_numbers(column: pa.Array) -> Stamps | None:
 
 def _split(text: pa.Array) -> tuple[pa.Array, pa.Array]:
     """The date and the time of day of each cell. Each has few distinct values to parse."""
+    if len(text) and re.search(END_DATE, text[0].as_py()):
+        text = pc.replace_substring_regex(text, END_DATE, " - ")
     if len(text) > 10_000:
-        halves = pc.split_pattern(pc.binary_join_element_wise(text, *_BLANKS), " ", max_splits=1)
+        # Cutting at the first space is quicker than a pattern. A space is added for bare dates.
+        nothing, space = pa.array(["", " "], text.type)
+        halves = pc.split_pattern(
+            pc.binary_join_element_wise(text, nothing, space), " ", max_splits=1
+        )
         dates = pc.list_element(halves, 0)
-        if all(parse_date(c) for c in dates.unique().to_pylist() if re.search(r"\d", c)) and (
-            parse_date(dates[0].as_py())
+        if parse_date(dates[0].as_py()) and all(
+            parse_date(cell) for cell in dates.unique().to_pylist() if re.search(r"\d", cell)
         ):
             return dates, pc.list_element(halves, 1)
     found = pc.extract_regex(text, DATE_THEN_CLOCK)
     return pc.struct_field(found, "date"), pc.struct_field(found, "clock")
-
-
-_BLANKS = (pa.scalar("", pa.large_string()), pa.scalar(" ", pa.large_string()))
 
 
 def _clocks(column: pa.Array, *, alone: bool) -> Stamps:
@@ -173,6 +181,7 @@ def _clocks(column: pa.Array, *, alone: bool) -> Stamps:
     blank = Clock() if alone else Clock(0)  # Excel writes midnight as the bare date
     parsed = np.array([parse_clock(cell, alone=alone) if cell else blank for cell in cells], float)
     time, offset, repeated, length = parsed.reshape(-1, 4).T
+    time = _snapped(time)
     written = time[[bool(cell) for cell in cells]]
     return _take(Stamps(time, offset, repeated > 0, length, _counts_to_24(written)), which)
 

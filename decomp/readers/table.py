@@ -5,11 +5,12 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from decomp import limits
 from decomp.arrays import Bools, Ints
@@ -17,6 +18,9 @@ from decomp.errors import InputError, nearest
 
 # "days" is a column-a-day table made long; "labelled" is xarray or NetCDF; "array" has no header.
 Form = Literal["text", "workbook", "days", "frame", "labelled", "array"]
+
+# Some rows of a table. A slice stands for the first so many, and spares copying millions of values.
+Rows = Ints | slice
 
 
 @dataclass(frozen=True)
@@ -55,7 +59,7 @@ class Table:
     @cached_property
     def part(self) -> Ints:
         """The part that each row comes from."""
-        return np.zeros(len(self), np.int64) if self.part_of_row is None else self.part_of_row
+        return constant(0, len(self)) if self.part_of_row is None else self.part_of_row
 
     def caption(self, column: int) -> str:
         """All that the table says about a column."""
@@ -113,6 +117,15 @@ def join(tables: Sequence[Table]) -> list[Table]:
         )
         for group in alike.values()
     ]
+
+
+def constant(value: float, size: int) -> NDArray[Any]:
+    """An array of one value, which takes no memory."""
+    return np.broadcast_to(value, size)
+
+
+def row_numbers(rows: Rows, table: Table) -> Ints:
+    return np.arange(len(table))[rows] if isinstance(rows, slice) else rows
 
 
 def check_size(values: int, name: object) -> None:

@@ -12,7 +12,7 @@ from decomp.grid import Grid
 from decomp.readers.source import Kind, Source
 from decomp.readers.spacing import lengths, usual_step
 from decomp.readers.spellings import DAY, HOUR, MINUTE, SECOND
-from decomp.readers.table import Table
+from decomp.readers.table import Rows, Table, row_numbers
 from decomp.readers.wallclock import WallClock
 from decomp.readers.zones import (
     Placed,
@@ -36,33 +36,37 @@ class Remark(NamedTuple):
 
 @dataclass
 class Timed:
-    rows: Ints  # of the table; one may come twice, or not at all
+    rows: Rows  # of the table; one may come twice, or not at all
     begin: Ints
     end: Ints
     remarks: list[Remark] = field(default_factory=list)
 
 
-def by_clock(clock: WallClock, rows: Ints, table: Table, values: Floats, grid: Grid) -> Timed:
+def by_clock(clock: WallClock, rows: Rows, table: Table, values: Floats, grid: Grid) -> Timed:
     """Place the rows of one scenario."""
     stamps = clock.stamps
-    wall = stamps.time[rows]
-    utc = wall - stamps.offset[rows]
-    naive = np.isnan(utc)
+    wall, offset = stamps.time[rows], stamps.offset[rows]
+    naive = np.isnan(offset)
     remarks: list[Remark] = []
-    if naive.any():
+    if not naive.any():
+        utc = wall - offset
+    else:
         step = usual_step(wall) or grid.step_s * SECOND
-        local = rows[naive]
-        if step > HOUR:
-            utc[naive] = first_pass(wall[naive], clock.zone)
-        else:
-            placed = _place(clock, local, table, values, step)
-            remarks = _judge(placed, clock, values[local])
-            utc[naive] = placed.utc
-            for change, once in placed.single:
-                rows = np.concatenate([rows, local[once]])
-                utc = np.concatenate([utc, placed.utc[once] + change.before - change.after])
-            rows, utc = rows[~np.isnan(utc)], utc[~np.isnan(utc)]
+        local = rows if naive.all() else row_numbers(rows, table)[naive]
+        placed = _place(clock, local, table, values, step)
+        remarks = _judge(placed, clock, values[local])
         _refuse_telltale_ends(wall, step, clock, grid)
+        utc = placed.utc
+        if not naive.all():
+            utc = wall - offset
+            utc[naive] = placed.utc
+        for change, once in placed.single:
+            rows = np.concatenate([row_numbers(rows, table), row_numbers(local, table)[once]])
+            utc = np.concatenate([utc, placed.utc[once] + change.before - change.after])
+        if (skipped := np.isnan(utc)).any():
+            rows, utc = row_numbers(rows, table)[~skipped], utc[~skipped]
+    if not len(utc):
+        raise InputError(f"{clock.place} holds only times that clocks skip. Set `timezone`.")
 
     at = utc.astype(np.int64)
     if clock.edge == "ending":
@@ -74,8 +78,9 @@ def by_clock(clock: WallClock, rows: Ints, table: Table, values: Floats, grid: G
         whole = np.ceil(stated / (5 * MINUTE)) * 5 * MINUTE
         stated = np.where((whole - stated <= MINUTE) & (stated > MINUTE), whole, stated)
         length = np.where(np.isnan(stated), length, stated).astype(np.int64)
-    elif len(at) > 1 and length[last := at.argmax()] >= DAY - HOUR:
+    elif length[0] >= DAY - HOUR:
         zone = clock.zone if naive.any() else find_zone(grid.timezone)
+        length, last = length.copy(), at.argmax()
         length[last] = _by_calendar(at[last], length[last], zone)
     return Timed(rows, at, at + length, remarks)
 
@@ -116,8 +121,8 @@ def by_position(
         for change in changes(zone, first, first + step * len(rows)):
             if table.height * step in (DAY, DAY + step) and first < change.at:
                 text = (
-                    f"{table} has 24 hours in every column, so from {moment(change.at, zone):%Y-%m-%d}"
-                    " on its columns begin an hour off local midnight"
+                    f"{table} has 24 hours in every column, so after "
+                    f"{moment(change.at, zone):%Y-%m-%d} they begin an hour off local midnight"
                 )
                 remarks.append(Remark(change.at, first + step * len(rows), text))
     begin = first + step * np.arange(len(rows))
@@ -142,8 +147,10 @@ def _without_midnight_row(
     return rows[np.arange(len(rows)) % height != height - 1]
 
 
-def _place(clock: WallClock, rows: Ints, table: Table, values: Floats, step: int) -> Placed:
+def _place(clock: WallClock, rows: Rows, table: Table, values: Floats, step: int) -> Placed:
     wall = clock.stamps.time[rows]
+    if step > HOUR:  # no row is skipped or repeated
+        return Placed(first_pass(wall, clock.zone, changes(clock.zone, wall.min(), wall.max())))
     about = (np.isfinite(values[rows]), clock.stamps.repeated[rows], table.part[rows], clock.zone)
     as_instants = place(wall, *about)
     if clock.edge != "ending":
@@ -170,7 +177,10 @@ def _judge(placed: Placed, clock: WallClock, values: Floats) -> list[Remark]:
                 f'timezone = "UTC{standard:+g}" if it keeps standard time all year, or '
                 f'timezone = "{zone}" if it is local time with 24 hours to every day.'
             )
-        text = f'{finding}. It is read as local time; for standard time set timezone = "UTC{standard:+g}"'
+        text = (
+            f"{finding}. It is read as local time; if it keeps standard time all year, "
+            f'set timezone = "UTC{standard:+g}"'
+        )
         remarks += [Remark(c.at, c.at + 238 * DAY, text) for c in placed.padded]
     for change in ignored:
         day = f"{moment(change.at, zone):%Y-%m-%d}"

@@ -21,7 +21,7 @@ from decomp.readers.selection import (
 from decomp.readers.source import Kind, Source
 from decomp.readers.spacing import commonest
 from decomp.readers.spellings import SECOND
-from decomp.readers.table import Table, check_size, join, shorten
+from decomp.readers.table import Rows, Table, check_size, join, row_numbers, shorten
 from decomp.readers.timing import Remark, Timed, by_clock, by_position
 from decomp.readers.wallclock import read_wall_clock
 
@@ -35,6 +35,10 @@ class Track:
     value: Floats
     row: Ints  # counted through all the source's tables
     clashes: Ints  # (clash, 2): the stretch, and another row that gives it a different value
+
+    @cached_property
+    def length(self) -> Ints:
+        return self.end - self.begin
 
     def during(self, begin: int, end: int) -> slice:
         first = int(np.searchsorted(self.end, begin, "right"))
@@ -98,7 +102,7 @@ def read_column(tables: list[Table], source: Source, grid: Grid, kind: Kind) -> 
 
 def _read_table(
     table: Table, source: Source, grid: Grid, kind: Kind, column: Column
-) -> tuple[Floats, dict[str | None, Timed], Ints]:
+) -> tuple[Floats, dict[str | None, Timed], Rows]:
     notes = column.notes
     layout = find_layout(table, source) if table.form != "array" else None
     index = value_column(table, source, layout)
@@ -110,17 +114,21 @@ def _read_table(
             values = values / numbers(
                 table, table.find(source.divide_by, "divide_by"), source.decimal
             )
-        values = values * unit_factor(table, index, source, kind, notes)
+        if (factor := unit_factor(table, index, source, kind, notes)) != 1:
+            values = values * factor
 
     if layout is None:
         # Blank rows and footers after the last number are not values.
-        rows = np.arange(len(table))
+        rows: Rows = slice(len(table))
         if table.form in ("text", "workbook") and filled.any():
-            rows = rows[: len(rows) - filled[::-1].argmax()]
+            rows = slice(len(table) - filled[::-1].argmax())
         groups = scenario_rows(table, rows, source).items()
         return (
             values,
-            {s: by_position(r, table, source, grid, kind, notes) for s, r in groups},
+            {
+                s: by_position(row_numbers(r, table), table, source, grid, kind, notes)
+                for s, r in groups
+            },
             rows,
         )
 
@@ -128,7 +136,7 @@ def _read_table(
     if source.start is not None:
         raise InputError(f"{clock.place} gives the times, so `start` has no use. Remove it.")
     untimed = np.isnan(clock.stamps.time)
-    rows = np.flatnonzero(~untimed)
+    rows = np.flatnonzero(~untimed) if untimed.any() else slice(len(table))
     if (lost := np.flatnonzero(untimed & filled)).size:
         example = shorten(" ".join(table.cell(i, int(lost[0])) for i in layout.used))
         text = f"rows with no readable time are left out: {lost.size:,}, such as '{example}'"
@@ -139,8 +147,6 @@ def _read_table(
     groups = scenario_rows(table, rows, source).items()
     timed = {s: by_clock(clock, r, table, values, grid) for s, r in groups}
     for piece in timed.values():
-        if not len(piece.rows):
-            raise InputError(f"{clock.place} holds only times that clocks skip. Set `timezone`.")
         if source.step_s is not None:
             step_s = commonest(piece.end - piece.begin) / SECOND
             if step_s != source.step_s:
@@ -152,10 +158,13 @@ def _read_table(
 
 
 def _track(pieces: list[tuple[Timed, Floats, int]]) -> Track:
-    begin = np.concatenate([timed.begin for timed, _, _ in pieces])
-    end = np.concatenate([timed.end for timed, _, _ in pieces])
-    value = np.concatenate([values[timed.rows] for timed, values, _ in pieces])
-    row = np.concatenate([timed.rows + before for timed, _, before in pieces])
+    each = [
+        (timed.begin, timed.end, values[timed.rows], _counted_from(before, timed.rows))
+        for timed, values, before in pieces
+    ]
+    begin, end, value, row = (
+        each[0] if len(each) == 1 else map(np.concatenate, zip(*each, strict=True))
+    )
     clashes = np.empty((0, 2), np.int64)
     if not (begin[1:] > begin[:-1]).all():
         # Of rows with one time, a value comes before a blank, and only the first is kept.
@@ -168,3 +177,7 @@ def _track(pieces: list[tuple[Timed, Floats, int]]) -> Track:
         begin, end, value, row = begin[first], end[first], value[first], row[first]
     np.minimum(end[:-1], begin[1:], out=end[:-1])
     return Track(begin, end, value, row, clashes)
+
+
+def _counted_from(first: int, rows: Rows) -> Ints:
+    return np.arange(first, first + rows.stop) if isinstance(rows, slice) else first + rows

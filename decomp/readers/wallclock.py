@@ -16,7 +16,7 @@ from decomp.readers.numerals import numbers
 from decomp.readers.publishers import Publisher, recognise
 from decomp.readers.source import Source
 from decomp.readers.spacing import usual_step
-from decomp.readers.spellings import DAY, HOUR, MINUTE, SECOND, parse_offset
+from decomp.readers.spellings import DAY, HOUR, MINUTE, parse_offset
 from decomp.readers.stamps import Stamps, read_clocks, read_stamps
 from decomp.readers.table import Table, distinct, words
 from decomp.readers.zones import changes, find_zone, moment, zone_in_header
@@ -118,6 +118,7 @@ def _with_time_of_day(
     filled: Bools,
     notes: list[str],
 ) -> tuple[Stamps, Edge | None]:
+    midnight = np.round(dates.time / DAY) * DAY  # a date with an offset has come as its UTC time
     count = None if layout.interval is None else numbers(table, layout.interval)
     if count is not None and not (count > 0).any():
         count = None  # CAISO writes 0 for hourly rows
@@ -125,8 +126,8 @@ def _with_time_of_day(
         if count is None:
             return dates, marked
         clock = Stamps.plain((count - 1) * _period_length(count, table))
-        clock, marked = _counted(dates.time, clock, zone, filled, notes, always=True), "beginning"
-        return replace(clock, time=dates.time + clock.time), marked
+        clock, marked = _counted(midnight, clock, zone, filled, notes, always=True), "beginning"
+        return replace(clock, time=midnight + clock.time), marked
 
     clock = read_clocks(table.columns[layout.clock])
     time = clock.time
@@ -150,10 +151,10 @@ def _with_time_of_day(
         extra = time >= DAY
         clock = replace(clock, time=np.where(extra, time - 23 * HOUR, time), repeated=extra)
     elif marked != "ending" and not (clock.counts_to_24 and marked is None):
-        clock = _counted(dates.time, clock, zone, filled, notes, always=False)
+        clock = _counted(midnight, clock, zone, filled, notes, always=False)
         # A spare column for the 25th hour is blank on every other day.
         clock = replace(clock, time=np.where((time >= DAY) & ~filled, np.nan, clock.time))
-    return replace(clock, time=dates.time + clock.time), marked
+    return replace(clock, time=midnight + clock.time), marked
 
 
 def _hour_numbering(table: Table, column: int, clock: Stamps) -> Edge | None:
@@ -201,10 +202,9 @@ def _counted(
 
 
 def _with_marks(stamps: Stamps, table: Table, layout: Layout) -> Stamps:
-    time = np.where((stamps.time > _EARLIEST) & (stamps.time < _LATEST), stamps.time, np.nan)
-    whole = np.round(time / SECOND) * SECOND
-    if not (np.abs(time - whole) > 50).any():  # Excel's fractions of a day miss by a hair
-        time = whole
+    time = stamps.time
+    if (absurd := (time < _EARLIEST) | (time > _LATEST)).any():
+        time = np.where(absurd, np.nan, time)
     offset, repeated = stamps.offset, stamps.repeated
     if layout.zone is not None:
         cells, which = distinct(table.columns[layout.zone])

@@ -59,7 +59,7 @@ def _table(rows: Sequence[Sequence[object]], part: Part) -> Table | None:
     if header is None:
         # A CSV file opened with the wrong separator lands whole in the first column.
         if len(head) > 2 and all(re.search(r"\d[,;\t].*\d", row[0]) for row in head[-2:]):
-            return read_delimited("\n".join(_text(row[0]) for row in rows), part)
+            return read_delimited("\n".join(_text(row[0]) for row in rows).encode(), part)
         return None
     columns = [_column(cells) for cells in zip(*rows[header.body :], strict=True)]
     names = header.names or [f"column {i + 1}" for i in range(len(columns))]

@@ -106,10 +106,10 @@ def changes(zone: tzinfo, first: float, last: float) -> list[Change]:
 def place(wall: Floats, filled: Bools, repeated: Bools, part: Ints, zone: tzinfo) -> Placed:
     """Each reading's instant. `filled` rows hold a value; `repeated` ones carry a flag."""
     near = changes(zone, wall.min(), wall.max())
-    placed = Placed(first_pass(wall, zone))
+    placed = Placed(first_pass(wall, zone, near))
     hours = [np.flatnonzero((c.hour[0] <= wall) & (wall < c.hour[1])) for c in near]
     # A flag that is also set in July marks summer time, not the repeated hour.
-    flags_repeats = sum(repeated[inside].sum() for inside in hours) == repeated.sum()
+    flags_repeats = sum(repeated[inside].sum() for inside in hours) == np.count_nonzero(repeated)
     for change, inside in zip(near, hours, strict=True):
         low, high = change.hour
         before = ((low - HOUR <= wall) & (wall < low) & filled).any()
@@ -138,13 +138,12 @@ def place(wall: Floats, filled: Bools, repeated: Bools, part: Ints, zone: tzinfo
     return placed
 
 
-def first_pass(wall: Floats, zone: tzinfo) -> Floats:
+def first_pass(wall: Floats, zone: tzinfo, near: list[Change]) -> Floats:
     """The earliest instant at which the clock shows each reading, or would have."""
-    near = changes(zone, wall.min(), wall.max())
-    if not near:
-        return wall - offset_at(wall.min(), zone)
-    offsets = np.array([near[0].before, *(change.after for change in near)])
-    return wall - offsets[np.searchsorted([change.hour[1] for change in near], wall, "right")]
+    utc = wall - (near[0].before if near else offset_at(wall[0], zone))
+    for change in near:
+        np.subtract(utc, change.after - change.before, out=utc, where=wall >= change.hour[1])
+    return utc
 
 
 def _second_pass(wall: Floats, in_file: Bools, change: Change, placed: Placed) -> Ints:
@@ -154,7 +153,7 @@ def _second_pass(wall: Floats, in_file: Bools, change: Change, placed: Placed) -
     once = np.unique(wall[rows], return_index=True)[1]
     if len(once) == len(rows):
         return rows[:0]
-    around = np.flatnonzero(in_file & (np.abs(wall - low) < DAY / 2))
+    around = np.flatnonzero(in_file & (low - DAY / 2 < wall) & (wall < low + DAY / 2))
     steps = np.diff(np.where(np.isin(around, rows), low, wall[around]))
     if (steps < 0).any() and (steps > 0).any():
         placed.shuffled.append(change)
