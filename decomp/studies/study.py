@@ -1,0 +1,64 @@
+"""What every study returns."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from decomp.errors import InputError
+from decomp.files import replacing
+from decomp.plain import plain
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+PICTURES = (".png", ".svg", ".pdf")
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """An answer. Names of columns and figures end in their units. Tables are not indexed."""
+
+    name: str
+    summary: dict[str, Any]
+    tables: dict[str, pd.DataFrame]
+    notes: tuple[str, ...]  # what was assumed
+    draw: Callable[[Study, Figure], None] = field(repr=False)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The main table."""
+        return next(iter(self.tables.values()))
+
+    def to_dict(self) -> dict[str, Any]:
+        tables = {name: table.to_dict("records") for name, table in self.tables.items()}
+        return plain({"study": self.name, **self.summary, "tables": tables, "notes": self.notes})
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
+        """Draw the study, and save it as PNG, SVG or PDF if given a path."""
+        from matplotlib import rc_context
+        from matplotlib.figure import Figure
+
+        # Names from the case are text, whatever dollar signs they hold.
+        with rc_context(
+            {"text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False}
+        ):
+            figure = Figure(figsize=(9, 4.5), dpi=110, layout="constrained")
+            self.draw(self, figure)
+            if path is not None:
+                check_picture(path)
+                with replacing(path) as draft:
+                    figure.savefig(draft)
+        return figure
+
+
+def check_picture(path: str | os.PathLike[str]) -> None:
+    if Path(path).suffix.lower() not in PICTURES:
+        raise InputError(
+            f"{path}: the suffix chooses the format. End it in one of {', '.join(PICTURES)}."
+        )
