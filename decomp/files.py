@@ -35,7 +35,8 @@ def _resolve(path: str | os.PathLike[str]) -> Path:
     with _explained(path):
         target = Path(path).resolve()
         if target.exists() and not target.is_file():
-            raise InputError(f"{path} cannot be written: it is not a plain file. Name a file.")
+            kind = "a folder" if target.is_dir() else "a device"
+            raise InputError(f"{path} is {kind}. Name a file to write.")
     return target
 
 

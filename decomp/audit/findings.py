@@ -1,8 +1,9 @@
 """What an audit finds. Times are ISO 8601 in UTC; "expected" means weighted by probability."""
 
-import math
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
+
+from decomp.plain import plain
 
 Kind = Literal["constraint", "figure"]
 
@@ -70,12 +71,4 @@ class Audit:
 
     def to_dict(self) -> dict[str, Any]:
         """Every field and `passed`, as strict JSON: a number that is not finite becomes None."""
-        return _strict_json({"passed": self.passed, **asdict(self)})
-
-
-def _strict_json(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _strict_json(item) for key, item in value.items()}
-    if isinstance(value, tuple):
-        return [_strict_json(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+        return plain({"passed": self.passed, **asdict(self)})

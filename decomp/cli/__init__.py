@@ -19,5 +19,7 @@ def main() -> None:
         app(prog_name="decomp")
     except DecompError as error:
         sys.exit(fail(str(error), BAD_INPUT if isinstance(error, InputError) else FAILURE))
+    except KeyboardInterrupt:
+        sys.exit(fail("Interrupted.", STOPPED))
     except MemoryError:
         sys.exit(fail("Memory ran out. Use fewer scenarios or days, or a cluster.", FAILURE))

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from decomp import __version__
-from decomp.cli import audit, check, dispatch, example, export, solve
+from decomp.cli import audit, check, dispatch, example, export, solve, study
 
 app = typer.Typer(
     help="Schedule a storage fleet at every sample of the regulation signal, with a proven gap.",
@@ -20,6 +20,7 @@ app.command()(solve.solve)
 app.command()(audit.audit)
 app.command()(dispatch.dispatch)
 app.command()(export.export)
+app.add_typer(study.app, name="study")
 
 
 def _show_version(asked: bool) -> None:

@@ -1,17 +1,17 @@
 """Results go to standard output, as tables or JSON. All else goes to standard error."""
 
 import json
-import math
 import shutil
 import sys
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 from actors import is_root
+from decomp.plain import plain
 
 
 def show_json(content: dict[str, Any]) -> None:
-    print(json.dumps(_plain(content), indent=2, allow_nan=False))
+    print(json.dumps(plain(content), indent=2, allow_nan=False))
 
 
 def show_table(headers: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> None:
@@ -42,13 +42,3 @@ def fail(message: str, code: int) -> int:
         if "--json" in sys.argv:
             show_json({"error": message, "exit_code": code})
     return code
-
-
-def _plain(value: Any) -> Any:
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value

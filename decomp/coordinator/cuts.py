@@ -40,8 +40,9 @@ class Cuts:
         self.money = 0.0
 
     def add(self, answers: dict[int, Answer]) -> None:
+        rows: list[tuple[int, bool, float, Floats]]
         rows = [(b, False, a.intercept, a.slopes) for b, a in answers.items()]
-        rows += [(b, True, *wall) for b, a in answers.items() for wall in a.walls]
+        rows += [(b, True, k, g) for b, a in answers.items() for k, g in a.walls]
         block, wall = np.array([row[0] for row in rows]), np.array([row[1] for row in rows])
         intercept = np.array([row[2] for row in rows])
         slopes = np.zeros((len(rows), self.used.shape[1]))
