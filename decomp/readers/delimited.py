@@ -13,11 +13,13 @@ import pyarrow.csv
 from decomp.errors import InputError
 from decomp.readers.header import HEAD_ROWS, Header, find_header
 from decomp.readers.numerals import decimal_mark
+from decomp.readers.spellings import is_clock, is_dated
 from decomp.readers.table import Part, Table, distinct, shorten
 from decomp.readers.text import decode
 
 _HEAD_BYTES = 2_000_000
 _MOST_COLUMNS = 16_384  # as many as Excel has
+_WRAPPED = r'"(?=.*\d:\d\d.*,)([^"]|"")*";*'
 _ISO_TIME = r"\d{4}-\d\d-\d\d[T ]([01]\d|2[0-3]):\d\d(:\d\d)?"
 _TYPES = (
     (re.compile(_ISO_TIME), pa.timestamp("s")),
@@ -34,6 +36,11 @@ def read_delimited(raw: bytes, part: Part) -> Table:
         raise InputError(f"{part} holds HTML, XML or JSON, not a table. Download it as CSV.")
     head = list(islice(re.finditer(rb"([^\r\n]*)(\r*\n|\r|$)", raw[:_HEAD_BYTES]), HEAD_ROWS))
     lines = [line[1].decode(errors="ignore") for line in head]
+    if len(lines) > 2 and all(re.fullmatch(_WRAPPED, line) for line in lines[1:] if line):
+        # Excel, expecting another separator, took each line for one cell and quoted it.
+        unwrapped = re.sub(rb'(?m)^"(.*)";*\r?$', lambda m: m[1].replace(b'""', b'"'), raw)
+        if unwrapped != raw:
+            return read_delimited(unwrapped, part)
     separator = _separator(lines)
     if separator == " ":
         # A date and its time of day stay together.
@@ -81,9 +88,11 @@ def read_delimited(raw: bytes, part: Part) -> Table:
 def _separator(lines: list[str]) -> str:
     if stated := re.match(r'"?sep=([ -~\t])', lines[0]):
         return stated[1]
-    data = [line for line in lines if re.search(r"\d", line)][-40:]
-    for separator in "\t;|,":
-        if 2 * sum(len(_fields(line, separator)) > 1 for line in data) > len(data):
+    data = [re.sub(r'"[^"]*"', '""', line) for line in lines if re.search(r"\d", line)][-40:]
+    # A bar may be part of a name, as in ENTSO-E's BZN|DE-LU.
+    bars = "".join(data).count("|") >= "".join(data).count(",")
+    for separator in "\t;|," if bars else "\t;,|":
+        if 2 * sum(separator in line for line in data) > len(data):
             # One column with decimal commas: its header, having no comma, gives it away.
             single = "," not in lines[0] and re.search("[a-zA-Z]", lines[0])
             if single and all(re.fullmatch(r"-?\d+(,\d+)?", line) for line in lines[1:] if line):
@@ -153,15 +162,13 @@ def _ragged(body: str, separator: str, width: int, header: Header, part: Part) -
     def rows() -> Iterator[list[str]]:
         reader = csv.reader(io.StringIO(body, None), delimiter=separator, skipinitialspace=True)
         for row in reader:
-            if len(row) > width and "".join(row[width:]).strip():
-                if not any(re.fullmatch(r"[-+$\d.,\s]+", cell) for cell in row[width - 1 :]):
-                    row = row[:width]  # a remark, or a footer with commas in it
-                else:
-                    raise InputError(
-                        f"{part}, line {header.body + reader.line_num}, has {len(row)} fields "
-                        f"where the header has {width}: '{shorten(separator.join(row))}'. Put "
-                        "quotes around any number that holds a comma, or name every column."
-                    )
+            spills = len(row) > width and "".join(row[width:]).strip()
+            if spills and (not header.dated or any(is_dated(c) or is_clock(c) for c in row)):
+                raise InputError(
+                    f"{part}, line {header.body + reader.line_num}, has {len(row)} fields where "
+                    f"the header has {width}: '{shorten(separator.join(row))}'. Put quotes "
+                    "around any number that holds a comma, or name every column."
+                )
             if row:
                 yield row[:width] + [""] * (width - len(row))
 

@@ -15,7 +15,7 @@ HEAD_ROWS = 120  # how far down the data may begin
 _MISSING = re.compile(r"(?i)|-+|n/?[ae]|nan|null|none|#.*[!?a]")
 _UNIT = re.compile(
     r"(?i)|[(\[].*[)\]]|.*/ ?[km]w.*|[km]wh?|[-%$€£]|p\.?u\.?|units?|usd|eur|utc|gmt|[ecmp][sp]t"
-    r"|text|number|float|string|iso.*|[ymd]{2,4}[-/.].*|hh:mm.*"
+    r"|h[eb]|text|number|float|string|iso.*|[ymd]{2,4}[-/.].*|hh:mm.*"
 )
 
 

@@ -14,11 +14,13 @@ from decomp.readers.table import Table, as_text, listing, sample, words
 
 Edge = Literal["beginning", "ending"]
 
-_TIME_NAME = re.compile(r"time|date|datum|zeit|^(t|ts|dt|day|mtu.*|unix.*|epoch.*|utc|oprdt)$")
+_TIME_NAME = re.compile(
+    r"(?<!real)time|date|datum|zeit|^(t|ts|dt|day|mtu.*|unix.*|epoch.*|utc|oprdt)$"
+)
 _BOOKKEEPING = re.compile(r"modif|creat|updat|publish|posted|retriev|download|effective|terminat")
 _HOUR_NAME = re.compile(
-    r"(delivery|opr|operating|trade|trading|market|local)?"
-    r"(h|he|hb|(hour|hr)(end(ing)?|begin(ning)?|start(ing)?|ofday)?|stunde|hora|heure)"
+    r"(delivery|opr|operating|trade|trading|market|local|[ecmp]pt|utc|gmt)?"
+    r"(h|he|hb|(hours?|hr)(number|end(ing)?|begin(ning)?|start(ing)?|ofday)?|stunde|hora|heure)"
     r"(he|hb|[ecmp][sp]?t|utc|gmt|cet|local)?"
 )
 _BEGINNING = re.compile(r"begin|start|\b(from|hb|von|anfang)\b")
@@ -59,8 +61,8 @@ def find_layout(table: Table, source: Source) -> Layout | None:
         cells = sample(table.columns[i]) if named or i < 20 else table.columns[i][:2]
         if holds_dates(cells, named=named):
             (dates if _has_time_of_day(cells) else days).append(i)
-        elif _HOUR_NAME.fullmatch(key) or (
-            (named or _has_colons(cells)) and (holds_clocks(cells) or i == chosen)
+        elif (_HOUR_NAME.fullmatch(key) and _contains(cells, r"\d")) or (
+            (named or _contains(cells, ":")) and (holds_clocks(cells) or i == chosen)
         ):
             clocks.append(i)
     minute = table.first("minute", "minutes")
@@ -145,8 +147,8 @@ def _kin(table: Table, one: int, other: int) -> bool:
     return _is_absolute(table, one) == _is_absolute(table, other)
 
 
-def _has_colons(cells: pa.Array) -> bool:
-    return any(":" in cell for cell in as_text(cells).to_pylist())
+def _contains(cells: pa.Array, pattern: str) -> bool:
+    return any(re.search(pattern, cell) for cell in as_text(cells).to_pylist())
 
 
 def _has_time_of_day(cells: pa.Array) -> bool:

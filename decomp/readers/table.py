@@ -50,7 +50,7 @@ class Table:
 
     def __str__(self) -> str:
         more = len(self.parts) - 1
-        return f"{self.parts[0]} and {more} more" if more else str(self.parts[0])
+        return f"{self.parts[0]} (and {more} more)" if more else str(self.parts[0])
 
     @cached_property
     def keys(self) -> tuple[str, ...]:
@@ -113,6 +113,7 @@ def join(tables: Sequence[Table]) -> list[Table]:
             group[0],
             columns=tuple(map(pa.concat_arrays, zip(*(t.columns for t in group), strict=True))),
             parts=tuple(t.parts[0] for t in group),
+            height=_common_height(group),
             part_of_row=np.repeat(np.arange(len(group)), [len(t) for t in group]),
         )
         for group in alike.values()
@@ -179,6 +180,12 @@ def listing(names: Iterable[object]) -> str:
     every = list(names)
     shown = ", ".join(f"'{shorten(str(name))}'" for name in every[:20])
     return shown if len(every) <= 20 else f"{shown} and {len(every) - 20:,} more"
+
+
+def _common_height(tables: list[Table]) -> int | None:
+    """Vectors of one length, a file each, are the columns of a matrix."""
+    vectors = tables[0].form == "array" and len({len(t) for t in tables}) == 1
+    return tables[0].height or (len(tables[0]) if vectors else None)
 
 
 def _folded(name: str) -> str:

@@ -9,10 +9,11 @@ import numpy as np
 from decomp.arrays import Floats, Ints
 from decomp.errors import InputError
 from decomp.grid import Grid
+from decomp.readers.layout import names_time
 from decomp.readers.source import Kind, Source
 from decomp.readers.spacing import lengths, usual_step
 from decomp.readers.spellings import DAY, HOUR, MINUTE, SECOND
-from decomp.readers.table import Rows, Table, row_numbers
+from decomp.readers.table import Rows, Table, is_number, row_numbers
 from decomp.readers.wallclock import WallClock
 from decomp.readers.zones import (
     Placed,
@@ -92,7 +93,13 @@ def by_position(
     in_memory = source.file is None
     fits = len(rows) == grid.intervals and table.height is None
     anchored = source.start is not None or source.repeat
-    if source.step_s is None and not ((fits and in_memory) or (anchored and kind != "signal")):
+    unread = source.start is None and any(
+        names_time(key) and not is_number(cells)
+        for key, cells in zip(table.keys, table.columns, strict=True)
+    )
+    if source.step_s is None and (
+        unread or not ((fits and in_memory) or (anchored and kind != "signal"))
+    ):
         raise InputError(
             f"{table} has {len(rows):,} values and no column of times that can be read; the "
             f"horizon has {grid.intervals:,} intervals. Say when the values are with `start` "

@@ -46,6 +46,8 @@ def read_wall_clock(
     marked = source.stamp or edge(table, layout.date if layout.clock is None else layout.clock)
     if layout.clock is not None or layout.interval is not None:
         stamps, marked = _with_time_of_day(stamps, table, layout, marked, zone, filled, notes)
+    elif (closing := _closing_midnights(stamps.time)).any():
+        stamps = replace(stamps, time=stamps.time + DAY * closing, counts_to_24=True)
     elif layout.end is not None:
         ends = read_stamps(table.columns[layout.end], replace(order, notes=[]))
         length = ends.time - stamps.time - np.nan_to_num(ends.offset - stamps.offset)
@@ -130,6 +132,8 @@ def _with_time_of_day(
         return replace(clock, time=midnight + clock.time), marked
 
     clock = read_clocks(table.columns[layout.clock])
+    if (closing := _closing_midnights(midnight + clock.time)).any():
+        clock = replace(clock, time=clock.time + DAY * closing, counts_to_24=True)
     time = clock.time
     if np.isfinite(clock.length).any():
         marked = "beginning"
@@ -142,7 +146,7 @@ def _with_time_of_day(
             notes.append("hours are numbered by their end")
         if layout.minute is not None:
             time = time + numbers(table, layout.minute) * MINUTE
-        elif count is not None and np.nanmax(count) <= 12:
+        elif count is not None and np.nanmax(count) in (1, 2, 3, 4, 6, 12):
             length = 15 * MINUTE if recognise(table).name == "ERCOT" else HOUR / np.nanmax(count)
             time = time + (count - 1) * length
             clock = replace(clock, length=np.full(len(time), length))
@@ -155,6 +159,18 @@ def _with_time_of_day(
         # A spare column for the 25th hour is blank on every other day.
         clock = replace(clock, time=np.where((time >= DAY) & ~filled, np.nan, clock.time))
     return replace(clock, time=midnight + clock.time), marked
+
+
+def _closing_midnights(time: Floats) -> Bools:
+    """The rows where 24:00 has been written 00:00, under the date of the day that it closes."""
+    if time[0] % DAY:
+        midnight, step = time % DAY == 0, np.diff(time, prepend=np.nan)
+        closes = (step == 0) | ((step > -DAY) & (step <= HOUR - DAY))
+        # Sorted as text, 12 AM follows 11 PM too, but then other rows step back as well.
+        in_order = ~((step > -DAY) & (step < -HOUR))
+        if np.where(midnight, closes, in_order).all():
+            return midnight
+    return np.zeros(len(time), bool)
 
 
 def _hour_numbering(table: Table, column: int, clock: Stamps) -> Edge | None:

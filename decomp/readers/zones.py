@@ -18,9 +18,9 @@ from decomp.readers.table import words
 
 _NAMED = {
     "America/New_York": ("ept", "et", "est", "edt", "eastern"),
-    "America/Chicago": ("cpt", "cst", "cdt"),
-    "America/Denver": ("mpt", "mst", "mdt"),
-    "America/Los_Angeles": ("ppt", "pst", "pdt", "pacific"),
+    "America/Chicago": ("cpt", "ct", "cst", "cdt"),
+    "America/Denver": ("mpt", "mt", "mst", "mdt"),
+    "America/Los_Angeles": ("ppt", "pt", "pst", "pdt", "pacific"),
     "Europe/Brussels": ("cet", "cest", "mez"),
     "Europe/Athens": ("eet", "eest"),
     "Europe/Lisbon": ("wet", "bst"),
@@ -79,7 +79,9 @@ def zone_in_header(caption: str) -> str | None:
     for named in re.findall(r"[A-Z][a-z]+/[A-Z][A-Za-z_]+", caption):
         if named in available_timezones():
             return str(named)
-    found = set(words(caption))
+    every = words(caption)
+    # Two letters are a zone only at the end: "Date et heure" is not in New York.
+    found = {word for word in every if len(word) > 2} | set(every[-1:])
     return next((zone for zone, short in _NAMED.items() if found & set(short)), None)
 
 
