@@ -1,0 +1,73 @@
+"""The peak memory of this process and all its descendants together.
+
+A small process of its own takes the samples, since a thread could not run while a solver holds
+the interpreter's lock, which is when memory peaks.
+"""
+
+import os
+import subprocess
+import sys
+import threading
+import time
+from contextlib import suppress
+from typing import Self
+
+import psutil
+
+PAUSE_S = 0.02
+BUSY = 0.02  # the most of one core that sampling may take
+
+
+class PeakMemory:
+    """After `with PeakMemory() as peak: ...`, `peak.bytes` is the most that was in use at once.
+
+    Processes on other machines, and MPI's other ranks, are not descendants and do not count.
+    """
+
+    bytes = 0
+
+    def __enter__(self) -> Self:
+        self._sampler = subprocess.Popen(
+            [sys.executable, "-P", __file__, str(os.getpid())],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            start_new_session=True,  # out of reach of Ctrl-C: it ends when its input closes
+        )
+        assert self._sampler.stdout is not None
+        self._sampler.stdout.readline()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.bytes = int(self._sampler.communicate()[0])
+
+
+def _in_use(root: psutil.Process) -> int:
+    """Resident bytes. Pages of files, mostly the libraries that all have loaded, count once."""
+    private = shared = 0
+    with suppress(psutil.Error):
+        for process in (root, *root.children(recursive=True)):
+            with suppress(psutil.Error):
+                if process.pid != os.getpid():
+                    memory = process.memory_info()
+                    mapped = getattr(memory, "shared", 0)  # only Linux tells
+                    private, shared = private + memory.rss - mapped, max(shared, mapped)
+    return private + shared
+
+
+def _sample(root: psutil.Process) -> None:
+    closed = threading.Thread(target=sys.stdin.read)
+    closed.start()
+    peak = _in_use(root)
+    print("ready", flush=True)
+    pause = PAUSE_S
+    while closed.is_alive():
+        closed.join(pause)
+        began = time.process_time()
+        peak = max(peak, _in_use(root))
+        pause = max(PAUSE_S, (time.process_time() - began) / BUSY)
+    print(peak, flush=True)
+
+
+if __name__ == "__main__":
+    with suppress(BrokenPipeError):
+        _sample(psutil.Process(int(sys.argv[1])))
