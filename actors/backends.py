@@ -63,6 +63,8 @@ def _on_ray(
         stack.enter_context(private_ray(workers))
     elif address is not None and not ray_is_running():
         stack.enter_context(joined_ray(address))
+    elif address is not None:
+        notify(f"Ray is already initialised here, so the address {address} is ignored.")
     from actors.ray_pool import RayPool  # Imports Ray, which reads what the session has just set.
 
     return RayPool(workers, patience, notify, private)

@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 import cloudpickle
 import ray
-from ray.exceptions import RayError
+from ray.exceptions import ActorUnavailableError, RayError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from actors.pool import Halted, Lost, PoolError
@@ -212,6 +212,11 @@ class RayPool:
 def _cpus_by_node() -> dict[str, float]:
     """Live nodes that offer CPUs. If none does, any live node serves as having one."""
     nodes = {n["NodeID"]: n["Resources"].get("CPU", 0) for n in ray.nodes() if n["Alive"]}
+    if ray.get_runtime_context().get_node_id() not in nodes:
+        raise PoolError(
+            "Ray has stopped on this machine, and its workers with it. Run again, from a "
+            "checkpoint if there is one."
+        )
     return {node: cpus for node, cpus in nodes.items() if cpus} or dict.fromkeys(nodes, 1)
 
 
@@ -224,6 +229,8 @@ def _cause_of_death(error: RayError) -> str:
         return "its node was lost"
     if "worker process has died" in text:
         return "its process died (killed, crashed or out of memory)"
-    if isinstance(error, ray.exceptions.ActorUnavailableError):
+    if "its owner has died" in text:
+        return "Ray stopped on this machine"
+    if isinstance(error, ActorUnavailableError):
         return "it could not be reached"
     return text.strip().rpartition("\n")[2].rstrip(".")
