@@ -1,5 +1,6 @@
 """Text with a separator between its fields, to a table of text."""
 
+import codecs
 import csv
 import io
 import re
@@ -21,15 +22,19 @@ _HEAD_BYTES = 2_000_000
 _MOST_COLUMNS = 16_384  # as many as Excel has
 _WRAPPED = r'"(?=.*\d:\d\d.*,)([^"]|"")*";*'
 _ISO_TIME = r"\d{4}-\d\d-\d\d[T ]([01]\d|2[0-3]):\d\d(:\d\d)?"
+_FRACTION, _OFFSET = r"\.\d{1,6}", r"(Z|[-+]\d\d:?\d\d)"
 _TYPES = (
     (re.compile(_ISO_TIME), pa.timestamp("s")),
-    (re.compile(_ISO_TIME + r"(Z|[-+]\d\d:?\d\d)"), pa.timestamp("s", "UTC")),
+    (re.compile(_ISO_TIME + _OFFSET), pa.timestamp("s", "UTC")),
+    (re.compile(_ISO_TIME + _FRACTION), pa.timestamp("us")),
+    (re.compile(_ISO_TIME + _FRACTION + _OFFSET), pa.timestamp("us", "UTC")),
     (re.compile(r"-?\d*\.?\d+([eE][-+]?\d+)?"), pa.float64()),
 )
 
 
 def read_delimited(raw: bytes, part: Part) -> Table:
     # Plain ASCII goes to Arrow as it is: decoding it would take as long as parsing it.
+    raw = raw.removeprefix(codecs.BOM_UTF8)
     if not raw.isascii() or b"\0" in raw or raw.endswith(b"\x1a"):
         raw = decode(raw, str(part)).encode()
     if re.match(rb"\s*(<[?!a-zA-Z]|\{|\[\s*\{)", raw[:1000]):

@@ -92,6 +92,8 @@ def holds_clocks(cells: pa.Array) -> bool:
 
 
 def _native(column: pa.Array) -> Stamps:
+    with suppress(pa.ArrowException):  # unless it has fractions of a second
+        column = column.cast(pa.timestamp("s", column.type.tz))
     ms = {"s": 1e3, "ms": 1.0, "us": 1e-3, "ns": 1e-6}[column.type.unit]
     time = column.view(pa.int64()).to_numpy(zero_copy_only=False) * ms
     return Stamps.plain(time if ms == SECOND else _snapped(time), utc=column.type.tz is not None)

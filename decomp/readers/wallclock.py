@@ -40,6 +40,8 @@ def read_wall_clock(
     publisher = recognise(table)
     names = " and ".join(f"'{table.names[i]}'" for i in layout.used)
     place = f"{table}, column {names}"
+    if table.form == "days":  # its columns are of our making
+        names, place = "the first row and column", str(table)
     order = DateOrder(place, source.dayfirst, publisher.dayfirst, table.form == "workbook", notes)
     zone, zone_from = _zone(table, layout, source, grid, publisher, notes)
     stamps = read_stamps(_dates(table, layout), order)

@@ -75,7 +75,7 @@ def test_data_miner_resaved_with_the_day_first_is_refused(folder):
 @pytest.mark.parametrize("column", [None, "EPT Hour Ending"])
 def test_pjm_reserve_summary(folder, grid, column):
     header = (
-        'Reserve Summary\nMonth:,"May, 2018" ,Report Creation Timestamp (EPT):, 01/05/2019 1:39 PM\n'
+        'Summary\nMonth:,"May, 2018" ,Report Creation Timestamp (EPT):, 01/05/2019 1:39 PM\n'
         "EPT Hour Ending,GMT Hour Ending,Subzone,SRMCP ($/MWh),Load (MWh)"
     )
 
