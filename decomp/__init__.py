@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from decomp.case import Case, load_case
     from decomp.errors import DecompError, InputError
     from decomp.result import Result, load_result
+    from decomp.studies import compare
 
 __version__ = "0.1.0"
 __all__ = [
@@ -19,6 +20,7 @@ __all__ = [
     "DecompError",
     "InputError",
     "Result",
+    "compare",
     "dispatch",
     "load_case",
     "load_result",
@@ -30,6 +32,7 @@ _HOMES = {
     "case": ("Case", "load_case"),
     "errors": ("DecompError", "InputError"),
     "result": ("Result", "load_result"),
+    "studies": ("compare",),
 }
 
 

@@ -29,6 +29,7 @@ class Study:
     tables: dict[str, pd.DataFrame]
     notes: tuple[str, ...]  # what was assumed
     draw: Callable[[Study, Figure], None] = field(repr=False)
+    unprinted: tuple[str, ...] = ()  # the tables that are too detailed for the screen
 
     @property
     def table(self) -> pd.DataFrame:

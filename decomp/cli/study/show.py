@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -40,6 +39,8 @@ def show(study: Study, plot: Path | None, as_json: bool) -> None:
         show_json(study.to_dict())
         return
     for name, table in study.tables.items():
+        if name in study.unprinted:
+            continue
         words = [kind.kind not in "iuf" for kind in table.dtypes]
         rows = [list(map(_cell, row)) for row in table.head(ROWS).itertuples(index=False)]
         show_table([_title(column) for column in table], rows, left=[*words, False].index(False))
@@ -58,11 +59,13 @@ def _title(name: object) -> str:
 
 
 def _cell(value: Any) -> str:
+    import pandas as pd
+
     if isinstance(value, dict):
         return ", ".join(f"{key} {_cell(item)}" for key, item in value.items())
     if isinstance(value, list | tuple):
         return ", ".join(map(_cell, value))
-    if value is None or (isinstance(value, float) and math.isnan(value)):
+    if pd.isna(value) is True:
         return "-"
     if isinstance(value, float):
         return format(value, "z,.2f" if abs(value) >= 10 else "z.4g")

@@ -1,0 +1,112 @@
+"""What one long horizon is worth against separate days (Vejdan's dissertation, section 5.4.2)."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from decomp.case import Case
+from decomp.log import logging_watcher
+from decomp.result import Result
+from decomp.session import Session, Workers
+from decomp.studies.optima import (
+    Optima,
+    advantage,
+    capacity_sold_mw,
+    percent,
+    profit,
+    sells_capacity,
+)
+from decomp.studies.restricted import Restricted
+from decomp.studies.study import Study
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+SHARES = (0.0, 0.5, 1.0)  # of a unit's discharge rating, sold as capacity
+
+
+def horizon(
+    case: Case,
+    *,
+    gap: float = 1e-4,
+    backend: str = "auto",
+    workers: int | None = None,
+    address: str | None = None,
+    progress: bool = False,
+) -> Study:
+    """The optimum against days that are each scheduled alone, with set amounts of capacity sold."""
+    strategies = _strategies(case)
+
+    def main(session: Session, case: Case) -> Study:
+        optima = Optima(session, gap)
+        optima.say("Solving the whole horizon.")
+        best = optima.require(case, "the case")
+        rows = [_row("whole horizon", best, best)]
+        for name, strategy in strategies.items():
+            optima.say(f"Solving {name}.")
+            rows.append(_row(name, optima.attempt(strategy, name), best))
+        summary = {"days": case.grid.days, "profit_usd": profit(best)}
+        table = pd.DataFrame(rows)
+        return Study("horizon", summary, {"strategies": table}, _notes(case, table, gap), draw)
+
+    return Workers(backend, workers, address).run(
+        main, lambda: case, solves=len(strategies), watcher=logging_watcher() if progress else None
+    )
+
+
+def _strategies(case: Case) -> dict[str, Restricted]:
+    chosen = Restricted(case, separate_days=True)
+    if not sells_capacity(case):
+        return {"separate days": chosen}
+    ratings_mw = np.array([unit.discharge_mw for unit in case.storage])
+    return {
+        f"separate days, {share:.0%} sold": Restricted(case, share * ratings_mw, separate_days=True)
+        for share in SHARES
+    } | {"separate days, best sale": chosen}
+
+
+def _row(name: str, result: Result, best: Result) -> dict[str, Any]:
+    gain = advantage(profit(best), profit(result))
+    return {
+        "strategy": name,
+        "status": "infeasible" if result.objective is None else "optimal",
+        "capacity_mw": capacity_sold_mw(result),
+        "profit_usd": profit(result),
+        "gain_usd": gain,
+        "gain_percent": percent(gain, profit(result)),
+    }
+
+
+def _notes(case: Case, table: pd.DataFrame, gap: float) -> tuple[str, ...]:
+    notes = [
+        "A gain is what the whole horizon earns over that row. "
+        f"Each profit is within a relative gap of {gap:g} of its optimum.",
+        "Separate days meet at a set charge, which moves evenly from initial_soc to final_soc.",
+    ]
+    if sells_capacity(case):
+        notes.append(
+            "A percentage sold is of each unit's discharge rating, capped at what it may sell. "
+            "Capacity is paid once a period. The best sale is chosen over all the days, so its "
+            "gain comes only from carrying energy past midnight."
+        )
+    if (table["status"] == "infeasible").any():
+        notes.append("Infeasible: some day cannot keep to that strategy's charge and capacity.")
+    return tuple(notes)
+
+
+def draw(study: Study, figure: Figure) -> None:
+    rows, axes = study.table[1:], figure.subplots()
+    bars = axes.barh(rows["strategy"], rows["gain_usd"].fillna(0), height=0.6)
+    labels = [
+        "infeasible" if np.isnan(usd) else f"${usd:,.0f}" + f" ({share:.1f}%)" * (share >= 0)
+        for usd, share in zip(rows["gain_usd"], rows["gain_percent"], strict=True)
+    ]
+    axes.bar_label(bars, labels, padding=4)
+    axes.margins(x=0.2)
+    axes.set_xlim(left=0)
+    axes.invert_yaxis()
+    axes.set_xlabel("Extra profit ($)")
+    axes.set_title("What the whole horizon earns over separate days", loc="left")

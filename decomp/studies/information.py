@@ -1,0 +1,53 @@
+"""The value of the stochastic solution, and of perfect information, each between proven limits.
+
+Both are differences of optima, and can be smaller than a gap. So each optimum is taken as the
+range from its profit to its bound, and the difference as the range that those allow.
+"""
+
+import numpy as np
+import pandas as pd
+
+from decomp.arrays import Floats
+from decomp.case import Case
+from decomp.result import Result
+from decomp.studies.optima import Optima, sells_capacity
+from decomp.studies.restricted import Restricted
+
+AIM = 1e-6
+VALUES = ("stochastic solution", "perfect information")
+
+
+def values(optima: Optima, case: Case) -> pd.DataFrame:
+    """A row for each of `VALUES`. Infinite limits say that the mean's capacity is infeasible."""
+    limits = np.zeros((2, 2))  # with nothing decided in advance, scenarios are independent
+    if sells_capacity(case) and len(case.scenario_names) > 1:
+        optima.say("Solving for the mean scenario, and for each scenario alone.")
+        hedged = _range(optima.require(case, "the case", AIM))
+        alone = [
+            _range(optima.require(case.select(scenarios=[k]), f"scenario {name}", AIM))
+            for k, name in enumerate(case.scenario_names)
+        ]
+        informed = case.probabilities @ np.array(alone)
+        limits = np.array([hedged - _naive(optima, case)[::-1], informed - hedged[::-1]])
+    # To the cent, outwards. Neither value can be negative.
+    least, most = np.maximum(100 * limits, 0).T
+    return pd.DataFrame(
+        {
+            "value_of": VALUES,
+            "at_least_usd": np.floor(least) / 100,
+            "at_most_usd": np.ceil(most) / 100,
+        }
+    )
+
+
+def _naive(optima: Optima, case: Case) -> Floats:
+    """What the capacity that is best for the mean scenario earns over the real ones."""
+    plan = optima.require(case.mean(), "the mean scenario", AIM)
+    held = Restricted(case, plan.dataset["capacity_mw"].to_numpy())
+    return _range(optima.attempt(held, "the mean scenario's capacity", AIM))
+
+
+def _range(result: Result) -> Floats:
+    if result.objective is None:
+        return np.full(2, -np.inf)
+    return np.array([result.objective, result.bound])

@@ -1,0 +1,157 @@
+"""What deciding at every sample is worth against hourly models (Vejdan's dissertation, 5.4.1)."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from decomp.case import Case
+from decomp.errors import InputError
+from decomp.log import logging_watcher
+from decomp.result import Result
+from decomp.session import Session, Workers
+from decomp.storage.fleet import Fleet
+from decomp.storage.products import capacity, regulation
+from decomp.studies.hourly import HOURLY_PHYSICS, hourly_model
+from decomp.studies.optima import Optima, advantage, expected, percent, profit
+from decomp.studies.study import Study
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+HOURLY: dict[str, dict[str, Any]] = {
+    "hourly, no mileage": {"mileage": False},
+    "hourly, score 0.7": {"score": 0.7},
+    "hourly, score 1": {"score": 1.0},
+}
+FINE = "every sample"
+# Each gain, the figure of the hourly model that it is over, and that of the fine one.
+GAINS = {
+    "revenue_gain_percent": ("revenue_usd", "revenue_usd"),
+    "profit_gain_percent": ("profit_usd", "profit_usd"),
+    "settled_gain_percent": ("settled_profit_usd", "profit_usd"),
+}
+
+
+def resolution(
+    case: Case,
+    *,
+    gap: float = 1e-4,
+    backend: str = "auto",
+    workers: int | None = None,
+    address: str | None = None,
+    progress: bool = False,
+) -> Study:
+    """Day by day, a response chosen at every sample against three that follow the signal."""
+    if case.regulation is None:
+        raise InputError(
+            "resolution compares ways to follow a regulation signal, and the case has none. "
+            "Add a [regulation] table."
+        )
+    fine = case.replace(model=HOURLY_PHYSICS)
+    models = {FINE: fine} | {name: hourly_model(case, **terms) for name, terms in HOURLY.items()}
+
+    def main(session: Session, case: Case) -> Study:
+        optima, rows, own = Optima(session, gap), [], []
+        for day, date in enumerate(case.grid.dates):
+            optima.say(f"Solving {date}.")
+            alone = {name: _alone(model, day) for name, model in models.items()}
+            for name, model in alone.items():
+                result = optima.require(model, f"{date} as a separate day ({name})")
+                rows.append({"date": date, "model": name} | _money(result, model, alone[FINE]))
+            if case.model != fine.model:
+                own.append(profit(optima.attempt(_alone(case, day), f"{date}")))
+        return _study(case, pd.DataFrame(rows), own, gap)
+
+    # A day is too little work to share out, unless it has many scenarios.
+    solves = min(len(models), len(case.scenario_names) / 10)
+    return Workers(backend, workers, address).run(
+        main, lambda: case, solves=solves, watcher=logging_watcher() if progress else None
+    )
+
+
+def _alone(case: Case, day: int) -> Case:
+    """One day, with its share of the capacity market and a set charge at each midnight."""
+    stored_mwh = Fleet(case).outline.states[1, 0, day : day + 2]
+    units = []
+    for unit, ends in zip(case.storage, stored_mwh.T, strict=True):
+        socs = dict(zip(("initial_soc", "final_soc"), ends / unit.energy_mwh, strict=True))
+        if day == case.grid.days - 1:
+            del socs["final_soc"]
+        units.append(unit.model_copy(update=socs))
+    changes: dict[str, Any] = {"storage": units}
+    if case.capacity:
+        price, part = capacity.daily_price(case, day)
+        changes["capacity"] = {"price": (part * price,), "impact": part * case.capacity.impact}
+    return case.select(days=[day]).replace(**changes)
+
+
+def _money(result: Result, model: Case, real: Case) -> dict[str, float]:
+    """An hourly schedule follows the signal exactly, so `real` would pay it in full."""
+    unpaid = 0.0
+    for scenario, probability in enumerate(real.probabilities):
+        offers = (regulation.offers(case, case.day(0, scenario)) for case in (real, model))
+        for paid, assumed in zip(*offers, strict=True):
+            offered_mw = result.dataset[f"regulation{paid.side}_mw"].to_numpy()[scenario]
+            extra = paid.price - assumed.price + paid.mileage - assumed.mileage
+            unpaid += probability * real.grid.dt * float((offered_mw @ extra).sum())
+    return {
+        "revenue_usd": float(expected(result, "revenue_usd").sum()),
+        "profit_usd": profit(result),
+        "settled_profit_usd": profit(result) + unpaid,
+    }
+
+
+def _with_gains(table: pd.DataFrame) -> pd.DataFrame:
+    """Rows of one span of time, the first of them the fine model's, with its gain over each."""
+    gains = {}
+    for name, (own, fine) in GAINS.items():
+        best = table[fine].iloc[0]
+        # Revenue is not what is maximised, so it can be lower.
+        extra = [best - usd if own == "revenue_usd" else advantage(best, usd) for usd in table[own]]
+        gains[name] = [np.nan, *map(percent, extra[1:], table[own][1:])]
+    return table.assign(**gains)
+
+
+def _study(case: Case, days: pd.DataFrame, own: list[float], gap: float) -> Study:
+    totals = days.drop(columns="date").groupby("model", sort=False, as_index=False).sum()
+    days = pd.concat(_with_gains(rows) for _, rows in days.groupby("date"))
+    by_model = days[days["model"] != FINE].groupby("model", sort=False)
+    means = by_model[list(GAINS)].mean().add_prefix("mean_daily_")
+    means["best_day_profit_gain_percent"] = by_model["profit_gain_percent"].max()
+    summary: dict[str, Any] = {"days": case.grid.days, "samples_per_interval": case.samples}
+    notes = [
+        "A gain is what deciding at every sample earns over that row. Revenue and profit are as "
+        "each model counts them. Settled profit pays each schedule by the case's own rules, so "
+        "the settled gain is the like-for-like one.",
+        "Each day is solved alone, between set charges at midnight, and chooses its own capacity "
+        "at that day's share of the price. Daily means leave out days with nothing to gain on.",
+        "Every row has gross losses and checks the charge at the end of each interval, which is "
+        f"all that an hourly model can do. Each profit is within a relative gap of {gap:g}.",
+    ]
+    if own:
+        summary["profit_with_own_physics_usd"] = sum(own)
+        notes.append("Own physics: the same days at every sample, under the case's [model] table.")
+    tables = {"models": _with_gains(totals), "daily_means": means.reset_index(), "days": days}
+    return Study("resolution", summary, tables, tuple(notes), draw, unprinted=("days",))
+
+
+def draw(study: Study, figure: Figure) -> None:
+    from matplotlib.ticker import MaxNLocator
+
+    days = study.tables["days"]
+    panels = figure.subplots(1, 3, sharey=True)
+    titles = ("Revenue", "Profit, as each model counts it", "Profit, settled alike")
+    for panel, title, gain in zip(panels, titles, GAINS, strict=True):
+        for name in HOURLY:
+            gains = days.loc[days["model"] == name, gain].to_numpy()
+            panel.plot(np.arange(len(gains)) + 1, gains, "o-", markersize=3, label=name)
+        panel.axhline(0, color="k", linewidth=0.6)
+        panel.set_title(title, loc="left")
+        panel.set_xlabel(f"Day, from {days['date'].iloc[0]}")
+        panel.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+        panel.grid(alpha=0.25)
+    panels[0].set_ylabel("Gain from deciding at every sample (%)")
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)

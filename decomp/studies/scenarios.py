@@ -1,0 +1,240 @@
+"""How many scenarios a case needs, what they cost, and what planning for them is worth."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from decomp import limits
+from decomp.arrays import Floats
+from decomp.case import Case
+from decomp.coordinator.options import check_count
+from decomp.errors import InputError
+from decomp.log import logging_watcher
+from decomp.memory import PeakMemory
+from decomp.session import Session, Workers
+from decomp.studies import information
+from decomp.studies.optima import Optima, capacity_sold_mw, profit, sells_capacity
+from decomp.studies.restricted import Restricted
+from decomp.studies.study import Study
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+LADDER = (1, 3, 10, 30, 100, 300, 1_000, 3_000)
+FRESH = 30
+CONFIDENCE = 0.95
+
+
+def scenarios(
+    case: Case,
+    *,
+    counts: Iterable[int] | None = None,
+    fresh: int | None = None,
+    gap: float = 1e-4,
+    backend: str = "auto",
+    workers: int | None = None,
+    address: str | None = None,
+    progress: bool = False,
+) -> Study:
+    """Solve with each count of scenarios, and try each answer's capacity on `fresh` others.
+
+    A generator makes as many scenarios as that takes. Scenarios from files are used in their
+    order, and the fresh ones are those after the largest count.
+    """
+    source, ladder, fresh = _plan(case, counts, fresh)
+    largest = source.select(scenarios=range(ladder[-1]))
+
+    def main(session: Session, largest: Case) -> Study:
+        optima = Optima(session, gap)
+        session.solve(largest.select(scenarios=[0], days=[0]))  # so that no time includes imports
+        growth, sales = _grow(optima, largest, ladder)
+        tables = {"counts": growth}
+        if fresh:
+            unseen = source.select(scenarios=range(ladder[-1], ladder[-1] + fresh))
+            tables["fresh"] = _try_out(optima, unseen, sales)
+        valued = largest if _generates(case) else case
+        tables["values"] = information.values(optima, valued)
+        tables["capacity"] = pd.DataFrame(
+            {"scenarios": count, "period": period, "storage": unit.name, "capacity_mw": mw}
+            for count, sold in sales.items()
+            for period, by_unit in zip(case.period_names, sold, strict=True)
+            for unit, mw in zip(case.storage, by_unit, strict=True)
+        )
+        summary = {"fresh_scenarios": fresh, "valued_on_scenarios": len(valued.scenario_names)}
+        summary |= {"backend": session.pool.name, "workers": session.pool.size}  # type: ignore[dict-item]
+        return Study("scenarios", summary, tables, _notes(case, tables), draw, ("capacity",))
+
+    solves = 3 + len(ladder) * fresh / ladder[-1] / 2
+    return Workers(backend, workers, address).run(
+        main, lambda: largest, solves=solves, watcher=logging_watcher() if progress else None
+    )
+
+
+def _generates(case: Case) -> bool:
+    return case.scenarios is not None and case.scenarios.count is not None
+
+
+def _plan(
+    case: Case, counts: Iterable[int] | None, fresh: int | None
+) -> tuple[Case, list[int], int]:
+    """A case with all the scenarios that are needed, the counts in order, and the fresh count."""
+    own, generates = len(case.scenario_names), _generates(case)
+    if own == 1 and not generates:
+        raise InputError(
+            "The case has one scenario and no way to make more. Add a [scenarios] table with "
+            "count = 10, or give a series a scenario column."
+        )
+    if counts is None:
+        top = max(own, 10) if generates else own // 2 if own >= 4 else own
+        top = min(top, limits.SCENARIOS - FRESH)
+        counts = [count for count in LADDER if count < top] + [top]
+    ladder = list(counts) if isinstance(counts, Iterable) else [counts]
+    for count in ladder or [0]:
+        check_count("counts", count)
+    ladder = sorted(set(ladder))
+
+    spare = (limits.SCENARIOS if generates else own) - ladder[-1]
+    if fresh is None:
+        fresh = FRESH if generates else spare if spare >= 2 else 0
+    elif fresh != 0:
+        check_count("fresh", fresh)
+    if fresh == 1:
+        raise InputError("fresh = 1 gives no confidence interval. Give at least 2, or 0 for none.")
+    if fresh > spare:
+        have = f"the limit is {limits.SCENARIOS:,}" if generates else f"the case has {own:,}"
+        raise InputError(
+            f"counts: {ladder[-1]:,} scenarios and {fresh:,} fresh ones are needed, but {have}. "
+            "Lower counts or fresh."
+        )
+    if generates:
+        case = case.replace(scenarios={"count": ladder[-1] + fresh, "probabilities": None})
+    return case, ladder, fresh
+
+
+def _grow(optima: Optima, case: Case, ladder: list[int]) -> tuple[pd.DataFrame, dict[int, Floats]]:
+    """The table of counts, and the capacity that each sells by period and unit."""
+    rows, sales = [], {}
+    for count in ladder:
+        optima.say(f"Solving {(name := f'the first {count:,} scenario(s)')}.")
+        with PeakMemory() as peak:
+            result = optima.require(case.select(scenarios=range(count)), name)
+        sales[count] = result.dataset["capacity_mw"].to_numpy()
+        rows.append(
+            {
+                "scenarios": count,
+                "profit_usd": profit(result),
+                "gap": result.gap,
+                "capacity_mw": capacity_sold_mw(result),
+                "seconds": result.seconds,
+                "memory_mb": peak.bytes / 1e6,
+            }
+        )
+        del result  # or it would count in the next one's memory
+    return pd.DataFrame(rows), sales
+
+
+def _try_out(optima: Optima, unseen: Case, sales: dict[int, Floats]) -> pd.DataFrame:
+    """Each sale's profit on the same fresh scenarios, and its change from the last sale's."""
+    tried: dict[bytes, tuple[Floats, float]] = {}
+    outcomes = {}
+    for count, sold in sales.items():
+        if (key := (sold.round(6) + 0.0).tobytes()) not in tried:
+            optima.say(f"Trying the capacity from {count:,} on fresh scenarios.")
+            tried[key] = _profits(optima, Restricted(unseen, sold))
+        outcomes[count] = tried[key]
+
+    rows, (last, last_slack) = [], outcomes[max(sales)]
+    for count, (profits, slack) in outcomes.items():
+        mean, margin = mean_and_margin(profits, unseen.probabilities)
+        change, change_margin = mean_and_margin(profits - last, unseen.probabilities)
+        rows.append(
+            {
+                "scenarios": count,
+                "fresh_profit_usd": mean,
+                "low_usd": mean - margin,
+                "high_usd": mean + margin + slack,
+                "change_from_largest_usd": change,
+                "change_margin_usd": change_margin + max(slack, last_slack) * (profits is not last),
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def _profits(optima: Optima, held: Restricted) -> tuple[Floats, float]:
+    """By scenario, and how far their mean may be from its optimum. NaN if any is infeasible."""
+    result = optima.attempt(held, "the fresh scenarios")
+    if result.objective is None or result.bound is None:
+        return np.full(len(held.case.probabilities), np.nan), np.nan
+    revenue, cost = (result.dataset[name].to_numpy() for name in ("revenue_usd", "cost_usd"))
+    return revenue.sum(axis=(1, 2)) - cost.sum(axis=(1, 2)), result.bound - result.objective
+
+
+def mean_and_margin(sample: Floats, weights: Floats) -> tuple[float, float]:
+    """Student's interval. Unequal weights count as fewer draws, by Kish's effective size."""
+    from scipy.special import stdtrit
+
+    mean, draws = weights @ sample, 1 / (weights @ weights)
+    error = np.sqrt(weights @ (sample - mean) ** 2 / (draws - 1))
+    return float(mean), float(error * stdtrit(max(draws - 1, 1), (1 + CONFIDENCE) / 2))
+
+
+def _notes(case: Case, tables: dict[str, Any]) -> tuple[str, ...]:
+    notes = ["Memory is the peak of this process and those that it started, together."]
+    if "fresh" not in tables:
+        notes.append("No scenarios were set aside to try the capacity on.")
+    else:
+        notes.append(
+            f"Fresh profit holds the capacity and chooses all else again. Low, high and the margin "
+            f"are {CONFIDENCE:.0%} confidence limits, widened by the gap. A change within its "
+            "margin is no evidence."
+        )
+        if tables["fresh"]["fresh_profit_usd"].isna().any():
+            notes.append("A blank row's capacity cannot be delivered in some fresh scenario.")
+        if not _generates(case):
+            notes.append("The limits assume that the scenarios are independent, in no set order.")
+    if _generates(case) and case.scenarios and case.scenarios.probabilities:
+        notes.append("Generated scenarios are taken as equally likely here.")
+    if not sells_capacity(case):
+        notes.append("No capacity is left to sell in advance, so both values are exactly 0.")
+    else:
+        notes.append(
+            "The stochastic solution is valued against selling the mean scenario's capacity, and "
+            "perfect information as knowing the scenario before the sale. The limits are proven "
+            "for these scenarios. A value of at least 0 cannot be told from none."
+        )
+        if np.isinf(tables["values"]["at_least_usd"]).any():
+            notes.append("The mean scenario's capacity cannot be delivered in some scenario.")
+    return tuple(notes)
+
+
+def draw(study: Study, figure: Figure) -> None:
+    figure.set_size_inches(9, 6)
+    table, panels = study.table, figure.subplots(2, 2, sharex=True).ravel()
+    titles = {
+        "profit_usd": "Expected profit ($)",
+        "capacity_mw": "Capacity sold (MW)",
+        "seconds": "Time (s)",
+        "memory_mb": "Peak memory (MB)",
+    }
+    for panel, (column, title) in zip(panels, titles.items(), strict=True):
+        panel.plot(table["scenarios"], table[column], "o-", label="on its own scenarios")
+        panel.set_title(title, loc="left")
+        panel.ticklabel_format(axis="y", useOffset=False)
+        panel.grid(alpha=0.25)
+        if column != "profit_usd":
+            panel.set_ylim(0, 1.1 * table[column].max() or 1)
+    if (fresh := study.tables.get("fresh")) is not None:
+        mean = fresh["fresh_profit_usd"]
+        reach = (mean - fresh["low_usd"]).abs(), (fresh["high_usd"] - mean).abs()
+        label = f"on fresh ones, with {CONFIDENCE:.0%} limits"
+        panels[0].errorbar(fresh["scenarios"], mean, reach, fmt="s-", capsize=4, label=label)
+        panels[0].legend()
+    for panel in panels[2:]:
+        panel.set_xscale("log")
+        panel.set_xticks(table["scenarios"], [f"{count:,}" for count in table["scenarios"]])
+        panel.minorticks_off()
+        panel.set_xlabel("Scenarios")

@@ -1,0 +1,135 @@
+"""What each combination of markets earns (Vejdan's dissertation, section 4.6.1)."""
+
+from __future__ import annotations
+
+from itertools import combinations
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from decomp.case import Case
+from decomp.errors import InputError
+from decomp.log import logging_watcher
+from decomp.result import Result
+from decomp.session import Session, Workers
+from decomp.studies.optima import Optima, expected, percent, profit
+from decomp.studies.restricted import Restricted
+from decomp.studies.study import Study
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# The streams of revenue that belong to each market.
+STREAMS = {
+    "energy": ["energy"],
+    "regulation": ["regulation", "mileage", "regulation_energy"],
+    "reserve": ["reserve"],
+    "capacity": ["capacity"],
+}
+
+
+def stacking(
+    case: Case,
+    *,
+    gap: float = 1e-4,
+    backend: str = "auto",
+    workers: int | None = None,
+    address: str | None = None,
+    progress: bool = False,
+) -> Study:
+    """The optimum in every combination of the case's markets."""
+    markets = tuple(market for market in STREAMS if getattr(case, market))
+    if not markets:
+        raise InputError("The case has no market to stack. Add a table such as [energy].")
+    committed = any(unit.capacity_mw for unit in case.storage)
+    stacks = [
+        stack
+        for size in range(len(markets), 0, -1)
+        for stack in combinations(markets, size)
+        if "capacity" in stack or not committed
+    ]
+
+    def main(session: Session, case: Case) -> Study:
+        optima, rows = Optima(session, gap), {}
+        for stack in stacks:
+            optima.say(f"Solving {(name := ' + '.join(stack))}.")
+            solve = optima.require if stack == markets else optima.attempt
+            rows[stack] = {"markets": name} | _row(solve(_only(case, stack), name), markets)
+        return _study(case, markets, {stack: rows[stack] for stack in sorted(rows, key=len)}, gap)
+
+    return Workers(backend, workers, address).run(
+        main, lambda: case, solves=len(stacks) / 2, watcher=logging_watcher() if progress else None
+    )
+
+
+def _only(case: Case, stack: tuple[str, ...]) -> Case | Restricted:
+    closed = dict.fromkeys(market for market in STREAMS if market not in stack)
+    if "energy" in closed and "regulation" in stack and _settles(case):
+        # Without its price, the energy that regulation takes would be free.
+        del closed["energy"]
+        return Restricted(case.replace(**closed), trading=False)
+    return case.replace(**closed)
+
+
+def _settles(case: Case) -> bool:
+    return bool(case.energy and case.regulation and case.regulation.settle_energy)
+
+
+def _row(result: Result, markets: tuple[str, ...]) -> dict[str, Any]:
+    if result.objective is None:
+        return {"status": "infeasible", "profit_usd": np.nan}
+    revenue = expected(result, "revenue_usd")
+    money = {f"{m}_usd": revenue.sel(market=STREAMS[m]).sum() for m in markets}
+    money["cost_usd"] = expected(result, "cost_usd").sum()
+    cents = {name: round(float(usd), 2) for name, usd in money.items()}
+    return {"status": "optimal", **cents, "profit_usd": round(profit(result), 2)}
+
+
+def _study(
+    case: Case, markets: tuple[str, ...], rows: dict[tuple[str, ...], dict[str, Any]], gap: float
+) -> Study:
+    table = pd.DataFrame(rows.values(), columns=list(rows[markets]))
+    profits = {stack: row["profit_usd"] for stack, row in rows.items()}
+    stacked = profits[markets]
+    table["percent_of_all"] = [percent(usd, stacked) for usd in profits.values()]
+    apart = sum(profits.get((market,), np.nan) for market in markets)
+    summary = {
+        "profit_usd": stacked,
+        "sum_of_single_markets_usd": apart,
+        "percent_of_that_sum": percent(stacked, apart),
+    }
+    notes = [f"Each profit is within a relative gap of {gap:g} of its optimum."]
+    if _settles(case):
+        notes.append("Regulation's energy is settled at the energy price in every combination.")
+    if {"reserve", "capacity"} & set(markets):
+        notes.append(
+            "A unit recharges only through energy or regulation. Without them, it can sell "
+            "reserve or capacity that is deployed only from charge that it need not end with."
+        )
+    if len(rows) < 2 ** len(markets) - 1:
+        notes.append("Capacity that is already sold is owed, so every combination includes it.")
+    if (table["status"] == "infeasible").any():
+        notes.append("Infeasible: those markets cannot keep the charge that the case demands.")
+    return Study("stacking", summary, {"combinations": table}, tuple(notes), draw)
+
+
+def draw(study: Study, figure: Figure) -> None:
+    table = study.table.sort_values("profit_usd", na_position="first")
+    figure.set_size_inches(9, 2 + 0.28 * len(table))
+    axes = figure.subplots()
+    parts = {m: table[f"{m}_usd"] for m in STREAMS if f"{m}_usd" in table}
+    ends = np.zeros((2, len(table)))  # of the bars so far: to the left, and to the right
+    for name, usd in (parts | {"cost": -table["cost_usd"]}).items():
+        width = usd.fillna(0).to_numpy()
+        side = (width >= 0).astype(int), np.arange(len(table))
+        colour = f"C{list(STREAMS).index(name)}" if name in STREAMS else "0.7"
+        axes.barh(table["markets"], width, left=ends[side], color=colour, label=name)
+        ends[side] += width
+    axes.plot(table["profit_usd"], table["markets"], "kD", markersize=5, label="profit")
+    axes.use_sticky_edges = False
+    axes.margins(0.02)
+    axes.axvline(0, color="k", linewidth=0.6)
+    axes.set_xlabel("Expected revenue, cost and profit ($)")
+    axes.set_title("What each combination of markets earns", loc="left")
+    figure.legend(loc="outside lower center", ncols=6)
