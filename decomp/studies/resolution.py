@@ -119,22 +119,27 @@ def _study(case: Case, days: pd.DataFrame, own: list[float], gap: float) -> Stud
     totals = days.drop(columns="date").groupby("model", sort=False, as_index=False).sum()
     days = pd.concat(_with_gains(rows) for _, rows in days.groupby("date"))
     by_model = days[days["model"] != FINE].groupby("model", sort=False)
-    means = by_model[list(GAINS)].mean().add_prefix("mean_daily_")
-    means["best_day_profit_gain_percent"] = by_model["profit_gain_percent"].max()
+    means = by_model[list(GAINS)].mean()
+    means["best_day_percent"] = by_model["profit_gain_percent"].max()
     summary: dict[str, Any] = {"days": case.grid.days, "samples_per_interval": case.samples}
     notes = [
         "A gain is what deciding at every sample earns over that row. Revenue and profit are as "
         "each model counts them. Settled profit pays each schedule by the case's own rules, so "
         "the settled gain is the like-for-like one.",
         "Each day is solved alone, between set charges at midnight, and chooses its own capacity "
-        "at that day's share of the price. Daily means leave out days with nothing to gain on.",
+        "at that day's share of the price. Daily means leave out days on which that model earns "
+        "nothing, and the best day is that of the largest gain in profit.",
         "Every row has gross losses and checks the charge at the end of each interval, which is "
         f"all that an hourly model can do. Each profit is within a relative gap of {gap:g}.",
     ]
     if own:
         summary["profit_with_own_physics_usd"] = sum(own)
         notes.append("Own physics: the same days at every sample, under the case's [model] table.")
-    tables = {"models": _with_gains(totals), "daily_means": means.reset_index(), "days": days}
+    tables = {
+        "models": _with_gains(totals),
+        "daily_means": means.rename_axis("daily_mean").reset_index(),
+        "days": days,
+    }
     return Study("resolution", summary, tables, tuple(notes), draw, unprinted=("days",))
 
 

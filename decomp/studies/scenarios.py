@@ -204,7 +204,7 @@ def _notes(case: Case, tables: dict[str, Any]) -> tuple[str, ...]:
         notes.append(
             "The stochastic solution is valued against selling the mean scenario's capacity, and "
             "perfect information as knowing the scenario before the sale. The limits are proven "
-            "for these scenarios. A value of at least 0 cannot be told from none."
+            "for these scenarios. Where the lower is 0, the value cannot be told from none."
         )
         if np.isinf(tables["values"]["at_least_usd"]).any():
             notes.append("The mean scenario's capacity cannot be delivered in some scenario.")

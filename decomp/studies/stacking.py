@@ -92,20 +92,20 @@ def _study(
     table = pd.DataFrame(rows.values(), columns=list(rows[markets]))
     profits = {stack: row["profit_usd"] for stack, row in rows.items()}
     stacked = profits[markets]
-    table["percent_of_all"] = [percent(usd, stacked) for usd in profits.values()]
+    table["share_of_all_percent"] = [percent(usd, stacked) for usd in profits.values()]
     apart = sum(profits.get((market,), np.nan) for market in markets)
     summary = {
         "profit_usd": stacked,
         "sum_of_single_markets_usd": apart,
-        "percent_of_that_sum": percent(stacked, apart),
+        "share_of_that_sum_percent": percent(stacked, apart),
     }
     notes = [f"Each profit is within a relative gap of {gap:g} of its optimum."]
     if _settles(case):
         notes.append("Regulation's energy is settled at the energy price in every combination.")
     if {"reserve", "capacity"} & set(markets):
         notes.append(
-            "A unit recharges only through energy or regulation. Without them, it can sell "
-            "reserve or capacity that is deployed only from charge that it need not end with."
+            "Without energy or regulation a unit cannot recharge, so it may be unable to sell "
+            "any reserve or capacity that gets deployed."
         )
     if len(rows) < 2 ** len(markets) - 1:
         notes.append("Capacity that is already sold is owed, so every combination includes it.")

@@ -42,7 +42,7 @@ def show(study: Study, plot: Path | None, as_json: bool) -> None:
         if name in study.unprinted:
             continue
         words = [kind.kind not in "iuf" for kind in table.dtypes]
-        rows = [list(map(_cell, row)) for row in table.head(ROWS).itertuples(index=False)]
+        rows = [list(map(_cell, row, table)) for row in table.head(ROWS).itertuples(index=False)]
         show_table([_title(column) for column in table], rows, left=[*words, False].index(False))
         if len(table) > ROWS:
             print(
@@ -50,7 +50,7 @@ def show(study: Study, plot: Path | None, as_json: bool) -> None:
             )
     print()
     for name, value in study.summary.items():
-        print(f"{_title(name)}: {_cell(value)}")
+        print(f"{_title(name)}: {_cell(value, name)}")
     print(*["", *study.notes, *([f"Wrote {plot}"] if plot else [])], sep="\n")
 
 
@@ -58,7 +58,7 @@ def _title(name: object) -> str:
     return str(name).replace("_", " ")
 
 
-def _cell(value: Any) -> str:
+def _cell(value: Any, name: object = "") -> str:
     import pandas as pd
 
     if isinstance(value, dict):
@@ -68,5 +68,6 @@ def _cell(value: Any) -> str:
     if pd.isna(value) is True:
         return "-"
     if isinstance(value, float):
-        return format(value, "z,.2f" if abs(value) >= 10 else "z.4g")
+        hundredths = abs(value) >= 10 or str(name).endswith(("_usd", "percent", "seconds"))
+        return format(value, "z,.2f" if hundredths else ".1e" if name == "gap" else "z.4g")
     return str(value)
