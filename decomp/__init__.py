@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from decomp.api import dispatch, solve
     from decomp.case import Case, load_case
+    from decomp.chain import Chain, Stage
     from decomp.errors import DecompError, InputError
     from decomp.result import Result, load_result
     from decomp.studies import compare
@@ -17,9 +18,11 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "Case",
+    "Chain",
     "DecompError",
     "InputError",
     "Result",
+    "Stage",
     "compare",
     "dispatch",
     "load_case",
@@ -30,6 +33,7 @@ __all__ = [
 _HOMES = {
     "api": ("dispatch", "solve"),
     "case": ("Case", "load_case"),
+    "chain": ("Chain", "Stage"),
     "errors": ("DecompError", "InputError"),
     "result": ("Result", "load_result"),
     "studies": ("compare",),

@@ -1,0 +1,134 @@
+"""A case as a chain of Pyomo days that a user can add to."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from actors import Pool
+from decomp.arrays import Floats, Ints
+from decomp.blocks.protocol import Model
+from decomp.case import Case
+from decomp.chain.battery_day import pyomo_day
+from decomp.chain.chain import Chain, Stage, building, check_function, stage_name
+from decomp.chain.problem import ChainProblem
+from decomp.chain.reader import read
+from decomp.chain.scaling import Scaled, scaled
+from decomp.chain.statement import Statement
+from decomp.errors import InputError, nearest
+from decomp.storage import obstacles
+from decomp.storage.day import Day, needs_replay
+from decomp.storage.fleet import Fleet
+
+UNITS = {"mw": "MW", "mwh": "MWh"}  # by the last word of a variable's name
+
+
+class Days(Chain):
+    def __init__(self, case: Case, extend: Callable[[Any, int, str], object] | None) -> None:
+        if not isinstance(case, Case):
+            raise InputError(
+                f"case is of type {type(case).__name__}. Give a Case: decomp.load_case reads one."
+            )
+        if extend is not None:
+            check_function("extend", extend, "model", "day", "scenario")
+        self._case, self._extend = case, extend
+        lower, _, upper = Fleet(case).outline.states[:, 0]
+        super().__init__(
+            self._stage,
+            case.grid.days,
+            dict(zip(case.scenario_names, case.probabilities, strict=True)),
+            lower[0],
+            [low if low == high else None for low, high in zip(lower[-1], upper[-1], strict=True)],
+            seasons=[case.period_names[period] for period in case.periods],
+        )
+
+    def pose(self, pool: Pool) -> ChainProblem:
+        return DaysProblem(self, pool)
+
+    def _day(self, period: int, scenario: str) -> Day:
+        names = self._case.scenario_names
+        if scenario not in names:
+            raise InputError(f"The case has no scenario {scenario!r}. {nearest(scenario, names)}")
+        if period not in range(self.periods):
+            raise InputError(f"The case has no day {period!r}. Give 0 to {self.periods - 1}.")
+        return Day(self._case, period, names.index(scenario))
+
+    def _stage(self, period: int, scenario: str) -> Stage:
+        return self._extended(self._day(period, scenario))[0]
+
+    def _extended(self, day: Day) -> tuple[Stage, list[Any]]:
+        stage, columns = pyomo_day(day)
+        if self._extend:
+            self._extend(stage.model, day.day, self._case.scenario_names[day.scenario])
+        return stage, columns
+
+    def _read(self, place: tuple[int, Any]) -> Statement:
+        return self._state(self._day(*place))
+
+    def _state(self, day: Day) -> Statement:
+        place = day.day, self._case.scenario_names[day.scenario]
+        with building(*place):
+            stage, columns = self._extended(day)
+        statement = read(stage, stage_name(*place), columns)
+        variables = tuple(
+            replace(each, units=UNITS.get(each.name.rpartition("_")[2], "1"))
+            if each.units == "1"
+            else each
+            for each in statement.variables
+        )
+        return replace(statement, variables=variables)
+
+
+class DaysProblem(ChainProblem):
+    objective_units = "USD"
+
+    def __init__(self, days: Days, pool: Pool) -> None:
+        super().__init__(days, pool)
+        self.case = days._case
+        if needs_replay(self.case):
+            self.model = Replayed(self.model, days, [each.tracked for each in self.statements])
+
+    def obstacle(self) -> str | None:
+        return obstacles.oversold(self.case) or super().obstacle()
+
+
+class Replayed:
+    """The model when days are relaxations, to be replayed at every sample and refined."""
+
+    def __init__(self, coarse: Model, days: Days, tracked: list[Ints]) -> None:
+        self.coarse, self.days, self.tracked = coarse, days, tracked
+        self.outline = replace(coarse.outline, relaxed=True)
+        self.name = coarse.name
+
+    @property
+    def fingerprint(self) -> str:
+        # The matrices hold only the means of the samples, and the optimum depends on them all.
+        both = self.coarse.fingerprint + self.days._case.fingerprint
+        return hashlib.sha256(both.encode()).hexdigest()
+
+    def stage(self, period: int, scenario: int) -> Refinable:
+        tracked = self.tracked[scenario * self.outline.periods + period]
+        day = Day(self.days._case, period, scenario)
+        return Refinable(
+            **vars(self.coarse.stage(period, scenario)), days=self.days, day=day, tracked=tracked
+        )
+
+
+@dataclass(frozen=True)
+class Refinable(Scaled):
+    days: Days
+    day: Day
+    tracked: Ints  # where the columns of `day` are
+
+    def refine(self, x: Floats, tolerance: float) -> Refinable | None:
+        """Split the day's groups, and let the user add to the finer day as to the first."""
+        if (finer := self.day.refine(x[self.tracked], tolerance)) is None:
+            return None
+        statement = self.days._state(finer)
+        link_bounds = np.array([self.program.lower, self.program.upper])[:, self.links]
+        stage = scaled(statement, link_bounds)
+        return Refinable(**vars(stage), days=self.days, day=finer, tracked=statement.tracked)

@@ -1,0 +1,102 @@
+"""Find how far a variable can go, when its own bounds are missing or stand for "no limit"."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from decomp.arrays import Bools, Floats, Ints, sum_by
+from decomp.solvers.program import Program
+
+LARGE = 1e3  # a bound beyond this may be a stand-in for infinity
+ROUNDS = 500
+
+
+def magnitude(lower: Floats, upper: Floats) -> Floats:
+    return np.maximum(abs(lower), abs(upper))
+
+
+@np.errstate(invalid="ignore")  # a missing limit less an unbounded sum is NaN, and is skipped
+def reach(program: Program) -> tuple[Floats, Floats]:
+    """Two pairs of (lower, upper) for each variable.
+
+    The rows allow nothing outside the first. Outside the second, neither a row nor the objective
+    has any use for the variable: moving back does no harm.
+    """
+    A, Q, width = program.A, program.Q, len(program.c)
+    least, most = _others(A.row, A.col, A.data, program)
+    floor = (program.row_lower[A.row] - np.array([most, least])) / A.data
+    ceiling = (program.row_upper[A.row] - np.array([least, most])) / A.data
+    (above, all_above), (below, all_below) = np.where(
+        A.data > 0, [floor, ceiling], [ceiling, floor]
+    )
+
+    # The objective stops rising with a variable where its slope, c - Qx, reaches zero.
+    curved, off = Q.diagonal(), Q.row != Q.col
+    ends = Q.data[off] * np.array([program.lower, program.upper])[:, Q.col[off]]
+    steepest = program.c - sum_by(Q.row[off], ends.min(axis=0), width)
+    flattest = program.c - sum_by(Q.row[off], ends.max(axis=0), width)
+    top = np.divide(steepest, curved, np.where(steepest > 0, np.inf, -np.inf), where=curved > 0)
+    foot = np.divide(flattest, curved, np.where(flattest < 0, -np.inf, np.inf), where=curved > 0)
+
+    lower, upper = program.lower.copy(), program.upper.copy()
+    np.maximum.at(lower, A.col, above)
+    np.minimum.at(upper, A.col, below)
+    np.fmax.at(top, A.col, all_above)
+    np.fmin.at(foot, A.col, all_below)
+    return np.array([lower, upper]), np.array([foot, top])
+
+
+def narrowed(allowed: Floats, useful: Floats) -> Floats:
+    """The part of the range `allowed` that keeps an optimum."""
+    lower, upper = allowed[0], np.maximum(*allowed)  # they cross only if nothing is feasible
+    top = np.clip(useful[1], lower, upper)
+    upper = np.where(np.isfinite(top), top, upper)
+    foot = np.clip(useful[0], lower, upper)
+    return np.array([np.where(np.isfinite(foot), foot, lower), upper])
+
+
+def implied(program: Program, links: Ints) -> Program:
+    """The program with bounds that keep an optimum, wherever the links are."""
+    for _ in range(ROUNDS):
+        allowed, useful = reach(program)
+        useful[:, links] = [[-np.inf], [np.inf]]  # other stages may have a use for them
+        before, after = np.array([program.lower, program.upper]), narrowed(allowed, useful)
+        program = replace(program, lower=after[0], upper=after[1])
+        if not shrank(before, after).any():
+            break
+    return program
+
+
+def shrank(before: Floats, after: Floats) -> Bools:
+    """Whether a large bound has moved enough to be worth following up."""
+    return ((abs(before) > LARGE) & (abs(after) < abs(before) / 2)).any(axis=0)
+
+
+def with_room(stated: Floats, tight: Floats, families: Ints) -> Floats:
+    """The `stated` bounds, with those far beyond the `tight` ones drawn in.
+
+    They stay clear of the tight ones, so that they never bind and take no dual from a row.
+    """
+    size = magnitude(*tight)
+    room = family_max(np.where(np.isfinite(size), size, 0), families)
+    roomy = tight + np.array([-room, room])
+    far = (abs(stated) > np.maximum(LARGE, 10 * abs(roomy))) & (room > 0)
+    return np.where(far, roomy, stated)
+
+
+def family_max(values: Floats, families: Ints) -> Floats:
+    largest = np.zeros(len(values))
+    np.maximum.at(largest, families, values)
+    return largest[families]
+
+
+def _others(rows: Ints, columns: Ints, a: Floats, program: Program) -> list[Floats]:
+    """For each entry of the matrix, the least and the most that the rest of its row can add."""
+    ends = np.sort(a * np.array([program.lower, program.upper])[:, columns], axis=0)
+    found = []
+    for terms, sign in zip(ends, (-1, 1), strict=True):
+        endless = np.isinf(terms)
+        finite = np.where(endless, 0, terms)
+        rest = sum_by(rows, finite)[rows] - finite + sign * 1e-14 * sum_by(rows, abs(finite))[rows]
+        found.append(np.where(sum_by(rows, endless)[rows] > endless, sign * np.inf, rest))
+    return found

@@ -1,0 +1,166 @@
+"""A chain's solution as a labelled dataset, under the user's own names."""
+
+import datetime
+import math
+import re
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from decomp import limits
+from decomp.chain.chain import Chain
+from decomp.chain.statement import Statement, Variable
+from decomp.chain.variables import plain
+from decomp.coordinator.loop import Report
+from decomp.errors import InputError
+from decomp.result import HISTORY
+
+OURS = {
+    *("scenario", "period", "boundary", "season", "state_link", "shared_link", "iteration"),
+    *("probability", "stage_objective", "state_dual", "shared_dual"),
+    *(f"history_{name}" for name in HISTORY),
+}
+
+
+@dataclass(frozen=True)
+class Shelf:
+    """Where the dataset keeps one variable."""
+
+    name: str
+    dims: tuple[str, ...]
+    attrs: dict[str, str]
+
+
+class Shelves:
+    """A name that NetCDF forbids, or that is taken, is changed with underscores."""
+
+    def __init__(self, chain: Chain, statements: list[Statement]) -> None:
+        self.chain, self.statements = chain, statements
+        self.taken = set(OURS)
+        self.dims: dict[tuple[str, int], str] = {}  # by set, and its turn within one variable
+        self.shelves: dict[tuple[str, tuple[str, ...]], Shelf] = {}
+        self.labels: dict[str, dict[Hashable, int]] = {}  # by dimension: the place of each label
+
+        distinct = {id(each.variables): each.variables for each in statements}.values()
+        variables = [each for group in distinct for each in group if not each.private]
+        firsts = {_key(variable): variable for variable in variables}
+        names = [self._claim(variable.name) for variable in firsts.values()]
+        for name, (key, variable) in zip(names, firsts.items(), strict=True):
+            attrs = {"units": variable.units, "long_name": variable.name}
+            self.shelves[key] = Shelf(name, self._dims(variable), attrs)
+        for variable in variables:
+            by_axis = zip(*variable.indices, strict=True)
+            for dim, labels in zip(self.shelves[_key(variable)].dims, by_axis, strict=True):
+                self.labels.setdefault(dim, {}).update(dict.fromkeys(labels, 0))
+        for dim, found in self.labels.items():
+            ordered: list[Any] = list(found)
+            if _coordinate(ordered).dtype.kind != "U":
+                ordered.sort()
+            self.labels[dim] = {label: place for place, label in enumerate(ordered)}
+        for shelf in self.shelves.values():
+            if (size := math.prod(self._shape(shelf))) > limits.SAMPLES:
+                raise InputError(
+                    f"The result would hold {size:,} values of {shelf.name}, above the limit of "
+                    f"{limits.SAMPLES:,}. Index it alike in every period, such as by hour of day."
+                )
+
+    def frame(self, fingerprint: str, objective_units: str) -> xr.Dataset:
+        """What a result has even with no solution."""
+        chain, (start, _, shared) = self.chain, self.statements[0].link_names
+        dataset = xr.Dataset(
+            coords={
+                "scenario": _coordinate(map(plain, chain.scenarios)),
+                "period": np.arange(chain.periods),
+                "boundary": np.arange(chain.periods + 1),
+                "season": _coordinate(map(plain, dict.fromkeys(chain.seasons))),
+                "state_link": np.array(start, dtype=str),
+                "shared_link": np.array(shared, dtype=str),
+                **{dim: _coordinate(labels) for dim, labels in self.labels.items()},
+            },
+            attrs={
+                "model": "chain",
+                "sense": "maximise" if self.statements[0].sense > 0 else "minimise",
+                "objective_units": objective_units,
+                "fingerprint": fingerprint,
+            },
+        )
+        dataset["probability"] = "scenario", list(chain.scenarios.values()), {"units": "1"}
+        return dataset
+
+    def fill(self, dataset: xr.Dataset, report: Report) -> None:
+        assert report.outcomes
+        outcomes = [outcome for periods in report.outcomes for outcome in periods]
+        arrays = {key: np.full(self._shape(shelf), np.nan) for key, shelf in self.shelves.items()}
+        alike: dict[int, list[int]] = {}
+        for stage, statement in enumerate(self.statements):
+            alike.setdefault(id(statement.variables), []).append(stage)
+        for stages in alike.values():
+            values, first = np.array([outcomes[stage].schedule.public for stage in stages]), 0
+            scenario, period = np.divmod(np.array(stages)[:, None], self.chain.periods)
+            for variable in self.statements[stages[0]].variables:
+                if variable.private:
+                    continue
+                dims, last = self.shelves[_key(variable)].dims, first + len(variable.indices)
+                places = [
+                    [self.labels[dim][index[axis]] for index in variable.indices]
+                    for axis, dim in enumerate(dims)
+                ]
+                arrays[_key(variable)][scenario, period, *places] = values[:, first:last]
+                first = last
+        for key, shelf in self.shelves.items():
+            dataset[shelf.name] = ("scenario", "period", *shelf.dims), arrays[key], shelf.attrs
+
+        money, sense = dataset.attrs["objective_units"], self.statements[0].sense
+        objectives = [[sense * each.value for each in periods] for periods in report.outcomes]
+        dataset["stage_objective"] = ("scenario", "period"), objectives, {"units": money}
+        per_unit = {"units": f"{money} per unit of the link"}
+        dataset["state_dual"] = (
+            ("scenario", "boundary", "state_link"),
+            report.state_values,
+            per_unit | {"long_name": "what one more unit would add to the scenario's objective"},
+        )
+        dataset["shared_dual"] = (
+            ("season", "shared_link"),
+            report.shared_values,
+            per_unit | {"long_name": "what one more unit would add to the expected objective"},
+        )
+
+    def _claim(self, wanted: str) -> str:
+        name = re.sub(r"[^\w.]|^\.", "_", wanted)
+        while name in self.taken or not name:
+            name += "_"
+        self.taken.add(name)
+        return name
+
+    def _dims(self, variable: Variable) -> tuple[str, ...]:
+        """Variables over one named set share its dimension."""
+        dims, several = [], len(variable.axes) > 1
+        for place, axis in enumerate(variable.axes):
+            wanted = axis or f"{variable.name}_index{place if several else ''}"
+            key = wanted, variable.axes[:place].count(wanted)
+            if key not in self.dims:
+                self.dims[key] = self._claim(wanted)
+            dims.append(self.dims[key])
+        return tuple(dims)
+
+    def _shape(self, shelf: Shelf) -> tuple[int, ...]:
+        own = (len(self.labels[dim]) for dim in shelf.dims)
+        return len(self.chain.scenarios), self.chain.periods, *own
+
+
+def _key(variable: Variable) -> tuple[str, tuple[str, ...]]:
+    return variable.name, variable.axes
+
+
+def _coordinate(labels: Iterable[Any]) -> Any:
+    """Labels of one type, which NetCDF can store: text, unless all are numbers or all times."""
+    labels = list(labels)
+    if all(isinstance(label, datetime.datetime) for label in labels):
+        return np.array(labels, dtype="datetime64[ns]")
+    if all(isinstance(label, int | float) and abs(label) < 2**53 for label in labels):
+        return np.array(labels)
+    texts = [str(label) for label in labels]
+    return np.array(texts if len(set(texts)) == len(texts) else [repr(each) for each in labels])

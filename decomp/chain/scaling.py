@@ -1,0 +1,125 @@
+"""Prepare a stage for the solvers: useful bounds, and a typical size for every variable."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from decomp.arrays import Floats, Ints, sum_by
+from decomp.chain import bounds
+from decomp.chain.bounds import LARGE
+from decomp.chain.statement import Statement
+from decomp.errors import InputError
+from decomp.solvers.engines import Highs
+from decomp.solvers.program import Program
+
+
+@dataclass(frozen=True)
+class Values:
+    """A stage's part of the solution."""
+
+    public: Floats
+    links: Floats
+    link_sizes: Floats
+    violation: float  # the worst, as a share of the size of its row
+
+
+@dataclass(frozen=True)
+class Scaled:
+    """A stage as blocks use it."""
+
+    program: Program
+    links: Ints
+    scale: Floats
+    public: Ints
+
+    def refine(self, x: Floats, tolerance: float) -> "Scaled | None":
+        return None
+
+    def schedule(self, x: Floats) -> Values:
+        A, sizes = self.program.A, np.maximum(self.scale, abs(x))
+        rows = sum_by(A.row, abs(A.data) * sizes[A.col], A.shape[0])
+        shares = self.program.violations(x) / np.where(rows > 0, rows, 1)
+        return Values(x[self.public], x[self.links], sizes[self.links], shares.max(initial=0))
+
+
+def scaled(statement: Statement, link_bounds: Floats) -> Scaled:
+    """`link_bounds` are the lower and upper bounds that the whole chain gives the links."""
+    program, links, families = statement.program, statement.links, statement.families
+    program = with_links(program, links, link_bounds)
+    stated = np.array([program.lower, program.upper])
+    if (abs(stated) > LARGE).any():
+        tight = bounds.implied(program, links)
+        lower, upper = bounds.with_room(stated, np.array([tight.lower, tight.upper]), families)
+        program = with_links(replace(program, lower=lower, upper=upper), links, link_bounds)
+    scale = _sizes(program, families)
+    if (column := _runaway(program, scale)) is not None:
+        raise InputError(
+            f"{statement.where}: objective {statement.objective} is unbounded: it improves without "
+            f"limit along {statement.column_name(column)}. Bound that variable, or check the sense."
+        )
+    return Scaled(program, links, scale, statement.public)
+
+
+def with_links(program: Program, links: Ints, link_bounds: Floats) -> Program:
+    lower, upper = program.lower.copy(), program.upper.copy()
+    lower[links], upper[links] = link_bounds
+    return replace(program, lower=lower, upper=upper)
+
+
+def _sizes(program: Program, families: Ints) -> Floats:
+    """A variable's bounds give its size, unless they dwarf all the terms that it meets."""
+    A, stated = program.A, bounds.magnitude(program.lower, program.upper)
+    doubted = (stated > LARGE) & (program.lower < program.upper)
+    sizes = np.where(doubted, 0, stated)
+    limits = np.nan_to_num([program.row_lower, program.row_upper], posinf=0, neginf=0)
+    curvature = program.Q.diagonal()
+    # Without a row to go by: its distance from zero, or where its own square stops it.
+    own = np.maximum(
+        abs(np.clip(0, program.lower, program.upper)),
+        np.divide(abs(program.c), curvature, np.zeros(len(stated)), where=curvature > 0),
+    )
+    while doubted.any():
+        terms = abs(limits).max(axis=0)
+        np.maximum.at(terms, A.row, abs(A.data) * sizes[A.col])
+        telling = doubted[A.col] & (terms[A.row] > 0)
+        columns = A.col[telling]
+        logs = sum_by(columns, np.log(terms[A.row[telling]] / abs(A.data[telling])), len(sizes))
+        counts = np.bincount(columns, minlength=len(sizes))
+        guess = np.exp(logs / np.maximum(counts, 1)) * (counts > 0) if len(columns) else own
+        guess = bounds.family_max(guess * doubted, families)
+        if not (found := doubted & (guess > 0)).any():
+            break
+        guess = np.maximum(guess, abs(np.clip(0, program.lower, program.upper)))
+        sizes[found] = np.where(stated > 100 * guess, guess, stated)[found]
+        doubted &= ~found
+    sizes = np.where(doubted, stated, sizes)
+    return np.where((sizes > 0) & np.isfinite(sizes), sizes, 1.0)
+
+
+def _runaway(program: Program, scale: Floats) -> int | None:
+    """A column of a ray along which the objective rises for ever, if there is one."""
+    free = np.flatnonzero(np.isinf(program.lower) | np.isinf(program.upper))
+    c, down, up = (program.c * scale)[free], program.lower[free], program.upper[free]
+    if not ((c > 0) & np.isinf(up) | (c < 0) & np.isinf(down)).any():
+        return None
+    rows = sparse.vstack([program.A, program.Q], format="csc")[:, free] * scale[free]
+    largest = abs(rows).max(axis=1).toarray().ravel()
+    flat = np.zeros(len(scale))  # a ray must not meet curvature
+    lower, upper = (
+        np.append(np.where(np.isinf(limit), limit, 0), flat)
+        for limit in (program.row_lower, program.row_upper)
+    )
+    rays = Program(
+        c / np.median(abs(c[c != 0])),
+        None,
+        sparse.diags_array(1 / np.where(largest > 0, largest, 1)) @ rows,
+        lower,
+        upper,
+        -1.0 * np.isinf(down),
+        1.0 * np.isinf(up),
+    )
+    if (found := Highs(rays).solve(rays)) is None:
+        return None
+    gains = rays.c * found[0]
+    return int(free[np.argmax(gains)]) if gains.sum() > 1e-8 * (1 + abs(gains).sum()) else None
