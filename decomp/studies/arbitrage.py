@@ -1,0 +1,228 @@
+"""What energy arbitrage earns each day, and how well the day's price statistics predict it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from decomp.arrays import Bools, Floats
+from decomp.case import Case
+from decomp.errors import InputError
+from decomp.grid import Grid
+from decomp.session import Session, Workers
+from decomp.studies import seasons
+from decomp.studies.days import OVERHEAD, Days
+from decomp.studies.history import PRICE, one_history, other_prices, price_table
+from decomp.studies.study import Study
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+STATISTICS: dict[str, Callable[[Floats], float]] = {
+    "range": np.ptp,
+    "mad": lambda prices: abs(prices - prices.mean()).mean(),
+    "deviation": np.std,
+}
+OWN = "(the case)"  # the node whose prices the case itself reads
+COLOURS = {"summer": "tab:orange", "winter": "tab:blue", "all": "tab:gray"}
+BARS = 20  # the most nodes that the plot names
+
+
+def arbitrage(
+    case: Case,
+    *,
+    nodes: Sequence[str] | Mapping[str, Any] = (),
+    summer: tuple[int, int] | None = None,
+    gap: float = 1e-4,
+    backend: str = "auto",
+    workers: int | None = None,
+    address: str | None = None,
+) -> Study:
+    """Trade each day apart with foresight, and regress its profit on the spread of its prices.
+
+    `nodes` are ranked beside the case's own prices: names from its price file, or a series for
+    each name. `summer` is the first and last day of the year that count as summer; by default
+    the clustering decides for each day.
+    """
+    pool = Workers(backend, workers, address)
+    case, notes = one_history(case, "arbitrage")
+    by_calendar = None if summer is None else _within(summer, case.grid)
+    prices = {OWN: case.series(PRICE)}
+    for name, series in _sources(case, nodes).items():
+        prices[name], warnings = other_prices(case, series, f"node {name!r}")
+        notes += warnings
+
+    days = Days(case, gap)
+
+    def value(session: Session, _: Case) -> dict[str, pd.DataFrame]:
+        return {name: _daily(session, days, own) for name, own in prices.items()}
+
+    daily = pool.run(value, days.typical, solves=OVERHEAD * len(prices))
+    own = daily[OWN]
+    clusters = seasons.cluster(
+        seasons.profiles(prices[OWN], case.grid), seasons.day_of_year(case.grid)
+    )
+    if by_calendar is not None:
+        own.insert(1, "season", np.where(by_calendar, "summer", "winter"))
+    elif clusters:
+        own.insert(1, "season", np.where(clusters.summer, "summer", "winter"))
+        notes.append("A day's season is the cluster that its prices resemble, whatever its date.")
+    else:
+        own.insert(1, "season", "all")
+        notes.append("There are no seasons: clustering needs days near both January and July.")
+
+    summary = {
+        "days": case.grid.days,
+        "profit_usd": float(own["profit_usd"].sum()),
+        "daily_profit_usd_per_mw": float(own["profit_usd_per_mw"].mean()),
+    }
+    tables = {"regression": _regress(own)}
+    if clusters:
+        own.insert(2, "cluster", np.where(clusters.summer, "summer", "winter"))
+        tables["summers"] = _summers(clusters.summer, case.grid)
+        for season, day in zip(("winter", "summer"), clusters.bases, strict=True):
+            summary[f"typical_{season}_day"] = case.grid.dates[day]
+    if len(daily) > 1:
+        tables["nodes"] = _rank(daily)
+        summary["best_node"] = tables["nodes"]["node"].iloc[0]
+    notes.append(
+        "Each day's prices are known in advance. Profit is revenue less wear and site penalties; "
+        "per MW is of the fleet's discharge rating."
+    )
+    return Study("arbitrage", summary, tables | {"days": own}, tuple(notes), draw, ("days",))
+
+
+def _within(summer: tuple[int, int], grid: Grid) -> Bools:
+    ends = list(summer) if isinstance(summer, tuple | list) else []
+    if len(ends) != 2 or not all(
+        isinstance(end, Integral) and 1 <= int(end) <= 366 for end in ends
+    ):
+        raise InputError(
+            f"summer = {summer!r} is not a span of the year. "
+            "Give its first and last day, each from 1 to 366, such as 101 and 282."
+        )
+    first, last = ends
+    return (seasons.day_of_year(grid) - first) % 366 <= (last - first) % 366
+
+
+def _sources(case: Case, nodes: Sequence[str] | Mapping[str, Any]) -> dict[str, Any]:
+    if isinstance(nodes, Mapping | pd.DataFrame):
+        sources = {str(name): series for name, series in nodes.items()}
+    else:
+        names = [nodes] if isinstance(nodes, str) else nodes
+        sources = {str(name): _source(case, str(name)) for name in names}
+    if OWN in sources:
+        raise InputError(f"nodes: {OWN!r} stands for the case's own prices. Use another name.")
+    return sources
+
+
+def _source(case: Case, name: str) -> dict[str, Any]:
+    """The case's price table, changed to read another node's rows or another column."""
+    table = price_table(case, f"node {name!r}")
+    where = table.get("where") or {}
+    keys = [key for key in where if key.lower() != "scenario"]
+    key, equals, value = name.partition("=")
+    if not equals or key not in (*keys, "column"):
+        if len(keys) > 1:
+            raise InputError(
+                f"node {name!r}: energy.price selects rows by {' and '.join(keys)}. "
+                f"Say which to change, as in '{keys[0]}={name}'."
+            )
+        key, value = keys[0] if keys else "column", name
+    return table | ({"where": where | {key: value}} if key in keys else {"column": value})
+
+
+def _daily(session: Session, days: Days, prices: Floats) -> pd.DataFrame:
+    trades = days.trade(session, prices)
+    revenue = days.revenue_usd(trades, prices)
+    profit = revenue - trades.cost_usd
+    by_day = np.split(prices, days.grid.day_edges[1:-1])
+    return pd.DataFrame(
+        {
+            "date": days.grid.dates,
+            "revenue_usd": revenue,
+            "profit_usd": profit,
+            "profit_usd_per_mw": profit / sum(unit.discharge_mw for unit in days.case.storage),
+        }
+        | {f"{name}_usd_per_mwh": list(map(of, by_day)) for name, of in STATISTICS.items()}
+    )
+
+
+def _regress(daily: pd.DataFrame) -> pd.DataFrame:
+    groups = {"all": daily}
+    if daily["season"].nunique() > 1:
+        groups = dict(iter(daily.groupby("season"))) | groups
+    return pd.DataFrame(
+        {"season": season, "statistic": name, "days": len(rows)}
+        | _fit(rows[f"{name}_usd_per_mwh"].to_numpy(), rows["profit_usd_per_mw"].to_numpy())
+        for name in STATISTICS
+        for season, rows in groups.items()
+    )
+
+
+def _fit(x: Floats, y: Floats) -> dict[str, float]:
+    """Least squares. What the days cannot determine is NaN, not a fit to rounding errors."""
+    slope = intercept = r_squared = np.nan
+    if np.ptp(x) > 1e-9 * abs(x).max():
+        slope = np.cov(x, y)[0, 1] / x.var(ddof=1)
+        intercept = y.mean() - slope * x.mean()
+        if len(x) > 2 and np.ptp(y) > 1e-6 * abs(x).max():
+            r_squared = np.corrcoef(x, y)[0, 1] ** 2
+    return {"intercept_usd_per_mw": intercept, "slope_h": slope, "r_squared": r_squared}
+
+
+def _summers(summer: Bools, grid: Grid) -> pd.DataFrame:
+    """For each year, the days of the year between which 95% of its summer-like days fall."""
+    years, days = np.array([date.year for date in grid.dates]), seasons.day_of_year(grid)
+    rows = []
+    for year in np.unique(years[summer]):
+        own = days[summer & (years == year)]
+        first, last = np.quantile(own, [0.025, 0.975], method="nearest")
+        rows.append({"year": year, "summer_days": len(own), "first_day": first, "last_day": last})
+    return pd.DataFrame(rows)
+
+
+def _rank(daily: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    table = pd.DataFrame(
+        {
+            "node": name,
+            "profit_usd": rows["profit_usd"].sum(),
+            "daily_profit_usd_per_mw": rows["profit_usd_per_mw"].mean(),
+            "daily_range_usd_per_mwh": rows["range_usd_per_mwh"].mean(),
+        }
+        for name, rows in daily.items()
+    )
+    for name, column in (("rank", "profit_usd"), ("rank_by_range", "daily_range_usd_per_mwh")):
+        table[name] = table[column].round(4).rank(ascending=False, method="min").astype(int)
+    return table.sort_values("rank", kind="stable", ignore_index=True)
+
+
+def draw(study: Study, figure: Figure) -> None:
+    daily, fits, nodes = study.tables["days"], study.table, study.tables.get("nodes")
+    left, right = figure.subplots(1, 2)
+    fits = fits[fits["statistic"] == "range"].set_index("season")
+    for season, rows in daily.groupby("season"):
+        fit = fits.loc[season if season in fits.index else "all"]
+        spread, colour = rows["range_usd_per_mwh"], COLOURS[season]
+        label = f"{season}: slope {fit['slope_h']:.2f}, R² {fit['r_squared']:.3f}"
+        label = season if np.isnan(fit["r_squared"]) else label
+        left.scatter(spread, rows["profit_usd_per_mw"], 12, colour, alpha=0.6, lw=0, label=label)
+        ends = np.array([spread.min(), spread.max()])
+        left.plot(ends, fit["intercept_usd_per_mw"] + fit["slope_h"] * ends, c=colour, lw=1)
+        if nodes is None:
+            right.scatter(rows["date"], rows["profit_usd_per_mw"], 12, colour, lw=0)
+    left.set(xlabel="The day's price range ($/MWh)", ylabel="The day's profit ($/MW)")
+    left.set_title("Profit against price range")
+    left.legend(frameon=False)
+    if nodes is None:
+        right.set(title="Profit by day", ylabel="$/MW")
+        right.tick_params(axis="x", labelrotation=45)
+    else:
+        best = nodes.head(BARS)[::-1]
+        names = [name[:30] for name in best["node"]]
+        right.barh(range(len(best)), best["daily_profit_usd_per_mw"], tick_label=names)
+        right.set(title="Price nodes", xlabel="Mean daily profit ($/MW)")

@@ -1,0 +1,52 @@
+"""The one history of energy prices that a trading study looks at, and others to set beside it."""
+
+from typing import Any
+
+from decomp.arrays import Floats
+from decomp.case import Case
+from decomp.errors import InputError
+
+PRICE = "energy.price"
+
+
+def one_history(case: Case, study: str) -> tuple[Case, list[str]]:
+    """The case with one scenario, and notes on what a study of its energy prices leaves out."""
+    if case.energy is None:
+        raise InputError(
+            f"{study} trades energy, and the case has no [energy] table. Add one, with a price."
+        )
+    notes = []
+    if others := [name for name in ("regulation", "reserve", "capacity") if getattr(case, name)]:
+        notes.append(f"Only energy is traded. Left out: {', '.join(others)}.")
+    if len(case.scenario_names) > 1:
+        if case.scenarios and case.scenarios.count and case.scenarios.method == "forecast":
+            case = case.replace(scenarios=None)
+            notes.append("Prices are as given, without the errors that [scenarios] adds.")
+        else:
+            case = case.select(scenarios=[0])
+            notes.append(f"Prices are those of the first scenario, {case.scenario_names[0]!r}.")
+    notes.append("Every day starts and ends at initial_soc.")
+    return case, notes
+
+
+def other_prices(case: Case, series: Any, label: str) -> tuple[Floats, list[str]]:
+    """A series read as if it were the case's energy price, and the warnings that gave."""
+    try:
+        other = case.replace(energy={"price": series})
+    except InputError as error:
+        raise InputError(f"{label}: {str(error).removeprefix(f'{PRICE}: ')}") from None
+    notes = [text for text in other.warnings if text not in case.warnings]
+    if len(other.scenario_names) > 1:
+        notes.append(f"only the first scenario, {other.scenario_names[0]!r}, is used.")
+    return other.series(PRICE), [f"{label}: {text.removeprefix(f'{PRICE}: ')}" for text in notes]
+
+
+def price_table(case: Case, label: str) -> dict[str, Any]:
+    """The keys with which the case reads its energy price from a file."""
+    table = case.resolved()["energy"]["price"]
+    if not isinstance(table, dict) or not table.get("file"):
+        raise InputError(
+            f"{label}: the case's energy.price is not from a file, so there is none to look in. "
+            "Give the series itself."
+        )
+    return table

@@ -1,0 +1,177 @@
+"""PJM's pay for performance: the hourly optimum, and what rules with no foresight capture of it.
+
+After Byrne, Concepcion and Silva-Monroy, "Estimating Potential Revenue from Electrical Energy
+Storage in PJM".
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import astuple
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from decomp.arrays import Floats
+from decomp.case import Case
+from decomp.errors import InputError
+from decomp.result import Result
+from decomp.session import Workers
+from decomp.studies import rules
+from decomp.studies.hourly import hourly_model
+from decomp.studies.optima import Optima, percent
+from decomp.studies.study import Study
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+OPTIMUM = "optimum"
+RULES = {"published rule": rules.published, "recharging rule": rules.recharging}
+CREDITS = ["capability_usd", "performance_usd", "arbitrage_usd"]
+FIGURES = [*CREDITS, "wear_usd", "profit_usd", "forfeited_h"]
+
+
+def pay_for_performance(
+    case: Case,
+    *,
+    score: float = 0.95,
+    gap: float = 1e-4,
+    backend: str = "auto",
+    workers: int | None = None,
+    address: str | None = None,
+) -> Study:
+    """Credits by month for following the signal exactly, paid as if at a performance `score`."""
+    pool = Workers(backend, workers, address)
+    narrowed, notes = _narrow(case)
+    hourly = hourly_model(narrowed, score=score)
+    best = pool.run(
+        lambda session, subject: Optima(session, gap).require(subject, "the hourly model"),
+        lambda: hourly,
+    )
+
+    money, deployed = np.zeros((1 + len(RULES), len(FIGURES), case.grid.intervals)), np.zeros(2)
+    for scenario, probability in enumerate(hourly.probabilities):
+        market = _Market(hourly, scenario)
+        money += probability * np.array([market.settle(each) for each in market.operations(best)])
+        deployed += probability * np.array([market.up.mean(), market.down.mean()])
+
+    month = np.repeat([f"{date:%Y-%m}" for date in case.grid.dates], np.diff(case.grid.day_edges))
+    intervals = pd.concat(
+        pd.DataFrame({"month": month, "strategy": name} | dict(zip(FIGURES, own, strict=True)))
+        for name, own in zip([OPTIMUM, *RULES], money, strict=True)
+    )
+    totals = intervals.groupby("strategy", sort=False)[FIGURES].sum().reset_index()
+    months = intervals.groupby(["month", "strategy"])[FIGURES].sum().reset_index()
+    optimum = float(totals["profit_usd"].iloc[0])
+    totals["percent"] = [percent(profit, optimum) for profit in totals["profit_usd"]]
+    summary = {
+        "profit_usd": optimum,
+        "published_rule_percent": totals["percent"].iloc[1],
+        "recharging_rule_percent": totals["percent"].iloc[2],
+        "score": float(score),
+        "mean_up_fraction": float(deployed[0]),
+        "mean_down_fraction": float(deployed[1]),
+    }
+    notes += [
+        "The optimum knows prices and signal in advance, and checks its charge between intervals.",
+        "Both rules offer regulation at any price, and forfeit an interval in which they reach a "
+        "limit of charge.",
+        "The published rule is put back to half full after each interval at no cost, so it can "
+        "pass 100%. The recharging rule trades that energy, and gives up the power to do so.",
+    ]
+    tables = {"strategies": totals, "months": months}
+    unprinted = ("months",) if month[0] == month[-1] else ()
+    return Study("pay-for-performance", summary, tables, tuple(notes), draw, unprinted)
+
+
+def _narrow(case: Case) -> tuple[Case, list[str]]:
+    """The case with only what the paper has, and a note of what that leaves out."""
+    for name in ("energy", "regulation"):
+        if getattr(case, name) is None:
+            raise InputError(
+                f"pay-for-performance sells regulation and recharges in the energy market, and "
+                f"the case has no [{name}] table. Add one."
+            )
+    assert case.regulation is not None
+    if case.regulation.two_offers:
+        raise InputError(
+            "pay-for-performance follows PJM, which has one regulation product. In [regulation], "
+            "give price and mileage_price in place of those for up and down."
+        )
+    others = [name for name in ("reserve", "capacity") if getattr(case, name)]
+    others += ["site limits"] * any(unit.site for unit in case.storage)
+    narrowed = case.replace(
+        reserve=None,
+        capacity=None,
+        regulation={"score_scales": "both"},
+        storage=[dict(unit) | {"site": None, "capacity_mw": None} for unit in case.storage],
+    )
+    left_out = f"Only energy and regulation are sold. Left out: {', '.join(others)}."
+    return narrowed, [left_out] if others else []
+
+
+class _Market:
+    """One scenario of the hourly case, whose prices already carry the score."""
+
+    def __init__(self, case: Case, scenario: int) -> None:
+        days = [case.day(day, scenario) for day in range(case.grid.days)]
+        self.case, self.scenario = case, scenario
+        self.series = {key: np.concatenate([day[key] for day in days]) for key in days[0]}
+        self.signal = self.series["regulation.signal"]
+        self.up = np.maximum(self.signal, 0).mean(axis=1)
+        self.down = np.maximum(-self.signal, 0).mean(axis=1)
+
+    def operations(self, best: Result) -> Iterator[rules.Operation]:
+        """The fleet's operation under the optimum and under each rule, a row a unit."""
+        paid, charge, discharge = (
+            best.dataset[name].values[self.scenario]
+            for name in ("regulation_mw", "charge_mw", "discharge_mw")
+        )
+        yield rules.Operation(paid, charge, discharge, np.zeros(paid.shape))
+        for rule in RULES.values():
+            fleet = [rule(unit, self.signal, self.case.grid.dt) for unit in self.case.storage]
+            yield rules.Operation(*np.swapaxes([astuple(unit) for unit in fleet], 0, 1))
+
+    def settle(self, fleet: rules.Operation) -> Floats:
+        """Each of FIGURES, by interval."""
+        case, series = self.case, self.series
+        assert case.energy is not None
+        assert case.regulation is not None
+        paid, sold = fleet.paid_mw.sum(axis=0), (fleet.discharge_mw - fleet.charge_mw).sum(axis=0)
+        capability = paid * (series["regulation.price"] - case.regulation.impact * paid)
+        performance = paid * series["regulation.mileage_price"] * series["regulation.mileage_ratio"]
+        arbitrage = sold * (series["energy.price"] - case.energy.impact * sold)
+        if case.regulation.settle_energy:
+            arbitrage += paid * (self.up - self.down) * series["energy.price"]
+        moved = fleet.charge_mw + fleet.discharge_mw + fleet.paid_mw * (self.up + self.down)
+        wear = np.array([unit.wear_cost for unit in case.storage]) @ moved
+        profit = capability + performance + arbitrage - wear
+        return case.grid.dt * np.array(
+            [capability, performance, arbitrage, wear, profit, fleet.forfeited.mean(axis=0)]
+        )
+
+
+def draw(study: Study, figure: Figure) -> None:
+    months, totals = study.tables["months"], study.table
+    left, right = figure.subplots(1, 2, width_ratios=(3, 2))
+    best = months[months["strategy"] == OPTIMUM]
+    above, below = np.zeros(len(best)), np.zeros(len(best))
+    for column in [*CREDITS, "wear_usd"]:
+        usd = best[column].to_numpy() * (-1 if column == "wear_usd" else 1)
+        base = np.where(usd < 0, below, above)
+        left.bar(best["month"], usd, 0.7, base, label=column.removesuffix("_usd"))
+        above, below = above + np.maximum(usd, 0), below + np.minimum(usd, 0)
+    left.axhline(0, c="black", lw=0.8)
+    left.use_sticky_edges = False
+    left.set(title="The optimum, by month", ylabel="$", xlim=(-1, len(best)))
+    left.set_xticks(range(0, len(best), 1 + len(best) // 13))
+    left.tick_params(axis="x", labelrotation=45 if len(best) > 4 else 0)
+    figure.legend(loc="outside lower left", ncols=4, frameon=False)
+
+    names = totals["strategy"].str.replace(" ", "\n")
+    bars = right.bar(names, totals["profit_usd"], color="tab:gray")
+    shares = ["" if np.isnan(share) else f"{share:.1f}%" for share in totals["percent"]]
+    right.bar_label(bars, shares, padding=3)
+    right.margins(y=0.1)
+    right.set(title="Profit, with and without foresight", ylabel="$")

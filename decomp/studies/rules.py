@@ -1,0 +1,104 @@
+"""Rules that sell regulation with no foresight, run against the signal sample by sample.
+
+A rule is not an optimisation, so it follows the stored energy itself, as the hourly model does:
+losses fall on each direction's gross flow.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from decomp.arrays import Bools, Floats
+from decomp.case import Storage
+
+ROUNDING = 1e-9  # of the energy rating: to touch a limit is not to pass it
+
+
+@dataclass(frozen=True, eq=False)
+class Operation:
+    """Mean MW, with intervals along the last axis."""
+
+    paid_mw: Floats  # regulation that was followed to the end of the interval
+    charge_mw: Floats  # settled in the energy market
+    discharge_mw: Floats
+    forfeited: Floats  # 1 where the unit reached a limit and stopped following
+
+
+def published(unit: Storage, signal: Floats, dt: float) -> Operation:
+    """Byrne's rule: offer everything, and take the unit to be half full as each interval begins."""
+    offer, middle = min(unit.charge_mw, unit.discharge_mw), _middle(unit)
+    forfeited = _outside(unit, _levels(unit, middle, 0.0, 0.0, offer, signal, dt)).any(axis=1)
+    idle = np.zeros(len(signal))
+    return Operation(np.where(forfeited, 0.0, offer), idle, idle, np.where(forfeited, 1.0, 0.0))
+
+
+def recharging(unit: Storage, signal: Floats, dt: float) -> Operation:
+    """Trade back towards half full in each interval, and offer the power that is left.
+
+    At a limit the unit stops until the next interval, and what it has moved is settled as energy.
+    """
+    gain, drain = unit.charge_efficiency, 1 / unit.discharge_efficiency
+    stored, rows = unit.initial_soc * unit.energy_mwh, []
+    for samples, (lowest, highest) in zip(signal, _reach(unit, len(signal), dt), strict=True):
+        aim = min(max(_middle(unit), lowest), highest)
+        lacking = (aim - unit.retention_per_hour**dt * stored) / dt
+        charge = min(max(lacking / gain, 0), unit.charge_mw)
+        discharge = min(max(-lacking / drain, 0), unit.discharge_mw)
+        offer = min(
+            unit.charge_mw - charge,
+            unit.discharge_mw - discharge,
+            # Whatever the signal does, the final charge must stay within reach.
+            (aim - lowest) / (drain * dt),
+            (highest - aim) / (gain * dt),
+        )
+        levels = _levels(unit, stored, charge, discharge, offer, samples, dt)
+        if not (outside := _outside(unit, levels)).any():
+            rows.append((offer, charge, discharge, 0.0))
+            stored = levels[-1]
+            continue
+        followed = samples[: outside.argmax()]
+        charge = (charge + offer * np.maximum(-followed, 0)).sum() / len(samples)
+        discharge = (discharge + offer * np.maximum(followed, 0)).sum() / len(samples)
+        rows.append((0.0, charge, discharge, 1.0))
+        stored = _levels(unit, stored, charge, discharge, 0.0, samples, dt)[-1]
+    return Operation(*np.transpose(rows))
+
+
+def _middle(unit: Storage) -> float:
+    return (unit.min_energy_mwh + unit.energy_mwh) / 2
+
+
+def _levels(
+    unit: Storage,
+    opening: float,
+    charge: float,
+    discharge: float,
+    offer: float,
+    signal: Floats,
+    dt: float,
+) -> Floats:
+    """The energy in store after each sample of an interval."""
+    flow = (
+        (charge + offer * np.maximum(-signal, 0)) * unit.charge_efficiency
+        - (discharge + offer * np.maximum(signal, 0)) / unit.discharge_efficiency
+        - opening * (1 - unit.retention_per_hour**dt) / dt
+    )
+    return opening + dt / signal.shape[-1] * flow.cumsum(axis=-1)
+
+
+def _outside(unit: Storage, levels: Floats) -> Bools:
+    slack = ROUNDING * unit.energy_mwh
+    return (levels < unit.min_energy_mwh - slack) | (levels > unit.energy_mwh + slack)
+
+
+def _reach(unit: Storage, intervals: int, dt: float) -> list[tuple[float, float]]:
+    """At the end of each interval, the charges from which trading can still meet `final_soc`."""
+    if unit.final_soc == "free":
+        return [(-np.inf, np.inf)] * intervals
+    lowest = highest = unit.final_soc * unit.energy_mwh
+    keep, reach = unit.retention_per_hour**dt, []
+    for _ in range(intervals):
+        reach.append((lowest, highest))
+        lowest = (lowest - dt * unit.charge_mw * unit.charge_efficiency) / keep
+        highest = (highest + dt * unit.discharge_mw / unit.discharge_efficiency) / keep
+    return reach[::-1]
