@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from decomp.case import Case, load_case
     from decomp.chain import Chain, Stage
     from decomp.errors import DecompError, InputError
+    from decomp.report import write_report
     from decomp.result import Result, load_result
     from decomp.studies import compare
 
@@ -28,6 +29,7 @@ __all__ = [
     "load_case",
     "load_result",
     "solve",
+    "write_report",
 ]
 
 _HOMES = {
@@ -35,6 +37,7 @@ _HOMES = {
     "case": ("Case", "load_case"),
     "chain": ("Chain", "Stage"),
     "errors": ("DecompError", "InputError"),
+    "report": ("write_report",),
     "result": ("Result", "load_result"),
     "studies": ("compare",),
 }

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from decomp import __version__
-from decomp.cli import audit, check, compare, dispatch, example, export, solve, study
+from decomp.cli import audit, check, compare, dispatch, example, export, report, solve, study
 
 app = typer.Typer(
     help="Schedule a storage fleet at every sample of the regulation signal, with a proven gap.",
@@ -21,6 +21,7 @@ app.command()(audit.audit)
 app.command()(dispatch.dispatch)
 app.command()(export.export)
 app.command()(compare.compare)
+app.command()(report.report)
 app.add_typer(study.app, name="study")
 
 

@@ -1,0 +1,5 @@
+"""A result as one web page that needs no script, font or network."""
+
+from decomp.report.page import write_report
+
+__all__ = ["write_report"]

@@ -1,0 +1,112 @@
+"""Where the profit comes from, and how it varies over the scenarios."""
+
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from decomp.arrays import Floats
+from decomp.report import axes
+from decomp.report.chart import Chart
+from decomp.report.markup import SHORT, count, dollars, figure, folded, label, section, table, tag
+from decomp.report.run import PERCENTILES, Run
+
+TITLES = {"regulation_energy": "Regulation energy", "site_penalty": "Site penalty"}
+
+
+def streams(run: Run) -> dict[str, Floats]:
+    """Expected dollars by unit, costs negative, for each stream that the case has."""
+    regulation = run.settings.get("regulation", {})
+    present = {name: name in run.settings for name in ("energy", "reserve", "capacity")}
+    present["regulation"] = bool(regulation)
+    names = [*run["market"], *run["cost"]]
+    money = np.hstack([run.expected(run["revenue_usd"]), -run.expected(run["cost_usd"])])
+    return {
+        str(name): usd
+        for name, usd in zip(names, money.T, strict=True)
+        if present.get(name) or abs(usd).max() >= 0.005
+    }
+
+
+def sources(run: Run) -> Element:
+    by_unit = streams(run)
+    return section(
+        "Revenue and cost",
+        tag("p", "Expected over the horizon. Energy is sales less purchases."),
+        _bars({name: float(usd.sum()) for name, usd in by_unit.items()}),
+        *(_units(run, by_unit) if len(run.units) > 1 else ()),
+    )
+
+
+def _title(stream: str) -> str:
+    return TITLES.get(stream, stream.capitalize())
+
+
+def _bars(totals: dict[str, float]) -> Element:
+    low, high = min([0, *totals.values()]), max([0.01, *totals.values()])
+    places = 0 if max(-low, high) >= 1000 else 2
+
+    def row(name: str, usd: float) -> Element:
+        left, width = (min(usd, 0) - low) / (high - low), abs(usd) / (high - low)
+        bar = tag(f"i.{name}", style=f"margin-left:{left:.2%};width:{width:.2%}")
+        return line(_title(name), usd, bar)
+
+    def line(title: str, usd: float, bar: Element | None) -> Element:
+        return tag("tr", tag("td", title), tag("td", figure(usd, places, "$")), tag("td", bar))
+
+    total = line("Profit", sum(totals.values()), None)
+    return tag("table.bars", tag("tbody", *map(row, totals, totals.values())), tag("tfoot", total))
+
+
+def _units(run: Run, by_unit: dict[str, Floats]) -> list[Element]:
+    profit = sum(by_unit.values(), np.zeros(len(run.units)))
+    money = np.column_stack([profit, *by_unit.values()])
+    places = 0 if abs(money).max() >= 1000 else 2
+
+    def cells(units: list[int]) -> list[str]:
+        sums = money[units].sum(axis=0)
+        per_mw = sums[0] / run.power_mw[units].sum()
+        return [figure(usd, places) for usd in (sums[0], per_mw, *sums[1:])]
+
+    order = np.argsort(-profit, kind="stable").tolist()
+    headers = ["Unit", "Profit", "Per MW", *map(_title, by_unit)]
+    rows = [[label(run.units[u]["name"]), *cells([u])] for u in order]
+    heading, total = tag("h3", "By unit, $"), ["Fleet", *cells(order)]
+    if len(rows) <= SHORT:
+        return [heading, table(headers, rows, total)]
+    top = SHORT - 2
+    others = [count(len(rows) - top, "other unit"), *cells(order[top:])]
+    return [
+        heading,
+        table(headers, [*rows[:top], others], total),
+        folded(f"All {len(rows)} units", table(headers, rows)),
+    ]
+
+
+def spread(run: Run) -> Element | None:
+    profits = run.profits
+    if len(profits) == 1:
+        return None
+    order = np.argsort(profits, kind="stable")
+    reached = 100 * np.cumsum(run.probability[order])
+    chart = Chart(
+        "Chance that profit is at most this much",
+        axes.numbers(profits, prefix="$", steps=4),
+        axes.numbers([0, 100], suffix="%"),
+    )
+    x = np.r_[chart.x.low, np.repeat(profits[order], 2), chart.x.high]
+    chart.line(x, np.repeat(np.r_[0, reached], 2), "first")
+    points = {f"P{p}": float(run.percentile(profits, p)) for p in PERCENTILES}
+    for percent, (name, usd) in zip(PERCENTILES, points.items(), strict=True):
+        chart.mark(usd, percent, name)
+    points = {"Lowest": profits.min(), **points, "Highest": profits.max()}
+    names = run["scenario"]
+    rows = [(k, dollars(v), label(names[abs(profits - v).argmin()])) for k, v in points.items()]
+    return section(
+        "Spread over scenarios",
+        tag(
+            "p",
+            f"The {len(profits):,} scenarios are weighted by their probabilities. P10 is the low "
+            "case: profit falls below it with a chance of less than 10%.",
+        ),
+        tag("div.pair", chart.element(), table(["", "Profit", "Scenario"], rows)),
+    )

@@ -1,0 +1,176 @@
+"""The page: the headline first, then the evidence, then what it rests on."""
+
+import os
+from importlib.resources import files
+from typing import Any
+from xml.etree.ElementTree import Element, tostring
+
+from decomp.case import Case
+from decomp.errors import InputError
+from decomp.files import replacing
+from decomp.report.assumptions import assumptions, cautions
+from decomp.report.convergence import convergence
+from decomp.report.earnings import sources, spread, streams
+from decomp.report.hour import closeup
+from decomp.report.markup import Content, count, dollars, figure, percent, rating, tag, tiles
+from decomp.report.run import PERCENTILES, Run
+from decomp.report.schedule import operation, stored_value
+from decomp.result import Result
+
+# The browser itself then refuses any script or request.
+POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+ENDINGS = {
+    "stalled": "The run stalled before it reached its gap.",
+    "iteration_limit": "The run met its limit of passes before it reached its gap.",
+    "time_limit": "The run met its time limit before it reached its gap.",
+    "interrupted": "The run was interrupted before it reached its gap.",
+    "infeasible": "No solution meets all the constraints.",
+}
+FORESIGHT = (
+    "The model knows each scenario's prices and regulation signal in advance. "
+    "Live operation does not, and earns less."
+)
+
+
+def write_report(
+    result: Result, path: str | os.PathLike[str], *, case: Case | None = None
+) -> dict[str, Any]:
+    """Write `result` as one HTML page, and return its headline figures.
+
+    With the `case` that was solved, the page also shows an hour of signal against response.
+    """
+    _check(result, case)
+    facts: dict[str, Any] = {"status": result.status, "profit": result.objective}
+    facts |= {"bound": result.bound, "gap": result.gap, "percentiles_usd": None}
+    facts["streams_usd"] = None
+    if result.dataset.attrs["model"] == "storage":
+        run = Run(result.dataset)
+        if run.scheduled:
+            profits = run.profits
+            facts["percentiles_usd"] = {
+                f"p{p}": float(run.percentile(profits, p)) for p in PERCENTILES
+            }
+            facts["streams_usd"] = {name: float(usd.sum()) for name, usd in streams(run).items()}
+        title, body = f"Storage schedule, {_dates(run)}", _storage(result, run, case)
+    else:
+        title, body = "Solution of a chain", _chain(result)
+    with replacing(path) as draft:
+        draft.write_text(_document(title, body, result), encoding="utf-8", errors="replace")
+    return facts
+
+
+def _check(result: Result, case: Case | None) -> None:
+    if not isinstance(result, Result):
+        raise InputError(
+            f"A {type(result).__name__} is not a result. Give what decomp.solve or "
+            "decomp.load_result returns."
+        )
+    if case is None:
+        return
+    if not isinstance(case, Case):
+        raise InputError(f"case: a {type(case).__name__} is not a Case. Use decomp.load_case.")
+    if result.dataset.attrs.get("fingerprint") != case.fingerprint:
+        raise InputError(
+            "The result was not solved from this case: a setting or the data differs. "
+            "Give the case as it was, or leave it out."
+        )
+
+
+def _storage(result: Result, run: Run, case: Case | None) -> list[Content]:
+    grid, samples = run.grid, run.dataset.attrs["samples_per_interval"]
+    outline = [
+        f"{count(len(run.units), 'unit')}, {rating(run.power_mw.sum())} MW and "
+        f"{rating(run.energy_mwh.sum())} MWh",
+        count(grid.days, "day"),
+        count(len(run.probability), "scenario"),
+        f"{grid.interval_minutes}-minute markets",
+        *[f"{grid.step_s / samples:g}-second signal"] * int(samples > 1),
+    ]
+    opening = [
+        tag("p.outline", " \N{MIDDLE DOT} ".join(outline)),
+        _ending(result),
+        None if result.objective is None and result.bound is None else _headline(result, run),
+        tag("p.foresight", FORESIGHT) if run.scheduled else None,
+        *(tag("p.caution", text) for text in cautions(run)),
+    ]
+    closing = [convergence(result, "Profit", "$"), assumptions(run)]
+    if not run.scheduled:
+        return opening + closing
+    return [
+        *opening,
+        sources(run),
+        spread(run),
+        operation(run),
+        stored_value(run, result.status == "optimal"),
+        closeup(run, case) if case and case.regulation else None,
+        *closing,
+    ]
+
+
+def _headline(result: Result, run: Run) -> Element:
+    profit, several = result.objective, len(run.probability) > 1
+    name = "Expected profit" if several else "Profit"
+    figures = [
+        (name, dollars(profit), "no schedule found" if profit is None else "over the horizon"),
+        ("Proven upper bound", dollars(result.bound), _gap(result)),
+    ]
+    if run.scheduled and several:
+        low, median, high = (dollars(float(run.percentile(run.profits, p))) for p in PERCENTILES)
+        figures.append(("Median scenario, P50", median, f"P10 {low}, P90 {high}"))
+    if profit is not None:
+        daily = profit / run.power_mw.sum() / run.grid.days
+        figures.append(("Profit per MW", dollars(daily), "a day"))
+    return tiles(*figures)
+
+
+def _gap(result: Result) -> str:
+    if result.bound is None:
+        return "none was proven"
+    return "the gap is unknown" if result.gap is None else f"a gap of {percent(result.gap)}"
+
+
+def _ending(result: Result) -> Element | None:
+    if result.status == "optimal":
+        return None
+    found = "" if result.objective is None else " The figures are those of the best solution found."
+    ending = tag("strong", ENDINGS.get(result.status, result.status))
+    return tag("p.caution", ending, f"{found} {result.message}")
+
+
+def _chain(result: Result) -> list[Content]:
+    remark = "no solution found" if result.objective is None else "of the best solution found"
+    return [
+        _ending(result),
+        tiles(
+            ("Expected objective", figure(result.objective, 4), remark),
+            ("Proven bound", figure(result.bound, 4), _gap(result)),
+        ),
+        convergence(result, "Objective", ""),
+    ]
+
+
+def _dates(run: Run) -> str:
+    first, last = run.grid.dates[0], run.grid.dates[-1]
+    ending = f"{last.day} {last:%B %Y}"
+    if first == last:
+        return ending
+    if first.year != last.year:
+        return f"{first.day} {first:%B %Y} to {ending}"
+    return f"{first.day}{f' {first:%B}' * (first.month != last.month)} to {ending}"
+
+
+def _document(title: str, body: list[Content], result: Result) -> str:
+    attrs = result.dataset.attrs
+    head = tag(
+        "head",
+        tag("meta", charset="utf-8"),
+        tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
+        tag("meta", http_equiv="Content-Security-Policy", content=POLICY),
+        tag("link", rel="icon", href="data:,"),
+        tag("title", title),
+        tag("style", files(__package__).joinpath("style.css").read_text(encoding="utf-8")),
+    )
+    inputs = f" Inputs' fingerprint: {attrs['fingerprint'][:12]}." if "fingerprint" in attrs else ""
+    footer = tag("footer", f"Solved by {attrs['source']}.{inputs}")
+    page = tag("html", head, tag("body", tag("main", tag("h1", title), *body, footer)), lang="en")
+    return f"<!doctype html>\n{tostring(page, encoding='unicode', method='html')}\n"

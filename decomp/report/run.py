@@ -1,0 +1,52 @@
+"""What the sections of the page read from a storage result."""
+
+import json
+from datetime import date
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from decomp.arrays import Floats
+from decomp.grid import Grid
+
+PERCENTILES = (10, 50, 90)
+
+
+class Run:
+    """A result's dataset, with the settings that it records."""
+
+    def __init__(self, dataset: xr.Dataset) -> None:
+        self.dataset = dataset
+        self.settings: dict[str, Any] = json.loads(dataset.attrs["case"])
+        horizon = self.settings["horizon"]
+        self.grid = Grid(**horizon | {"start": date.fromisoformat(horizon["start"])})
+        self.units: list[dict[str, Any]] = self.settings["storage"]
+        self.power_mw = np.array([unit["discharge_mw"] for unit in self.units])
+        self.energy_mwh = np.array([unit["energy_mwh"] for unit in self.units])
+        self.probability = self["probability"]
+        self.scheduled = "revenue_usd" in dataset
+
+    def __getitem__(self, name: str) -> Floats:
+        return self.dataset[name].values
+
+    @property
+    def profits(self) -> Floats:
+        """By scenario."""
+        return self["revenue_usd"].sum(axis=(1, 2)) - self["cost_usd"].sum(axis=(1, 2))
+
+    @property
+    def offers(self) -> tuple[str, str]:
+        """The variables that hold the regulation offered upward and downward."""
+        if "regulation_up_mw" in self.dataset:
+            return "regulation_up_mw", "regulation_down_mw"
+        return "regulation_mw", "regulation_mw"
+
+    def expected(self, values: Floats) -> Floats:
+        """The mean over scenarios, which are the first axis."""
+        return np.tensordot(self.probability, values, 1)
+
+    def percentile(self, values: Floats, percent: float) -> Floats:
+        """The least value that the scenarios at or below it give this much probability."""
+        share = percent / 100 - 1e-9  # nine probabilities of 0.1 add up to just under 0.9
+        return np.quantile(values, share, axis=0, weights=self.probability, method="inverted_cdf")
