@@ -138,14 +138,20 @@ def _ending(result: Result) -> Element | None:
 
 
 def _chain(result: Result) -> list[Content]:
+    attrs, sizes = result.dataset.attrs, result.dataset.sizes
+    outline = [count(sizes[name], name) for name in ("period", "scenario")]
+    outline.append(f"the objective is {attrs['sense']}d")
+    side = "upper" if attrs["sense"] == "maximise" else "lower"
+    places, prefix = (2, "$") if attrs["objective_units"] == "USD" else (4, "")
     remark = "no solution found" if result.objective is None else "of the best solution found"
     return [
+        tag("p.outline", " \N{MIDDLE DOT} ".join(outline)),
         _ending(result),
         tiles(
-            ("Expected objective", figure(result.objective, 4), remark),
-            ("Proven bound", figure(result.bound, 4), _gap(result)),
+            ("Expected objective", figure(result.objective, places, prefix), remark),
+            (f"Proven {side} bound", figure(result.bound, places, prefix), _gap(result)),
         ),
-        convergence(result, "Objective", ""),
+        convergence(result, "Objective", prefix),
     ]
 
 

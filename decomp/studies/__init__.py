@@ -2,6 +2,7 @@
 
 from decomp.studies.arbitrage import arbitrage
 from decomp.studies.compare import compare
+from decomp.studies.finance import finance
 from decomp.studies.horizon import horizon
 from decomp.studies.pay_for_performance import pay_for_performance
 from decomp.studies.real_time import real_time
@@ -14,6 +15,7 @@ __all__ = [
     "Study",
     "arbitrage",
     "compare",
+    "finance",
     "horizon",
     "pay_for_performance",
     "real_time",

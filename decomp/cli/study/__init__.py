@@ -4,6 +4,7 @@ import typer
 
 from decomp.cli.study import (
     arbitrage,
+    finance,
     horizon,
     pay_for_performance,
     real_time,
@@ -20,3 +21,4 @@ app.command()(scenarios.scenarios)
 app.command()(arbitrage.arbitrage)
 app.command()(pay_for_performance.pay_for_performance)
 app.command()(real_time.real_time)
+app.command()(finance.finance)

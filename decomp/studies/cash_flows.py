@@ -1,0 +1,88 @@
+"""A project's cash flows by year, and the measures of them (Vejdan's dissertation, appendix A).
+
+Year 0 is the purchase. Every later flow falls at the end of its year.
+"""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from decomp.arrays import Floats
+from decomp.case.finance import Finance
+
+
+def capital(terms: Finance, power_mw: float, energy_mwh: float) -> float:
+    return terms.fixed_cost + terms.cost_per_mw * power_mw + terms.cost_per_mwh * energy_mwh
+
+
+def statement(
+    terms: Finance,
+    power_mw: float,
+    energy_mwh: float,
+    revenues: Mapping[str, float],
+    costs: Mapping[str, float],
+) -> dict[str, Floats]:
+    """Dollars by item and year, outgoings negative, from the first year's revenues and costs."""
+    years = np.arange(terms.life_years + 1)
+    running = years > 0
+    revenue_level, cost_level = (
+        running * (1 + rate) ** (years - 1.0) for rate in (terms.revenue_growth, terms.cost_growth)
+    )
+    price = capital(terms, power_mw, energy_mwh)
+    instalment = (1 - terms.down_payment) * price / npv(running * 1.0, terms.finance_rate)
+    occasional = {
+        "replacement": terms.replacement_cost_per_mwh * np.isin(years, terms.replacement_years),
+        "disposal": terms.disposal_cost_per_mwh * (years == terms.life_years),
+    }
+    items = {
+        **{name: usd * revenue_level for name, usd in revenues.items()},
+        **{name: -usd * cost_level for name, usd in costs.items()},
+        "upkeep": -terms.upkeep_per_mw_year * power_mw * cost_level,
+        **{name: -usd * energy_mwh * cost_level for name, usd in occasional.items()},
+        "capital": -terms.down_payment * price * ~running,
+        "loan": -instalment * running,
+    }
+    # In cents, so that a solver's rounding cannot give the flows a change of sign.
+    return {name: usd.round(2) + 0.0 for name, usd in items.items()}
+
+
+def discounted(flows: Floats, rate: float) -> Floats:
+    return flows / (1 + rate) ** np.arange(len(flows), dtype=float)
+
+
+def npv(flows: Floats, rate: float) -> float:
+    return float(discounted(flows, rate).sum())
+
+
+def break_even_rates(flows: Floats) -> list[float]:
+    """Every rate above -100% at which the NPV is zero. The NPV is a polynomial in 1 + rate."""
+    return sorted(float(z.real - 1) for z in np.roots(flows) if z.imag == 0 and z.real > 0)
+
+
+def irr(flows: Floats) -> float:
+    """NaN unless one rate breaks even, or just one positive rate among several.
+
+    A cost in the last year adds a second rate, far below zero, which no owner discounts at.
+    """
+    rates = break_even_rates(flows)
+    if len(rates) > 1:
+        rates = [rate for rate in rates if rate > 0]
+    return rates[0] if len(rates) == 1 else math.nan
+
+
+def mirr(flows: Floats, discount_rate: float, reinvestment_rate: float) -> float:
+    """NaN unless money flows both in and out."""
+    life = len(flows) - 1
+    gained = npv(np.maximum(flows, 0), reinvestment_rate) * (1 + reinvestment_rate) ** life
+    spent = npv(np.maximum(-flows, 0), discount_rate)
+    return (gained / spent) ** (1 / life) - 1 if gained and spent else math.nan
+
+
+def payback(flows: Floats) -> float:
+    """Years until the running total stops being negative for good. NaN if it ends negative."""
+    total = flows.cumsum().round(2)
+    behind = np.flatnonzero(total < 0)
+    if total[-1] < 0:
+        return math.nan
+    return float(behind[-1] - total[behind[-1]] / flows[behind[-1] + 1]) if len(behind) else 0.0

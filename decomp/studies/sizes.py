@@ -1,0 +1,79 @@
+"""A case's fleet at other sizes."""
+
+import re
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+from decomp.case import Case
+from decomp.case.fields import positive, shown
+from decomp.errors import InputError
+
+MOST = 50
+# Multiples of the fleet's power and energy: as it is, shorter, longer, and twice the size.
+USUAL = ((1, 1), (1, 0.5), (1, 2), (2, 2))
+Wanted = float | str | tuple[float, float]
+
+
+class Size(NamedTuple):
+    """The fleet's totals. Power is the discharge rating."""
+
+    power_mw: float
+    energy_mwh: float
+
+    def __str__(self) -> str:
+        return f"{self.power_mw:.9g} MW, {self.energy_mwh:.9g} MWh"
+
+
+def size_of(case: Case) -> Size:
+    units = case.storage
+    return Size(sum(u.discharge_mw for u in units), sum(u.energy_mwh for u in units))
+
+
+def read_sizes(case: Case, wanted: Iterable[Wanted] | None) -> list[Size]:
+    """Each entry is a multiple of the fleet, or its (MW, MWh), or either as text: "2", "5x20"."""
+    own = size_of(case)
+    if wanted is None:
+        wanted = [(p * own.power_mw, e * own.energy_mwh) for p, e in USUAL]
+    if isinstance(wanted, str) or not isinstance(wanted, Iterable):
+        raise InputError(f"sizes: {shown(wanted)} is not a list. Give one, such as [1, (5, 20)].")
+    sizes = list({str(size): size for size in (_read(entry, own) for entry in wanted)}.values())
+    if not 1 <= len(sizes) <= MOST:
+        raise InputError(f"sizes: there are {len(sizes):,}. Give 1 to {MOST}.")
+    return sizes
+
+
+def _read(entry: Any, own: Size) -> Size:
+    try:
+        parts = map(float, re.split("[xX/]", entry)) if isinstance(entry, str) else entry
+        match [positive(part) for part in (parts if isinstance(parts, Iterable) else [parts])]:
+            case [multiple]:
+                return Size(multiple * own.power_mw, multiple * own.energy_mwh)
+            case [power_mw, energy_mwh]:
+                return Size(power_mw, energy_mwh)
+    except ValueError:
+        pass
+    raise InputError(
+        f"sizes: {shown(entry)} is not a size. Give a multiple of the fleet above zero, such as 2, "
+        "or its MW and MWh, such as 5x20."
+    )
+
+
+def resized(case: Case, size: Size) -> Case:
+    """Every unit scaled alike, and ending as it starts, so that the horizon can be repeated."""
+    own = size_of(case)
+    power, energy = size.power_mw / own.power_mw, size.energy_mwh / own.energy_mwh
+    units = [
+        unit.model_copy(
+            update={
+                "charge_mw": power * unit.charge_mw,
+                "discharge_mw": power * unit.discharge_mw,
+                "energy_mwh": energy * unit.energy_mwh,
+                "min_energy_mwh": energy * unit.min_energy_mwh,
+                "final_soc": unit.initial_soc,
+                # By the lesser factor, so that a sale that could be delivered still can.
+                "capacity_mw": unit.capacity_mw and min(power, energy) * unit.capacity_mw,
+            }
+        )
+        for unit in case.storage
+    ]
+    return case.replace(storage=units)
