@@ -18,13 +18,12 @@ def one_history(case: Case, study: str) -> tuple[Case, list[str]]:
     notes = []
     if others := [name for name in ("regulation", "reserve", "capacity") if getattr(case, name)]:
         notes.append(f"Only energy is traded. Left out: {', '.join(others)}.")
-    if len(case.scenario_names) > 1:
-        if case.scenarios and case.scenarios.count and case.scenarios.method == "forecast":
-            case = case.replace(scenarios=None)
-            notes.append("Prices are as given, without the errors that [scenarios] adds.")
-        else:
-            case = case.select(scenarios=[0])
-            notes.append(f"Prices are those of the first scenario, {case.scenario_names[0]!r}.")
+    if case.scenarios and case.scenarios.count and case.scenarios.method == "forecast":
+        case = case.replace(scenarios=None)
+        notes.append("Prices are as given, without the errors that [scenarios] adds.")
+    elif len(case.scenario_names) > 1:
+        case = case.select(scenarios=[0])
+        notes.append(f"Prices are those of the first scenario, {case.scenario_names[0]!r}.")
     notes.append("Every day starts and ends at initial_soc.")
     return case, notes
 

@@ -155,6 +155,7 @@ class _Market:
 def draw(study: Study, figure: Figure) -> None:
     months, totals = study.tables["months"], study.table
     left, right = figure.subplots(1, 2, width_ratios=(3, 2))
+    left.use_sticky_edges = False
     best = months[months["strategy"] == OPTIMUM]
     above, below = np.zeros(len(best)), np.zeros(len(best))
     for column in [*CREDITS, "wear_usd"]:
@@ -163,7 +164,6 @@ def draw(study: Study, figure: Figure) -> None:
         left.bar(best["month"], usd, 0.7, base, label=column.removesuffix("_usd"))
         above, below = above + np.maximum(usd, 0), below + np.minimum(usd, 0)
     left.axhline(0, c="black", lw=0.8)
-    left.use_sticky_edges = False
     left.set(title="The optimum, by month", ylabel="$", xlim=(-1, len(best)))
     left.set_xticks(range(0, len(best), 1 + len(best) // 13))
     left.tick_params(axis="x", labelrotation=45 if len(best) > 4 else 0)

@@ -35,33 +35,40 @@ def published(unit: Storage, signal: Floats, dt: float) -> Operation:
 def recharging(unit: Storage, signal: Floats, dt: float) -> Operation:
     """Trade back towards half full in each interval, and offer the power that is left.
 
-    At a limit the unit stops until the next interval, and what it has moved is settled as energy.
+    At a limit the unit stops following and spends the rest of the interval on trading back. All
+    that it moves in such an interval is settled as energy.
     """
-    gain, drain = unit.charge_efficiency, 1 / unit.discharge_efficiency
     stored, rows = unit.initial_soc * unit.energy_mwh, []
     for samples, (lowest, highest) in zip(signal, _reach(unit, len(signal), dt), strict=True):
         aim = min(max(_middle(unit), lowest), highest)
-        lacking = (aim - unit.retention_per_hour**dt * stored) / dt
-        charge = min(max(lacking / gain, 0), unit.charge_mw)
-        discharge = min(max(-lacking / drain, 0), unit.discharge_mw)
+        charge, discharge = _trade(unit, (aim - unit.retention_per_hour**dt * stored) / dt, 1.0)
         offer = min(
             unit.charge_mw - charge,
             unit.discharge_mw - discharge,
             # Whatever the signal does, the final charge must stay within reach.
-            (aim - lowest) / (drain * dt),
-            (highest - aim) / (gain * dt),
+            (aim - lowest) * unit.discharge_efficiency / dt,
+            (highest - aim) / unit.charge_efficiency / dt,
         )
         levels = _levels(unit, stored, charge, discharge, offer, samples, dt)
-        if not (outside := _outside(unit, levels)).any():
-            rows.append((offer, charge, discharge, 0.0))
-            stored = levels[-1]
-            continue
-        followed = samples[: outside.argmax()]
-        charge = (charge + offer * np.maximum(-followed, 0)).sum() / len(samples)
-        discharge = (discharge + offer * np.maximum(followed, 0)).sum() / len(samples)
-        rows.append((0.0, charge, discharge, 1.0))
-        stored = _levels(unit, stored, charge, discharge, 0.0, samples, dt)[-1]
+        if forfeited := (outside := _outside(unit, levels)).any():
+            followed = samples[: outside.argmax()]
+            charge = (charge + offer * np.maximum(-followed, 0)).sum() / len(samples)
+            discharge = (discharge + offer * np.maximum(followed, 0)).sum() / len(samples)
+            if_idle = _levels(unit, stored, charge, discharge, 0.0, samples, dt)[-1]
+            more = _trade(unit, (aim - if_idle) / dt, 1 - len(followed) / len(samples))
+            offer, charge, discharge = 0.0, charge + more[0], discharge + more[1]
+            levels = _levels(unit, stored, charge, discharge, offer, samples, dt)
+        stored = levels[-1]
+        rows.append((offer, charge, discharge, forfeited))
     return Operation(*np.transpose(rows))
+
+
+def _trade(unit: Storage, flow_mw: float, share: float) -> tuple[float, float]:
+    """The mean charge and discharge nearest to a flow into store, in `share` of an interval."""
+    return (
+        min(max(flow_mw, 0) / unit.charge_efficiency, share * unit.charge_mw),
+        min(max(-flow_mw, 0) * unit.discharge_efficiency, share * unit.discharge_mw),
+    )
 
 
 def _middle(unit: Storage) -> float:
