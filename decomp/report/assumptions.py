@@ -125,7 +125,7 @@ def _units(run: Run) -> Element:
         for key in UNIT_COLUMNS
         if key not in USUAL or any(unit.get(key) != USUAL[key] for unit in run.units)
     ]
-    rows = [
+    rows: list[list[Content]] = [
         [label(unit["name"]), *(_value(unit.get(key, figure(None))) for key in keys)]
         for unit in run.units
     ]

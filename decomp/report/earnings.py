@@ -7,7 +7,18 @@ import numpy as np
 from decomp.arrays import Floats
 from decomp.report import axes
 from decomp.report.chart import Chart
-from decomp.report.markup import SHORT, count, dollars, figure, folded, label, section, table, tag
+from decomp.report.markup import (
+    SHORT,
+    Content,
+    count,
+    dollars,
+    figure,
+    folded,
+    label,
+    section,
+    table,
+    tag,
+)
 from decomp.report.run import PERCENTILES, Run
 
 TITLES = {"regulation_energy": "Regulation energy", "site_penalty": "Site penalty"}
@@ -69,12 +80,12 @@ def _units(run: Run, by_unit: dict[str, Floats]) -> list[Element]:
 
     order = np.argsort(-profit, kind="stable").tolist()
     headers = ["Unit", "Profit", "Per MW", *map(_title, by_unit)]
-    rows = [[label(run.units[u]["name"]), *cells([u])] for u in order]
+    rows: list[list[Content]] = [[label(run.units[u]["name"]), *cells([u])] for u in order]
     heading, total = tag("h3", "By unit, $"), ["Fleet", *cells(order)]
     if len(rows) <= SHORT:
         return [heading, table(headers, rows, total)]
     top = SHORT - 2
-    others = [count(len(rows) - top, "other unit"), *cells(order[top:])]
+    others: list[Content] = [count(len(rows) - top, "other unit"), *cells(order[top:])]
     return [
         heading,
         table(headers, [*rows[:top], others], total),
@@ -105,8 +116,8 @@ def spread(run: Run) -> Element | None:
         "Spread over scenarios",
         tag(
             "p",
-            f"The {len(profits):,} scenarios are weighted by their probabilities. P10 is the low "
-            "case: profit falls below it with a chance of less than 10%.",
+            f"The {len(profits):,} scenarios are weighted by probability. P10 is the low case, "
+            "and P90 the high one.",
         ),
         tag("div.pair", chart.element(), table(["", "Profit", "Scenario"], rows)),
     )

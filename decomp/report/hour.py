@@ -10,12 +10,12 @@ from decomp.api import dispatch
 from decomp.case import Case
 from decomp.report import axes
 from decomp.report.chart import Chart, stairs
-from decomp.report.markup import figure, label, section, tag
+from decomp.report.markup import Content, figure, label, section, tag
 from decomp.report.run import Run
 from decomp.result import Result
 
 TITLE = "An hour of regulation"
-NOTHING_MW = 1e-4  # less than this is a solver's rounding
+NOTHING = 1e-4  # this share of a unit's rating is a solver's rounding
 
 
 def closeup(run: Run, case: Case) -> Element:
@@ -23,13 +23,15 @@ def closeup(run: Run, case: Case) -> Element:
     scenario = int(abs(profits - run.percentile(profits, 50)).argmin())
     up, down = (run[name][scenario] for name in run.offers)
     offered = (up + down) / 2
-    if offered.max() < NOTHING_MW:
+    rounding = NOTHING * run.power_mw[:, None]
+    if (offered < rounding).all():
         where = " in the median scenario" * (len(profits) > 1)
         return section(TITLE, tag("p", f"The schedule offers no regulation{where}."))
 
     # The result's scores find the unit and day, so only one day's samples are rebuilt.
     missed = offered * (1 - run["score"][scenario])
-    departs = missed.max() >= NOTHING_MW
+    missed[missed < rounding] = 0
+    departs = missed.any()
     daily = np.add.reduceat(missed if departs else offered, grid.day_edges[:-1], axis=1)
     unit, day = map(int, np.unravel_index(daily.argmax(), daily.shape))
     (samples,) = dispatch(
@@ -55,17 +57,17 @@ def closeup(run: Run, case: Case) -> Element:
     power.line(*stairs(edges, asked), "muted", "Signal \N{MULTIPLICATION SIGN} offer")
     power.line(*stairs(edges, given), "first", "Response")
     energy = Chart("Stored energy, MWh", x, axes.numbers(stored, steps=4))
-    energy.line(*stairs(edges, stored) if len(stored) == 1 else (edges[1:], stored), "first")
+    energy.line(edges[1:], stored, "first")
 
     began = datetime.fromtimestamp(edges[0], ZoneInfo(grid.timezone))
     reason = (
-        "A unit gives up some of its score where that pays, and this is the strongest hour of the "
-        f"day that shows it most: on average {figure(abs(asked).mean(), 3)} MW is asked, and the "
+        "A unit departs from the signal where that pays. In this hour, chosen to show it, an "
+        f"average of {figure(abs(asked).mean(), 3)} MW is asked, and the "
         f"response is {figure(abs(asked - given).mean(), 3)} MW away."
         if departs
         else "It follows the signal in full. This is the busiest hour of the day it offers most."
     )
-    median = [", in the median scenario (", label(run["scenario"][scenario]), ")"]
+    median: list[Content] = [", in the median scenario (", label(run["scenario"][scenario]), ")"]
     words = tag(
         "p",
         tag("strong", label(run.units[unit]["name"])),
@@ -73,4 +75,8 @@ def closeup(run: Run, case: Case) -> Element:
         *median * (len(profits) > 1),
         f". {reason}",
     )
-    return section(TITLE, words, power.element(), tag("div.low", energy.element()))
+    limits = run.units[unit]["min_energy_mwh"], run.units[unit]["energy_mwh"]
+    strays = abs(stored - stored.clip(*limits)).max() > NOTHING * limits[1]
+    remark = "The charge passes its limits, which this case checks only between intervals."
+    lower = tag("div.low", energy.element(remark if strays else None))
+    return section(TITLE, words, power.element(), lower if len(stored) > 1 else None)

@@ -87,7 +87,7 @@ def _storage(result: Result, run: Run, case: Case | None) -> list[Content]:
         *[f"{grid.step_s / samples:g}-second signal"] * int(samples > 1),
     ]
     opening = [
-        tag("p.outline", " \N{MIDDLE DOT} ".join(outline)),
+        _outline(outline),
         _ending(result),
         None if result.objective is None and result.bound is None else _headline(result, run),
         tag("p.foresight", FORESIGHT) if run.scheduled else None,
@@ -95,7 +95,7 @@ def _storage(result: Result, run: Run, case: Case | None) -> list[Content]:
     ]
     closing = [convergence(result, "Profit", "$"), assumptions(run)]
     if not run.scheduled:
-        return opening + closing
+        return [*opening, *closing]
     return [
         *opening,
         sources(run),
@@ -107,6 +107,10 @@ def _storage(result: Result, run: Run, case: Case | None) -> list[Content]:
     ]
 
 
+def _outline(facts: list[str]) -> Element:
+    return tag("p.outline", *(tag("span", fact) for fact in facts))
+
+
 def _headline(result: Result, run: Run) -> Element:
     profit, several = result.objective, len(run.probability) > 1
     name = "Expected profit" if several else "Profit"
@@ -116,7 +120,7 @@ def _headline(result: Result, run: Run) -> Element:
     ]
     if run.scheduled and several:
         low, median, high = (dollars(float(run.percentile(run.profits, p))) for p in PERCENTILES)
-        figures.append(("Median scenario, P50", median, f"P10 {low}, P90 {high}"))
+        figures.append(("Median scenario, P50", median, f"P10\xa0{low}, P90\xa0{high}"))
     if profit is not None:
         daily = profit / run.power_mw.sum() / run.grid.days
         figures.append(("Profit per MW", dollars(daily), "a day"))
@@ -145,7 +149,7 @@ def _chain(result: Result) -> list[Content]:
     places, prefix = (2, "$") if attrs["objective_units"] == "USD" else (4, "")
     remark = "no solution found" if result.objective is None else "of the best solution found"
     return [
-        tag("p.outline", " \N{MIDDLE DOT} ".join(outline)),
+        _outline(outline),
         _ending(result),
         tiles(
             ("Expected objective", figure(result.objective, places, prefix), remark),

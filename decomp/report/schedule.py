@@ -8,7 +8,7 @@ import numpy as np
 from decomp.arrays import Floats, Ints
 from decomp.report import axes
 from decomp.report.chart import Chart, stairs
-from decomp.report.markup import Content, count, dollars, figure, label, section, table, tag
+from decomp.report.markup import Content, count, dollars, figure, label, rating, section, table, tag
 from decomp.report.run import Run
 
 BARS = 200  # beyond this many intervals, offers are drawn by day
@@ -105,7 +105,7 @@ def _charge(run: Run) -> Element:
     stored = np.insert(run["energy_mwh"].sum(axis=1), 0, opening, axis=1)
     charge = 100 * stored / run.energy_mwh.sum()
     edges, step = _bins(run, POINTS)
-    title = f"State of charge, % of {figure(run.energy_mwh.sum(), 1)} MWh{step and ', mean of '}"
+    title = f"State of charge, % of {rating(run.energy_mwh.sum())} MWh{step and ', mean of '}"
     chart = Chart(title + step, axes.calendar(run.grid), axes.numbers([0, 100], suffix="%"))
     x, several = _seconds(run, edges), len(charge) > 1
     if step:

@@ -30,7 +30,7 @@ def statement(
         running * (1 + rate) ** (years - 1.0) for rate in (terms.revenue_growth, terms.cost_growth)
     )
     price = capital(terms, power_mw, energy_mwh)
-    instalment = (1 - terms.down_payment) * price / npv(running * 1.0, terms.finance_rate)
+    instalment = (1 - terms.down_payment) * price / npv(running.astype(float), terms.finance_rate)
     occasional = {
         "replacement": terms.replacement_cost_per_mwh * np.isin(years, terms.replacement_years),
         "disposal": terms.disposal_cost_per_mwh * (years == terms.life_years),

@@ -94,9 +94,9 @@ def _tables(wanted: list[Size], projects: list[Project], terms: Finance) -> dict
     first_year = [
         p.size._asdict()
         | {
-            "revenue_usd": sum(p.revenues.values()),
-            "wear_usd": p.costs["wear"],
-            "cash_flow_usd": p.flows[1],
+            "first_year_revenue_usd": sum(p.revenues.values()),
+            "first_year_wear_usd": p.costs["wear"],
+            "first_year_cash_flow_usd": p.flows[1],
         }
         for p in projects
     ]
@@ -187,7 +187,8 @@ def _missing(projects: list[Project]) -> list[str]:
 
 
 def _listed(projects: list[Project]) -> str:
-    return " and ".join(str(project.size) for project in projects)
+    *others, last = (str(project.size) for project in projects)
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def draw(study: Study, figure: Figure) -> None:

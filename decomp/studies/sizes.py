@@ -21,7 +21,7 @@ class Size(NamedTuple):
     energy_mwh: float
 
     def __str__(self) -> str:
-        return f"{self.power_mw:.9g} MW, {self.energy_mwh:.9g} MWh"
+        return f"{self.power_mw:.9g} MW / {self.energy_mwh:.9g} MWh"
 
 
 def size_of(case: Case) -> Size:

@@ -191,7 +191,7 @@ def _inputs(sheet: Sheet, study: Study, case: Case) -> None:
     for row, (key, value, default) in enumerate(terms.itertuples(index=False), 5):
         shown = ", ".join(map(str, value)) if isinstance(value, tuple) else value
         sheet.put(row, 0, key)
-        sheet.put(row, 1, shown, "plain")
+        sheet.put(row, 1, str(value).lower() if isinstance(value, bool) else shown, "plain")
         sheet.put(row, 2, "yes" if default else "no", "plain")
     sheet.headings(6 + len(terms), "Unit, before scaling", *UNIT_KEYS[1:])
     for row, unit in enumerate(case.storage, 7 + len(terms)):
