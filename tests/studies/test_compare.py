@@ -1,6 +1,7 @@
 import json
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 from typer.testing import CliRunner
 
@@ -47,6 +48,22 @@ def test_every_method_brackets_the_optimum():
     assert history.size().to_dict() == table.passes.to_dict()
     assert history.solves.last().to_dict() == table.block_solves.to_dict()
     assert table.block_solves["ls"] >= 2 * table.passes["ls"]
+
+
+def test_a_chain_that_minimises():
+    def stock(period, scenario):
+        """One item is needed each period. They cost 1, then 3, and two at most can be kept."""
+        m = pyo.ConcreteModel()
+        m.level, m.buy = pyo.Var([0, 1], bounds=(0, 2)), pyo.Var(bounds=(0, 5))
+        m.balance = pyo.Constraint(expr=m.level[1] == m.level[0] + m.buy - 1)
+        m.cost = pyo.Objective(expr=(3 if period else 1) * m.buy)
+        return decomp.Stage(m, start=[m.level[0]], end=[m.level[1]])
+
+    study = decomp.compare(decomp.Chain(stock, periods=4, initial=[0.0]))
+    assert list(study.table.status) == ["optimal"] * 5
+    assert list(study.table.profit) == pytest.approx([3 + 3] * 5, rel=1e-4)
+    assert (study.table.bound <= 6 + 1e-6).all()
+    assert study.plot().axes
 
 
 def test_a_method_that_is_refused_is_a_row(monkeypatch):
