@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from decomp.errors import DecompError, InputError
     from decomp.report import write_report
     from decomp.result import Result, load_result
-    from decomp.studies import compare
+    from decomp.studies.compare import compare
 
 __version__ = "0.1.0"
 __all__ = [
