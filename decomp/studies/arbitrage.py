@@ -139,7 +139,8 @@ def _source(case: Case, name: str) -> dict[str, Any]:
 def _daily(session: Session, days: Days, prices: Floats) -> pd.DataFrame:
     trades = days.trade(session, prices)
     revenue = days.revenue_usd(trades, prices)
-    profit = revenue - trades.cost_usd
+    # To a millionth of a dollar, so that an idle day shows 0 and not the solver's rounding.
+    revenue, profit = np.round([revenue, revenue - trades.cost_usd], 6) + 0.0
     by_day = np.split(prices, days.grid.day_edges[1:-1])
     return pd.DataFrame(
         {
@@ -220,6 +221,8 @@ def draw(study: Study, figure: Figure) -> None:
     left.legend(frameon=False)
     if nodes is None:
         right.set(title="Profit by day", ylabel="$/MW")
+        if len(daily) < 8:  # or the ticks would be hours
+            right.set_xticks(daily["date"], map(str, daily["date"]))
         right.tick_params(axis="x", labelrotation=45)
     else:
         best = nodes.head(BARS)[::-1]

@@ -59,7 +59,7 @@ def recharging(unit: Storage, signal: Floats, dt: float) -> Operation:
             offer, charge, discharge = 0.0, charge + more[0], discharge + more[1]
             levels = _levels(unit, stored, charge, discharge, offer, samples, dt)
         stored = levels[-1]
-        rows.append((offer, charge, discharge, forfeited))
+        rows.append((offer, charge, discharge, float(forfeited)))
     return Operation(*np.transpose(rows))
 
 
