@@ -26,6 +26,13 @@ from decomp.studies.workbook import check_workbook, write_workbook
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+# The solver's own advice is to free the final charge, which this study would set back.
+OBSTACLE = (
+    "A unit cannot make up what it leaks, or hold the capacity it has sold, and still end with the "
+    "charge it began with. Give it more power or an [energy] market, or change initial_soc or "
+    "capacity_mw."
+)
+
 
 def finance(
     case: Case,
@@ -47,30 +54,25 @@ def finance(
     if workbook is not None:
         check_workbook(workbook)
 
-    def main(session: Session, case: Case) -> tuple[list[Project], dict[Size, str]]:
-        optima, projects, obstacles = Optima(session, gap), [], {}
+    def main(session: Session, case: Case) -> list[Project]:
+        optima, projects = Optima(session, gap), []
         for size in wanted:
             optima.say(f"Solving {size}.")
             result = optima.attempt(resized(case, size), str(size))
-            if result.status == "infeasible":
-                obstacles[size] = result.message
-            else:
+            if result.status != "infeasible":
                 projects.append(Project.of(size, terms, case, result))
-        return projects, obstacles
+        return projects
 
-    projects, obstacles = Workers(backend, workers, address).run(
+    projects = Workers(backend, workers, address).run(
         main, lambda: case, solves=len(wanted), watcher=logging_watcher() if progress else None
     )
     if not projects:
-        raise InputError(
-            "No size has a schedule that ends with the charge it began with. "
-            + obstacles[wanted[0]]
-        )
+        raise InputError(f"No size has a schedule. {OBSTACLE}")
     notes = [
         *_basis(case, gap),
         *_wear(projects, terms),
         *_missing(projects),
-        *(f"{size} has no schedule. {reason}" for size, reason in obstacles.items()),
+        *[f"An infeasible size has no schedule. {OBSTACLE}"] * (len(projects) < len(wanted)),
     ]
     best = max(projects, key=lambda project: project.measures["npv_usd"])
     summary = {

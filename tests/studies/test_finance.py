@@ -15,17 +15,10 @@ from decomp import Case, InputError, studies
 from decomp.case.finance import Finance
 from decomp.cli.app import app
 from decomp.studies.cash_flows import break_even_rates, irr, mirr, npv, payback, statement
-from tests.case.tables import TOML, write_csv
+from tests.case.tables import TOML, UNIT, write_csv
 
-UNIT = {
-    "name": "north",
-    "power_mw": 1,
-    "energy_mwh": 1,
-    "charge_efficiency": 1,
-    "discharge_efficiency": 1,
-    "initial_soc": 0,
-    "wear_cost": 5,
-}
+LOSSLESS = {"charge_efficiency": 1, "discharge_efficiency": 1}
+SMALL = UNIT | LOSSLESS | {"energy_mwh": 1, "initial_soc": 0, "wear_cost": 5}
 # Bought at 20 and sold at 120, once a day: each MWh earns $36,500 a year and wears by $3,650.
 PRICES = np.tile(np.repeat([20.0, 120.0], 12), 2)
 TERMS = {
@@ -40,7 +33,7 @@ TERMS = {
 
 def make(unit=None, finance=None, **tables):
     given = {"horizon": {"start": "2018-02-01", "days": 2}, "energy": {"price": PRICES}}
-    return Case(storage=[UNIT | (unit or {})], finance=TERMS | (finance or {}), **given | tables)
+    return Case(storage=[SMALL | (unit or {})], finance=TERMS | (finance or {}), **given | tables)
 
 
 def run(case, sizes=(1,), **options):
