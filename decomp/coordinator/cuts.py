@@ -13,6 +13,15 @@ from decomp.solvers.engines import Infeasible, new_highs
 IDLE_PASSES = 15  # a cut that has not been binding for this long is dropped
 OPTIMAL, INFEASIBLE = highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kInfeasible
 
+# Cuts that are almost parallel can defeat the simplex method. These are then tried from cold.
+_LOOSER = {"primal_feasibility_tolerance": 1e-7, "dual_feasibility_tolerance": 1e-7}
+RETRIES: tuple[dict[str, Any], ...] = (
+    {},
+    {"presolve": "off"},
+    _LOOSER,
+    _LOOSER | {"solver": "ipm"},
+)
+
 
 class Cuts:
     """Rows `value <= intercept + slopes @ links`, one value a block. A *wall* has 0 for the value.
@@ -49,11 +58,9 @@ class Cuts:
         slopes[self.used[block]] = np.concatenate([row[3] for row in rows])
 
         # A cut that lies no lower than the old ones, where it was made, adds only work.
-        asked = np.array(list(answers))
         at = np.zeros(self.used.shape)
-        at[
-            asked[:, None].repeat(at.shape[1], 1)[self.used[asked]], np.nonzero(self.used[asked])[1]
-        ] = np.concatenate([answer.links for answer in answers.values()])
+        for asked, answer in answers.items():
+            at[asked, self.used[asked]] = answer.links
         height = intercept + np.sum(slopes * at[block], axis=1)
         new = wall | (height < self._lowest(at)[block] - 1e-11 * abs(height))
 
@@ -141,9 +148,14 @@ class Cuts:
         highs, n = self._master(name), self.count
         highs.changeColsBounds(n, np.arange(n), lower, upper)
         highs.run()
-        if highs.getModelStatus() != OPTIMAL:  # a stale basis can mislead it: start afresh
+        for change in RETRIES:
+            if highs.getModelStatus() == OPTIMAL:
+                break
+            usual = {option: highs.getOptionValue(option)[1] for option in change}
             highs.clearSolver()
+            _set(highs, change)
             highs.run()
+            _set(highs, usual)
         if highs.getModelStatus() != OPTIMAL:
             if name == "whole" and highs.getModelStatus() == INFEASIBLE:
                 raise Infeasible
@@ -156,9 +168,11 @@ class Cuts:
 
     def _master(self, name: str) -> Any:
         n, weights = self.count, self.layout.weights
-        if not self.money:
-            sizes = abs(self.intercept) + abs(self.slopes).sum(axis=1)
-            self.money = float(np.median(sizes[~self.wall]) or sizes.max() or 1) / 100
+        # The LP counts in hundredths of a typical cut.
+        sizes = abs(self.intercept) + abs(self.slopes).sum(axis=1)
+        money = max(float(sizes[~self.wall].mean()), 1e-3) / 100
+        if not 1e-3 < self.money / money < 1e3:
+            self.money, self.masters = money, {}
         if name not in self.masters:
             highs = self.masters[name] = new_highs()
             free = np.full(n + len(weights), np.inf)
@@ -177,8 +191,13 @@ class Cuts:
         return highs
 
 
+def _set(highs: Any, options: dict[str, Any]) -> None:
+    for option, value in options.items():
+        highs.setOptionValue(option, value)
+
+
 def _add_rows(highs: Any, columns: Any, values: Floats, upper: Floats) -> None:
-    present = values != 0
+    present = abs(values) > 1e-9  # less is a solver's rounding, and upsets the scaling
     starts = np.cumsum([0, *present.sum(axis=1)])[:-1]
     highs.addRows(
         len(upper), np.full(len(upper), -np.inf), upper,
