@@ -7,8 +7,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from actors import Pool
 from decomp.arrays import Floats, Ints
 from decomp.blocks.protocol import Model
@@ -127,8 +125,7 @@ class Refinable(Scaled):
     def refine(self, x: Floats, tolerance: float) -> Refinable | None:
         """Split the day's groups, and let the user add to the finer day as to the first."""
         if (finer := self.day.refine(x[self.tracked], tolerance)) is None:
-            return None
+            return super().refine(x, tolerance)
         statement = self.days._state(finer)
-        link_bounds = np.array([self.program.lower, self.program.upper])[:, self.links]
-        stage = scaled(statement, link_bounds)
+        stage = scaled(statement, self.stated[:, self.links])
         return Refinable(**vars(stage), days=self.days, day=finer, tracked=statement.tracked)

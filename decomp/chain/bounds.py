@@ -69,7 +69,8 @@ def implied(program: Program, links: Ints) -> Program:
 
 def shrank(before: Floats, after: Floats) -> Bools:
     """Whether a large bound has moved enough to be worth following up."""
-    return ((abs(before) > LARGE) & (abs(after) < abs(before) / 2)).any(axis=0)
+    lower, upper = (abs(before) > LARGE) & (abs(after) < abs(before) / 2)
+    return lower | upper
 
 
 def with_room(stated: Floats, tight: Floats, families: Ints) -> Floats:
@@ -77,17 +78,20 @@ def with_room(stated: Floats, tight: Floats, families: Ints) -> Floats:
 
     They stay clear of the tight ones, so that they never bind and take no dual from a row.
     """
-    size = magnitude(*tight)
-    room = family_max(np.where(np.isfinite(size), size, 0), families)
-    roomy = tight + np.array([-room, room])
-    far = (abs(stated) > np.maximum(LARGE, 10 * abs(roomy))) & (room > 0)
-    return np.where(far, roomy, stated)
+    size = np.nan_to_num(magnitude(*tight), posinf=0)
+    size[negligible(size, families)] = np.inf
+    smallest = np.full(len(size), np.inf)
+    np.minimum.at(smallest, families, size)
+    room = np.where(np.isinf(size), smallest[families], size)
+    roomy = np.clip(tight + np.array([-room, room]), *stated)
+    return np.where(abs(stated) > np.maximum(LARGE, 10 * abs(roomy)), roomy, stated)
 
 
-def family_max(values: Floats, families: Ints) -> Floats:
-    largest = np.zeros(len(values))
-    np.maximum.at(largest, families, values)
-    return largest[families]
+def negligible(sizes: Floats, families: Ints) -> Bools:
+    """Sizes that are zero but for rounding, and so say nothing about a variable."""
+    largest = np.zeros(len(sizes))
+    np.maximum.at(largest, families, sizes)
+    return sizes <= np.maximum(1e-9 * largest[families], 1e-12)
 
 
 def _others(rows: Ints, columns: Ints, a: Floats, program: Program) -> list[Floats]:
@@ -96,7 +100,8 @@ def _others(rows: Ints, columns: Ints, a: Floats, program: Program) -> list[Floa
     found = []
     for terms, sign in zip(ends, (-1, 1), strict=True):
         endless = np.isinf(terms)
-        finite = np.where(endless, 0, terms)
-        rest = sum_by(rows, finite)[rows] - finite + sign * 1e-14 * sum_by(rows, abs(finite))[rows]
+        finite: Floats = np.where(endless, 0, terms)
+        rounding = 1e-14 * sum_by(rows, np.abs(finite))
+        rest = (sum_by(rows, finite) + sign * rounding)[rows] - finite
         found.append(np.where(sum_by(rows, endless)[rows] > endless, sign * np.inf, rest))
     return found

@@ -104,7 +104,7 @@ class Shelves:
                 if variable.private:
                     continue
                 dims, last = self.shelves[_key(variable)].dims, first + len(variable.indices)
-                places = [
+                places: list[Any] = [
                     [self.labels[dim][index[axis]] for index in variable.indices]
                     for axis, dim in enumerate(dims)
                 ]
@@ -137,12 +137,11 @@ class Shelves:
 
     def _dims(self, variable: Variable) -> tuple[str, ...]:
         """Variables over one named set share its dimension."""
-        dims, several = [], len(variable.axes) > 1
+        dims = []
         for place, axis in enumerate(variable.axes):
-            wanted = axis or f"{variable.name}_index{place if several else ''}"
-            key = wanted, variable.axes[:place].count(wanted)
+            key = axis, variable.axes[:place].count(axis)
             if key not in self.dims:
-                self.dims[key] = self._claim(wanted)
+                self.dims[key] = self._claim(axis)
             dims.append(self.dims[key])
         return tuple(dims)
 

@@ -41,9 +41,9 @@ class Links:
 
         # Initial and final values, by link; NaN for all the others.
         ends = [_ends(key, getattr(chain, key), first) for key in ("initial", "final")]
-        given = np.full(blank.states.shape[1:], np.nan)
-        given[:, 0], given[:, -1] = ends
-        given = np.append(np.full(blank.shared[0].size, np.nan), given)
+        at_ends = np.full(blank.states.shape[1:], np.nan)
+        at_ends[:, 0], at_ends[:, -1] = ends
+        given = np.append(np.full(blank.shared[0].size, np.nan), at_ends)
         stated = self._common(self.own)
         self._check_bounded(np.where(np.isnan(given), stated, given))
         self.obstacle = _empty_range(statements) or self._conflict(stated, given)

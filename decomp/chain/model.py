@@ -3,6 +3,7 @@
 import hashlib
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -19,10 +20,10 @@ class Matrices:
     @cached_property
     def fingerprint(self) -> str:
         outline, digest = self.outline, hashlib.sha256()
-        parts = [outline.probabilities, outline.seasons, outline.table, outline.sense]
+        parts: list[Any] = [outline.probabilities, outline.seasons, outline.table, outline.sense]
         for stage in self.stages:
             program, A, Q = stage.program, stage.program.A, stage.program.Q
-            parts += [stage.links, program.c, program.constant, program.lower, program.upper]
+            parts += [stage.links, program.c, program.constant, stage.stated]
             parts += [*A.coords, A.data, program.row_lower, program.row_upper, *Q.coords, Q.data]
         for part in parts:
             digest.update(np.append(np.size(part), part).astype("<f8").tobytes())

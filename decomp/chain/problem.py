@@ -33,15 +33,13 @@ class ChainProblem:
         self.chain, self.statements = chain, _read_all(chain, pool)
         self.links = links = Links(chain, self.statements)
         self.shelves = Shelves(chain, self.statements)
-        self.model: Model = Matrices(
-            links.outline,
-            [
-                scaled(statement, links.bounds[:, numbers])
-                for statement, numbers in zip(self.statements, links.numbers, strict=True)
-                if not links.obstacle
-            ],
-            [statement.where for statement in self.statements],
-        )
+        stages = [
+            scaled(statement, links.bounds[:, numbers])
+            for statement, numbers in zip(self.statements, links.numbers, strict=True)
+            if not links.obstacle
+        ]
+        outline = replace(links.outline, relaxed=any(stage.relaxed for stage in stages))
+        self.model: Model = Matrices(outline, stages, [each.where for each in self.statements])
 
     def obstacle(self) -> str | None:
         return self.links.obstacle

@@ -73,7 +73,8 @@ def _read(stage: Any, where: str, tracked: Sequence[Any]) -> Statement:
     for column in np.flatnonzero(~used & (bounds[0] < bounds[1])):
         bounds[:, column] = np.clip(members[column].value or 0, *bounds[:, column])
 
-    program, linked = _separate(Program(c, Q, A, *limits, *bounds, constant), linked)  # type: ignore[arg-type, misc]
+    program = Program(c, Q, A, limits[0], limits[1], bounds[0], bounds[1], constant)
+    program, linked = _separate(program, linked)
     return Statement(
         where,
         program,

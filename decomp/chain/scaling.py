@@ -1,17 +1,20 @@
 """Prepare a stage for the solvers: useful bounds, and a typical size for every variable."""
 
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from scipy import sparse
 
-from decomp.arrays import Floats, Ints, sum_by
+from decomp.arrays import Bools, Floats, Ints, sum_by
 from decomp.chain import bounds
 from decomp.chain.bounds import LARGE
 from decomp.chain.statement import Statement
 from decomp.errors import InputError
 from decomp.solvers.engines import Highs
 from decomp.solvers.program import Program
+
+REMOTE = 100  # times a variable's size
 
 
 @dataclass(frozen=True)
@@ -26,15 +29,33 @@ class Values:
 
 @dataclass(frozen=True)
 class Scaled:
-    """A stage as blocks use it."""
+    """A stage as blocks use it.
+
+    An interior-point method fails on a bound of 1e9 for a variable near 1. So `program` leaves out
+    such *remote* bounds, until a solution passes one.
+    """
 
     program: Program
     links: Ints
     scale: Floats
     public: Ints
+    stated: Floats  # (lower | upper, column), with the remote bounds
 
-    def refine(self, x: Floats, tolerance: float) -> "Scaled | None":
-        return None
+    @property
+    def relaxed(self) -> bool:
+        return not np.array_equal(self.stated, [self.program.lower, self.program.upper])
+
+    def refine(self, x: Floats, tolerance: float) -> Self | None:
+        return self.restored(np.array([x < self.stated[0], x > self.stated[1]]))
+
+    def restored(self, wanted: Bools) -> Self | None:
+        """With the `wanted` remote bounds put back, or None if there are none among them."""
+        current = np.array([self.program.lower, self.program.upper])
+        if not (wanted := wanted & (current != self.stated)).any():
+            return None
+        lower, upper = np.where(wanted, self.stated, current)
+        scale = np.maximum(self.scale, np.where(wanted, abs(self.stated), 0).max(axis=0))
+        return replace(self, program=replace(self.program, lower=lower, upper=upper), scale=scale)
 
     def schedule(self, x: Floats) -> Values:
         A, sizes = self.program.A, np.maximum(self.scale, abs(x))
@@ -52,13 +73,21 @@ def scaled(statement: Statement, link_bounds: Floats) -> Scaled:
         tight = bounds.implied(program, links)
         lower, upper = bounds.with_room(stated, np.array([tight.lower, tight.upper]), families)
         program = with_links(replace(program, lower=lower, upper=upper), links, link_bounds)
-    scale = _sizes(program, families)
-    if (column := _runaway(program, scale)) is not None:
-        raise InputError(
-            f"{statement.where}: objective {statement.objective} is unbounded: it improves without "
-            f"limit along {statement.column_name(column)}. Bound that variable, or check the sense."
-        )
-    return Scaled(program, links, scale, statement.public)
+    scale, stated = _sizes(program, families), np.array([program.lower, program.upper])
+    remote = abs(stated) > REMOTE * scale
+    remote[:, links] = False
+    lower, upper = np.where(remote, [[-np.inf], [np.inf]], stated)
+    program = replace(program, lower=lower, upper=upper)
+    stage = Scaled(program, links, scale, statement.public, stated)
+    while (ray := _ray(stage.program, stage.scale)) is not None:
+        if (held := stage.restored(np.array([ray < 0, ray > 0]))) is None:
+            name = statement.column_name(int(np.argmax(program.c * ray)))
+            raise InputError(
+                f"{statement.where}: objective {statement.objective} is unbounded: it improves "
+                f"without limit along {name}. Bound that variable, or check the sense."
+            )
+        stage = held
+    return stage
 
 
 def with_links(program: Program, links: Ints, link_bounds: Floats) -> Program:
@@ -74,11 +103,9 @@ def _sizes(program: Program, families: Ints) -> Floats:
     sizes = np.where(doubted, 0, stated)
     limits = np.nan_to_num([program.row_lower, program.row_upper], posinf=0, neginf=0)
     curvature = program.Q.diagonal()
-    # Without a row to go by: its distance from zero, or where its own square stops it.
-    own = np.maximum(
-        abs(np.clip(0, program.lower, program.upper)),
-        np.divide(abs(program.c), curvature, np.zeros(len(stated)), where=curvature > 0),
-    )
+    nearest = abs(np.clip(0, program.lower, program.upper))
+    # Where a variable's own square stops it, which is the guess if no row gives one.
+    stop = np.divide(abs(program.c), curvature, np.zeros(len(stated)), where=curvature > 0)
     while doubted.any():
         terms = abs(limits).max(axis=0)
         np.maximum.at(terms, A.row, abs(A.data) * sizes[A.col])
@@ -86,19 +113,20 @@ def _sizes(program: Program, families: Ints) -> Floats:
         columns = A.col[telling]
         logs = sum_by(columns, np.log(terms[A.row[telling]] / abs(A.data[telling])), len(sizes))
         counts = np.bincount(columns, minlength=len(sizes))
-        guess = np.exp(logs / np.maximum(counts, 1)) * (counts > 0) if len(columns) else own
-        guess = bounds.family_max(guess * doubted, families)
-        if not (found := doubted & (guess > 0)).any():
-            break
-        guess = np.maximum(guess, abs(np.clip(0, program.lower, program.upper)))
-        sizes[found] = np.where(stated > 100 * guess, guess, stated)[found]
+        guess = np.maximum(np.exp(logs / np.maximum(counts, 1)) * (counts > 0), nearest)
+        found = doubted & ~bounds.negligible(np.where(doubted, guess, sizes), families)
+        if not found.any():
+            guess, found = stop, doubted & (stop > 0)
+            if not found.any():
+                break
+        sizes[found] = np.where(stated > REMOTE * guess, guess, stated)[found]
         doubted &= ~found
     sizes = np.where(doubted, stated, sizes)
     return np.where((sizes > 0) & np.isfinite(sizes), sizes, 1.0)
 
 
-def _runaway(program: Program, scale: Floats) -> int | None:
-    """A column of a ray along which the objective rises for ever, if there is one."""
+def _ray(program: Program, scale: Floats) -> Floats | None:
+    """A direction along which the objective rises for ever, if there is one."""
     free = np.flatnonzero(np.isinf(program.lower) | np.isinf(program.upper))
     c, down, up = (program.c * scale)[free], program.lower[free], program.upper[free]
     if not ((c > 0) & np.isinf(up) | (c < 0) & np.isinf(down)).any():
@@ -121,5 +149,6 @@ def _runaway(program: Program, scale: Floats) -> int | None:
     )
     if (found := Highs(rays).solve(rays)) is None:
         return None
-    gains = rays.c * found[0]
-    return int(free[np.argmax(gains)]) if gains.sum() > 1e-8 * (1 + abs(gains).sum()) else None
+    gains, ray = rays.c * found[0], np.zeros(len(scale))
+    ray[free] = found[0] * scale[free]
+    return ray if gains.sum() > 1e-8 * (1 + abs(gains).sum()) else None

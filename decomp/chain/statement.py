@@ -17,7 +17,7 @@ class Variable:
 
     name: str
     units: str
-    axes: tuple[str, ...]  # the name of each index set; "" if it has none
+    axes: tuple[str, ...]  # a name for each index set
     indices: tuple[tuple[Hashable, ...], ...]  # by member: a label on each axis
 
     @property

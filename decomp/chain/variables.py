@@ -66,14 +66,16 @@ def _split(component: Any, keys: list[Any], model: Any) -> tuple[tuple[str, ...]
     if not component.is_indexed():
         return (), [()] * len(keys)
     sets = list(component.index_set().subsets())
+    unnamed = f"{_name(component, model)}_index"
     if len(sets) == 1 or not all(isinstance(each.dimen, int) for each in sets):
-        return (_set_name(component.index_set(), model),), [(plain(key),) for key in keys]
+        axis = _set_name(component.index_set(), model) or unnamed
+        return (axis,), [(plain(key),) for key in keys]
     places: list[int | slice] = []
     at = 0
     for each in sets:
         places.append(at if each.dimen == 1 else slice(at, at + each.dimen))
         at += each.dimen
-    axes = tuple(_set_name(each, model) for each in sets)
+    axes = tuple(_set_name(each, model) or f"{unnamed}{k}" for k, each in enumerate(sets))
     return axes, [tuple(plain(key[place]) for place in places) for key in keys]
 
 

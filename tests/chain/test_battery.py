@@ -1,0 +1,98 @@
+"""The battery's day as a Pyomo stage."""
+
+from datetime import date
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+import decomp
+from benchmarks.random_cases import MARKETS, small_case
+from examples import cycle_limit
+from tests.chain.whole import assert_solved, optimum
+from tests.reference import solve_literal
+
+PAPER = {"soc_check": "interval", "losses": "gross", "sites": False}
+PHYSICAL = {"soc_check": "sample", "losses": "net", "markets": MARKETS}
+SMALL = {"days": 2, "units": 1, "scenarios": 1, "samples": 4, "interval_minutes": 60}
+
+
+@pytest.mark.parametrize("seed", range(1, 7))
+def test_with_nothing_added_it_has_the_optimum_of_the_case(seed):
+    case = small_case(seed)
+    result = decomp.solve(decomp.Chain.from_case(case), backend="serial")
+    assert_solved(result, decomp.solve(case, method="direct").objective)
+
+
+def test_capacity_is_sold_by_the_month_and_a_final_charge_may_be_free():
+
+    case = small_case(
+        3, start=date(2018, 1, 31), period="month", markets=MARKETS, **PAPER, **SMALL
+    ).replace(capacity={"price": [1e5, 0]})
+    unit = {"name": "a", "power_mw": 1, "energy_mwh": 8, "final_soc": "free"}
+    unit |= {"charge_efficiency": 0.9, "discharge_efficiency": 0.9}
+    case = case.replace(storage=[unit])
+    result = decomp.solve(decomp.Chain.from_case(case), method="benders", backend="serial")
+    assert_solved(result, solve_literal(case))
+    sold = result.dataset.capacity_mw.squeeze()
+    assert sold[0] > sold[1] + 0.1
+    assert (sold.units, result.dataset.objective_units) == ("MW", "USD")
+
+    fixed = case.replace(storage=[unit | {"capacity_mw": 0.25}])
+    result = decomp.solve(decomp.Chain.from_case(fixed), backend="serial")
+    assert_solved(result, solve_literal(fixed))
+    np.testing.assert_allclose(result.dataset.capacity_mw, 0.25)
+
+    oversold = case.replace(storage=[unit | {"capacity_mw": 1}], capacity={"duration_h": 9})
+    result = decomp.solve(decomp.Chain.from_case(oversold), backend="serial")
+    assert result.status == "infeasible"
+    assert "Lower capacity_mw" in result.message
+
+
+@pytest.mark.parametrize("two_offers", [False, True])
+def test_the_flows_move_the_stored_energy(two_offers):
+    case = small_case(4, two_offers=two_offers, **PHYSICAL, **SMALL)
+    [unit], dt = case.storage, case.grid.dt
+    found = decomp.solve(decomp.Chain.from_case(case), backend="serial").dataset.squeeze()
+    stored, into, out_of = (found[name].values for name in ("energy_mwh", "in_mw", "out_mw"))
+    moved = dt * (unit.charge_efficiency * into - out_of / unit.discharge_efficiency)
+    kept = unit.retention_per_hour**dt * stored[:, :-1]
+    assert np.nanmax(out_of) > 0
+    np.testing.assert_allclose(stored[:, 1:], kept + moved, atol=1e-6 * unit.energy_mwh)
+    assert not [name for name in found.variables if name.startswith("_")]
+
+
+@pytest.mark.parametrize("method", ["ls", "admm", "benders"])
+def test_the_cycle_limit_example(method):
+    case = small_case(6, markets=MARKETS, **PAPER, **SMALL | {"scenarios": 2})
+    chain = cycle_limit.limited(case)
+    result = decomp.solve(chain, method=method, backend="serial")
+    assert_solved(result, optimum(chain))
+    assert result.bound < decomp.solve(case, backend="serial").objective
+    cycles = result.dataset.out_mw.sum("interval") / case.storage[0].energy_mwh
+    assert cycles.max() == pytest.approx(cycle_limit.CYCLES_A_DAY)
+
+
+def test_additions_survive_refinement():
+    """A cost for each MWh moved is the same as more wear, which the literal model can solve."""
+    case = small_case(6, sites=True, **PHYSICAL, **SMALL)
+    built = []
+
+    def wear(m, day, scenario):
+        built.append(day)
+        m.moved = pyo.Var()
+        m.count = pyo.Constraint(expr=m.moved == sum(m.in_mw[i] + m.out_mw[i] for i in m.in_mw))
+        m.profit.expr -= 3 * m.interval_h * m.moved
+
+    result = decomp.solve(decomp.Chain.from_case(case, wear), backend="serial")
+    assert len(built) > case.grid.days
+    [unit] = case.resolved()["storage"]
+    worn = case.replace(storage=[unit | {"wear_cost": unit["wear_cost"] + 3}])
+    assert_solved(result, solve_literal(worn))
+
+
+def test_a_relaxation_is_refused_in_a_chain_that_would_not_tighten_it():
+    days = decomp.Chain.from_case(small_case(6, **PHYSICAL, **SMALL))
+    chain = decomp.Chain(days.stage, days.periods, days.scenarios, days.initial, days.final)
+    with pytest.raises(decomp.InputError, match=r"relaxation.*Chain\.from_case"):
+        decomp.solve(chain, backend="serial")
