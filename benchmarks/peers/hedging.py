@@ -1,0 +1,92 @@
+"""mpi-sppy's progressive hedging on our reduced model, with capacity as the first stage.
+
+HiGHS is the open solver that Pyomo keeps warm between solves. Its QP solver does not finish a
+month, so both sides solve the price-taker LP and the proximal terms are linearised.
+
+A hub with a spoke for each bound needs three ranks that each hold and solve every scenario. On
+two cores it is less work to share the scenarios between two ranks and take both bounds in turn.
+"""
+
+import json
+import re
+import shutil
+import sys
+import sysconfig
+from pathlib import Path
+from typing import Any
+
+import decomp
+from benchmarks.peers import reference
+from benchmarks.peers.example import Example
+
+RANKS = 2
+SETTINGS = {
+    # Each capacity's rho, as a share of the revenue from selling all of it. The contested month
+    # took 5 iterations at 0.1, and was at a gap of 4e-4 after 6 at 0.3. Two days took 9, 4, 3
+    # and 6 iterations at 0.03, 0.1, 0.3 and 1.
+    "rho_per_revenue": 0.1,
+    "highs": {"solver": "simplex"},  # the one algorithm that starts from the last solution
+    "options": {
+        "solver_name": "appsi_highs",
+        "linearize_proximal_terms": True,
+        "proximal_linearization_tolerance": 1e-6,  # the default, 0.1, is coarse for a range of 1
+        "gap": reference.GAP,
+        "PHIterLimit": 200,
+        "time_limit": 60.0,
+    },
+}
+
+
+def run(example: Example) -> dict[str, Any]:
+    mpiexec = shutil.which("mpiexec", path=sysconfig.get_path("scripts")) or shutil.which("mpiexec")
+    if mpiexec is None:
+        return {"skipped": "There is no mpiexec. Run: pip install mpich"}
+    # At the example's price every scenario sells all it can, which leaves nothing to hedge. At
+    # this share of it they disagree.
+    cases = {"contested": _reprice(example.price_taker, 0.8 if example.quick else 0.92)}
+    if not example.quick:
+        cases["example"] = example.price_taker
+    return {
+        "variant": "price-taker LP",
+        "settings": SETTINGS | {"ranks": RANKS},
+        "cases": {name: _compare(path, mpiexec, example.quick) for name, path in cases.items()},
+    }
+
+
+def _reprice(path: Path, share: float) -> Path:
+    """A copy of a case file, with a share of its capacity price: the only one that is a number."""
+    text = re.sub(r"(?m)^price = (\d+)", lambda m: f"price = {share * int(m[1])}", path.read_text())
+    copy = path.with_name("contested.toml")
+    copy.write_text(text)
+    return copy
+
+
+def _compare(path: Path, mpiexec: str, quick: bool) -> dict[str, Any]:
+    case, out = decomp.load_case(path), path.with_suffix(".json")
+    # Under `-m mpi4py`, an exception on one rank aborts them all.
+    rank = [sys.executable, "-m", "mpi4py", "-m", "benchmarks.peers.hedging_rank"]
+    seconds, _ = reference.timed(
+        [mpiexec, "-n", str(RANKS), *rank, str(path), json.dumps(SETTINGS), str(out)]
+    )
+    peer = json.loads(out.read_text()) | {"command_seconds": seconds}
+    ours = reference.solve(case)
+    reference.check("Progressive hedging", ours, peer["profit"], peer["bound"])
+    sold = zip(case.storage, peer["capacity_mw"], strict=True)
+    units = [unit.model_copy(update={"capacity_mw": mw}) for unit, mw in sold]
+    incumbent = reference.solve(case.replace(storage=units))
+    reference.check(
+        "Progressive hedging, with its capacity fixed,",
+        incumbent,
+        peer["profit"],
+        tolerance=reference.GAP,
+    )
+    peer["profit_of_its_capacity_by_our_solver"] = incumbent["profit"]
+    if not quick:
+        ours["command_seconds"] = reference.command(path, "--backend", "auto")["seconds"]
+    return reference.size(case) | {
+        "capacity_price": float(case.capacity_prices[0]),
+        "ours": ours,
+        "peer": peer,
+        "reached_gap": peer["gap"] <= reference.GAP,  # if not, the ratio is only a lower limit
+        "ratio": peer["seconds"] / ours["seconds"],
+    }
