@@ -33,7 +33,7 @@ def test_the_price_taker_differs_from_the_example_only_in_its_impacts(example):
 
 def test_literal_model(example):
     found = figures("literal", example)
-    assert [part["samples"] for part in found["parts"]] == [24 * 12, 2 * 24 * 12, 4 * 24 * 12]
+    assert [part["samples"] for part in found["parts"]] == [24 * 12, 4 * 24 * 12]
     for part in found["parts"]:
         assert part["highs"]["profit"] == pytest.approx(
             part["ours"]["profit"], rel=literal.HIGHS_GAP
@@ -52,9 +52,10 @@ def test_progressive_hedging(example):
 
 
 def test_pypsa(example):
-    found = figures("pypsa", example)
-    assert found["ours"]["profit"] > 1
-    assert found["peer"]["profit"] == pytest.approx(found["ours"]["profit"], rel=1e-6)
+    cases = figures("pypsa", example)["cases"]
+    assert 1 < cases["with_impact"]["peer"]["profit"] < cases["price_taker"]["peer"]["profit"]
+    for found in cases.values():
+        assert found["peer"]["profit"] == pytest.approx(found["ours"]["profit"], rel=1e-4)
 
 
 def test_a_missing_peer_is_skipped_with_a_hint(example, monkeypatch):

@@ -1,28 +1,50 @@
 """Energy arbitrage alone, against PyPSA with linopy and HiGHS."""
 
+from pathlib import Path
 from typing import Any
 
 import decomp
 from benchmarks.peers import reference
 from benchmarks.peers.example import Example
 
-# On the month, the default dual simplex took 0.9 s of processor time, the interior-point method
-# about 1.7 s, and simplex without presolve had not finished in a minute on a busy machine.
-HIGHS = {"solver": "simplex"}
+# HiGHS's defaults. On the month's LP they took 0.9 s of processor time, against about 1.7 s for
+# the interior-point method; without presolve the solve did not finish.
+HIGHS: dict[str, Any] = {}
 
 
 def run(example: Example) -> dict[str, Any]:
+    paths = {"price_taker": example.price_taker, "with_impact": example.with_impact}
+    return {
+        "variant": "energy only: an LP as a price taker, and a QP with the example's impact",
+        "settings": {"highs": HIGHS, "io_api": "direct"},
+        "cases": {name: _compare(path, example.quick) for name, path in paths.items()},
+    }
+
+
+def _compare(path: Path, quick: bool) -> dict[str, Any]:
     from benchmarks.peers import arbitrage_network
 
-    case = decomp.load_case(example.price_taker)
-    case = case.replace(regulation=None, reserve=None, capacity=None)
-    # PyPSA's first model pays about a second for late imports and caches.
-    arbitrage_network.solve(case.select(scenarios=[0], days=[0]), HIGHS)
-    ours, peer = reference.solve(case), arbitrage_network.solve(case, HIGHS)
+    case = decomp.load_case(path).replace(regulation=None, reserve=None, capacity=None)
+    assert case.energy is not None
+    # With no capacity, nothing joins the scenarios. Building a network takes 1.5 s at any of these
+    # sizes, so the LP is one network. HiGHS's active-set QP solver takes as long for one scenario,
+    # and its steps grow in both number and cost with the model, so there each is solved alone.
+    parts = [(1.0, case)]
+    if case.energy.impact and not quick:
+        parts = [(float(p), case.select(scenarios=[w])) for w, p in enumerate(case.probabilities)]
+    if not quick:  # PyPSA's first network pays a second for late imports
+        arbitrage_network.solve(case.select(scenarios=[0], days=[0]), HIGHS)
+
+    solved = [(share, arbitrage_network.solve(part, HIGHS)) for share, part in parts]
+    peer = {
+        key: sum(found[key] for _, found in solved)
+        for key in ("build_seconds", "solve_seconds", "seconds")
+    }
+    peer["profit"] = sum(share * found["profit"] for share, found in solved)
+    ours = reference.solve(case)
     reference.check("PyPSA", ours, peer["profit"])
     return reference.size(case) | {
-        "variant": "price-taker LP, energy only",
-        "settings": {"highs": HIGHS, "io_api": "direct"},
+        "networks": len(parts),
         "ours": ours,
         "peer": peer,
         "ratio": peer["seconds"] / ours["seconds"],

@@ -4,7 +4,6 @@ import json
 import subprocess
 import sys
 import time
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -20,11 +19,12 @@ class Disagreement(RuntimeError):
     """A peer and our solver cannot both be right."""
 
 
-def solve(case: Case, method: str = "auto") -> dict[str, Any]:
+def solve(case: Case) -> dict[str, Any]:
     """Time `decomp.solve` in this process, on one core."""
-    import_module("decomp.result")  # a solve imports it late, and no peer's imports are timed
+    # A first solve pays for late imports, and no peer's imports are timed.
+    decomp.solve(case.select(scenarios=[0], days=[0]), backend="serial")
     start = time.perf_counter()
-    result = decomp.solve(case, method=method, backend="serial", gap=GAP)
+    result = decomp.solve(case, backend="serial", gap=GAP)
     seconds = time.perf_counter() - start
     return _certified(result.status, result.objective, result.bound) | {"seconds": seconds}
 
