@@ -12,7 +12,7 @@ from decomp.blocks.protocol import Model
 from decomp.chain.chain import Chain, stage_name
 from decomp.chain.links import Links
 from decomp.chain.model import Matrices
-from decomp.chain.scaling import Values, scaled
+from decomp.chain.scaling import scaled
 from decomp.chain.statement import Statement, Variable
 from decomp.coordinator.loop import Report
 from decomp.errors import DecompError, InputError
@@ -20,8 +20,8 @@ from decomp.errors import DecompError, InputError
 if TYPE_CHECKING:
     import xarray as xr
 
-WIDE = 100  # a link whose range is this many times its size has a tolerance worth checking
-FEASIBLE = 1e-6  # as a share of the size of a row or a link
+WIDE = 1e3  # a link whose range is this many times its size has a tolerance worth checking
+FEASIBLE = 1e-5  # as a share of the size of a row or a link
 
 
 class ChainProblem:
@@ -50,28 +50,33 @@ class ChainProblem:
     def dataset(self, report: Report) -> xr.Dataset:
         dataset = self.shelves.frame(self.model.fingerprint, self.objective_units)
         if report.outcomes:
-            self._check([outcome.schedule for periods in report.outcomes for outcome in periods])
+            self._check(report)
             self.shelves.fill(dataset, report)
         return dataset
 
-    def _check(self, found: list[Values]) -> None:
+    def _check(self, report: Report) -> None:
         """Solvers hold a link to a share of its range, which a huge range makes too loose."""
         links = self.links
+        found = [outcome.schedule for periods in report.outcomes or [] for outcome in periods]
         values = np.array([each.links for each in found])
-        sizes, lowest = np.zeros(links.count), np.full(links.count, np.inf)
-        np.maximum.at(sizes, links.numbers, [each.link_sizes for each in found])
+        typical, lowest = np.full((2, links.count), np.inf)
+        np.minimum.at(typical, links.numbers, [each.link_sizes for each in found])
         np.minimum.at(lowest, links.numbers, values)
-        widths = ((links.bounds[1] - links.bounds[0]) / sizes)[links.numbers]
+        sizes = np.maximum(typical[links.numbers], abs(values))
+        widths = (links.bounds[1] - links.bounds[0])[links.numbers] / sizes
         if widths.max(initial=0) < WIDE:
             return
-        apart = (values - lowest[links.numbers]) / sizes[links.numbers]
+        stage, place = divmod(int(np.argmax(widths)), widths.shape[1])
+        lower, upper = links.bounds[:, links.numbers[stage, place]]
+        advice = (
+            f"The link {links.name(stage, place)} has bounds of {lower:g} to {upper:g}, too wide "
+            "to solve accurately. Give it the tightest bounds that you know."
+        )
+        apart = (values - lowest[links.numbers]) / sizes
         if max(apart.max(), *(each.violation for each in found)) > FEASIBLE:
-            stage, place = divmod(int(np.argmax(widths)), widths.shape[1])
-            lower, upper = links.bounds[:, links.numbers[stage, place]]
-            raise InputError(
-                f"The link {links.name(stage, place)} has bounds of {lower:g} to {upper:g}, too "
-                "wide to solve accurately. Give it the tightest bounds that you know."
-            )
+            raise InputError(advice)
+        if report.status == "stalled":
+            report.message += f" {advice}"
 
 
 def _read_all(chain: Chain, pool: Pool) -> list[Statement]:

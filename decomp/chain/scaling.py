@@ -61,7 +61,7 @@ class Scaled:
         A, sizes = self.program.A, np.maximum(self.scale, abs(x))
         rows = sum_by(A.row, abs(A.data) * sizes[A.col], A.shape[0])
         shares = self.program.violations(x) / np.where(rows > 0, rows, 1)
-        return Values(x[self.public], x[self.links], sizes[self.links], shares.max(initial=0))
+        return Values(x[self.public], x[self.links], self.scale[self.links], shares.max(initial=0))
 
 
 def scaled(statement: Statement, link_bounds: Floats) -> Scaled:

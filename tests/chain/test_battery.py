@@ -14,6 +14,7 @@ from tests.reference import solve_literal
 
 PAPER = {"soc_check": "interval", "losses": "gross", "sites": False}
 PHYSICAL = {"soc_check": "sample", "losses": "net", "markets": MARKETS}
+UNIT = {"name": "a", "power_mw": 1, "charge_efficiency": 0.9, "discharge_efficiency": 0.9}
 SMALL = {"days": 2, "units": 1, "scenarios": 1, "samples": 4, "interval_minutes": 60}
 
 
@@ -29,8 +30,7 @@ def test_capacity_is_sold_by_the_month_and_a_final_charge_may_be_free():
     case = small_case(
         3, start=date(2018, 1, 31), period="month", markets=MARKETS, **PAPER, **SMALL
     ).replace(capacity={"price": [1e5, 0]})
-    unit = {"name": "a", "power_mw": 1, "energy_mwh": 8, "final_soc": "free"}
-    unit |= {"charge_efficiency": 0.9, "discharge_efficiency": 0.9}
+    unit = UNIT | {"energy_mwh": 8, "final_soc": "free"}
     case = case.replace(storage=[unit])
     result = decomp.solve(decomp.Chain.from_case(case), method="benders", backend="serial")
     assert_solved(result, solve_literal(case))
@@ -74,8 +74,9 @@ def test_the_cycle_limit_example(method):
 
 
 def test_additions_survive_refinement():
-    """A cost for each MWh moved is the same as more wear, which the literal model can solve."""
-    case = small_case(6, sites=True, **PHYSICAL, **SMALL)
+    """A cost for each MWh moved is the same as wear, which the literal model can solve."""
+    unit = UNIT | {"energy_mwh": 0.5, "site": {"max_mw": 0.6, "penalty": 100}}
+    case = small_case(6, **PHYSICAL, **SMALL).replace(storage=[unit])
     built = []
 
     def wear(m, day, scenario):
@@ -86,8 +87,7 @@ def test_additions_survive_refinement():
 
     result = decomp.solve(decomp.Chain.from_case(case, wear), backend="serial")
     assert len(built) > case.grid.days
-    [unit] = case.resolved()["storage"]
-    worn = case.replace(storage=[unit | {"wear_cost": unit["wear_cost"] + 3}])
+    worn = case.replace(storage=[unit | {"wear_cost": 3}])
     assert_solved(result, solve_literal(worn))
 
 

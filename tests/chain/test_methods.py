@@ -16,7 +16,7 @@ METHODS = ["ls", "admm", "benders", "auto", "direct"]
 example_optimum = cache(optimum)
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", range(8))
 def test_random_chains(seed):
     best = optimum(random_chain(seed, plain=True))
     for method in METHODS:

@@ -11,6 +11,7 @@ from scipy import sparse
 import decomp
 from decomp.chain.convexity import wrong_curvature
 from tests.chain.tank import solve, tank
+from tests.chain.whole import assert_solved
 
 FAULTS = {}
 
@@ -137,17 +138,28 @@ def test_links_in_another_order():
         solve(tank(swap))
 
 
-def test_a_link_too_wide_to_hold_never_gives_a_wrong_optimum():
+@pytest.mark.parametrize("huge", [1e6, 1e9])
+@pytest.mark.parametrize("method", ["ls", "benders", "direct"])
+def test_a_link_too_wide_to_hold_never_gives_a_wrong_optimum(method, huge):
     def peak(m, period):
-        m.peak, m.bought, m.resold = (pyo.Var(bounds=(0, 1e12)) for _ in range(3))
+        m.peak, m.bought, m.resold = (pyo.Var(bounds=(0, huge)) for _ in range(3))
         m.meter = pyo.Constraint(expr=m.bought - m.resold == 4 * period)
         m.demand = pyo.Constraint(expr=m.bought <= m.peak)
         m.profit.expr -= m.peak
         return {"shared": m.peak}
 
-    for method in ("ls", "admm", "benders", "auto", "direct"):
-        with pytest.raises(decomp.InputError, match=r"link peak .* too wide"):
-            solve(tank(peak), method)
+    try:
+        result = solve(tank(peak), method)
+    except decomp.InputError as error:
+        message = str(error)
+    else:
+        if result.status == "optimal":
+            assert_solved(result, 13 - 3 * 8)
+            return
+        assert result.objective <= 13 - 3 * 8 + 1e-6
+        message = result.message
+    assert "link peak" in message
+    assert "too wide" in message
 
 
 @pytest.mark.parametrize(

@@ -35,9 +35,9 @@ def main():
     said = [result.status, round(result.objective, 3), result.dataset.attrs["workers"]]
     try:
         solve(with_bonus(None))
-    except NoData as error:
+    except Exception as error:  # Only rank 0 gets the script's class, and the others a copy.
         text = "".join(traceback.format_exception(error))
-        said += ["in change" in text, "period 2" in text]
+        said += [type(error) is NoData, "in change" in text, "period 2" in text]
     try:
         solve(with_bonus(threading.Lock()))
     except decomp.InputError as error:
@@ -66,8 +66,8 @@ def test_back_ends(backend, tmp_path):
     script = SCRIPT.format(backend=backend, folder=str(folder))
     run = (script + ON_RAY,) if backend == "ray" else (script + "main()", MPIEXEC, "-n", "2")
     with launched(tmp_path, *run) as job:
-        out, err = job.communicate(timeout=180)
-    assert out.split() == ["optimal", "19.0", "2", "True", "True", "True"], err
+        out, err = job.communicate(timeout=120)
+    assert out.split() == ["optimal", "19.0", "2", *["True"] * 4], err
 
 
 def test_an_exception_keeps_its_type_and_traceback():
