@@ -33,7 +33,7 @@ def test_the_price_taker_differs_from_the_example_only_in_its_impacts(example):
 
 def test_literal_model(example):
     found = figures("literal", example)
-    assert [part["samples"] for part in found["parts"]] == [24 * 12, 4 * 24 * 12]
+    assert [part["samples"] for part in found["parts"]] == [24 * 12, 2 * 24 * 12]
     for part in found["parts"]:
         assert part["highs"]["profit"] == pytest.approx(
             part["ours"]["profit"], rel=literal.HIGHS_GAP

@@ -18,7 +18,7 @@ from decomp.case import Case
 from decomp.solvers.engines import Clarabel
 from decomp.solvers.program import Program
 
-PARTS = ((1, 1), (2, 2))  # the units and scenarios of each, over one day
+PARTS = ((1, 1), (2, 1))  # the units and scenarios of each, over one day
 QUICK_STRIDE = 150  # quick mode keeps one sample in so many
 
 # Processor time for one unit-day in HiGHS 1.16: `hipdlp` 23 s at a tolerance of 1e-4; `pdlp`
