@@ -35,6 +35,9 @@ class Options:
             raise InputError(
                 f"method {self.method!r} is unknown. {nearest(str(self.method), METHODS)}"
             )
+        for name in ("published", "resume"):
+            if (value := getattr(self, name)) not in (True, False):
+                raise InputError(f"{name} = {value!r} is not a switch. Give True or False.")
         if self.published and self.method not in ("ls", "admm"):
             raise InputError(
                 "published: only ls and admm have a published rule. Choose one of them."
@@ -43,33 +46,52 @@ class Options:
             raise InputError("resume: no checkpoint is named. Give its folder as checkpoint.")
         if self.max_iterations is not None:
             check_count("max_iterations", self.max_iterations)
-        for name, (low, high, closed) in _RANGES.items():
-            value = getattr(self, name)
-            if value is None and getattr(Options, name) is None:
+        for name, allowed in _RANGES.items():
+            value, default = getattr(self, name), getattr(Options, name)
+            if value is default:
                 continue
-            if not isinstance(value, Real) or not (low < value < high or value == closed):  # type: ignore[operator]
-                above = "at least" if closed == low else "above"
-                below = f" and {'at most' if closed == high else 'below'} {high:g}" * (high < inf)
+            if value not in allowed:
+                raise InputError(f"{name} = {value!r} is out of range. Give a number {allowed}.")
+            if allowed.method not in (None, self.method) and value != default:
                 raise InputError(
-                    f"{name} = {value!r} is out of range. Give a number {above} {low:g}{below}."
+                    f"{name} is a parameter of {allowed.method}, but the method is {self.method}. "
+                    f"Choose {allowed.method}, or leave {name} out."
                 )
 
 
 def check_count(name: str, value: object) -> None:
-    if not isinstance(value, Integral) or int(value) < 1:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 1:
         raise InputError(f"{name} = {value!r} is not a count. Give a whole number, at least 1.")
 
 
-# The ends of each range, and the one that belongs to it, if any.
-_RANGES: dict[str, tuple[float, float, float | None]] = {
-    "gap": (0, inf, 0),
-    "time_limit": (0, inf, None),
-    "step": (0, 1, 1),
-    "shrink": (0, 1, None),
-    "min_step": (0, 1, None),
-    "deadband": (0, inf, 0),
-    "rho": (0, inf, None),
-    "rho_shared": (0, inf, None),
-    "relaxation": (0, 2, None),
-    "residual_tolerance": (0, inf, 0),
+@dataclass(frozen=True)
+class _Range:
+    low: float
+    high: float
+    closed: float | None = None  # the end that belongs to the range, if any
+    method: str | None = None  # the one method that reads the option
+
+    def __contains__(self, value: object) -> bool:
+        if isinstance(value, bool) or not isinstance(value, Real):
+            return False
+        return self.low < float(value) < self.high or value == self.closed
+
+    def __str__(self) -> str:
+        text = f"{'at least' if self.closed == self.low else 'above'} {self.low:g}"
+        if self.high < inf:
+            text += f" and {'at most' if self.closed == self.high else 'below'} {self.high:g}"
+        return text
+
+
+_RANGES = {
+    "gap": _Range(0, inf, closed=0),
+    "time_limit": _Range(0, inf, closed=inf),
+    "step": _Range(0, 1, closed=1, method="ls"),
+    "shrink": _Range(0, 1, method="ls"),
+    "min_step": _Range(0, 1, method="ls"),
+    "deadband": _Range(0, inf, closed=0, method="ls"),
+    "rho": _Range(0, inf, method="admm"),
+    "rho_shared": _Range(0, inf, method="admm"),
+    "relaxation": _Range(0, 2, method="admm"),
+    "residual_tolerance": _Range(0, inf, closed=0, method="admm"),
 }
