@@ -1,5 +1,6 @@
 """The result of a run, in memory and as a NetCDF file."""
 
+import json
 import math
 import os
 from dataclasses import dataclass
@@ -103,7 +104,7 @@ def assemble(dataset: xr.Dataset, report: Report, attrs: dict[str, Any]) -> Resu
     dataset.attrs |= {name: math.nan if value is None else value for name, value in figures.items()}
     dataset.attrs |= {"status": report.status, "method": report.method, "message": report.message}
     dataset.attrs |= {"format_version": FORMAT_VERSION, "source": f"ess-decomp {__version__}"}
-    dataset.attrs |= attrs
+    dataset.attrs |= attrs | {"contents": json.dumps(_contents(dataset))}
     return Result(dataset)
 
 
@@ -123,4 +124,15 @@ def load_result(path: str | os.PathLike[str]) -> Result:
         )
     if version != FORMAT_VERSION or "status" not in dataset.attrs:
         raise InputError(f"{path}: this NetCDF file is not a result. {remedy}")
+    found = _contents(dataset)
+    for name, size in json.loads(dataset.attrs.get("contents", "{}")).items():
+        if found.get(name) != size:
+            raise InputError(
+                f"{path}: this is only part of a result: {name} is missing or cut short. {remedy}"
+            )
     return Result(dataset)
+
+
+def _contents(dataset: xr.Dataset) -> dict[str, int]:
+    """A selection made with xarray keeps the attributes, so they alone do not prove a result."""
+    return {str(name): variable.size for name, variable in dataset.variables.items()}

@@ -1,6 +1,7 @@
 """The `decomp` command."""
 
 import os
+import signal
 import sys
 
 from decomp.errors import DecompError, InputError
@@ -12,14 +13,46 @@ def main() -> None:
     # Blocks are small, so threads would only fight over the cores that the workers need.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(name, "1")
+    # Like Ctrl-C, SIGTERM then unwinds the stack, which removes any half-written file.
+    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        code = _run()
+        print(end="", flush=True)
+    except BrokenPipeError:  # The reader has left, as `head` does. Python would flush again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        code = FAILURE
+    finally:
+        signal.signal(signal.SIGTERM, earlier)
+    sys.exit(code)
+
+
+def _run() -> int:
+    """Stands in for Typer's own runner, whose errors are not JSON and whose Ctrl-C is code 130."""
+    import typer
+
     from decomp.cli.app import app
     from decomp.cli.output import fail
 
+    command = typer.main.get_command(app)
     try:
-        app(prog_name="decomp")
+        with command.make_context("decomp", sys.argv[1:]) as context:
+            command.invoke(context)
+    except typer.Exit as end:
+        return end.exit_code
+    except typer.TyperException as error:
+        return fail(_misuse(error), BAD_INPUT)
     except DecompError as error:
-        sys.exit(fail(str(error), BAD_INPUT if isinstance(error, InputError) else FAILURE))
+        return fail(str(error), BAD_INPUT if isinstance(error, InputError) else FAILURE)
     except KeyboardInterrupt:
-        sys.exit(fail("Interrupted.", STOPPED))
+        return fail("Interrupted.", STOPPED)
     except MemoryError:
-        sys.exit(fail("Memory ran out. Use fewer scenarios or days, or a cluster.", FAILURE))
+        return fail("Memory ran out. Use fewer scenarios or days, or a cluster.", FAILURE)
+    return 0
+
+
+def _misuse(error: Exception) -> str:
+    message = getattr(error, "format_message", error.__str__)()
+    if message.startswith("Usage:"):
+        return f"Name a command.\n\n{message}"
+    command = getattr(getattr(error, "ctx", None), "command_path", "decomp")
+    return f"{message}{'' if message.endswith(('.', '?', ')')) else '.'} See `{command} --help`."

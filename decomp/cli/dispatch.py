@@ -12,6 +12,7 @@ import typer
 
 from decomp.cli.arguments import CasePath, Json, ResultPath, protect, read_case
 from decomp.cli.output import show_json
+from decomp.errors import InputError
 from decomp.files import replacing
 
 if TYPE_CHECKING:
@@ -35,6 +36,8 @@ def dispatch(
     import decomp
 
     protect(out, result)
+    if not out.name.lower().endswith((".csv", ".csv.gz")):
+        raise InputError(f"{out}: the dispatch is CSV, so end its name in .csv or .csv.gz.")
     case, solved = read_case(path, out), decomp.load_result(result)
     rows = _write(decomp.dispatch(case, solved, scenario=scenario, storage=storage, day=day), out)
     if as_json:
@@ -49,7 +52,8 @@ def _write(frames: Iterable[pd.DataFrame], out: Path) -> int:
 
     rows, writer = 0, None
     with replacing(out) as draft, ExitStack() as stack:
-        sink = stack.enter_context(pa.output_stream(str(draft)))
+        compression = "gzip" if out.suffix.lower() == ".gz" else None
+        sink = stack.enter_context(pa.output_stream(str(draft), compression))
         for frame in frames:
             if not frame["time"].dt.microsecond.any():
                 frame["time"] = frame["time"].dt.as_unit("s")

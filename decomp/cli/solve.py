@@ -20,6 +20,7 @@ from decomp.cli.arguments import (
     WorkerCount,
     read_case,
 )
+from decomp.cli.output import warn
 from decomp.cli.summary import show_summary
 from decomp.errors import DecompError, InputError
 
@@ -66,6 +67,7 @@ def solve(
     ] = 1e-8,
 ) -> None:
     """Find the most profitable schedule, and prove how good it is."""
+    from decomp.coordinator.checkpoint import FILE
     from decomp.coordinator.options import Options
     from decomp.log import logging_watcher
     from decomp.session import Session, Workers
@@ -76,6 +78,8 @@ def solve(
     )  # fmt: skip
 
     def main(session: Session, case: object) -> int:
+        if resume and checkpoint and checkpoint.is_dir() and not (checkpoint / FILE).exists():
+            warn(f"{checkpoint} holds no checkpoint yet, so the run starts from the beginning.")
         result = session.run(case, options)
         written = out if out and result.objective is not None else None
         if written:

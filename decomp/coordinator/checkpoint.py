@@ -83,9 +83,11 @@ def open_folder(options: Options, fingerprint: str) -> Saved | None:
     if options.checkpoint is None:
         return None
     path = options.checkpoint / FILE
-    if options.resume and not path.is_file():
+    # A run that was lost in its first pass leaves an empty folder. No folder is a slip of the pen.
+    if options.resume and not options.checkpoint.is_dir():
         raise InputError(
-            f"{path}: there is no checkpoint to resume. Check the folder, or leave out --resume."
+            f"{options.checkpoint}: there is no such folder to resume from. "
+            "Check its name, or leave out --resume."
         )
     check_writable(path, make_folder=True)
     if not path.exists():

@@ -1,0 +1,41 @@
+"""What all tests share: one thread each, and the command run in this process."""
+
+import json
+import os
+import sys
+from dataclasses import dataclass
+
+import pytest
+
+# Set before NumPy loads. Test processes run side by side, and their threads would fight.
+for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+    os.environ.setdefault(name, "1")
+
+
+@dataclass
+class Ran:
+    code: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        """Standard output, which must be one object in strict JSON and nothing else."""
+        content = json.loads(self.out, parse_constant=pytest.fail)
+        assert isinstance(content, dict)
+        return content
+
+
+@pytest.fixture
+def command(monkeypatch, capfd):
+    """Run `decomp` with these arguments, without paying for a new interpreter."""
+    from decomp.cli import main
+
+    def run(*arguments):
+        capfd.readouterr()
+        monkeypatch.setattr(sys, "argv", ["decomp", *map(str, arguments)])
+        with pytest.raises(SystemExit) as end:
+            main()
+        return Ran(end.value.code, *capfd.readouterr())
+
+    return run
