@@ -28,7 +28,8 @@ def test_a_case_still_has_the_same_optimum(old):
 
 
 def test_a_result_passes_the_audit_and_makes_a_report(command, old):
-    assert command("audit", old / "case.toml", old / "result.nc", "--json").json["passed"]
+    audited = command("audit", old / "case.toml", old / "result.nc")
+    assert audited.code == 0, audited
     assert command("report", old / "result.nc", "--out", old / "page.html").code == 0
 
 
