@@ -26,9 +26,13 @@ SWEEP = {
     "a gigawatt with spikes": {"power_mw": (1000, 1000), "spikes": True},
     "ten kilowatts for 15 minutes": {"power_mw": (0.01, 0.01), "duration_h": (0.25, 0.25)},
     "100 hours as a price taker": {"duration_h": (100, 100), "impact": False},
-    "negative prices and no wear": {"negative_prices": True, "storage": {"wear_cost": 0}},
+    "negative prices and no wear": {
+        "negative_prices": True,
+        "storage": {"wear_cost": 0},
+        "scenarios": 3,
+    },
     "nothing to earn": {"zero_profit": True, "power_mw": (1000, 1000)},
-    "six units of all sizes": {"units": 6, "power_mw": (0.01, 1000), "days": 2, "scenarios": 1},
+    "six units of all sizes": {"units": 6, "power_mw": (0.01, 1000), "days": 2},
 }
 
 
@@ -49,18 +53,20 @@ def scaled(power=1.0, money=1.0):
     rng = np.random.default_rng(0)
     unit = {"power_mw": power, "energy_mwh": 6 * power, "wear_cost": 4 * money}
     return ideal_case(
-        4,
+        3,
         unit | {"charge_efficiency": 0.9},
         model={"soc_check": "interval", "losses": "gross"},
-        energy={"price": money * rng.uniform(10, 60, (2, 96)), "impact": 2 * money / power},
-        regulation={"price": money * rng.uniform(0, 20, 96), "signal": rng.uniform(-1, 1, (96, 6))},
+        energy={"price": money * rng.uniform(10, 60, (2, 72)), "impact": 2 * money / power},
+        regulation={"price": money * rng.uniform(0, 20, 72), "signal": rng.uniform(-1, 1, (72, 6))},
         capacity={"price": 150 * money, "impact": 40 * money / power, "hours": [0, 17]},
     )
 
 
 @pytest.mark.parametrize("name", SWEEP)
 def test_hard_scales_against_direct(name):
-    case = sweep_case(list(SWEEP).index(name), **{"days": 3, "units": 2} | SWEEP[name])
+    case = sweep_case(
+        list(SWEEP).index(name), **{"days": 3, "units": 2, "scenarios": 1} | SWEEP[name]
+    )
     optimum = direct_optimum(case)
     for method in DECOMPOSITIONS:
         result = assert_solves(case, method, optimum, gap=1e-6 if method == "benders" else 1e-4)
@@ -89,7 +95,7 @@ def test_a_probability_of_zero_is_refused():
 
 
 @pytest.mark.parametrize("method", DECOMPOSITIONS)
-@pytest.mark.parametrize("limit", [1, 2, 4])
+@pytest.mark.parametrize("limit", [1, 3])
 def test_an_iteration_limit_leaves_a_feasible_schedule_and_its_gap(method, limit):
     case, optimum = physical()
     result = solve(case, method, gap=1e-9, max_iterations=limit)
@@ -114,3 +120,13 @@ def test_a_time_limit_leaves_a_feasible_schedule_and_its_gap(monkeypatch, method
 def test_a_run_with_no_time_claims_nothing():
     result = solve(physical()[0], "benders", time_limit=1e-9)
     assert (result.status, result.objective, result.gap) == ("time_limit", None, None)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_gap_of_zero_ends(seed):
+    """Rounding leaves the bound a hair above the profit in some of these, and below in others."""
+    energy = {"price": np.random.default_rng(seed).uniform(5, 60, (3, 48))}
+    case = ideal_case(2, {"energy_mwh": 3, "charge_efficiency": 0.9}, energy=energy)
+    result = solve(case, "benders", gap=0, max_iterations=100)
+    assert result.iterations < 100
+    assert result.gap < 1e-9

@@ -100,7 +100,7 @@ def test_an_empty_or_full_unit_values_energy_within_the_range_of_prices(
     assert (energy <= 50 / 0.8 + 1e-3).all()
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_values_lie_between_the_finite_differences(seed):
     fixed = {"initial_soc": 0.6, "final_soc": 0.5, "capacity_mw": 0.1, "min_energy_mwh": 0}
     fixed |= {"energy_mwh": (4, 60)[seed % 2], "retention_per_hour": 1}

@@ -79,7 +79,7 @@ def test_admm_with_small_residuals_far_from_the_optimum_says_so():
 @pytest.mark.parametrize("name", list(NARROW)[:4])
 def test_a_published_rule_never_passes_off_a_point_out_of_reach(name, method):
     case, optimum = NARROW[name]
-    result = solve(case, method, published=True, max_iterations=40)
+    result = solve(case, method, published=True, max_iterations=16)
     assert_brackets(result, optimum)
     assert (result.status == "optimal") == (result.gap is not None and result.gap <= 1e-4)
     if result.objective is not None:

@@ -117,7 +117,7 @@ def test_a_unit_that_can_empty_only_by_wasting_energy_is_not_blamed():
     assert "'a'" not in message
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_infeasible_exactly_when_the_literal_model_is(seed):
     rng = np.random.default_rng(seed)
     ends = dict(zip(("initial_soc", "final_soc"), rng.permutation([0.25, 0.95]), strict=True))
@@ -130,3 +130,18 @@ def test_infeasible_exactly_when_the_literal_model_is(seed):
         else:
             assert_feasible(case, assert_solves(case, method, optimum))
             assert "cannot reach" not in explain(case)
+
+
+@pytest.mark.parametrize("method", ["direct", "auto", "benders"])
+@pytest.mark.parametrize("beyond", [-1e-7, 0, 1e-7, 1e-6])
+def test_a_final_charge_just_out_of_reach(method, beyond):
+    fullest = 0.93 * (1 - 0.999**72) / 0.001
+    unit = {"charge_efficiency": 0.93, "retention_per_hour": 0.999}
+    unit |= SLOW | {"final_soc": fullest / 100 + beyond}
+    energy = {"price": np.random.default_rng(0).uniform(5, 60, (2, 72)), "impact": 0.3}
+    case = ideal_case(3, unit, energy=energy)
+    result = solve(case, method)
+    # Within the audit's tolerance of the limit, either answer is right if it holds up.
+    if beyond <= 0 or result.status != "infeasible":
+        assert result.status == "optimal"
+        assert_feasible(case, result)

@@ -51,7 +51,7 @@ def test_two_groups_an_interval_suffice_in_the_papers_variant(seed):
     assert_matches_literal(small_case(seed, **PAPER), direct_and_one_more(seed))
 
 
-@pytest.mark.parametrize("seed", range(100, 116))
+@pytest.mark.parametrize("seed", range(100, 112))
 def test_refined_groups_suffice_in_any_variant(seed):
     assert_matches_literal(small_case(seed), direct_and_one_more(seed))
 

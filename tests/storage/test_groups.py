@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from decomp.storage.groups import Groups, Ranking, pack
+from decomp.storage.groups import Groups, Ranking, Signal, pack
 
 
 def rough_signal(rng):
@@ -15,12 +15,12 @@ def rough_signal(rng):
 
 def split_at_random(rng, signal, groups):
     bands = pack(rng.choice(groups.segments[0], 4), rng.uniform(-1, 1, 4))
-    return groups.split(signal, bands, np.unique(rng.integers(0, signal.size, 3)))
+    return groups.split(Signal(signal), bands, np.unique(rng.integers(0, signal.size, 3)))
 
 
 def labels(signal, groups):
     """The group of each sample, in time."""
-    ranking = Ranking(signal, groups.edges)
+    ranking = Ranking(Signal(signal), groups.edges)
     return ranking.in_time(ranking.spread(np.arange(len(groups)))).astype(int)
 
 
@@ -53,7 +53,7 @@ def test_splitting_keeps_a_partition_and_never_merges(seed):
 
 def test_flattest_cuts_the_top_or_fills_the_bottom():
     signal = np.array([[0.9, 0.1, 0.5], [0.9, 0.1, 0.5], [-0.9, -0.1, -0.5]])
-    ranking = Ranking(signal, Groups.by_sign(signal).edges)
+    ranking = Ranking(Signal(signal), Groups.by_sign(signal).edges)
     response = ranking.in_time(ranking.flattest(np.array([0.3, 0.7, -0.3])))
     expected = [[0.4, 0.1, 0.4], [0.9, 0.6, 0.6], [-0.4, -0.1, -0.4]]
     assert response == pytest.approx(np.array(expected))
@@ -64,10 +64,19 @@ def test_flattest_keeps_each_total_and_misses_no_more_than_it_must(seed):
     rng = np.random.default_rng(seed)
     signal = rough_signal(rng)
     groups = split_at_random(rng, signal, Groups.by_sign(signal))
-    ranking, sign = Ranking(signal, groups.edges), np.where(groups.up, 1, -1)
+    ranking, sign = Ranking(Signal(signal), groups.edges), np.where(groups.up, 1, -1)
     means = sign * np.clip(rng.uniform(-0.2, 1.2, len(groups)), 0, 1)
     response = ranking.flattest(means)
     assert ranking.mean(response) == pytest.approx(means, abs=1e-12)
     missed = ranking.mean(abs(response - ranking.values))
     assert missed == pytest.approx(abs(means - groups.means), abs=1e-12)
     assert abs(ranking.spread(sign) * response - 0.5).max() <= 0.5 + 1e-12
+
+
+def test_flattest_is_as_exact_for_a_faint_signal():
+    """The score is a ratio, so it is no more forgiving of an interval that is nearly zero."""
+    signal = np.random.default_rng(0).uniform(0, 1, (24, 8))
+    signal[-1] *= 1e-14
+    ranking = Ranking(Signal(signal), Groups.by_sign(signal).edges)
+    means = 0.8 * ranking.groups.means
+    assert ranking.mean(ranking.flattest(means)) / means == pytest.approx(1)
