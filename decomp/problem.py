@@ -27,8 +27,8 @@ class Problem(Protocol):
 
 
 class StorageProblem:
-    def __init__(self, case: Case) -> None:
-        self.case, self.model = case, Fleet(case)
+    def __init__(self, fleet: Fleet) -> None:
+        self.case, self.model = fleet.case, fleet
 
     def obstacle(self) -> str | None:
         return obstacles.oversold(self.case)

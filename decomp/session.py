@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -15,6 +16,7 @@ from decomp.coordinator.options import Options, check_count
 from decomp.errors import DecompError, InputError, nearest
 from decomp.interrupts import Interrupts
 from decomp.problem import Problem, StorageProblem
+from decomp.storage.fleet import Fleet
 
 if TYPE_CHECKING:
     from decomp.result import Result
@@ -23,7 +25,7 @@ T = TypeVar("T")
 BACKENDS = ("auto", "serial", "ray", "mpi")
 MAX_WORKERS = 10_000
 
-RAY_START_S = 4.0
+RAY_START_S = 2.0
 SECONDS_A_VARIABLE = 8e-6  # for one solve on one core
 # A smaller one-piece solve is no more likely to crash than any block, and needs no child process.
 SAFE_VARIABLES = 20_000
@@ -75,7 +77,7 @@ class Workers:
         if backend != "mpi":
             seconds = solves * effort(load(), method)
             saved = seconds * (1 - 1 / (self.workers or actors.cores()))
-            backend = backend or ("ray" if saved > RAY_START_S else "serial")
+            backend = backend or ("ray" if saved > RAY_START_S and os.name == "posix" else "serial")
         with Interrupts() as interrupts:
             watcher = replace(watcher, interruptions=lambda: interrupts.count)
             try:
@@ -99,6 +101,11 @@ class Workers:
         return "mpi" if actors.under_mpi() else None
 
 
+def writes_files() -> bool:
+    """Every MPI rank runs the user's program, and only one of them may write its output."""
+    return actors.is_root()
+
+
 @dataclass(frozen=True)
 class Session:
     pool: actors.Pool
@@ -114,9 +121,7 @@ class Session:
         return result
 
     def run(self, subject: Any, options: Options) -> Result:
-        problem: Problem = (
-            StorageProblem(subject) if isinstance(subject, Case) else subject.pose(self.pool)
-        )
+        problem = self._pose(subject)
         outline = problem.model.outline
 
         def coordinate(pool: actors.Pool) -> Report:
@@ -142,13 +147,22 @@ class Session:
         seconds = report.earlier_seconds + time.monotonic() - self.began
         return assemble(dataset, report, attrs | {"seconds": seconds})
 
+    def _pose(self, subject: Any) -> Problem:
+        if isinstance(subject, Case | Fleet):
+            return StorageProblem(Fleet(subject) if isinstance(subject, Case) else subject)
+        try:
+            problem: Problem = subject.pose(self.pool, lambda: self.watcher.interruptions() > 0)
+        except actors.Halted:
+            raise KeyboardInterrupt from None
+        return problem
+
 
 def effort(subject: Any, method: str = "auto") -> float:
     """Roughly how many seconds of one core a solve takes that more cores could share."""
     if method == "direct":
         return 0.0
     if isinstance(subject, Case):
-        outline = StorageProblem(subject).model.outline
+        outline = Fleet(subject).outline
         scenarios, variables = len(outline.probabilities), int(outline.sizes.sum())
         variables *= 10 if outline.relaxed else 1
     else:

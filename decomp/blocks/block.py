@@ -1,5 +1,6 @@
 """A block: stages solved as one program, and refined until their solution is feasible."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,8 +10,8 @@ from decomp.blocks.elastic import FIRST_PENALTY, Elastic
 from decomp.blocks.join import Joined
 from decomp.blocks.protocol import EXACT, Answer, Outcome, Question, Stage
 
-# Before any profit is known, the share of a block's value that settling its stages may lose.
-FIRST_LOSS = 1e-5
+# Coarse stages mislead a long block, so each is first refined alone for this many rounds.
+REHEARSALS = 2
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,7 @@ class Block:
     ) -> None:
         self.stages, self.weights = stages, weights
         self.links, self.exposed, self.table = links, exposed, table
-        self.penalty, self.solves = FIRST_PENALTY, 0
+        self.penalty, self.solves, self.rehearsed = FIRST_PENALTY, 0, False
         self.compiled: tuple[Joined, Elastic] | None = None
         self.feasible: dict[bytes, Solved] = {}  # by target: the latest, and the best so far
 
@@ -65,48 +66,66 @@ class Block:
     def _refine(self, question: Question) -> Solved:
         while True:
             solved = self._solve(question)
-            if solved.answer.walls or question.tolerance == np.inf:
+            if not self._tighten(solved, question.tolerance):
                 return solved
-            finer = [
-                stage.refine(x, question.tolerance)
-                for stage, x in zip(self.stages, solved.points, strict=True)
-            ]
-            if not any(finer):
-                return solved
-            self.stages = [new or old for new, old in zip(finer, self.stages, strict=True)]
-            self.compiled = None
-            if len(finer) > 1 and (settled := self._settle(question, solved)):
+            if len(self.stages) == 1:
+                continue
+            if not self.rehearsed:
+                self._rehearse(question, solved)
+            elif settled := self._settle(question, solved):
                 return settled
 
-    def _settle(self, question: Question, solved: Solved) -> Solved | None:
-        """Refine each failing stage alone, with its links held where the block put them.
+    def _tighten(self, solved: Solved, tolerance: float) -> bool:
+        """Refine the stages in which `solved` is not feasible, and say if there were any."""
+        if solved.answer.walls or tolerance == np.inf:
+            return False
+        finer = [s.refine(x, tolerance) for s, x in zip(self.stages, solved.points, strict=True)]
+        if any(finer):
+            self.stages = [new or old for new, old in zip(finer, self.stages, strict=True)]
+            self.compiled = None
+        return any(finer)
 
-        That spares the stages that pass a new solve. None if it loses too much.
+    def _alone(self, question: Question, solved: Solved) -> Iterator[tuple[int, "Block", Question]]:
+        """Each stage refined since `solved`, as a block that holds its links where they were.
+
+        A stage alone solves several times faster than its share of the whole.
         """
-        points, loss = list(solved.points), 0.0
         for k, old in enumerate(solved.stages):
-            if self.stages[k] is old:
-                continue
-            lower, _, upper = self.table[:, self.links[k]]
-            free = lower < upper
-            target = (points[k][old.links] - lower)[free] / (upper - lower)[free]
-            alone = Block(
-                [self.stages[k]], np.ones(1), self.links[[k]], self.links[k][free], self.table
-            )
-            found = alone._refine(
-                Question(0, target, None, None, question.tolerance, wary=question.wary)
-            )
-            self.solves += alone.solves
-            self.stages[k] = alone.stages[0]
-            lost = old.program.value(points[k]) - found.answer.value
+            if self.stages[k] is not old:
+                lower, _, upper = self.table[:, self.links[k]]
+                free = lower < upper
+                target = (solved.points[k][old.links] - lower)[free] / (upper - lower)[free]
+                links = self.links[[k]]
+                alone = Block([self.stages[k]], np.ones(1), links, links[0, free], self.table)
+                yield (
+                    k,
+                    alone,
+                    Question(k, target, tolerance=question.tolerance, wary=question.wary),
+                )
+                self.stages[k] = alone.stages[0]
+                self.solves += alone.solves
+
+    def _rehearse(self, question: Question, solved: Solved) -> None:
+        self.rehearsed = True
+        for _, alone, held in self._alone(question, solved):
+            for _ in range(REHEARSALS):
+                if not alone._tighten(alone._solve(held), held.tolerance):
+                    break
+
+    def _settle(self, question: Question, solved: Solved) -> Solved | None:
+        """Make each stage feasible alone. None if holding its links loses too much."""
+        points, loss = list(solved.points), 0.0
+        for k, alone, held in self._alone(question, solved):
+            found = alone._refine(held)
+            lost = solved.stages[k].program.value(points[k]) - found.answer.value
             loss += np.inf if found.answer.walls else self.weights[k] * lost
             points[k] = found.points[0]
-        answer = replace(solved.answer, value=solved.answer.value - loss)
-        allowed = question.precision
-        if allowed == np.inf:
-            allowed = FIRST_LOSS * abs(solved.answer.value)
+        allowed = question.loss * abs(solved.answer.value)
+        if question.precision < np.inf:
+            allowed = question.precision
         if loss == np.inf or (question.tolerance <= EXACT and loss > allowed):
             return None
+        answer = replace(solved.answer, value=solved.answer.value - loss)
         return Solved(answer, list(self.stages), points, solved.slopes)
 
     def _solve(self, question: Question) -> Solved:
@@ -128,15 +147,12 @@ class Block:
         intercept, slopes = elastic.cut(solution)
         links = solution.x[: len(target)]
         value = joined.program.value(solution.x)
-        if question.price is None and not walls:
-            # Rounding must not lift a feasible value above what is proven possible.
-            value = min(value, intercept + float(slopes @ target))
         answer = Answer(links, value * money, intercept * money, slopes * money, tuple(walls))
         points = joined.primal(solution.x)
-        duals = joined.dual(solution.y) if question.price is None else []
+        duals = joined.dual(solution.y)
         stage_slopes = [
             stage.program.slopes(x, y)[stage.links]
-            for stage, x, y in zip(self.stages, points, duals, strict=False)
+            for stage, x, y in zip(self.stages, points, duals, strict=True)
         ]
         return Solved(answer, list(self.stages), points, stage_slopes)
 

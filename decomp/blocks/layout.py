@@ -1,6 +1,7 @@
 """Which stages form each block, and which links join the blocks."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -41,14 +42,12 @@ class Layout:
                 for a, b, s in zip(first, last, scenario, strict=True)
             ]
             self.weights = outline.probabilities[scenario]
-            states = outline.states.shape[3]
-            used = outline.links(last - 1, scenario)
-            used[:, :states] = outline.links(first, scenario)[:, :states]
+            used = _outer_links(outline, edges, first, last, scenario)
 
         lower, guess, upper = outline.table
-        is_open = (np.bincount(used.ravel(), minlength=len(lower)) > 1) & (lower < upper)
+        is_open = (np.bincount(used[used >= 0], minlength=len(lower)) > 1) & (lower < upper)
         self.numbers = np.flatnonzero(is_open)  # of the open links, in the outline
-        self.block, place = np.nonzero(is_open[used])  # of each copy
+        self.block, place = np.nonzero(is_open[used] & (used >= 0))  # of each copy
         self.link = np.searchsorted(self.numbers, used[self.block, place])  # of each copy
         self.first_copy = np.searchsorted(self.block, np.arange(len(self.spans) + 1))
         self.lower, self.range = lower[is_open], (upper - lower)[is_open]
@@ -87,3 +86,19 @@ class Layout:
         """The worker of each block: runs of consecutive blocks, of about equal size."""
         middles = np.cumsum(self.sizes) - self.sizes / 2
         return (middles * min(workers, len(self.spans)) / self.sizes.sum()).astype(np.int64)
+
+
+def _outer_links(outline: Outline, edges: list[int], first: Ints, last: Ints, scenario: Ints) -> Ints:
+    """By block: its opening and closing states, and its seasons' shared links. -1 pads a row."""
+    states, width = outline.states.shape[3], outline.shared.shape[2]
+    seasons = [np.unique(outline.seasons[a:b]) for a, b in pairwise(edges)]
+    shared = np.full((len(seasons), width * max(map(len, seasons))), -1)
+    for row, own in zip(shared, seasons, strict=True):
+        row[: width * len(own)] = (width * own[:, None] + np.arange(width)).ravel()
+    return np.hstack(
+        [
+            outline.links(first, scenario)[:, :states],
+            outline.links(last - 1, scenario)[:, states : 2 * states],
+            shared.repeat(len(outline.probabilities), axis=0),
+        ]
+    )

@@ -98,6 +98,7 @@ class Question:
     rho: Floats | None = None
     tolerance: float = EXACT  # for `Stage.refine`
     precision: float = np.inf  # how far apart, in money, the value and the cut may be
+    loss: float = 1e-5  # the same as a share of the value, for when no `precision` is known yet
     keep: Floats | None = None  # the best point so far, whose schedule must not be forgotten
     wary: bool = False  # this block has crashed a worker
 

@@ -44,8 +44,8 @@ class Days(Chain):
             seasons=[case.period_names[period] for period in case.periods],
         )
 
-    def pose(self, pool: Pool) -> ChainProblem:
-        return DaysProblem(self, pool)
+    def pose(self, pool: Pool, halt: Callable[[], bool]) -> ChainProblem:
+        return DaysProblem(self, pool, halt)
 
     def _day(self, period: int, scenario: str) -> Day:
         names = self._case.scenario_names
@@ -84,8 +84,8 @@ class Days(Chain):
 class DaysProblem(ChainProblem):
     objective_units = "USD"
 
-    def __init__(self, days: Days, pool: Pool) -> None:
-        super().__init__(days, pool)
+    def __init__(self, days: Days, pool: Pool, halt: Callable[[], bool]) -> None:
+        super().__init__(days, pool, halt)
         self.case = days._case
         if needs_replay(self.case):
             self.model = Replayed(self.model, days, [each.tracked for each in self.statements])

@@ -84,11 +84,11 @@ class Chain:
     def __repr__(self) -> str:
         return f"Chain({self.periods} period(s), {len(self.scenarios)} scenario(s))"
 
-    def pose(self, pool: Pool) -> ChainProblem:
+    def pose(self, pool: Pool, halt: Callable[[], bool]) -> ChainProblem:
         """Build every stage on the workers, and check the chain. `decomp.solve` calls this."""
         from decomp.chain.problem import ChainProblem
 
-        return ChainProblem(self, pool)
+        return ChainProblem(self, pool, halt)
 
     def _read(self, place: tuple[int, Any]) -> Statement:
         """A worker's task: the stage of a period and scenario, as matrices."""

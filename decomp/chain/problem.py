@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -27,10 +28,10 @@ FEASIBLE = 1e-5  # as a share of the size of a row or a link
 class ChainProblem:
     objective_units = "1"
 
-    def __init__(self, chain: Chain, pool: Pool) -> None:
+    def __init__(self, chain: Chain, pool: Pool, halt: Callable[[], bool]) -> None:
         from decomp.chain.dataset import Shelves
 
-        self.chain, self.statements = chain, _read_all(chain, pool)
+        self.chain, self.statements = chain, _read_all(chain, pool, halt)
         self.links = links = Links(chain, self.statements)
         self.shelves = Shelves(chain, self.statements)
         stages = [
@@ -79,7 +80,7 @@ class ChainProblem:
             report.message += f" {advice}"
 
 
-def _read_all(chain: Chain, pool: Pool) -> list[Statement]:
+def _read_all(chain: Chain, pool: Pool, halt: Callable[[], bool]) -> list[Statement]:
     """The stages, scenario after scenario."""
     try:
         pool.load(lambda: chain)
@@ -93,7 +94,7 @@ def _read_all(chain: Chain, pool: Pool) -> list[Statement]:
     places = [(period, name) for name in chain.scenarios for period in range(chain.periods)]
     edges = np.linspace(0, len(places), min(pool.size, len(places)) + 1).astype(int)
     shares = {worker: places[edges[worker] : edges[worker + 1]] for worker in range(len(edges) - 1)}
-    replies = pool.map("_read", shares)
+    replies = pool.map("_read", shares, halt)
     statements = []
     seen: dict[tuple[Variable, ...], tuple[Variable, ...]] = {}  # most stages have the same ones
     for worker, share in shares.items():

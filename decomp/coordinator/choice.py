@@ -1,6 +1,5 @@
 """How each method cuts a model into blocks, and how it starts."""
 
-from itertools import pairwise
 from math import ceil
 
 import numpy as np
@@ -15,7 +14,8 @@ from decomp.coordinator.methods.sensitivities import Sensitivities
 from decomp.coordinator.search import Method, Search
 from decomp.errors import DecompError
 
-BLOCK_VARIABLES = 150_000  # the most in one of auto's blocks, if a period has no more
+BLOCK_VARIABLES = 400_000  # about the most in one of auto's blocks, if a period has no more
+REFINED = 4  # about how much refining enlarges a stage
 DIRECT_BYTES = 1_800  # the memory of one solve, for each variable
 DIRECT_GAP = 2e-7  # the one-piece solve is the reference, so it aims at least this close
 
@@ -28,11 +28,11 @@ def lay_out(outline: Outline, method: str) -> Layout:
     if method != "auto":
         return Layout(outline, list(range(outline.periods + 1)))
     # A solve takes time in proportion to its size, and each link costs passes: so cut seldom.
-    changes = np.flatnonzero(np.diff(outline.seasons)) + 1
-    edges = [0]
-    for first, last in pairwise([0, *changes, outline.periods]):
-        pieces = min(ceil(outline.sizes[first:last].sum() / BLOCK_VARIABLES), last - first) or 1
-        edges += [int(first + (last - first) * (k + 1) // pieces) for k in range(pieces)]
+    room = BLOCK_VARIABLES / (REFINED if outline.relaxed else 1)
+    before = np.cumsum([0, *outline.sizes])
+    pieces = ceil(before[-1] / room) or 1
+    inner = np.searchsorted(before, before[-1] * np.arange(1, pieces) / pieces)
+    edges = sorted({0, *inner.tolist(), outline.periods})
     return Layout(outline, edges)
 
 

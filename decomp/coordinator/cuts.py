@@ -46,7 +46,7 @@ class Cuts:
         self.idle = np.empty(0, dtype=np.int64)
         self.prices = np.zeros(len(layout.link))  # by copy: the slopes that prove the last bound
         self.masters: dict[str, Any] = {}
-        self.money = 0.0
+        self.money = 0.0  # the master's unit: about a hundredth of a typical cut
 
     def add(self, answers: dict[int, Answer]) -> None:
         rows: list[tuple[int, bool, float, Floats]]
@@ -168,10 +168,9 @@ class Cuts:
 
     def _master(self, name: str) -> Any:
         n, weights = self.count, self.layout.weights
-        # The LP counts in hundredths of a typical cut.
         sizes = abs(self.intercept) + abs(self.slopes).sum(axis=1)
         money = max(float(sizes[~self.wall].mean()), 1e-3) / 100
-        if not 1e-3 < self.money / money < 1e3:
+        if not 1e-2 < self.money / money < 1e2:
             self.money, self.masters = money, {}
         if name not in self.masters:
             highs = self.masters[name] = new_highs()

@@ -1,10 +1,20 @@
-"""The duals of the links: what one more unit of each would be worth."""
+"""The duals of the links: what one more unit of each would be worth.
+
+Where a block's value has a kink, as at the edge of its reach, its own duals are any slopes of that
+kink, however steep. The prices that prove the bound are the ones that agree with the other blocks.
+"""
+
+from contextlib import suppress
 
 import numpy as np
 
+from actors import Halted
 from decomp.arrays import Floats
-from decomp.blocks.protocol import Outcome
+from decomp.blocks.protocol import Outcome, Question
 from decomp.coordinator.search import Search
+from decomp.errors import DecompError
+
+AGREEMENT = 0.01  # two slopes agree if, over a link's range, they part by this share of the value
 
 
 def link_values(search: Search, outcomes: list[list[Outcome]]) -> tuple[Floats, Floats]:
@@ -12,21 +22,9 @@ def link_values(search: Search, outcomes: list[list[Outcome]]) -> tuple[Floats, 
     layout, outline = search.layout, search.crew.model.outline
     states = outline.states.shape[3]
     slopes = np.array([[outcome.slopes for outcome in periods] for periods in outcomes])
-
-    # Where a block's value has a kink at a link, its own dual is any slope of that kink. The
-    # prices that prove the bound are the ones that agree with the neighbouring blocks.
-    prices = search.cuts.prices / layout.range[layout.link]
-    for block, span in enumerate(layout.spans if layout.edges else []):
-        copies, scenario = layout.copies(block), span.scenarios[0]
-        numbers = layout.numbers[layout.link[copies]]
-        for period, part in (
-            (span.periods[0], slice(states)),
-            (span.periods[-1], slice(states, 2 * states)),
-        ):
-            own = outline.links(np.array([period]), np.array([scenario]))[0, part]
-            slopes[scenario, period, part][np.isin(own, numbers)] = prices[copies][
-                np.isin(numbers, own)
-            ]
+    if len(layout.numbers):
+        values = np.array([[outcome.value for outcome in periods] for periods in outcomes])
+        _reconcile(search, slopes, values)
 
     # A state is worth what it earns after the boundary, and what it costs before. These differ only
     # at a bound, where any value between them is a dual and the steeper may have no limit.
@@ -34,11 +32,41 @@ def link_values(search: Search, outcomes: list[list[Outcome]]) -> tuple[Floats, 
     earns, costs = np.hstack([earns, costs[:, -1:]]), np.hstack([earns[:, :1], costs])
     by_state = np.where(abs(earns) <= abs(costs), earns, costs)
 
+    by_period = np.tensordot(outline.probabilities, slopes[..., 2 * states :], 1)
     by_season = np.zeros(outline.shared.shape[1:])
-    np.add.at(
-        by_season,
-        outline.seasons,
-        np.tensordot(outline.probabilities, slopes[..., 2 * states :], 1),
-    )
-    by_season.flat[layout.numbers[layout.shared]] = layout.total(prices)[layout.shared]
+    np.add.at(by_season, outline.seasons, by_period)
     return outline.sense * by_state, outline.sense * by_season
+
+
+def _reconcile(search: Search, slopes: Floats, values: Floats) -> None:
+    """Make `slopes`, by (scenario, period, link of the stage), agree with the bound's prices.
+
+    The prices cover only the open links. A block that disagrees with them on a state, and has other
+    links, is solved again at those prices for the slopes that go with them.
+    """
+    layout, outline, best = search.layout, search.crew.model.outline, search.standing.best
+    assert best is not None
+    tolerance = search.standing.loose if search.relaxed else np.inf
+    questions = []
+    for block, span in enumerate(layout.spans):
+        periods, scenarios = span.stages()
+        copies = layout.copies(block)
+        links, prices = layout.link[copies], search.cuts.prices[copies]
+        # By (stage, link of the stage, copy): whether the two are the same link.
+        same = outline.links(periods, scenarios)[..., None] == layout.numbers[links]
+        own = np.tensordot(slopes[scenarios, periods], same, 2)
+        excess = own - prices / layout.range[links]
+        slopes[scenarios, periods] -= same @ (excess / same.sum(axis=(0, 1)))
+
+        at_stake = abs(values[scenarios, periods]) @ same.any(axis=1)
+        disagrees = abs(excess) * layout.range[links] > AGREEMENT * at_stake
+        if disagrees[~layout.shared[links]].any() and not same.any(axis=2).all():
+            questions.append(Question(block, best[links], prices, tolerance=tolerance))
+
+    # The schedule matters more than its duals: a limit or a failed solve must not lose it.
+    with suppress(Halted, DecompError):
+        for block, priced in search.crew.ask("outcomes", questions, search.halt).items():
+            periods, scenarios = layout.spans[block].stages()
+            closed = ~np.isin(outline.links(periods, scenarios), layout.numbers)
+            found = np.array([outcome.slopes for outcome in priced])
+            slopes[scenarios, periods] = np.where(closed, found, slopes[scenarios, periods])

@@ -19,6 +19,8 @@ from decomp.coordinator.search import Method, Search, Tally
 from decomp.errors import DecompError
 from decomp.solvers.engines import Infeasible
 
+PUBLISHED_PASSES = 100  # the plain rules can creep for ever, so they have a limit by default
+
 
 @dataclass(frozen=True)
 class Watcher:
@@ -58,6 +60,7 @@ class Loop:
         )
         aim = min(options.gap, choice.DIRECT_GAP) if options.method == "direct" else options.gap
         self.search = Search(Crew(model, layout, pool, watcher.say), options, aim, self._halt)
+        self.limit = options.max_iterations or (PUBLISHED_PASSES if options.published else np.inf)
         self.history: list[Row] = []
         self.method: Method | None
         if saved:
@@ -80,7 +83,7 @@ class Loop:
     def _search(self) -> str:
         search, standing = self.search, self.search.standing
         while (status := self._verdict()) is None:
-            search.closing = len(self.history) + 1 == self.options.max_iterations
+            search.closing = len(self.history) + 1 == self.limit
             try:
                 self._pass()
             except Halted:
@@ -104,6 +107,7 @@ class Loop:
         else:
             assert method is not None
             self.method = method.step(search)
+        standing.absorb_rounding()
         self._record(method.name if method else self.name)
         if self.options.checkpoint:
             checkpoint.save(search, self.model.fingerprint, self.name, self.method, self.history)
@@ -112,14 +116,14 @@ class Loop:
         return self.search.standing.estimate > self.search.standing.profit
 
     def _verdict(self) -> str | None:
-        standing, limit = self.search.standing, self.options.max_iterations
+        standing = self.search.standing
         if relative_gap(standing.profit, standing.bound) <= self.search.aim:
             return "optimal"
         if self.watcher.interruptions():
             return "interrupted"
         if self._halt():
             return "time_limit"
-        if limit is not None and len(self.history) >= limit:
+        if len(self.history) >= self.limit:
             return "iteration_limit"
         return "stalled" if self.method is None and not self._unproven() else None
 
@@ -182,8 +186,12 @@ class Loop:
                 report.outcomes[scenario].append(outcome)
         # A block that was rebuilt has been solved again, so take the profit from what came back.
         values = [sum(outcome.value for outcome in periods) for periods in report.outcomes]
-        profit = min(float(outline.probabilities @ values), standing.bound)
-        report.profit, gap = self._signed(profit), relative_gap(profit, standing.bound)
+        standing.profit = float(outline.probabilities @ values)
+        standing.absorb_rounding()
+        report.profit = self._signed(standing.profit)
+        if np.isfinite(standing.bound):
+            report.bound = self._signed(standing.bound)
+        gap = relative_gap(standing.profit, standing.bound)
         report.gap = gap if np.isfinite(gap) else None
         if gap <= self.options.gap:
             report.status = "optimal"

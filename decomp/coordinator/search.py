@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, Protocol
 
 import numpy as np
@@ -14,7 +14,7 @@ from decomp.coordinator.crew import Crew
 from decomp.coordinator.cuts import Cuts
 from decomp.coordinator.options import Options
 
-PRECISION = 0.1  # the part of the wanted gap that the blocks' own errors may use up
+PRECISION = 0.3  # the part of the wanted gap that the blocks' own errors may use up
 
 
 class Method(Protocol):
@@ -44,6 +44,11 @@ class Standing:
     lead: Floats | None = None
     bound: float = np.inf
     loose: float = 1e-3  # the tolerance for refining stages while links still move
+
+    def absorb_rounding(self) -> None:
+        """Lift a bound that a solver's tolerance has left below the profit. More stays in sight."""
+        if 0 < self.profit - self.bound < 1e-7 * max(abs(self.profit), 1):
+            self.bound = self.profit
 
 
 @dataclass
@@ -77,7 +82,7 @@ class Search:
     @property
     def distance(self) -> float:
         """From the lead up to the bound, in money."""
-        return self.standing.bound - self.standing.estimate
+        return max(self.standing.bound - self.standing.estimate, 0.0)
 
     def hold(self, point: Floats, exact: bool = False) -> Pass:
         """Solve every block with its links held at `point`."""
@@ -121,20 +126,15 @@ class Search:
 
     def questions(self, point: Floats, exact: bool) -> list[Question]:
         layout, best = self.layout, self.standing.best
-        tolerance = EXACT if exact else self.standing.loose
+        tolerance = np.inf if not self.relaxed else EXACT if exact else self.standing.loose
         ends = layout.first_copy[1:-1]
         targets = np.split(point[layout.link], ends)
         keep = [None] * len(targets) if best is None else np.split(best[layout.link], ends)
         precision = PRECISION * self.slack * self.parts
+        common = Question(0, point, tolerance=tolerance, loss=PRECISION * self.aim)
         return [
-            Question(
-                block,
-                target,
-                None,
-                None,
-                tolerance if self.relaxed else np.inf,
-                precision[block],
-                keep[block],
+            replace(
+                common, block=block, target=target, precision=precision[block], keep=keep[block]
             )
             for block, target in enumerate(targets)
         ]

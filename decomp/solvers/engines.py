@@ -93,6 +93,24 @@ def is_infeasible(program: Program) -> bool:
 class Piqp:
     """A proximal interior-point method, which keeps its symbolic factorisation."""
 
+    @staticmethod
+    def can_order(program: Program) -> bool:
+        """Whether its fill-reducing ordering is safe on this program.
+
+        That ordering, Eigen's AMD, hashes each row and column by summing its neighbours' indices
+        in 32 bits, unless it is dense enough to be set aside. An overflow crashes or never ends.
+        """
+        size = sum(program.A.shape)
+        if size < 100_000:
+            return True
+        degrees = np.concatenate(
+            [
+                program.A.count_nonzero(axis=0) + program.Q.count_nonzero(axis=0),
+                program.A.count_nonzero(axis=1),
+            ]
+        )
+        return bool(degrees[degrees < 10.1 * np.sqrt(size)].max(initial=0) < 2**31 / size)
+
     def __init__(self, program: Program) -> None:
         self.equal = equal = program.row_lower == program.row_upper
         self.solver = piqp.SparseSolver()

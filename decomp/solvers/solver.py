@@ -34,7 +34,8 @@ class Solver:
         if not len(program.c):
             return self._check_constant(program)
         best = None
-        for maker in self._order(program)[1 if wary else 0 :]:
+        order = self._order(program)
+        for maker in order[1:] if wary and len(order) > 1 else order:
             best = _merge(best, self._try(maker, program, program))
             if best and best.error <= OPTIMAL * max(abs(best.value), 1):
                 break
@@ -44,11 +45,10 @@ class Solver:
 
     @staticmethod
     def _order(program: Program) -> list[Maker]:
-        if not program.linear:
-            return [Piqp, Clarabel]
-        if len(program.c) > SIMPLEX_COLUMNS:
-            return [Piqp, Clarabel, Highs]
-        return [Highs, Clarabel, Piqp]
+        order: list[Maker] = [Piqp, Clarabel]
+        if program.linear:
+            order = [*order, Highs] if len(program.c) > SIMPLEX_COLUMNS else [Highs, Clarabel, Piqp]
+        return order if Piqp.can_order(program) else [maker for maker in order if maker is not Piqp]
 
     @staticmethod
     def _check_constant(program: Program) -> Solution:
@@ -64,6 +64,10 @@ class Solver:
         if output is None or not all(np.isfinite(part).all() for part in output):
             return None
         solution = certify(judged, *output)
+        # Many small violations can add up to a point that earns more than any feasible one.
+        crossing = judged.value(solution.x) - solution.bound
+        if crossing > OPTIMAL * max(abs(solution.value), 1):
+            return None
         return solution if solution.violation <= FEASIBLE else None
 
     def _polish(self, program: Program, best: Solution, precision: float) -> Solution:

@@ -8,7 +8,7 @@ from decomp.arrays import Floats, Ints
 from decomp.case import Case
 from decomp.storage.groups import Groups
 from decomp.storage.products import capacity, regulation
-from decomp.storage.replay import Plan, Replay, day_signal, deployed
+from decomp.storage.replay import Plan, Replay, deployed
 
 MARKETS = ("energy", "regulation", "mileage", "regulation_energy", "reserve", "capacity")
 COSTS = ("wear", "site_penalty")
@@ -33,13 +33,13 @@ class Schedule:
 def account(
     case: Case,
     day: int,
-    prices: dict[str, Floats],
+    scenario: int,
     groups: list[Groups],
     plans: list[Plan],
     closing: Floats,
     excess: list[tuple[Floats, Floats]],
 ) -> Schedule:
-    dt, units = case.grid.dt, case.storage
+    dt, units, prices = case.grid.dt, case.storage, case.day(day, scenario)
     charge, discharge, reserve, opening = (
         np.array([getattr(plan, name) for plan in plans])
         for name in ("charge", "discharge", "reserve", "opening")
@@ -69,9 +69,7 @@ def account(
         if unit.site:
             money["site_penalty"][k] = dt * unit.site.penalty * np.sum(np.add(*excess[k]) ** 2)
         if case.model.losses == "net":
-            series["wasted_mwh"][k] = Replay(
-                case, day, k, plan, day_signal(case, day, prices)
-            ).wasted
+            series["wasted_mwh"][k] = Replay(case, day, scenario, k, plan).wasted
     if any(unit.site for unit in units):
         series["site_over_mw"], series["site_under_mw"] = np.swapaxes(excess, 0, 1)
 

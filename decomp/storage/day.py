@@ -11,7 +11,7 @@ from decomp.storage.accounts import Schedule, account
 from decomp.storage.groups import Groups
 from decomp.storage.position import Market, Position
 from decomp.storage.products import capacity, energy, regulation, reserve
-from decomp.storage.replay import Plan, Replay, day_signal
+from decomp.storage.replay import Plan, Replay, day_signal, sorted_signal
 
 
 def needs_replay(case: Case) -> bool:
@@ -53,9 +53,9 @@ class Day:
     def refine(self, x: Floats, tolerance: float) -> Day | None:
         case = self.case
         series = case.day(self.day, self.scenario)
-        signal, finer = day_signal(case, self.day, series), list(self.groups)
+        signal, finer = sorted_signal(case, self.day, self.scenario), list(self.groups)
         for index, groups in enumerate(self.groups):
-            replay = Replay(case, self.day, index, self._plan(x, index), signal)
+            replay = Replay(case, self.day, self.scenario, index, self._plan(x, index))
             times = np.empty(0, dtype=np.int64)
             if case.model.soc_check == "sample":
                 times = refine.where_energy_strays(replay, tolerance)
@@ -77,7 +77,7 @@ class Day:
         return account(
             self.case,
             self.day,
-            self.case.day(self.day, self.scenario),
+            self.scenario,
             self.groups,
             [self._plan(x, index) for index in units],
             x[self.links[len(units) : 2 * len(units)]],

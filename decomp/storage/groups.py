@@ -77,7 +77,7 @@ class Groups:
         """The mean over each interval's samples."""
         return sum_by(self.interval, self.share * by_group)
 
-    def split(self, signal: Floats, bands: Ints, times: Ints) -> Groups:
+    def split(self, signal: Signal, bands: Ints, times: Ints) -> Groups:
         """These groups with the edges `bands` added, and new segments that start at `times`."""
         edges = np.union1d(self.edges, bands)
         firsts, levels = edges >> SHIFT, edges % 2**SHIFT
@@ -87,22 +87,37 @@ class Groups:
         return Ranking(signal, edges).groups
 
 
+class Signal:
+    """A day's samples, a row an interval, sorted once for all the rankings made of them."""
+
+    def __init__(self, values: Floats) -> None:
+        self.samples = values.shape[1]
+        self.order = (
+            np.argsort(values, axis=1) + self.samples * np.arange(len(values))[:, None]
+        ).ravel()
+        self.values = values.ravel()[self.order]
+        self.levels = pack(np.zeros(1, dtype=np.int64), self.values)
+
+
 class Ranking:
     """A day's samples in the order of their groups, each group's by rising value."""
 
-    def __init__(self, signal: Floats, edges: Ints) -> None:
-        flat = signal.ravel()
-        firsts = np.unique(edges >> SHIFT)
-        keys = pack(np.repeat(firsts, np.diff(firsts, append=flat.size)), flat)
-        self.order = np.argsort(keys)
-        self.values = flat[self.order]
-        starts = np.searchsorted(keys, edges, sorter=self.order)
-        counts = np.diff(starts, append=flat.size)
+    def __init__(self, signal: Signal, edges: Ints) -> None:
+        self.order, self.values, levels = signal.order, signal.values, signal.levels
+        size, firsts = len(levels), np.unique(edges >> SHIFT)
+        lengths = np.diff(firsts, append=size)
+        if len(firsts) * signal.samples > size:
+            # Some intervals are cut. A stable sort of small integers takes linear time.
+            segment = np.arange(len(firsts), dtype=np.min_scalar_type(len(firsts))).repeat(lengths)
+            again = np.argsort(segment[self.order], kind="stable")
+            self.order, self.values, levels = self.order[again], self.values[again], levels[again]
+        starts = np.searchsorted(np.repeat(firsts << SHIFT, lengths) + levels, edges)
+        counts = np.diff(starts, append=size)
         self.starts = starts[counts > 0]
         self.stops = self.starts + counts[counts > 0]
         sums = np.zeros(len(edges))
         sums[counts > 0] = np.add.reduceat(self.values, self.starts)
-        self.groups = Groups._of(edges, counts, sums, signal.shape[1])
+        self.groups = Groups._of(edges, counts, sums, signal.samples)
 
     def spread(self, by_group: Floats) -> Floats:
         return np.repeat(by_group, self.groups.counts)
@@ -121,18 +136,26 @@ class Ranking:
 
         Cutting the top, or filling the bottom, leaves the extremes as mild as they can be.
         """
-        moved = (means - self.groups.means) * self.groups.counts
-        size = len(self.values)
-        ceiling = _ceiling(self.values, self.starts, self.stops, -moved)
-        floor = -_ceiling(-self.values[::-1], size - self.stops, size - self.starts, moved)
-        return np.minimum(np.maximum(self.values, self.spread(floor)), self.spread(ceiling))
+        # In units of each group's mean, or a faint group would drown in the others' rounding.
+        unit = np.where(self.groups.means == 0, 1, abs(self.groups.means))
+        moved = (means - self.groups.means) * self.groups.counts / unit
+        values, size = self.values / self.spread(unit), len(self.values)
+        running = np.concatenate([[0], np.cumsum(values)])
+        ceiling = _ceiling(values, running, self.starts, self.stops, -moved)
+        floor = -_ceiling(
+            -values[::-1], running[::-1], size - self.stops, size - self.starts, moved
+        )
+        floor, ceiling = self.spread(floor * unit), self.spread(ceiling * unit)
+        return np.minimum(np.maximum(self.values, floor), ceiling)
 
 
-def _ceiling(values: Floats, starts: Ints, stops: Ints, cut: Floats) -> Floats:
-    """For each rising run of `values`, the level above which the run holds `cut` in all."""
-    running = np.concatenate([[0], np.cumsum(values)])
+def _ceiling(values: Floats, running: Floats, starts: Ints, stops: Ints, cut: Floats) -> Floats:
+    """For each rising run of `values`, the level above which the run holds `cut` in all.
+
+    `running[j] - running[i]` is the sum of `values[i:j]`.
+    """
     # Bisect for the first sample that is above the level.
-    low, high = starts, stops - 1
+    low, high = np.where(cut > 0, starts, stops - 1), stops - 1
     while (low < high).any():
         middle = (low + high) // 2
         above = running[stops] - running[middle] - (stops - middle) * values[middle] <= cut

@@ -6,9 +6,9 @@ from decomp.arrays import Bools, Floats, Ints, sum_by
 from decomp.storage.groups import SHIFT, pack
 from decomp.storage.replay import Replay
 
-# The value at which a band must split moves once it has. Two more splits, this far to each side
-# as a share of the band's width, usually catch it.
-LADDER = np.array([-1 / 8, 0, 1 / 8])
+# The value at which a band must split moves once it has. Splits at these distances from it, as
+# shares of the band's width, catch it in fewer rounds than one split at the value itself.
+LADDER = np.array([-1 / 6, -1 / 40, 1 / 40, 1 / 6])
 
 
 def where_energy_strays(replay: Replay, tolerance: float) -> Ints:

@@ -1,13 +1,13 @@
 """From a unit's decisions by interval and by group, to what it does at every sample."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from decomp.arrays import Floats, Ints
 from decomp.case import Case
-from decomp.storage.groups import Ranking
+from decomp.storage.groups import Ranking, Signal
 
 
 @dataclass(frozen=True)
@@ -41,12 +41,17 @@ def day_signal(case: Case, day: int, series: dict[str, Floats]) -> Floats:
     return np.zeros((case.grid.day_edges[day + 1] - case.grid.day_edges[day], 1))
 
 
+@lru_cache(maxsize=2)  # a day is replayed for each unit, and again after each split
+def sorted_signal(case: Case, day: int, scenario: int) -> Signal:
+    return Signal(day_signal(case, day, case.day(day, scenario)))
+
+
 class Replay:
     """Arrays by sample are in the order of `ranking`, except for `energy`."""
 
-    def __init__(self, case: Case, day: int, index: int, plan: Plan, signal: Floats) -> None:
+    def __init__(self, case: Case, day: int, scenario: int, index: int, plan: Plan) -> None:
         self.plan, self.unit, self.dt = plan, case.storage[index], case.grid.dt
-        self.ranking = ranking = Ranking(signal, plan.edges)
+        self.ranking = ranking = Ranking(sorted_signal(case, day, scenario), plan.edges)
         self.groups = groups = ranking.groups
         t, up = groups.interval, groups.up
         self.firm, self.standby = deployed(case, day, plan)

@@ -10,7 +10,7 @@ import xarray as xr
 from decomp.case import Case
 from decomp.errors import InputError, nearest
 from decomp.storage.groups import pack
-from decomp.storage.replay import Plan, Replay, day_signal
+from decomp.storage.replay import Plan, Replay
 
 Label = str | int | datetime.date
 Choice = Label | Sequence[Label] | None
@@ -78,7 +78,7 @@ def _frame(case: Case, dataset: xr.Dataset, s: int, u: int, day: int, stop: int)
     sold = dataset["capacity_mw"].values[case.periods[day], u]
     edges = pack(first.astype(np.int64), floor)
     plan = Plan(charge, discharge, reserve, up, down, sold, stored[span], edges, response, cancel)
-    replay = Replay(case, day, u, plan, day_signal(case, day, case.day(day, s)))
+    replay = Replay(case, day, s, u, plan)
 
     q, into, out_of = (
         replay.ranking.in_time(power).ravel()

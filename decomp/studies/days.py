@@ -9,7 +9,7 @@ from decomp.arrays import Floats, Ints
 from decomp.case import Case
 from decomp.errors import DecompError, InputError
 from decomp.session import Session
-from decomp.studies.underway import Underway
+from decomp.storage.underway import Underway
 
 RECORDED = ("charge_mw", "discharge_mw", "energy_mwh")
 # A day is so small a program that building it takes several times longer than solving it.

@@ -10,12 +10,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from actors import is_root
 from decomp.case import Case
 from decomp.case.finance import Finance
 from decomp.errors import InputError
 from decomp.log import logging_watcher
-from decomp.session import Session, Workers
+from decomp.session import Session, Workers, writes_files
 from decomp.studies.cash_flows import break_even_rates, discounted
 from decomp.studies.optima import Optima
 from decomp.studies.project import YEAR_DAYS, Project, capacity_repeats
@@ -85,7 +84,7 @@ def finance(
         notes.insert(0, "Every NPV is negative: on these terms, no size is worth building.")
     tables = _tables(wanted, projects, terms)
     study = Study("finance", summary, tables, tuple(notes), draw, unprinted=("cash_flows",))
-    if workbook is not None and is_root():
+    if workbook is not None and writes_files():
         write_workbook(workbook, study, projects, case)
     return study
 

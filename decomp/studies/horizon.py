@@ -11,6 +11,7 @@ from decomp.case import Case
 from decomp.log import logging_watcher
 from decomp.result import Result
 from decomp.session import Session, Workers
+from decomp.storage.restricted import Restricted
 from decomp.studies.optima import (
     Optima,
     advantage,
@@ -19,7 +20,6 @@ from decomp.studies.optima import (
     profit,
     sells_capacity,
 )
-from decomp.studies.restricted import Restricted
 from decomp.studies.study import Study
 
 if TYPE_CHECKING:

@@ -10,8 +10,8 @@ import pandas as pd
 from decomp.arrays import Floats
 from decomp.case import Case
 from decomp.result import Result
+from decomp.storage.restricted import Restricted
 from decomp.studies.optima import Optima, sells_capacity
-from decomp.studies.restricted import Restricted
 
 AIM = 1e-6
 VALUES = ("stochastic solution", "perfect information")

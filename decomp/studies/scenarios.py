@@ -16,9 +16,9 @@ from decomp.errors import InputError
 from decomp.log import logging_watcher
 from decomp.memory import PeakMemory
 from decomp.session import Session, Workers
+from decomp.storage.restricted import Restricted
 from decomp.studies import information
 from decomp.studies.optima import Optima, capacity_sold_mw, profit, sells_capacity
-from decomp.studies.restricted import Restricted
 from decomp.studies.study import Study
 
 if TYPE_CHECKING:

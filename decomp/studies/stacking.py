@@ -13,8 +13,8 @@ from decomp.errors import InputError
 from decomp.log import logging_watcher
 from decomp.result import Result
 from decomp.session import Session, Workers
+from decomp.storage.restricted import Restricted
 from decomp.studies.optima import Optima, expected, percent, profit
-from decomp.studies.restricted import Restricted
 from decomp.studies.study import Study
 
 if TYPE_CHECKING:

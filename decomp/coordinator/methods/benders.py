@@ -38,7 +38,7 @@ class Benders:
             if gained > 0.5 * promised:
                 self.radius = min(2 * self.radius, 1)
             elif gained < 0:
-                self.radius *= 0.5
+                self.radius = max(self.radius / 2, 1e-9)
             search.tally.primal_residual = float(
                 np.sum(((point - centre) * search.layout.range) ** 2)
             )

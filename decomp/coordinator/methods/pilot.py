@@ -16,7 +16,11 @@ from decomp.arrays import Floats, Ints
 from decomp.coordinator.methods.benders import Benders
 from decomp.coordinator.search import Method, Search
 
+FEWEST = 12  # pilots
 PROGRESS = 0.5  # the part of the gap that each round must close
+# At a link's bound, any slope steeper than the true one is a dual too, and makes a poor cut. So
+# links are held this far inside.
+MARGIN = 1e-5
 
 
 @dataclass
@@ -31,12 +35,15 @@ class Pilot:
 
     @classmethod
     def start(cls, search: Search) -> Method:
-        blocks = len(search.layout.spans)
-        count = min(blocks, 2 * round(np.sqrt(blocks)))
-        return cls((2 * np.arange(count) + 1) * blocks // (2 * count), search.layout.guess)
+        scenarios = len(search.crew.model.outline.probabilities)
+        count = min(scenarios, max(FEWEST, 2 * round(np.sqrt(scenarios) / 2)))
+        chosen = (2 * np.arange(count) + 1) * scenarios // (2 * count)
+        piloted = np.isin([span.scenarios[0] for span in search.layout.spans], chosen)
+        return cls(np.flatnonzero(piloted), search.layout.guess)
 
     def step(self, search: Search) -> Method | None:
         layout = search.layout
+        margin = min(MARGIN, search.aim / 10)
         piloted = np.isin(layout.block, self.pilots)
         weight = layout.total(piloted.astype(float))
 
@@ -50,13 +57,14 @@ class Pilot:
             self.point, self.chosen = mean_choice(np.zeros(len(piloted)), False), True
             return self
         if self.slopes is None or search.closing:
-            self.point = search.cuts.project(np.round(self.point, 7))
+            self.point = search.cuts.project(np.clip(self.point, margin, 1 - margin))
             held = search.hold(self.point, exact=True)
             self.slopes, self.chosen = held.slopes, True
             return self if np.isfinite(held.value) else Benders(self.point)
 
         remainder = layout.total(self.slopes)
-        remainder[((self.point == 0) & (remainder < 0)) | ((self.point == 1) & (remainder > 0))] = 0
+        room = np.where(remainder > 0, 1 - self.point, self.point)
+        remainder[room < 2 * margin] = 0
         choice = mean_choice(self.slopes - (remainder / weight)[layout.link], False)
         step = (choice - self.point) * weight / layout.total(np.ones(len(piloted)))
         self.point, self.slopes = self.point + step, None

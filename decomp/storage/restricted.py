@@ -7,11 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from actors import Pool
 from decomp.arrays import Floats
 from decomp.blocks.protocol import Outline
 from decomp.case import Case
-from decomp.problem import StorageProblem
 from decomp.storage.day import Day
 from decomp.storage.fleet import Fleet
 from decomp.storage.groups import Groups
@@ -25,11 +23,6 @@ class Restricted(Fleet):
     capacity_mw: Floats | None = None  # by period and unit, or by unit; kept within what is allowed
     separate_days: bool = False  # each midnight's charge is on the line from initial to final
     trading: bool = True  # if not, the energy price serves only to settle regulation
-
-    def pose(self, pool: Pool) -> StorageProblem:
-        problem = StorageProblem(self.case)
-        problem.model = self
-        return problem
 
     @cached_property
     def outline(self) -> Outline:

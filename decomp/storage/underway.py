@@ -4,18 +4,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from actors import Pool
 from decomp.arrays import Floats
 from decomp.case import Case
-from decomp.problem import StorageProblem
 from decomp.storage.day import Day
 from decomp.storage.fleet import Fleet
 
 
-class _Rest(Fleet):
-    def __init__(self, case: Case, past: Floats) -> None:
-        super().__init__(case)
-        self.past = past
+@dataclass(eq=False)
+class Underway(Fleet):
+    """The case has one day and trades only energy."""
+
+    case: Case
+    past: Floats  # (scenario, unit, charge | discharge | stored, interval so far)
 
     def stage(self, period: int, scenario: int) -> Day:
         day = super().stage(period, scenario)
@@ -43,16 +43,3 @@ class _Rest(Fleet):
             row_upper=np.where(live, program.row_upper, np.inf),
         )
         return day
-
-
-@dataclass(frozen=True, eq=False)
-class Underway:
-    """What a session solves in place of `case`, which has one day and trades only energy."""
-
-    case: Case
-    past: Floats  # (scenario, unit, charge | discharge | stored, interval so far)
-
-    def pose(self, pool: Pool) -> StorageProblem:
-        problem = StorageProblem(self.case)
-        problem.model = _Rest(self.case, self.past)
-        return problem
