@@ -9,6 +9,10 @@ class PoolError(Exception):
     """The workers cannot be started or reached. The message says what to do."""
 
 
+class BadAddress(PoolError):
+    """What was given as a cluster's address is not one."""
+
+
 @dataclass(frozen=True)
 class Lost:
     """Stands for the result of a task that, run alone, killed or hung its worker."""

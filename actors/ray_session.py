@@ -18,7 +18,7 @@ import psutil
 
 from actors.host import ONE_THREAD
 from actors.lifetime import STOP_SIGNALS, spawn
-from actors.pool import PoolError
+from actors.pool import BadAddress, PoolError
 
 REACH_S = 3
 CONNECT_S = 30
@@ -94,7 +94,7 @@ def _reach(address: str) -> None:
     except ValueError:
         host = port = None
     if not host or not port or "/" in address:
-        raise PoolError(
+        raise BadAddress(
             f"{address!r} is not a Ray address. Give the head node's HOST:PORT, as `ray start "
             "--head` prints it (the port is usually 6379), or 'auto'."
         )

@@ -1,6 +1,5 @@
 """The time to read a month of 2-second signal, against pandas.read_csv with its times parsed."""
 
-import json
 import tempfile
 import time
 from collections.abc import Callable
@@ -58,7 +57,3 @@ def _best(task: Callable[[], Any], repeats: int) -> tuple[float, Any]:
         result = task()
         seconds.append(time.perf_counter() - start)
     return min(seconds), result
-
-
-if __name__ == "__main__":
-    print(json.dumps(run(quick=False), indent=2))

@@ -24,11 +24,13 @@ class PeakMemory:
     Processes on other machines, and MPI's other ranks, are not descendants and do not count.
     """
 
-    bytes = 0
+    def __init__(self, pid: int | None = None) -> None:
+        """Watch the process `pid` and its descendants, in place of this one."""
+        self.pid, self.bytes = pid or os.getpid(), 0
 
     def __enter__(self) -> Self:
         self._sampler = subprocess.Popen(
-            [sys.executable, "-P", __file__, str(os.getpid())],
+            [sys.executable, "-P", __file__, str(self.pid)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             start_new_session=True,  # out of reach of Ctrl-C: it ends when its input closes

@@ -3,7 +3,6 @@
 from typing import TYPE_CHECKING, Protocol
 
 from decomp.blocks.protocol import Model
-from decomp.case import Case
 from decomp.coordinator.loop import Report
 from decomp.storage import obstacles
 from decomp.storage.fleet import Fleet

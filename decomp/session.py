@@ -89,6 +89,8 @@ class Workers:
                     patience=self.patience,
                     notify=watcher.say,
                 )
+            except actors.BadAddress as error:
+                raise InputError(f"address: {error}") from None
             except actors.PoolError as error:
                 raise DecompError(str(error)) from None
 
@@ -142,6 +144,7 @@ class Session:
         attrs = {
             "backend": self.pool.name,
             "workers": self.pool.size,
+            "coordinator_seconds": report.own_seconds,
             "published": int(options.published),
         }
         seconds = report.earlier_seconds + time.monotonic() - self.began

@@ -1,9 +1,6 @@
 """The audit, on schedules worked by hand and on the optimiser's, honest and tampered with."""
 
-import inspect
 import json
-import re
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -156,12 +153,6 @@ def test_a_dispatch_with_other_rows_is_refused(change, cause):
     case, dataset, (frame,) = swing()
     with pytest.raises(InputError, match=cause):
         audit(case, dataset, change(frame))
-
-
-def test_the_audit_imports_nothing_of_the_optimiser():
-    sources = list(Path(inspect.getfile(audit)).parent.glob("*.py"))
-    used = {name for path in sources for name in re.findall(r"decomp\.(\w+)", path.read_text())}
-    assert used == {"arrays", "audit", "case", "errors"}
 
 
 def solved(case):

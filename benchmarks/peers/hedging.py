@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 import decomp
+from benchmarks.measure import command
 from benchmarks.peers import reference
 from benchmarks.peers.example import Example
 
@@ -82,7 +83,7 @@ def _compare(path: Path, mpiexec: str, quick: bool) -> dict[str, Any]:
     )
     peer["profit_of_its_capacity_by_our_solver"] = incumbent["profit"]
     if not quick:
-        ours["command_seconds"] = reference.command(path, "--backend", "auto")["seconds"]
+        ours["command_seconds"] = command(path, "--backend", "auto")["seconds"]
     return reference.size(case) | {
         "capacity_price": float(case.capacity_prices[0]),
         "ours": ours,

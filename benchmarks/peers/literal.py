@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 import decomp
+from benchmarks.measure import command
 from benchmarks.peers import reference
 from benchmarks.peers.example import Example
 from decomp.case import Case
@@ -36,12 +37,12 @@ def run(example: Example) -> dict[str, Any]:
     seconds = {solver: extrapolate(parts, solver, whole["samples"]) for solver in SOLVERS}
     commands = (
         [
-            reference.command(path, "--backend", *backend)
+            command(path, "--backend", *backend)
             for path in (example.price_taker, example.with_impact)
             for backend in (["ray", "--workers", "2"], ["auto"])
         ]
         if not example.quick
-        else [reference.command(example.price_taker, "--backend", "auto")]
+        else [command(example.price_taker, "--backend", "auto")]
     )
     for ours in commands:
         ours["extrapolated_ratio"] = {

@@ -1,8 +1,6 @@
 """Our side of each comparison, and the check of a peer's profit against it."""
 
-import json
 import subprocess
-import sys
 import time
 from pathlib import Path
 from typing import Any
@@ -27,18 +25,6 @@ def solve(case: Case) -> dict[str, Any]:
     result = decomp.solve(case, backend="serial", gap=GAP)
     seconds = time.perf_counter() - start
     return _certified(result.status, result.objective, result.bound) | {"seconds": seconds}
-
-
-def command(path: Path, *options: str) -> dict[str, Any]:
-    """Time `decomp solve` from the start of Python to its exit."""
-    options = (*options, "--gap", str(GAP), "--json")
-    seconds, output = timed([sys.executable, "-m", "decomp", "solve", str(path), *options])
-    facts = json.loads(output)
-    return _certified(facts["status"], facts["profit"], facts["bound"]) | {
-        "command": " ".join(["decomp solve", path.name, *options]),
-        "backend": facts["backend"],
-        "seconds": seconds,
-    }
 
 
 def timed(arguments: list[str]) -> tuple[float, str]:

@@ -88,7 +88,9 @@ class Layout:
         return (middles * min(workers, len(self.spans)) / self.sizes.sum()).astype(np.int64)
 
 
-def _outer_links(outline: Outline, edges: list[int], first: Ints, last: Ints, scenario: Ints) -> Ints:
+def _outer_links(
+    outline: Outline, edges: list[int], first: Ints, last: Ints, scenario: Ints
+) -> Ints:
     """By block: its opening and closing states, and its seasons' shared links. -1 pads a row."""
     states, width = outline.states.shape[3], outline.shared.shape[2]
     seasons = [np.unique(outline.seasons[a:b]) for a, b in pairwise(edges)]

@@ -1,6 +1,7 @@
 """Put questions to the blocks, wherever they are held, and deal with those that fail."""
 
 import tempfile
+import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -20,6 +21,7 @@ class Crew:
         self.model, self.layout, self.pool, self.say = model, layout, pool, say
         self.owner = layout.share_out(pool.size)
         self.wary: set[int] = set()
+        self.waited = 0.0  # seconds
         pool.load(partial(Worker, model, layout))
 
     def ask(
@@ -30,7 +32,11 @@ class Crew:
         for question in questions:
             posed = replace(question, wary=True) if question.block in self.wary else question
             tasks.setdefault(int(self.owner[question.block]), []).append(posed)
-        replies = self.pool.map(method, tasks, halt)
+        began = time.monotonic()
+        try:
+            replies = self.pool.map(method, tasks, halt)
+        finally:
+            self.waited += time.monotonic() - began
         found = {
             question.block: reply
             for worker, asked in tasks.items()

@@ -43,6 +43,7 @@ class Report:
     gap: float | None = None
     history: list[Row] = field(default_factory=list)
     earlier_seconds: float = 0.0  # spent before the checkpoint that this run resumed from
+    own_seconds: float = 0.0  # the coordinator's, when it was not waiting for blocks
     outcomes: list[list[Outcome]] | None = None  # by scenario, then period
     state_values: Floats | None = None  # (scenario, boundary, state)
     shared_values: Floats | None = None  # (season, variable)
@@ -71,6 +72,12 @@ class Loop:
         self.earlier = self.history[-1].seconds if self.history else 0.0
 
     def run(self) -> Report:
+        began = time.monotonic()
+        report = self._conclude()
+        report.own_seconds = time.monotonic() - began - self.search.crew.waited
+        return report
+
+    def _conclude(self) -> Report:
         try:
             status = self._search()
         except Infeasible as error:

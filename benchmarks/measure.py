@@ -1,0 +1,82 @@
+"""Measure `decomp solve` as a user meets it: a whole process, from Python's start to its exit."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import decomp
+from decomp.case.example import write_example
+from decomp.memory import PeakMemory
+
+RAY = ("--backend", "ray", "--workers", "2")
+DIRECT = ("--method", "direct")
+PROJECTED_CORES = (32, 310)
+
+_FOLDER = tempfile.TemporaryDirectory(prefix="decomp-benchmarks-")
+
+
+@cache
+def example(quick: bool, days: int = 31, scenarios: int = 10, units: int = 2) -> Path:
+    """The synthetic example. In quick mode it keeps its name and shrinks to almost nothing."""
+    folder = Path(_FOLDER.name) / f"{quick}-{days}-{scenarios}-{units}"
+    if quick:
+        days, scenarios, units = min(days, 2), min(scenarios, 2), min(units, 2)
+    return write_example(folder, days=days, scenarios=scenarios, units=units)
+
+
+@cache  # several suites measure the same command
+def command(path: Path, *options: str, repeats: int = 1) -> dict[str, Any]:
+    """The figures of the median run. It must end certified."""
+    runs = sorted((_once(path, options) for _ in range(repeats)), key=lambda run: run["seconds"])
+    return runs[len(runs) // 2] | {"all_seconds": [run["seconds"] for run in runs]}
+
+
+def agree(*runs: dict[str, Any]) -> None:
+    """Runs on one case must put every profit under every bound."""
+    profit, bound = max(run["profit"] for run in runs), min(run["bound"] for run in runs)
+    if profit > bound + 1e-6 * max(abs(profit), 1):
+        raise RuntimeError(f"A profit of {profit} lies above a bound of {bound}.")
+
+
+def _once(path: Path, options: tuple[str, ...]) -> dict[str, Any]:
+    out = Path(_FOLDER.name) / "result.nc"
+    arguments = [sys.executable, "-m", "decomp", "solve", str(path), *options, "--out", str(out)]
+    began = time.perf_counter()
+    with (
+        subprocess.Popen(arguments, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as process,
+        PeakMemory(process.pid) as peak,
+    ):
+        log = process.communicate()[1].decode()
+        seconds = time.perf_counter() - began
+    if process.returncode:
+        raise RuntimeError(f"{' '.join(arguments)} ended with {process.returncode}:\n{log}")
+    result = decomp.load_result(out)
+    return {
+        "command": " ".join(["decomp solve", path.name, *options]),
+        "backend": result.dataset.attrs["backend"],
+        "seconds": seconds,
+        "memory_gb": peak.bytes / 1e9,
+        "passes": result.iterations,
+        "profit": result.objective,
+        "bound": result.bound,
+        "gap": result.gap,
+        "coordinator_seconds": float(result.dataset.attrs["coordinator_seconds"]),
+        "block_seconds": float(result.dataset["history_block_seconds"][-1]),
+        "projected_seconds": {cores: _project(result, seconds, cores) for cores in PROJECTED_CORES},
+    }
+
+
+def _project(result: decomp.Result, seconds: float, cores: int) -> float:
+    """A projection: each pass's measured blocks spread over `cores`, and all else as measured."""
+    solves, work, slowest = (
+        np.diff(result.dataset[f"history_{name}"], prepend=0)
+        for name in ("solves", "block_seconds", "ideal_seconds")
+    )
+    spread = np.maximum(slowest, np.ceil(solves / cores) * work / np.maximum(solves, 1))
+    return float(seconds - work.sum() / result.dataset.attrs["workers"] + spread.sum())

@@ -1,0 +1,43 @@
+"""What it costs to hold a schedule to every sample, against the paper's variant."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import decomp
+from benchmarks.measure import RAY, command, example
+from decomp.audit import audit
+
+FLEET = "".join(
+    f"""
+[[storage]]
+name = "{name}"
+power_mw = {power}
+energy_mwh = {energy}
+charge_efficiency = 0.95
+discharge_efficiency = 0.95
+wear_cost = {wear}
+"""
+    for name, power, energy, wear in (("short", 20, 5, 5), ("long", 1, 6, 20))
+)
+
+
+def run(quick: bool) -> dict[str, Any]:
+    paper, defaults = _write(example(quick))
+    plain = command(paper, *RAY, repeats=1 if quick else 3)
+    physical = command(defaults, *RAY)
+    case = decomp.load_case(defaults).select(scenarios=[0], days=[0])
+    result = decomp.solve(case, backend="serial")
+    if not audit(case, result.dataset, decomp.dispatch(case, result)).passed:
+        raise RuntimeError("The first day of the physical case fails its audit.")
+    return {"paper": plain, "defaults": physical, "ratio": physical["seconds"] / plain["seconds"]}
+
+
+def _write(base: Path) -> tuple[Path, Path]:
+    text = base.read_text()
+    text = text[: text.index("[[storage]]")] + FLEET
+    paper, defaults = base.with_name("paper.toml"), base.with_name("defaults.toml")
+    paper.write_text(text)
+    variant = r"^(soc_check|losses|score_scales|settle_energy) = .*\n"
+    defaults.write_text(re.sub(variant, "", text, flags=re.MULTILINE))
+    return paper, defaults
