@@ -20,6 +20,7 @@ import threadpoolctl
 from mpi4py import MPI
 from mpi4py.util import pkl5
 
+from actors import same_script
 from actors.host import ONE_THREAD
 from actors.lifetime import STOP_SIGNALS
 from actors.pool import Halted, Pool, PoolError
@@ -147,9 +148,9 @@ def _lead(comm: Any, main: Callable[[Pool], T]) -> T:
     try:
         with closing(MpiPool(comm)) as pool:
             result = main(pool)
-        outcome = cloudpickle.dumps(result if comm.size > 1 else None)
+        outcome = same_script.dumps(result if comm.size > 1 else None)
     except BaseException as error:
-        outcome = Failure.of(error)
+        outcome = Failure.of(error, same_script.dumps)
         raise
     finally:
         _broadcast(comm, outcome)

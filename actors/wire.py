@@ -53,14 +53,16 @@ class Failure:
     trace: str
 
     @classmethod
-    def of(cls, error: BaseException) -> "Failure":
+    def of(
+        cls, error: BaseException, dumps: Callable[[object], bytes] = cloudpickle.dumps
+    ) -> "Failure":
         trace = "".join(traceback.format_exception(error))
         summary = f"{type(error).__name__}: {error}"
         # Pickle calls the constructor with `args`, which fails, or garbles the message, when an
         # exception has a constructor of its own. The other forms go round the constructor.
         for form in (error, _Bare(error, vars(error)), _Bare(error, {})):
             with suppress(Exception):
-                pickled = cloudpickle.dumps(form)
+                pickled = dumps(form)
                 if str(pickle.loads(pickled)) == str(error):
                     return cls(pickled, summary, trace)
         return cls(None, summary, trace)

@@ -62,6 +62,37 @@ actors.run(lambda pool: sys.exit(4), "mpi")
     assert (job.returncode, out) == (4, "day 3, scenario 7\n" * 6)
 
 
+def test_every_rank_knows_the_classes_of_its_own_script(tmp_path):
+    script = """
+class NoData(Exception):
+    class Today(Picky): ...
+class Answer: ...
+if actors.is_root():
+    class OnlyHere(NoData): ...
+def fail(error):
+    raise error
+def fail_on(rank, make):
+    task = ("call", lambda toy: fail(make()))
+    return lambda pool: pool.load(Toy) or pool.map("do", {rank: [task]})
+for kind, make in [
+    (NoData, lambda: NoData("plain")),
+    (NoData.Today, lambda: NoData.Today(3, 7)),
+    (NoData, lambda: OnlyHere("derived")),
+]:
+    for rank in (0, 1):
+        try:
+            actors.run(fail_on(rank, make), "mpi")
+        except kind as error:
+            say(error)
+say(type(actors.run(lambda pool: Answer(), "mpi")) is Answer)
+"""
+    with ranks(tmp_path, 2, script) as job:
+        out, err = job.communicate(timeout=60)
+    assert (job.returncode, err) == (0, "")
+    caught = ["plain", "day 3, scenario 7", "derived"]
+    assert sorted(out.splitlines()) == sorted(caught * 4 + ["True"] * 2)
+
+
 @pytest.mark.parametrize("rank", [0, 1])
 def test_a_crash_on_any_rank_ends_the_job(tmp_path, rank):
     script = f"""

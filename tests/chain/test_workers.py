@@ -35,7 +35,7 @@ def main():
     said = [result.status, round(result.objective, 3), result.dataset.attrs["workers"]]
     try:
         solve(with_bonus(None))
-    except Exception as error:  # Only rank 0 gets the script's class, and the others a copy.
+    except NoData as error:
         text = "".join(traceback.format_exception(error))
         said += [type(error) is NoData, "in change" in text, "period 2" in text]
     try:
