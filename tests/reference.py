@@ -14,9 +14,12 @@ from decomp.storage.literal import literal_model
 
 def solve_literal(case):
     """The case's best expected profit, to 1e-8 relative, or None if it has no schedule."""
-    program = _program(literal_model(case))
-    if program is None:
-        return None
+    program = matrices(literal_model(case))
+    return None if program is None else best_profit(program)
+
+
+def best_profit(program):
+    """The optimum of `matrices(model)`, or None if it is infeasible."""
     cost = _clarabel(program) if program.hessian.count_nonzero() else _highs(program)
     return None if cost is None else float(-cost)
 
@@ -41,7 +44,7 @@ def _limits(pairs):
     return lower, upper
 
 
-def _program(model):
+def matrices(model):
     """The model as matrices, or None if a row with no free variable already fails."""
     variables = [v for v in model.component_data_objects(pyo.Var) if not v.fixed]
     column = {id(v): j for j, v in enumerate(variables)}

@@ -66,7 +66,7 @@ def _compare(path: Path, mpiexec: str, quick: bool) -> dict[str, Any]:
     case, out = decomp.load_case(path), path.with_suffix(".json")
     # Under `-m mpi4py`, an exception on one rank aborts them all.
     rank = [sys.executable, "-m", "mpi4py", "-m", "benchmarks.peers.hedging_rank"]
-    seconds, _ = reference.timed(
+    seconds = reference.timed(
         [mpiexec, "-n", str(RANKS), *rank, str(path), json.dumps(SETTINGS), str(out)]
     )
     peer = json.loads(out.read_text()) | {"command_seconds": seconds}

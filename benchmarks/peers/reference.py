@@ -24,16 +24,20 @@ def solve(case: Case) -> dict[str, Any]:
     start = time.perf_counter()
     result = decomp.solve(case, backend="serial", gap=GAP)
     seconds = time.perf_counter() - start
-    return _certified(result.status, result.objective, result.bound) | {"seconds": seconds}
+    if result.status != "optimal":
+        raise RuntimeError(
+            f"Our own solve ended as {result.status!r}, so there is nothing to compare."
+        )
+    return {"profit": result.objective, "bound": result.bound, "seconds": seconds}
 
 
-def timed(arguments: list[str]) -> tuple[float, str]:
-    """The seconds that a program takes, and what it prints."""
+def timed(arguments: list[str]) -> float:
+    """The seconds that a program takes."""
     start = time.perf_counter()
     done = subprocess.run(arguments, capture_output=True, text=True, cwd=Path(__file__).parents[2])
     if done.returncode:
         raise RuntimeError(f"{' '.join(arguments)} failed:\n{done.stdout}{done.stderr}")
-    return time.perf_counter() - start, done.stdout
+    return time.perf_counter() - start
 
 
 def check(
@@ -61,9 +65,3 @@ def size(case: Case) -> dict[str, int]:
         "scenarios": scenarios,
         "samples": units * scenarios * case.grid.intervals * case.samples,
     }
-
-
-def _certified(status: str, profit: float | None, bound: float | None) -> dict[str, Any]:
-    if status != "optimal":
-        raise RuntimeError(f"Our own solve ended as {status!r}, so there is nothing to compare.")
-    return {"profit": profit, "bound": bound}

@@ -1,16 +1,13 @@
 """Real MPI ranks, started by mpiexec."""
 
 import os
-import shutil
 import signal
-import sysconfig
 
 import psutil
 import pytest
 
-from tests.actors.toy import launched, survivors
+from tests.actors.toy import MPIEXEC, launched, survivors
 
-MPIEXEC = shutil.which("mpiexec", path=sysconfig.get_path("scripts")) or shutil.which("mpiexec")
 pytestmark = pytest.mark.skipif(MPIEXEC is None, reason="needs mpiexec")
 
 PREAMBLE = """

@@ -26,7 +26,6 @@ def test_with_nothing_added_it_has_the_optimum_of_the_case(seed):
 
 
 def test_capacity_is_sold_by_the_month_and_a_final_charge_may_be_free():
-
     case = small_case(
         3, start=date(2018, 1, 31), period="month", markets=MARKETS, **PAPER, **SMALL
     ).replace(capacity={"price": [1e5, 0]})

@@ -11,8 +11,8 @@ from decomp.case.example import write_example
 from examples import cycle_limit, demand_charge, hydro
 from tests.chain.random_chains import random_chain
 from tests.chain.whole import assert_solved, optimum
+from tests.coordinator.checks import METHODS
 
-METHODS = ["ls", "admm", "benders", "auto", "direct"]
 example_optimum = cache(optimum)
 
 
@@ -23,7 +23,7 @@ def test_random_chains(seed):
         assert_solved(decomp.solve(random_chain(seed), method=method, backend="serial"), best)
 
 
-@pytest.mark.parametrize("method", METHODS[:3])
+@pytest.mark.parametrize("method", ["ls", "admm", "benders"])
 @pytest.mark.parametrize("example", [hydro, demand_charge], ids=["hydro", "demand_charge"])
 def test_examples(example, method):
     result = decomp.solve(example.chain, method=method, backend="serial")

@@ -5,8 +5,7 @@ import traceback
 import pytest
 
 import decomp
-from tests.actors.test_mpi import MPIEXEC
-from tests.actors.toy import launched
+from tests.actors.toy import MPIEXEC, launched
 from tests.chain.random_chains import random_chain
 from tests.chain.tank import solve, tank
 from tests.chain.whole import assert_solved, optimum

@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
-from tests.reference import _clarabel, _highs, _program
+from tests.reference import best_profit, matrices
 
 
 def members(listed):
@@ -44,16 +44,15 @@ def optimum(chain):
     form = generate_standard_repn(sign * total)
     linear = sum(k * x for k, x in zip(form.linear_coefs, form.linear_vars, strict=True))
     whole.profit = pyo.Objective(expr=form.constant + linear)
-    if (program := _program(whole)) is None:
+    if (program := matrices(whole)) is None:
         return None
     free = (x for x in whole.component_data_objects(pyo.Var) if not x.fixed)
     column = {id(x): j for j, x in enumerate(free)}
     half = sparse.lil_matrix(program.hessian.shape)
     for (x, z), k in zip(form.quadratic_vars, form.quadratic_coefs, strict=True):
         half[column[id(x)], column[id(z)]] -= k
-    program = replace(program, hessian=sparse.csc_matrix(half + half.T))
-    cost = _clarabel(program) if form.quadratic_vars else _highs(program)
-    return None if cost is None else -sign * float(cost)
+    profit = best_profit(replace(program, hessian=sparse.csc_matrix(half + half.T)))
+    return None if profit is None else sign * profit
 
 
 def assert_solved(result, best, gap=1e-4):
