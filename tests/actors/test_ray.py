@@ -10,6 +10,7 @@ import pytest
 import ray
 
 import actors
+from actors.host import ONE_THREAD
 from actors.ray_pool import RayPool
 from actors.ray_session import private_ray
 from tests.actors.contract import CHECKS
@@ -18,8 +19,11 @@ from tests.actors.toy import Toy, launched, survivors
 
 @pytest.fixture(scope="module", autouse=True)
 def running_ray():
-    with private_ray(2):
-        yield
+    with pytest.MonkeyPatch.context() as patch:
+        for name in ONE_THREAD:  # The workers must not owe their one thread to conftest.py.
+            patch.delenv(name, raising=False)
+        with private_ray(2):
+            yield
 
 
 @pytest.fixture(scope="module")
