@@ -34,7 +34,7 @@ def solve(
     checkpoint: str | os.PathLike[str] | None = None,
     resume: bool = False,
     published: bool = False,
-    patience: float = 120.0,
+    patience: float | None = None,
     progress: bool = False,
     **parameters: float,
 ) -> Result:

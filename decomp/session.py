@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -13,6 +12,7 @@ import actors
 from decomp.case import Case
 from decomp.coordinator.loop import Loop, Report, Watcher
 from decomp.coordinator.options import Options, check_count
+from decomp.effort import effort
 from decomp.errors import DecompError, InputError, nearest
 from decomp.interrupts import Interrupts
 from decomp.problem import Problem, StorageProblem
@@ -25,8 +25,7 @@ T = TypeVar("T")
 BACKENDS = ("auto", "serial", "ray", "mpi")
 MAX_WORKERS = 10_000
 
-RAY_START_S = 2.0
-SECONDS_A_VARIABLE = 8e-6  # for one solve on one core
+PATIENCE_S = 120.0
 # A smaller one-piece solve is no more likely to crash than any block, and needs no child process.
 SAFE_VARIABLES = 20_000
 
@@ -38,7 +37,7 @@ class Workers:
     backend: str = "auto"
     workers: int | None = None
     address: str | None = None
-    patience: float = 120.0  # seconds without a finished block before a worker counts as hung
+    patience: float | None = None  # seconds without a finished block before a worker counts as hung
 
     def __post_init__(self) -> None:
         if self.backend not in BACKENDS:
@@ -55,7 +54,7 @@ class Workers:
                 raise InputError(
                     f"workers = {self.workers:,} is too many. Ask for at most {MAX_WORKERS:,}."
                 )
-        if not self.patience > 0:
+        if self.patience is not None and not self.patience > 0:
             raise InputError(f"patience = {self.patience!r} is out of range. Give seconds above 0.")
 
     def run(
@@ -74,10 +73,11 @@ class Workers:
         """
         began, watcher = time.monotonic(), watcher or Watcher()
         backend, load = self._stated(), cache(load)
+        patience = PATIENCE_S
         if backend != "mpi":
-            seconds = solves * effort(load(), method)
-            saved = seconds * (1 - 1 / (self.workers or actors.cores()))
-            backend = backend or ("ray" if saved > RAY_START_S and os.name == "posix" else "serial")
+            work = effort(load(), method)
+            patience = max(patience, 10 * work.longest_block_s)
+            backend = backend or ("ray" if work.repays_ray(solves, self.workers) else "serial")
         with Interrupts() as interrupts:
             watcher = replace(watcher, interruptions=lambda: interrupts.count)
             try:
@@ -86,7 +86,7 @@ class Workers:
                     "serial" if method == "direct" and backend == "ray" else backend,
                     workers=self.workers,
                     address=self.address,
-                    patience=self.patience,
+                    patience=self.patience or patience,
                     notify=watcher.say,
                 )
             except actors.BadAddress as error:
@@ -158,18 +158,3 @@ class Session:
         except actors.Halted:
             raise KeyboardInterrupt from None
         return problem
-
-
-def effort(subject: Any, method: str = "auto") -> float:
-    """Roughly how many seconds of one core a solve takes that more cores could share."""
-    if method == "direct":
-        return 0.0
-    if isinstance(subject, Case):
-        outline = Fleet(subject).outline
-        scenarios, variables = len(outline.probabilities), int(outline.sizes.sum())
-        variables *= 10 if outline.relaxed else 1
-    else:
-        scenarios, variables = len(subject.scenarios), 500 * subject.periods
-    if method == "auto":
-        return SECONDS_A_VARIABLE * 2 * variables * (scenarios - 1)
-    return SECONDS_A_VARIABLE * 20 * variables * scenarios

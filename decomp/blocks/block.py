@@ -38,7 +38,8 @@ class Block:
 
     def outcomes(self, question: Question) -> list[Outcome] | None:
         """The schedule at the question's target, or None if that is out of reach."""
-        solved = self._recall(question)
+        known = self.feasible.get(question.target.tobytes()) if question.price is None else None
+        solved = known or self._recall(question)
         if solved.answer.walls:
             return None
         return [
@@ -47,6 +48,7 @@ class Block:
         ]
 
     def _recall(self, question: Question) -> Solved:
+        """Solve, unless the links are held where they were and that answer is precise enough."""
         if question.price is not None:
             return self._refine(question)
         key = question.target.tobytes()
@@ -57,9 +59,10 @@ class Block:
             return known
         solved = self._refine(question)
         if known and (solved.answer.walls or known.answer.value > solved.answer.value):
-            better_cut = {"intercept": solved.answer.intercept, "slopes": solved.answer.slopes}
-            return replace(known, answer=replace(known.answer, **better_cut))  # type: ignore[arg-type]
-        if not EXACT < question.tolerance < np.inf and not solved.answer.walls:
+            intercept, slopes = solved.answer.intercept, solved.answer.slopes
+            return replace(known, answer=replace(known.answer, intercept=intercept, slopes=slopes))
+        loosely_refined = EXACT < question.tolerance < np.inf
+        if not loosely_refined and not solved.answer.walls:
             self.feasible[key] = solved
         return solved
 
@@ -97,11 +100,8 @@ class Block:
                 target = (solved.points[k][old.links] - lower)[free] / (upper - lower)[free]
                 links = self.links[[k]]
                 alone = Block([self.stages[k]], np.ones(1), links, links[0, free], self.table)
-                yield (
-                    k,
-                    alone,
-                    Question(k, target, tolerance=question.tolerance, wary=question.wary),
-                )
+                held = Question(k, target, tolerance=question.tolerance, wary=question.wary)
+                yield k, alone, held
                 self.stages[k] = alone.stages[0]
                 self.solves += alone.solves
 

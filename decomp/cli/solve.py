@@ -25,7 +25,10 @@ from decomp.cli.summary import show_summary
 from decomp.errors import DecompError, InputError
 
 if TYPE_CHECKING:
+    from decomp.case import Case
     from decomp.result import Result
+
+OTHER_FORMATS = {".csv", ".gz", ".xls", ".xlsx", ".json", ".parquet", ".txt", ".html", ".pdf"}
 
 
 def solve(
@@ -38,8 +41,8 @@ def solve(
     address: Address = None,
     workers: WorkerCount = None,
     patience: Annotated[
-        float, typer.Option(help="Seconds on one block before a Ray worker counts as hung.")
-    ] = 120.0,
+        float | None, typer.Option(help="Seconds on one block before a Ray worker counts as hung.")
+    ] = None,
     max_iterations: MaxIterations = None,
     time_limit: TimeLimit = None,
     checkpoint: Annotated[
@@ -87,10 +90,19 @@ def solve(
         show_summary(result, written, as_json)
         return {"optimal": 0, "infeasible": INFEASIBLE}.get(result.status, STOPPED)
 
+    def read() -> Case:
+        case = read_case(path, out)
+        if out and out.suffix.lower() in OTHER_FORMATS:
+            raise InputError(
+                f"{out}: a result is NetCDF, so end its name in .nc. From it, decomp dispatch "
+                "writes CSV and decomp report a web page."
+            )
+        if gap >= 1:
+            warn(f"--gap is a fraction, so {gap:g} allows {gap:.0%}. For 1%, write 0.01.")
+        return case
+
     crew = Workers(backend, workers, address, patience)
-    raise typer.Exit(
-        crew.run(main, lambda: read_case(path, out), method, watcher=logging_watcher())
-    )
+    raise typer.Exit(crew.run(main, read, method, watcher=logging_watcher()))
 
 
 def _save(result: Result, out: Path) -> None:

@@ -28,12 +28,15 @@ def lay_out(outline: Outline, method: str) -> Layout:
     if method != "auto":
         return Layout(outline, list(range(outline.periods + 1)))
     # A solve takes time in proportion to its size, and each link costs passes: so cut seldom.
-    room = BLOCK_VARIABLES / (REFINED if outline.relaxed else 1)
     before = np.cumsum([0, *outline.sizes])
-    pieces = ceil(before[-1] / room) or 1
+    pieces = ceil(before[-1] / block_room(outline.relaxed)) or 1
     inner = np.searchsorted(before, before[-1] * np.arange(1, pieces) / pieces)
     edges = sorted({0, *inner.tolist(), outline.periods})
     return Layout(outline, edges)
+
+
+def block_room(relaxed: bool) -> float:
+    return BLOCK_VARIABLES / (REFINED if relaxed else 1)
 
 
 def begin(search: Search) -> tuple[str, Method]:

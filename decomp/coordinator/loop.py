@@ -176,9 +176,9 @@ class Loop:
             report.message = "The run stopped before it had a feasible schedule."
             return report
         try:
-            found = search.crew.ask(
-                "outcomes", search.questions(standing.best, True), self._abandon
-            )
+            # A block that has lost its schedule must not earn noticeably less the second time.
+            questions = search.questions(standing.best, exact=True, precision=0.01)
+            found = search.crew.ask("outcomes", questions, self._abandon)
         except Halted:
             report.status, report.message = "interrupted", "The schedule was not fetched."
             return report

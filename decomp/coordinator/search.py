@@ -124,18 +124,16 @@ class Search:
             )
         return self._gather(-np.inf, self._ask(questions))
 
-    def questions(self, point: Floats, exact: bool) -> list[Question]:
+    def questions(self, point: Floats, exact: bool, precision: float = PRECISION) -> list[Question]:
         layout, best = self.layout, self.standing.best
         tolerance = np.inf if not self.relaxed else EXACT if exact else self.standing.loose
         ends = layout.first_copy[1:-1]
         targets = np.split(point[layout.link], ends)
         keep = [None] * len(targets) if best is None else np.split(best[layout.link], ends)
-        precision = PRECISION * self.slack * self.parts
-        common = Question(0, point, tolerance=tolerance, loss=PRECISION * self.aim)
+        errors = precision * self.slack * self.parts
+        common = Question(0, point, tolerance=tolerance, loss=2 * precision * self.aim)
         return [
-            replace(
-                common, block=block, target=target, precision=precision[block], keep=keep[block]
-            )
+            replace(common, block=block, target=target, precision=errors[block], keep=keep[block])
             for block, target in enumerate(targets)
         ]
 

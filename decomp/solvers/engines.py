@@ -93,6 +93,8 @@ def is_infeasible(program: Program) -> bool:
 class Piqp:
     """A proximal interior-point method, which keeps its symbolic factorisation."""
 
+    tolerance = 1e-9
+
     @staticmethod
     def can_order(program: Program) -> bool:
         """Whether its fill-reducing ordering is safe on this program.
@@ -115,9 +117,9 @@ class Piqp:
         self.equal = equal = program.row_lower == program.row_upper
         self.solver = piqp.SparseSolver()
         settings = self.solver.settings
-        settings.eps_abs = settings.eps_duality_gap_abs = 1e-9
-        settings.eps_rel = 1e-12
-        settings.eps_duality_gap_rel = 1e-9
+        settings.eps_abs = self.tolerance
+        settings.eps_rel = self.tolerance / 1000
+        settings.eps_duality_gap_abs = settings.eps_duality_gap_rel = self.tolerance
         settings.max_iter = 120
         rows = program.A.tocsr()
         self.solver.setup(
@@ -139,6 +141,12 @@ class Piqp:
         y[self.equal] = result.y
         y[~self.equal] = result.z_u - result.z_l
         return np.array(result.x), y
+
+
+class FinePiqp(Piqp):
+    """The same, run until rounding stops it."""
+
+    tolerance = 1e-14
 
 
 class Clarabel:

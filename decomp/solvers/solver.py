@@ -5,7 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from decomp.solvers.engines import Clarabel, Engine, Highs, Infeasible, Piqp, is_infeasible
+from decomp.solvers.engines import (
+    Clarabel,
+    Engine,
+    FinePiqp,
+    Highs,
+    Infeasible,
+    Piqp,
+    is_infeasible,
+)
 from decomp.solvers.program import Program, Solution, certify
 
 FEASIBLE = 2e-8  # the largest violation of a row that is accepted
@@ -71,11 +79,13 @@ class Solver:
         return solution if solution.violation <= FEASIBLE else None
 
     def _polish(self, program: Program, best: Solution, precision: float) -> Solution:
-        """Move to a vertex of the tangent LP.
+        """Iterate further, and then move to a vertex of the tangent LP.
 
         An interior point leaves every idle variable a little above zero, which matters when
         the optimum is a tiny part of the money at stake: a gigawatt that earns nothing.
         """
+        if best.error > precision and not program.linear and Piqp.can_order(program):
+            best = _merge(best, self._try(FinePiqp, program, program)) or best
         point = best.x
         for _ in range(2):
             if best.error <= precision:

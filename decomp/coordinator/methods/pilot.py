@@ -47,14 +47,12 @@ class Pilot:
         piloted = np.isin(layout.block, self.pilots)
         weight = layout.total(piloted.astype(float))
 
-        def mean_choice(prices: Floats, refine: bool) -> Floats:
-            links = search.trade(
-                self.point, prices, blocks=self.pilots.tolist(), refine=refine
-            ).links
-            return layout.total(np.where(piloted, links, 0)) / weight
+        def mean_choice(prices: Floats) -> Floats:
+            chosen = search.trade(self.point, prices, blocks=self.pilots.tolist(), refine=False)
+            return layout.total(np.where(piloted, chosen.links, 0)) / weight
 
         if not self.chosen and not search.closing:
-            self.point, self.chosen = mean_choice(np.zeros(len(piloted)), False), True
+            self.point, self.chosen = mean_choice(np.zeros(len(piloted))), True
             return self
         if self.slopes is None or search.closing:
             self.point = search.cuts.project(np.clip(self.point, margin, 1 - margin))
@@ -65,10 +63,10 @@ class Pilot:
         remainder = layout.total(self.slopes)
         room = np.where(remainder > 0, 1 - self.point, self.point)
         remainder[room < 2 * margin] = 0
-        choice = mean_choice(self.slopes - (remainder / weight)[layout.link], False)
+        choice = mean_choice(self.slopes - (remainder / weight)[layout.link])
         step = (choice - self.point) * weight / layout.total(np.ones(len(piloted)))
         self.point, self.slopes = self.point + step, None
-        if search.distance > (1 - PROGRESS) * self.distance:
+        if search.distance >= (1 - PROGRESS) * self.distance:
             return Benders(self.point, max(float(abs(step).max()), 0.01))
         self.distance = search.distance
         return self
