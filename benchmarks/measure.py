@@ -32,7 +32,7 @@ def example(quick: bool, days: int = 31, scenarios: int = 10, units: int = 2) ->
 
 @cache  # several suites measure the same command
 def command(path: Path, *options: str, repeats: int = 1) -> dict[str, Any]:
-    """The figures of the median run. It must end certified."""
+    """The figures of the median run. It must end certified. Its result lies beside the case."""
     runs = sorted((_once(path, options) for _ in range(repeats)), key=lambda run: run["seconds"])
     return runs[len(runs) // 2] | {"all_seconds": [run["seconds"] for run in runs]}
 
@@ -45,7 +45,7 @@ def agree(*runs: dict[str, Any]) -> None:
 
 
 def _once(path: Path, options: tuple[str, ...]) -> dict[str, Any]:
-    out = Path(_FOLDER.name) / "result.nc"
+    out = path.with_suffix(".nc")
     arguments = [sys.executable, "-m", "decomp", "solve", str(path), *options, "--out", str(out)]
     began = time.perf_counter()
     with (

@@ -24,12 +24,10 @@ wear_cost = {wear}
 
 def run(quick: bool) -> dict[str, Any]:
     paper, defaults = _write(example(quick))
-    plain = command(paper, *RAY, repeats=1 if quick else 3)
-    physical = command(defaults, *RAY)
-    case = decomp.load_case(defaults).select(scenarios=[0], days=[0])
-    result = decomp.solve(case, backend="serial")
+    plain, physical = (command(path, *RAY, repeats=1 if quick else 3) for path in (paper, defaults))
+    case, result = decomp.load_case(defaults), decomp.load_result(defaults.with_suffix(".nc"))
     if not audit(case, result.dataset, decomp.dispatch(case, result)).passed:
-        raise RuntimeError("The first day of the physical case fails its audit.")
+        raise RuntimeError("The schedule on the defaults fails its audit.")
     return {"paper": plain, "defaults": physical, "ratio": physical["seconds"] / plain["seconds"]}
 
 

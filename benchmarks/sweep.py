@@ -36,8 +36,9 @@ def run(quick: bool) -> dict[str, Any]:
 def check(seed: int) -> tuple[list[int], list[str]]:
     """The passes of each run, and the runs that missed their gap or ever contradicted `direct`."""
     case = sweep_case(seed)
-    optimum = decomp.solve(case, method="direct", backend="serial").objective
-    assert optimum is not None
+    direct = decomp.solve(case, method="direct", backend="serial", gap=TOLERANCE)
+    if direct.status != "optimal" or (optimum := direct.objective) is None:
+        raise RuntimeError(f"Seed {seed}: direct gives no reference: {direct}")
     slack = TOLERANCE * max(abs(optimum), 1)
     passes, faults = [], []
     for method, gap in RUNS:
