@@ -42,6 +42,8 @@ def _run() -> int:
     except typer.TyperException as error:
         return fail(_misuse(error), BAD_INPUT)
     except DecompError as error:
+        if getattr(error, "status", None) == "infeasible":
+            return fail(str(error), INFEASIBLE)
         return fail(str(error), BAD_INPUT if isinstance(error, InputError) else FAILURE)
     except KeyboardInterrupt:
         return fail("Interrupted.", STOPPED)

@@ -7,9 +7,10 @@ import numpy as np
 
 from decomp.arrays import Floats, Ints
 from decomp.case import Case
-from decomp.errors import DecompError, InputError
+from decomp.errors import DecompError
 from decomp.session import Session
 from decomp.storage.underway import Underway
+from decomp.studies.optima import Optima
 
 RECORDED = ("charge_mw", "discharge_mw", "energy_mwh")
 # A day is so small a program that building it takes several times longer than solving it.
@@ -50,9 +51,10 @@ class Days:
             so_far = np.moveaxis(schedule[:, :, at[:, :done]], 2, 0)
             result = session.solve(Underway(batch, so_far) if done else batch, gap=self.gap)
             if result.status == "infeasible" and not done:
-                raise InputError(
+                Optima(session, self.gap).refuse(
+                    self.case,
                     "A unit cannot end each day at its initial_soc: it loses energy faster than "
-                    "it can charge. Lower initial_soc, or raise retention_per_hour."
+                    "it can charge. Lower initial_soc, or raise retention_per_hour.",
                 )
             if result.status != "optimal":
                 raise DecompError(

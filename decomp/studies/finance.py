@@ -12,7 +12,6 @@ import pandas as pd
 
 from decomp.case import Case
 from decomp.case.finance import Finance
-from decomp.errors import InputError
 from decomp.log import logging_watcher
 from decomp.session import Session, Workers, writes_files
 from decomp.studies.cash_flows import break_even_rates, discounted
@@ -60,13 +59,13 @@ def finance(
             result = optima.attempt(resized(case, size), str(size))
             if result.status != "infeasible":
                 projects.append(Project.of(size, terms, case, result))
+        if not projects:
+            optima.refuse(case, f"No size has a schedule. {OBSTACLE}")
         return projects
 
     projects = Workers(backend, workers, address).run(
         main, lambda: case, solves=len(wanted), watcher=logging_watcher() if progress else None
     )
-    if not projects:
-        raise InputError(f"No size has a schedule. {OBSTACLE}")
     notes = [
         *_basis(case, gap),
         *_wear(projects, terms),

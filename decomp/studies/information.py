@@ -42,7 +42,7 @@ def values(optima: Optima, case: Case) -> pd.DataFrame:
 
 def _naive(optima: Optima, case: Case) -> Floats:
     """What the capacity that is best for the mean scenario earns over the real ones."""
-    plan = optima.require(case.mean(), "the mean scenario", AIM)
+    plan = optima.require_variant(case.mean(), "the mean scenario", case, AIM)
     held = Restricted(case, plan.dataset["capacity_mw"].to_numpy())
     return _range(optima.attempt(held, "the mean scenario's capacity", AIM))
 

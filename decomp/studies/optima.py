@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NoReturn
 
 import xarray as xr
 
@@ -10,6 +10,12 @@ from decomp.case import Case
 from decomp.errors import DecompError, InputError
 from decomp.result import Result
 from decomp.session import Session
+
+
+class InfeasibleError(InputError):
+    """The case itself has no schedule, so a command exits as `decomp solve` would."""
+
+    status = "infeasible"
 
 
 @dataclass(frozen=True)
@@ -27,10 +33,25 @@ class Optima:
         return result
 
     def require(self, subject: Any, name: str, aim: float = math.inf) -> Result:
+        """The optimum of the case or of some of its scenarios, without which it is infeasible."""
         result = self.attempt(subject, name, aim)
         if result.status == "infeasible":
-            raise InputError(f"There is no schedule for {name}. {result.message}")
+            raise InfeasibleError(f"There is no schedule for {name}. {result.message}")
         return result
+
+    def require_variant(self, subject: Any, name: str, of: Case, aim: float = math.inf) -> Result:
+        """The optimum of a variant, which may lack a schedule even though the case has one."""
+        result = self.attempt(subject, name, aim)
+        if result.status == "infeasible":
+            self.refuse(of, f"There is no schedule for {name}. {result.message}")
+        return result
+
+    def refuse(self, case: Case, cause: str) -> NoReturn:
+        """Give up for `cause`, unless the deeper one is that the case has no schedule at all."""
+        result = self.session.solve(case, gap=0.5)  # any schedule settles it
+        if result.status == "infeasible":
+            raise InfeasibleError(f"There is no schedule for the case. {result.message}")
+        raise InputError(cause)
 
     def say(self, text: str) -> None:
         self.session.watcher.say(text)

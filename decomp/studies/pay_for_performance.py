@@ -46,7 +46,9 @@ def pay_for_performance(
     narrowed, notes = _narrow(case)
     hourly = hourly_model(narrowed, score=score)
     best = pool.run(
-        lambda session, subject: Optima(session, gap).require(subject, "the hourly model"),
+        lambda session, subject: Optima(session, gap).require_variant(
+            subject, "the hourly model", case
+        ),
         lambda: hourly,
     )
 

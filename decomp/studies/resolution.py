@@ -59,7 +59,7 @@ def resolution(
             optima.say(f"Solving {date}.")
             alone = {name: _alone(model, day) for name, model in models.items()}
             for name, model in alone.items():
-                result = optima.require(model, f"{date} as a separate day ({name})")
+                result = optima.require_variant(model, f"{date} as a separate day ({name})", case)
                 rows.append({"date": date, "model": name} | _money(result, model, alone[FINE]))
             if case.model != fine.model:
                 own.append(profit(optima.attempt(_alone(case, day), f"{date}")))
