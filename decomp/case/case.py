@@ -23,6 +23,9 @@ from decomp.scenarios.tape import Tape
 
 Keys = Mapping[str, Any] | None
 
+# These abbreviations are also IANA names, of zones whose clocks never change.
+_SUMMER_TIME_ZONES = {"EST": "America/New_York", "MST": "America/Denver"}
+
 
 class Case:
     """Markets, storage units and scenarios over a horizon. It does not change once made.
@@ -86,6 +89,11 @@ class Case:
             warnings.append("The case has no market. Add a table such as [energy].")
         elif inputs.generator and not inputs.generator.keys:
             warnings.append("scenarios: no series varies, so all scenarios are the same.")
+        if local := _SUMMER_TIME_ZONES.get(zone := self.grid.timezone):
+            warnings.append(
+                f"horizon.timezone: {zone} has no summer time. "
+                f'If your market keeps it, write "{local}".'
+            )
         self.warnings = (*dict.fromkeys(warnings), *sales.warnings)
         return self
 

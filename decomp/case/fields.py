@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from datetime import date, datetime, time
@@ -45,7 +46,21 @@ class Table(BaseModel):
 def refuse_unknown(keys: Iterable[Any], known: list[str]) -> None:
     for key in keys:
         if key not in known:
-            raise ValueError(f"unknown key {shown(key)}. {nearest(str(key).lower(), known)}")
+            raise ValueError(f"unknown key {shown(key)}. {_instead(str(key).lower(), known)}")
+
+
+def _instead(key: str, known: list[str]) -> str:
+    """The nearest name alone would mislead where the value must change too."""
+    if "charge_efficiency" in known and re.fullmatch(r"round_?trip.*|rte|efficiency", key):
+        return (
+            "Give charge_efficiency and discharge_efficiency, each for one direction. "
+            "For a round trip of 0.9, each is its square root, 0.949."
+        )
+    if (mega := re.sub(r"_kw(h?)$", r"_mw\1", key)) != key and mega in known:
+        return f"Did you mean '{mega}'? Divide the value by 1000."
+    if "days" in known and key in ("end", "end_date", "stop"):
+        return "Give start and the number of days."
+    return nearest(key, known)
 
 
 def shown(value: Any) -> str:

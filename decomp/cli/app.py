@@ -10,6 +10,7 @@ from decomp.cli import audit, check, compare, dispatch, example, export, report,
 app = typer.Typer(
     help="Schedule a storage fleet at every sample of the regulation signal, with a proven gap.",
     no_args_is_help=True,
+    context_settings={"help_option_names": ["-h", "--help"]},
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,

@@ -19,7 +19,9 @@ if TYPE_CHECKING:
 CasePath = Annotated[Path, typer.Argument(metavar="CASE", help="The case file.")]
 ResultPath = Annotated[Path, typer.Argument(metavar="RESULT", help="A file from solve --out.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
-Gap = Annotated[float, typer.Option(help="Stop once (bound - profit) / profit is this small.")]
+Gap = Annotated[
+    float, typer.Option(help="Stop once (bound - profit) / profit is this small: 0.01 is 1%.")
+]
 Backend = Annotated[str, typer.Option(help="auto, serial, ray or mpi.")]
 Address = Annotated[str | None, typer.Option(help="Join the Ray cluster at this address.")]
 WorkerCount = Annotated[int | None, typer.Option(help="Ray workers. By default, one a core.")]

@@ -44,9 +44,10 @@ def show_summary(result: Result, out: Path | None, as_json: bool) -> None:
     streams = facts["revenue_usd"] | {name: -usd for name, usd in facts["cost_usd"].items()}
     rows = [(name.replace("_", " "), f"{usd:z,.2f}") for name, usd in streams.items() if usd]
     show_table(["Expected profit", "$"], [*rows, ("total", f"{result.objective:,.2f}")])
-    sold = result.dataset["capacity_mw"].to_pandas()
-    rows_sold = [(unit, *(f"{mw:.3f}" for mw in sold[unit])) for unit in sold]
-    show_table(["Capacity sold, MW", *sold.index], rows_sold)
+    if "capacity" in json.loads(result.dataset.attrs["case"]):
+        sold = result.dataset["capacity_mw"].to_pandas()
+        rows_sold = [(unit, *(f"{mw:.3f}" for mw in sold[unit])) for unit in sold]
+        show_table(["Capacity sold, MW", *sold.index], rows_sold)
     print(f"\nWasted energy: {facts['wasted_mwh']:,.3f} MWh expected.")
     if "site_over_mw" in result.dataset:
         print(

@@ -53,13 +53,36 @@ def test_a_file_as_people_save_it(path, raw):
         ("version = 1", "self = 1", "unknown key 'self'"),
         ("version = 1", "version = " + "[" * 5000, "not valid TOML"),
         ("version = 1", "#" * limits.CASE_BYTES, "limited to"),
+        ("2018-02-01", "2018-02-30", "date does not exist"),
+        ("days = 2", "days: 2", "not a colon"),
+        ('"prices.csv",', '"prices.csv",\n', "on one line"),
+        ("0.95", "1 MW", "number alone"),
+        ("0.95", "$20", "number alone"),
+        ("charge_efficiency", "round_trip_efficiency", "square root, 0.949"),
+        ("power_mw", "power_kw", "'power_mw'. Divide the value by 1000"),
+        ("days = 2", "end = 2018-02-03", "number of days"),
     ],
-    ids=range(15),
+    ids=range(23),
 )
 def test_faults_name_the_file(path, old, new, message):
     path.write_text(TOML.replace(old, new), encoding="utf-8")
     with pytest.raises(InputError, match=f"(?s)case.toml: .*{message}"):
         load_case(path)
+
+
+@pytest.mark.parametrize(
+    "page", ["```toml\n{}```\n", "~~~\n{}~~~", "Here it is:\r\n\r\n  ```\r\n{}```", "{}```"]
+)
+def test_a_markdown_fence_is_named(path, page):
+    path.write_text(page.format(TOML), encoding="utf-8")
+    with pytest.raises(InputError, match="Markdown code fence"):
+        load_case(path)
+
+
+@pytest.mark.parametrize(("zone", "warnings"), [("EST", 1), ("America/New_York", 0)])
+def test_an_abbreviation_with_no_summer_time_is_pointed_out(zone, warnings):
+    case = make(horizon={"start": "2018-07-01", "days": 1, "timezone": zone}, energy={"price": 1})
+    assert sum("America/New_York" in text for text in case.warnings) == warnings
 
 
 def test_a_folder_stands_for_its_case_file(path):
