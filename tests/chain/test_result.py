@@ -30,7 +30,7 @@ def test_values_and_duals(sign, method):
     np.testing.assert_allclose(own.level, [[5, 5], [5, 2.25], [2.25, 0]], atol=1e-6)
     np.testing.assert_allclose(own.stage_objective, sign * np.array([0, 8.25, 4.5]), atol=1e-6)
     # More water would sell at 2, and a wider pipe would move a sale from 2 to 3.
-    np.testing.assert_allclose(own.state_dual.sel(state_link="level[0]")[1:3], 2 * sign)
+    np.testing.assert_allclose(own.state_dual.sel(state_link="level[0]"), [2 * sign] * 4)
     np.testing.assert_allclose(found.shared_dual.sel(shared_link="pipe"), sign)
 
 
