@@ -12,6 +12,12 @@ class InputError(DecompError, ValueError):
     """A case, file, model or option cannot be used as given (exit code 2)."""
 
 
+class InfeasibleError(InputError):
+    """The case itself has no schedule, so a command exits as `decomp solve` would."""
+
+    status = "infeasible"
+
+
 def nearest(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the known name closest to `word`, or else lists the names."""
     names = list(known)

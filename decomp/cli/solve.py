@@ -76,8 +76,11 @@ def solve(
     from decomp.session import Session, Workers
 
     options = Options(
-        method, published, gap, max_iterations, time_limit, checkpoint, resume,
-        step, shrink, min_step, deadband, rho, rho_shared, relaxation, residual_tolerance,
+        method=method, published=published, gap=gap, max_iterations=max_iterations,
+        time_limit=time_limit, checkpoint=checkpoint, resume=resume,
+        step=step, shrink=shrink, min_step=min_step, deadband=deadband,
+        rho=rho, rho_shared=rho_shared, relaxation=relaxation,
+        residual_tolerance=residual_tolerance,
     )  # fmt: skip
 
     def main(session: Session, case: object) -> int:

@@ -54,9 +54,7 @@ def show_summary(result: Result, out: Path | None, as_json: bool) -> None:
             f"Beyond site limits: {facts['site_excess_mwh']:,.3f} MWh expected, "
             f"and {facts['site_excess_peak_mw']:,.3f} MW at worst."
         )
-    print(
-        "The model knows each scenario's prices and signal in advance. Live operation earns less."
-    )
+    print("This profit assumes perfect foresight in each scenario: expect less in live trading.")
     print(f"Wrote {out}" if out else "Add --out FILE.nc to keep the schedule.")
 
 

@@ -7,15 +7,9 @@ from typing import Any, NoReturn
 import xarray as xr
 
 from decomp.case import Case
-from decomp.errors import DecompError, InputError
+from decomp.errors import DecompError, InfeasibleError, InputError
 from decomp.result import Result
 from decomp.session import Session
-
-
-class InfeasibleError(InputError):
-    """The case itself has no schedule, so a command exits as `decomp solve` would."""
-
-    status = "infeasible"
 
 
 @dataclass(frozen=True)

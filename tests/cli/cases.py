@@ -6,6 +6,7 @@ import numpy as np
 
 import decomp
 from tests.case.tables import write_csv
+from tests.coordinator import checks
 
 DAYS, SCENARIOS, UNITS, SAMPLES_A_DAY = 3, 2, 2, 24 * 12
 
@@ -75,11 +76,7 @@ def edit(old, new, path="case.toml"):
 
 def assert_brackets(result, reference="result.nc"):
     """Every profit of the run lies under the one-piece optimum, and every bound above it."""
-    optimum = decomp.load_result(reference).objective
-    profits = np.append(result.dataset["history_profit"], result.objective)
-    bounds = np.append(result.dataset["history_bound"], result.bound)
-    assert np.nanmax(profits) <= optimum * (1 + 1e-6)
-    assert np.nanmin(bounds) >= optimum * (1 - 1e-6)
+    checks.assert_brackets(result, decomp.load_result(reference).objective)
 
 
 def assert_certified(result, reference="result.nc"):

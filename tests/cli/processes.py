@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 import psutil
 
-from tests.actors.test_mpi import MPIEXEC
+from tests.actors.toy import MPIEXEC
 from tests.conftest import Ran
 
 DECOMP = (sys.executable, "-m", "decomp")

@@ -1,6 +1,5 @@
 """What `auto` chooses, and the very large and very flat programs that its choices lead to."""
 
-
 import pytest
 
 import decomp
