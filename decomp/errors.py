@@ -15,8 +15,6 @@ class InputError(DecompError, ValueError):
 class InfeasibleError(InputError):
     """The case itself has no schedule, so a command exits as `decomp solve` would."""
 
-    status = "infeasible"
-
 
 def nearest(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the known name closest to `word`, or else lists the names."""

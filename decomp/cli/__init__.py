@@ -4,7 +4,7 @@ import os
 import signal
 import sys
 
-from decomp.errors import DecompError, InputError
+from decomp.errors import DecompError, InfeasibleError, InputError
 
 FAILURE, BAD_INPUT, STOPPED, INFEASIBLE = 1, 2, 3, 4
 
@@ -42,7 +42,7 @@ def _run() -> int:
     except typer.TyperException as error:
         return fail(_misuse(error), BAD_INPUT)
     except DecompError as error:
-        if getattr(error, "status", None) == "infeasible":
+        if isinstance(error, InfeasibleError):
             return fail(str(error), INFEASIBLE)
         return fail(str(error), BAD_INPUT if isinstance(error, InputError) else FAILURE)
     except KeyboardInterrupt:

@@ -10,7 +10,8 @@ from decomp.blocks.layout import Layout
 from decomp.blocks.protocol import Answer
 from decomp.solvers.engines import Infeasible, new_highs
 
-IDLE_PASSES = 15  # a cut that has not been binding for this long is dropped
+IDLE_PASSES = 15  # a cut that has not been binding for this long is dropped,
+ROOM = 3_000  # but only once there are more than this: a dropped cut may have to be found again
 OPTIMAL, INFEASIBLE = highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kInfeasible
 
 # Cuts that are almost parallel can defeat the simplex method. These are then tried from cold.
@@ -65,7 +66,8 @@ class Cuts:
         new = wall | (height < self._lowest(at)[block] - 1e-11 * abs(height))
 
         self.idle += 1
-        self._drop(~self.wall & (self.idle > IDLE_PASSES))
+        if len(self.idle) > ROOM:
+            self._drop(~self.wall & (self.idle > IDLE_PASSES))
         self.block = np.append(self.block, block[new])
         self.wall = np.append(self.wall, wall[new])
         self.intercept = np.append(self.intercept, intercept[new])

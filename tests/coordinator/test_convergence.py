@@ -130,3 +130,9 @@ def test_a_gap_of_zero_ends(seed):
     result = solve(case, "benders", gap=0, max_iterations=100)
     assert result.iterations < 100
     assert result.gap < 1e-9
+
+
+def test_benders_does_not_cycle_among_cliffs():
+    """Six 100-hour units with no energy market: most of the links' box loses heavily."""
+    case = sweep_case(196)
+    assert_solves(case, "benders", solve(case, "direct").objective, gap=1e-6)
