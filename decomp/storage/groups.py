@@ -17,6 +17,7 @@ from decomp.arrays import Bools, Floats, Ints, sum_by
 
 ZERO = 2**30  # the level of a sample of zero; -1 is level 0
 SHIFT = 32
+KEPT_RANKINGS = 32
 
 
 def pack(first: Ints, value: Floats) -> Ints:
@@ -84,7 +85,7 @@ class Groups:
         parents = firsts[np.searchsorted(firsts, times, side="right") - 1]
         new, old = np.nonzero(parents[:, None] == firsts)
         edges = np.union1d(edges, (times[new] << SHIFT) + levels[old])
-        return Ranking(signal, edges).groups
+        return signal.ranking(edges).groups
 
 
 class Signal:
@@ -97,6 +98,15 @@ class Signal:
         ).ravel()
         self.values = values.ravel()[self.order]
         self.levels = pack(np.zeros(1, dtype=np.int64), self.values)
+        self.rankings: dict[bytes, Ranking] = {}
+
+    def ranking(self, edges: Ints) -> Ranking:
+        """The last few are kept: a split makes the ranking that the next replay needs."""
+        ranking = self.rankings.pop(edges.tobytes(), None) or Ranking(self, edges)
+        self.rankings[ranking.groups.edges.tobytes()] = ranking
+        if len(self.rankings) > KEPT_RANKINGS:
+            del self.rankings[next(iter(self.rankings))]
+        return ranking
 
 
 class Ranking:

@@ -13,7 +13,13 @@ LADDER = np.array([-1 / 6, -1 / 40, 1 / 40, 1 / 6])
 
 def where_energy_strays(replay: Replay, tolerance: float) -> Ints:
     """The samples that follow each segment's worst excursion above, and its worst below."""
-    unit, energy = replay.unit, replay.energy.ravel()
+    unit, groups, opening = replay.unit, replay.groups, replay.plan.opening
+    gain = replay.dt * groups.per_interval(replay.ranking.mean(replay.into))
+    drain = replay.dt * groups.per_interval(replay.ranking.mean(replay.out_of))
+    emptiest = opening * unit.retention_per_hour**replay.dt - drain / unit.discharge_efficiency
+    if (opening + gain <= unit.energy_mwh).all() and (emptiest >= unit.min_energy_mwh).all():
+        return np.empty(0, dtype=np.int64)  # in no order could these flows reach a limit
+    energy = replay.energy.ravel()
     firsts, _ = replay.groups.segments
     stops = np.append(firsts[1:], len(energy))
     times = []

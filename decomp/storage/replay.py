@@ -7,7 +7,7 @@ import numpy as np
 
 from decomp.arrays import Floats, Ints
 from decomp.case import Case
-from decomp.storage.groups import Ranking, Signal
+from decomp.storage.groups import Signal
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Replay:
 
     def __init__(self, case: Case, day: int, scenario: int, index: int, plan: Plan) -> None:
         self.plan, self.unit, self.dt = plan, case.storage[index], case.grid.dt
-        self.ranking = ranking = Ranking(sorted_signal(case, day, scenario), plan.edges)
+        self.ranking = ranking = sorted_signal(case, day, scenario).ranking(plan.edges)
         self.groups = groups = ranking.groups
         t, up = groups.interval, groups.up
         self.firm, self.standby = deployed(case, day, plan)
