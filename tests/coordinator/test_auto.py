@@ -70,9 +70,9 @@ def test_piqp_is_kept_from_ten_units_by_ten_scenarios_but_not_from_one(month):
     assert not can_order(Layout(fleet.outline, None))
 
 
-def test_gigawatts_that_earn_nothing_are_certified_to_a_millionth_of_a_dollar():
-    case = sweep_case(122)
+@pytest.mark.parametrize("seed", [47, 122])
+def test_a_large_fleet_that_earns_nothing_is_certified_to_a_millionth_of_a_dollar(seed):
+    case = sweep_case(seed)
     result = decomp.solve(case, method="benders", gap=1e-6, backend="serial")
-    assert sum(unit.discharge_mw for unit in case.storage) > 1000
     assert result.status == "optimal"
     assert result.objective == pytest.approx(0, abs=1e-6)

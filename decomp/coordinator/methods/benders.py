@@ -33,6 +33,10 @@ class Benders:
             while self.radius < 1 and cuts.estimate(point) - before < 0.1 * search.distance:
                 self.radius = min(2 * self.radius, 1)
                 point = cuts.best_near(centre, self.radius)
+            if self.waited >= 2 * PATIENCE // 3 and self.last is not centre:
+                # About to give up. The centre may have been solved less precisely than the gap
+                # needs, before any profit was known.
+                point = centre
             promised = cuts.estimate(point) - before
             gained = search.hold(point).value - before
             if gained > 0.5 * promised:
