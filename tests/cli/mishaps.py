@@ -24,10 +24,8 @@ class Trapped:
         self.case, self.trap = case, trap
         self.scenarios, self.periods = case.scenario_names, case.grid.days
 
-    def pose(self, pool):
-        problem = StorageProblem(self.case)
-        problem.model = _TrappedFleet(self.case, self.trap)
-        return problem
+    def pose(self, pool, halted):
+        return StorageProblem(_TrappedFleet(self.case, self.trap))
 
 
 class _TrappedFleet(Fleet):
