@@ -69,32 +69,31 @@ class Block:
     def _refine(self, question: Question) -> Solved:
         while True:
             solved = self._solve(question)
-            if not self._tighten(solved, question.tolerance):
+            if len(self.stages) > 1 and self.rehearsed:
+                if settled := self._settle(question, solved):
+                    return settled
+            elif len(self.stages) > 1:
+                if not self._rehearse(question, solved):
+                    return solved
+            elif not self._tighten(0, solved, question.tolerance):
                 return solved
-            if len(self.stages) == 1:
-                continue
-            if not self.rehearsed:
-                self._rehearse(question, solved)
-            elif settled := self._settle(question, solved):
-                return settled
 
-    def _tighten(self, solved: Solved, tolerance: float) -> bool:
-        """Refine the stages in which `solved` is not feasible, and say if there were any."""
+    def _tighten(self, k: int, solved: Solved, tolerance: float) -> bool:
+        """Refine stage `k` if `solved` is not feasible in it, and say if it was not."""
         if solved.answer.walls or tolerance == np.inf:
             return False
-        finer = [s.refine(x, tolerance) for s, x in zip(self.stages, solved.points, strict=True)]
-        if any(finer):
-            self.stages = [new or old for new, old in zip(finer, self.stages, strict=True)]
-            self.compiled = None
-        return any(finer)
+        if finer := self.stages[k].refine(solved.points[k], tolerance):
+            self.stages[k], self.compiled = finer, None
+        return finer is not None
 
     def _alone(self, question: Question, solved: Solved) -> Iterator[tuple[int, "Block", Question]]:
-        """Each stage refined since `solved`, as a block that holds its links where they were.
+        """Each stage that `solved` fails in, refined, as a block that holds its links as they were.
 
-        A stage alone solves several times faster than its share of the whole.
+        A stage alone solves several times faster than its share of the whole. Stages come one at a
+        time, so that what one needed for its check is still at hand.
         """
         for k, old in enumerate(solved.stages):
-            if self.stages[k] is not old:
+            if self._tighten(k, solved, question.tolerance):
                 lower, _, upper = self.table[:, self.links[k]]
                 free = lower < upper
                 target = (solved.points[k][old.links] - lower)[free] / (upper - lower)[free]
@@ -105,12 +104,14 @@ class Block:
                 self.stages[k] = alone.stages[0]
                 self.solves += alone.solves
 
-    def _rehearse(self, question: Question, solved: Solved) -> None:
-        self.rehearsed = True
+    def _rehearse(self, question: Question, solved: Solved) -> bool:
+        """Whether any stage needed it."""
         for _, alone, held in self._alone(question, solved):
+            self.rehearsed = True
             for _ in range(REHEARSALS):
-                if not alone._tighten(alone._solve(held), held.tolerance):
+                if not alone._tighten(0, alone._solve(held), held.tolerance):
                     break
+        return self.rehearsed
 
     def _settle(self, question: Question, solved: Solved) -> Solved | None:
         """Make each stage feasible alone. None if holding its links loses too much."""

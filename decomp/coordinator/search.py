@@ -15,6 +15,8 @@ from decomp.coordinator.cuts import Cuts
 from decomp.coordinator.options import Options
 
 PRECISION = 0.3  # the part of the wanted gap that the blocks' own errors may use up
+# In the first held pass a block may err by more. The gap counts the mean error, not the worst.
+FIRST_ERROR = 0.9
 
 
 class Method(Protocol):
@@ -131,7 +133,7 @@ class Search:
         targets = np.split(point[layout.link], ends)
         keep = [None] * len(targets) if best is None else np.split(best[layout.link], ends)
         errors = precision * self.slack * self.parts
-        common = Question(0, point, tolerance=tolerance, loss=2 * precision * self.aim)
+        common = Question(0, point, tolerance=tolerance, loss=FIRST_ERROR * self.aim)
         return [
             replace(common, block=block, target=target, precision=errors[block], keep=keep[block])
             for block, target in enumerate(targets)
