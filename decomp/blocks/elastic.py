@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from decomp.arrays import Floats
 from decomp.solvers.program import Program, Solution
@@ -100,7 +99,8 @@ class Elastic:
         if abs(nearest.x[: self.count] - target).max() <= REACHED / 2 or not len(rows):
             return []
         active, bare = self.base.A[rows], _bare(self.base)
-        _, parts = connected_components(sparse.block_array([[None, active], [active.T, None]]))
+        graph = sparse.block_array([[None, active], [active.T, None]])
+        _, parts = sparse.csgraph.connected_components(graph)  # SciPy imports this on first use
         walls = []
         for part in np.unique(parts[: len(rows)]):
             y = np.zeros(len(nearest.y))
