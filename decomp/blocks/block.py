@@ -9,9 +9,12 @@ from decomp.arrays import Floats, Ints
 from decomp.blocks.elastic import FIRST_PENALTY, Elastic
 from decomp.blocks.join import Joined
 from decomp.blocks.protocol import EXACT, Answer, Outcome, Question, Stage
+from decomp.solvers.engines import Infeasible
+from decomp.solvers.solver import Unsolved
 
 # Coarse stages mislead a long block, so each is first refined alone for this many rounds.
 REHEARSALS = 2
+PATCH_LOSS = 0.5  # the part of a stage's share of the block's error that one patch may use
 
 
 @dataclass(frozen=True)
@@ -115,19 +118,47 @@ class Block:
 
     def _settle(self, question: Question, solved: Solved) -> Solved | None:
         """Make each stage feasible alone. None if holding its links loses too much."""
-        points, loss = list(solved.points), 0.0
+        points, loss, allowed = list(solved.points), 0.0, question.precision
+        if question.tolerance > EXACT:
+            allowed = np.inf
+        elif allowed == np.inf:
+            allowed = question.loss * abs(solved.answer.value)
         for k, alone, held in self._alone(question, solved):
-            found = alone._refine(held)
+            found = alone._mend(held, PATCH_LOSS * allowed / self.weights.sum())
             lost = solved.stages[k].program.value(points[k]) - found.answer.value
             loss += np.inf if found.answer.walls else self.weights[k] * lost
             points[k] = found.points[0]
-        allowed = question.loss * abs(solved.answer.value)
-        if question.precision < np.inf:
-            allowed = question.precision
-        if loss == np.inf or (question.tolerance <= EXACT and loss > allowed):
+        if loss == np.inf or loss > allowed:
             return None
         answer = replace(solved.answer, value=solved.answer.value - loss)
         return Solved(answer, list(self.stages), points, solved.slopes)
+
+    def _mend(self, question: Question, allowed: float) -> Solved:
+        """A lone stage's feasible point, with no valid cut.
+
+        It is solved once, and then only where it fails, unless that loses more than is `allowed`.
+        """
+        solved = self._solve(question)
+        while self._tighten(0, solved, question.tolerance):
+            patched = self._patch(question, solved)
+            if patched and solved.answer.value - patched.answer.value <= allowed:
+                solved = patched
+            else:
+                solved = self._solve(question)
+        return solved
+
+    def _patch(self, question: Question, solved: Solved) -> Solved | None:
+        (coarse,), (x,) = solved.stages, solved.points
+        if (patch := self.stages[0].patch(coarse, x)) is None:
+            return None
+        links, table = np.arange(len(coarse.links)), np.tile(x[coarse.links], (3, 1))
+        part = Block([patch], self.weights, links[None], links[:0], table)
+        self.solves += 1
+        try:
+            found = part._solve(replace(question, target=np.empty(0)))
+        except (Infeasible, Unsolved):
+            return None
+        return replace(found, stages=list(self.stages))
 
     def _solve(self, question: Question) -> Solved:
         if self.compiled is None:

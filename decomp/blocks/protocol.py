@@ -34,6 +34,10 @@ class Stage(Protocol):
     def refine(self, x: Floats, tolerance: float) -> Stage | None:
         """A tighter relaxation, or None if `x` is feasible to within `tolerance`."""
 
+    def patch(self, coarse: Any, x: Floats) -> Stage | None:
+        """This stage, refined from `coarse`, with the links and all else that refining left alone
+        fixed as in `x`. None if it cannot tell what was left alone."""
+
     def schedule(self, x: Floats) -> Any:
         """What the result needs to know about `x`."""
 

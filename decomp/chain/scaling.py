@@ -48,6 +48,9 @@ class Scaled:
     def refine(self, x: Floats, tolerance: float) -> Self | None:
         return self.restored(np.array([x < self.stated[0], x > self.stated[1]]))
 
+    def patch(self, coarse: Self, x: Floats) -> None:
+        """A user's constraints may tie any variable to any other, so nothing is kept."""
+
     def restored(self, wanted: Bools) -> Self | None:
         """With the `wanted` remote bounds put back, or None if there are none among them."""
         current = np.array([self.program.lower, self.program.upper])

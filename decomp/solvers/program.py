@@ -1,6 +1,6 @@
 """A program, and the proof of how good a solution to it is."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -36,6 +36,21 @@ class Program:
     def violations(self, x: Floats) -> Floats:
         activity = self.A @ x
         return np.maximum(np.maximum(self.row_lower - activity, activity - self.row_upper), 0)
+
+    def pinned(self, values: Floats) -> "Program":
+        """With each variable fixed at its value, unless that is NaN.
+
+        Rows with nothing left to adjust are dropped: they hold only to a solver's tolerance.
+        """
+        free = np.isnan(values)
+        live = abs(self.A) @ free > 0
+        return replace(
+            self,
+            lower=np.where(free, self.lower, values),
+            upper=np.where(free, self.upper, values),
+            row_lower=np.where(live, self.row_lower, -np.inf),
+            row_upper=np.where(live, self.row_upper, np.inf),
+        )
 
     def slopes(self, x: Floats, y: Floats) -> Floats:
         """What a unit of each variable earns at `x`, once rows are charged at the prices `y`."""

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from copy import copy
+
 import numpy as np
 
-from decomp.arrays import Floats, Ints
+from decomp.arrays import Bools, Floats, Ints
 from decomp.case import Case
 from decomp.storage import cells, refine, site
 from decomp.storage.accounts import Schedule, account
@@ -12,6 +14,8 @@ from decomp.storage.groups import Groups
 from decomp.storage.position import Market, Position
 from decomp.storage.products import capacity, energy, regulation, reserve
 from decomp.storage.replay import Plan, Replay, day_signal, sorted_signal
+
+BY_GROUP = ("short", "excess", "cancel")
 
 
 def needs_replay(case: Case) -> bool:
@@ -72,6 +76,18 @@ class Day:
             return None
         return Day(case, self.day, self.scenario, finer)
 
+    def patch(self, coarse: Day, x: Floats) -> Day:
+        """Only the intervals that were split are open, between their old states of charge."""
+        kept = np.full(len(self.scale), np.nan)
+        for index, (new, old) in enumerate(zip(self.groups, coarse.groups, strict=True)):
+            whole = new.same_intervals(old)
+            for name, columns in self.columns[index].items():
+                to, source = (_kept(name, groups, whole) for groups in (new, old))
+                kept[columns][to] = coarse._take(x, index, name)[source]
+        patch = copy(self)
+        patch.program = self.program.pinned(kept)
+        return patch
+
     def schedule(self, x: Floats) -> Schedule:
         units = range(len(self.groups))
         return account(
@@ -84,12 +100,12 @@ class Day:
             [(self._take(x, index, "over"), self._take(x, index, "under")) for index in units],
         )
 
-    def _take(self, x: Floats, index: int, name: str, by_group: bool = False) -> Floats:
+    def _take(self, x: Floats, index: int, name: str) -> Floats:
         """A decision's values, which are zero if the case leaves it out."""
         if name in self.columns[index]:
             return x[self.columns[index][name]]
         groups = self.groups[index]
-        return np.zeros(len(groups) if by_group else groups.interval[-1] + 1)
+        return np.zeros(len(groups) if name in BY_GROUP else groups.interval[-1] + 1)
 
     def _plan(self, x: Floats, index: int) -> Plan:
         groups, unit = self.groups[index], self.case.storage[index]
@@ -98,9 +114,7 @@ class Day:
             self._take(x, index, name)
             for name in ("charge", "discharge", "regulation", "regulation_up", "regulation_down")
         )
-        short, excess, cancel = (
-            self._take(x, index, name, by_group=True) for name in ("short", "excess", "cancel")
-        )
+        short, excess, cancel = (self._take(x, index, name) for name in BY_GROUP)
         up, down = up + both, down + both
         response = np.where(
             groups.up,
@@ -127,3 +141,13 @@ class Day:
             response=response,
             cancel=cancel,
         )
+
+
+def _kept(name: str, groups: Groups, whole: Bools) -> Bools:
+    """Which of a decision's values a patch keeps, given the intervals that were left `whole`."""
+    if name == "stored":
+        interval, sample = np.divmod(groups.segments[0], groups.samples)
+        return np.append(whole[interval] | (sample == 0), True)
+    if name == "capacity":
+        return np.array([True])
+    return whole[groups.interval] if name in BY_GROUP else whole

@@ -78,6 +78,11 @@ class Groups:
         """The mean over each interval's samples."""
         return sum_by(self.interval, self.share * by_group)
 
+    def same_intervals(self, other: Groups) -> Bools:
+        """Whether each interval is grouped as in `other`."""
+        differing = (np.setxor1d(self.edges, other.edges) >> SHIFT) // self.samples
+        return np.bincount(differing, minlength=self.interval[-1] + 1) == 0
+
     def split(self, signal: Signal, bands: Ints, times: Ints) -> Groups:
         """These groups with the edges `bands` added, and new segments that start at `times`."""
         edges = np.union1d(self.edges, bands)
