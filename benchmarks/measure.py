@@ -30,11 +30,17 @@ def example(quick: bool, days: int = 31, scenarios: int = 10, units: int = 2) ->
     return write_example(folder, days=days, scenarios=scenarios, units=units)
 
 
-@cache  # several suites measure the same command
 def command(path: Path, *options: str, repeats: int = 1) -> dict[str, Any]:
     """The figures of the median run. It must end certified. Its result lies beside the case."""
-    runs = sorted((_once(path, options) for _ in range(repeats)), key=lambda run: run["seconds"])
-    return runs[len(runs) // 2] | {"all_seconds": [run["seconds"] for run in runs]}
+    return in_turn((path, options), repeats=repeats)[0]
+
+
+@cache  # several suites measure the same commands
+def in_turn(*commands: tuple[Path, tuple[str, ...]], repeats: int) -> list[dict[str, Any]]:
+    """The same for several commands. They take turns, so that a machine's drift slows all alike."""
+    rounds = [[_once(*each) for each in commands] for _ in range(repeats)]
+    ranked = [sorted(runs, key=lambda run: run["seconds"]) for runs in zip(*rounds, strict=True)]
+    return [runs[repeats // 2] | {"all_seconds": [r["seconds"] for r in runs]} for runs in ranked]
 
 
 def agree(*runs: dict[str, Any]) -> None:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import decomp
-from benchmarks.measure import RAY, command, example
+from benchmarks.measure import RAY, example, in_turn
 from decomp.audit import audit
 
 FLEET = "".join(
@@ -24,7 +24,7 @@ wear_cost = {wear}
 
 def run(quick: bool) -> dict[str, Any]:
     paper, defaults = _write(example(quick))
-    plain, physical = (command(path, *RAY, repeats=1 if quick else 3) for path in (paper, defaults))
+    plain, physical = in_turn((paper, RAY), (defaults, RAY), repeats=1 if quick else 3)
     case, result = decomp.load_case(defaults), decomp.load_result(defaults.with_suffix(".nc"))
     if not audit(case, result.dataset, decomp.dispatch(case, result)).passed:
         raise RuntimeError("The schedule on the defaults fails its audit.")

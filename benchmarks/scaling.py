@@ -5,7 +5,7 @@ from typing import Any
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
-from benchmarks.measure import DIRECT, RAY, agree, command, example
+from benchmarks.measure import DIRECT, RAY, agree, command, example, in_turn
 
 Figures = dict[str, Any]
 
@@ -33,8 +33,7 @@ def days(quick: bool) -> Figures:
 
 def workers(quick: bool) -> Figures:
     path, repeats = example(quick, 31, 100, 2), 1 if quick else 3
-    one = command(path, "--backend", "ray", "--workers", "1", repeats=repeats)
-    two = command(path, *RAY, repeats=repeats)
+    one, two = in_turn((path, (*RAY[:-1], "1")), (path, RAY), repeats=repeats)
     serial = command(example(quick, 31, 10, 2), "--backend", "serial", repeats=repeats)
     daily = command(example(quick, 31, 10, 2), *RAY, "--method", "admm")
     agree(one, two)
@@ -74,11 +73,10 @@ def _row(quick: bool, varied: str, count: int, direct: bool) -> Figures:
         size = {"days": 31, "scenarios": 10, "units": 2}
     path = example(quick, *size.values())
     repeats = 1 if quick or count >= 365 else 3
-    row: Figures = {varied: count, "auto": command(path, *RAY, repeats=repeats)}
-    if direct:
-        row["direct"] = command(path, *DIRECT, repeats=1 if size["units"] > 2 else repeats)
-        agree(row["auto"], row["direct"])
-    return row
+    methods = {"auto": RAY, "direct": DIRECT} if direct else {"auto": RAY}
+    runs = in_turn(*((path, options) for options in methods.values()), repeats=repeats)
+    agree(*runs)
+    return {varied: count, **dict(zip(methods, runs, strict=True))}
 
 
 def _ratio(a: Figures, b: Figures, key: str = "seconds") -> float:
