@@ -29,6 +29,7 @@ def run(quick: bool) -> dict[str, Any]:
     spellings = {
         "utc": (np.datetime_as_string(utc.tz_localize(None), "s", "UTC"), "ISO8601"),
         "local": (local, "ISO8601"),
+        "slashes": (local.strftime("%Y/%m/%d %H:%M:%S"), "%Y/%m/%d %H:%M:%S"),
         "us": (local.strftime("%m/%d/%Y %I:%M:%S %p"), "%m/%d/%Y %I:%M:%S %p"),
     }
     files = {}

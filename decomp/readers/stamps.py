@@ -106,9 +106,11 @@ def _snapped(time: Floats) -> Floats:
 
 
 def _from_iso(text: pa.Array, order: DateOrder) -> Stamps | None:
-    """Arrow's own parser, for a column that is ISO 8601 throughout."""
-    if order.from_workbook or not len(text) or not re.match(r"\d{4}-", text[0].as_py()):
+    """Arrow's own parser, for a column that is ISO 8601 throughout, or would be with hyphens."""
+    if order.from_workbook or not len(text) or not re.match(r"\d{4}[-/]", text[0].as_py()):
         return None
+    if text[0].as_py()[4] == "/":
+        text = pc.replace_substring(text, "/", "-", max_replacements=2)
     # Arrow is slow to give up, so footers and blank rows are taken out of its way.
     text = pc.if_else(pc.ascii_is_decimal(pc.utf8_slice_codeunits(text, 0, 1)), text, None)
     for zone in ("UTC", None):
