@@ -8,33 +8,37 @@ import decomp
 from benchmarks.measure import RAY, example, in_turn
 from decomp.audit import audit
 
-FLEET = "".join(
-    f"""
+UNIT = """
 [[storage]]
-name = "{name}"
-power_mw = {power}
-energy_mwh = {energy}
+name = "{}"
+power_mw = {}
+energy_mwh = {}
 charge_efficiency = 0.95
 discharge_efficiency = 0.95
-wear_cost = {wear}
+wear_cost = {}
 """
-    for name, power, energy, wear in (("short", 20, 5, 5), ("long", 1, 6, 20))
-)
+WEAR_COSTS = (5, 12)  # of the short unit; the dearer one needs more refinement
 
 
 def run(quick: bool) -> dict[str, Any]:
-    paper, defaults = _write(example(quick))
+    return {"rows": [_row(quick, wear) for wear in (WEAR_COSTS[:1] if quick else WEAR_COSTS)]}
+
+
+def _row(quick: bool, wear: int) -> dict[str, Any]:
+    paper, defaults = _write(example(quick), wear)
     plain, physical = in_turn((paper, RAY), (defaults, RAY), repeats=1 if quick else 3)
     case, result = decomp.load_case(defaults), decomp.load_result(defaults.with_suffix(".nc"))
     if not audit(case, result.dataset, decomp.dispatch(case, result)).passed:
         raise RuntimeError("The schedule on the defaults fails its audit.")
-    return {"paper": plain, "defaults": physical, "ratio": physical["seconds"] / plain["seconds"]}
+    ratio = physical["seconds"] / plain["seconds"]
+    return {"wear_cost": wear, "paper": plain, "defaults": physical, "ratio": ratio}
 
 
-def _write(base: Path) -> tuple[Path, Path]:
+def _write(base: Path, wear: int) -> tuple[Path, Path]:
     text = base.read_text()
-    text = text[: text.index("[[storage]]")] + FLEET
-    paper, defaults = base.with_name("paper.toml"), base.with_name("defaults.toml")
+    fleet = UNIT.format("short", 20, 5, wear) + UNIT.format("long", 1, 6, 20)
+    text = text[: text.index("[[storage]]")] + fleet
+    paper, defaults = (base.with_name(f"{name}-{wear}.toml") for name in ("paper", "defaults"))
     paper.write_text(text)
     variant = r"^(soc_check|losses|score_scales|settle_energy) = .*\n"
     defaults.write_text(re.sub(variant, "", text, flags=re.MULTILINE))

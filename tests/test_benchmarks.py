@@ -17,5 +17,6 @@ def test_the_quick_suites_certify_and_write_their_figures(tmp_path):
     month = figures["scenarios"]["rows"][0]
     assert month["auto"]["profit"] <= month["direct"]["bound"] * (1 + 1e-9)
     assert month["auto"]["gap"] <= 1e-4
-    assert figures["physics"]["defaults"]["profit"] != figures["physics"]["paper"]["profit"]
+    physics = figures["physics"]["rows"][0]
+    assert physics["defaults"]["profit"] != physics["paper"]["profit"]
     assert {path.stem for path in tmp_path.glob("*.png")} == set(SUITES[:4])
