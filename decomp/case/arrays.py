@@ -3,6 +3,7 @@
 import numpy as np
 
 from decomp import limits
+from decomp.case.fields import labelled
 from decomp.errors import InputError
 from decomp.grid import Grid
 from decomp.readers.source import Kind, Reading, Source
@@ -35,7 +36,7 @@ def read_array(source: Source, grid: Grid, *, key: str, kind: Kind) -> Reading:
         )
     # Always a copy: the caller may go on to change the array.
     values = given.reshape(shape) * np.float64(1 if source.scale is None else source.scale)
-    warnings: tuple[str, ...] = ()
+    warnings = _unread_indexes(source.data, key)
     if kind == "signal" and not (peak := np.abs(values).max()) <= 1:
         if not peak <= SIGNAL_SLACK:
             bad = ~(np.abs(values) <= SIGNAL_SLACK)
@@ -43,7 +44,7 @@ def read_array(source: Source, grid: Grid, *, key: str, kind: Kind) -> Reading:
                 f"{key}: {values[bad][0]:g} in interval {np.nonzero(bad)[1][0]} is not within "
                 "[-1, 1]. Give the signal as a fraction of the offer, with no gaps."
             )
-        warnings = (f"{key}: clipped {(np.abs(values) > 1).sum():,} samples to [-1, 1].",)
+        warnings += (f"{key}: clipped {(np.abs(values) > 1).sum():,} samples to [-1, 1].",)
         values = values.clip(-1, 1)
     return Reading(
         values,
@@ -53,6 +54,18 @@ def read_array(source: Source, grid: Grid, *, key: str, kind: Kind) -> Reading:
         step_s=grid.step_s * grid.intervals / values[0].size,
         warnings=warnings,
     )
+
+
+def _unread_indexes(data: object, key: str) -> tuple[str, ...]:
+    """A list of pandas or xarray objects is read as an array, which has no place for labels."""
+    rows = map(labelled, data) if isinstance(data, list | tuple) else ()
+    indexes = [row.index for row in rows if row is not None]
+    remedy = 'join them with pd.concat(..., keys=..., names=["scenario"])'
+    if not all(index.is_monotonic_increasing for index in indexes):
+        raise InputError(
+            f"{key}: a series in the list is not in the order of its index. Sort each, or {remedy}."
+        )
+    return (f"{key}: the indexes of a list of series are not read; {remedy}.",) * bool(indexes)
 
 
 def _has_flags(data: object) -> bool:

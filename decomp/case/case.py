@@ -10,7 +10,10 @@ import numpy as np
 
 from decomp.arrays import Bools, Floats
 from decomp.case import record
+from decomp.case.fields import listed, refuse_unknown
+from decomp.case.idle import idle_settings
 from decomp.case.inputs import load
+from decomp.case.months import Monthly
 from decomp.case.periods import periods
 from decomp.case.scenarios import Roster
 from decomp.case.schema import Settings, Storage
@@ -64,6 +67,8 @@ class Case:
         self, settings: Settings, folder: Path, chosen: Roster | None, kept: Generator | None
     ) -> "Case":
         sales = periods(settings.capacity, settings.horizon.grid)
+        if settings.capacity and isinstance(given := settings.capacity.price, Monthly):
+            settings = put(settings, ["capacity", "price"], given.showing(sales.prices.tolist()))
         settings, inputs = load(settings, folder, chosen, kept)
         self._settings, self._inputs, self._folder, self._chosen = settings, inputs, folder, chosen
         tapes = {key: tape for key, tape in inputs.series.items() if isinstance(tape, Tape)}
@@ -89,6 +94,7 @@ class Case:
             warnings.append("The case has no market. Add a table such as [energy].")
         elif inputs.generator and not inputs.generator.keys:
             warnings.append("scenarios: no series varies, so all scenarios are the same.")
+        warnings += idle_settings(settings, inputs)
         if local := _SUMMER_TIME_ZONES.get(zone := self.grid.timezone):
             warnings.append(
                 f"horizon.timezone: {zone} has no summer time. "
@@ -149,6 +155,7 @@ class Case:
         `storage` replaces the list of units. Files are read only for series or days that are new.
         """
         merged, changes = unpacked(self._settings), unpacked(tables)
+        _refuse_unknown_resets(changes, merged)
         if self.scenarios and (keys := changes.get("scenarios")) and isinstance(keys, dict):
             merged["scenarios"] = self.scenarios.carried_over(keys)
         if "capacity" in changes and changes["capacity"] is None:
@@ -183,8 +190,11 @@ class Case:
             settings = put(settings, ["horizon", "start"], self.grid.dates[run[0]])
             settings = put(settings, ["horizon", "days"], len(run))
             if self.capacity and isinstance(prices := self.capacity.price, tuple):
-                prices = prices[self.periods[run[0]] : self.periods[run[-1]] + 1]
-                settings = put(settings, ["capacity", "price"], prices)
+                first, last = self.periods[run[0]], self.periods[run[-1]]
+                part = prices[first : last + 1]
+                if isinstance(prices, Monthly) and self.capacity.period == "month":
+                    part = Monthly.named(part, self.period_names[first : last + 1])
+                settings = put(settings, ["capacity", "price"], part)
         return self._derive(settings, chosen, self._inputs.generator)
 
     def mean(self) -> "Case":
@@ -216,10 +226,23 @@ class Case:
         ]
 
 
+def _refuse_unknown_resets(changes: dict[str, Any], tables: dict[str, Any], at: str = "") -> None:
+    """Validation takes None for a key left out, so it would pass a misspelt one."""
+    for key, change in changes.items():
+        if change is None:
+            try:
+                refuse_unknown([key], list(tables))
+            except ValueError as error:
+                raise InputError(f"{at}{error}") from None
+        elif isinstance(change, dict) and isinstance(tables.get(key), dict):
+            _refuse_unknown_resets(change, tables[key], f"{key}: ")
+
+
 def _indices(given: Iterable[int], count: int, name: str) -> list[int]:
     try:
-        indices = [index(entry) for entry in given]
-    except TypeError:
+        # True would pass for 1, so a mask would pick the wrong ones.
+        indices = [-1 if isinstance(entry, bool) else index(entry) for entry in listed(given)]
+    except (TypeError, ValueError):
         indices = []
     if not indices or len(set(indices)) < len(indices) or min(indices) < 0 or max(indices) >= count:
         raise InputError(f"{name}: give a list of different numbers from 0 to {count - 1}.")

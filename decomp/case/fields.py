@@ -13,7 +13,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, model_validator
 
-from decomp.errors import nearest
+from decomp.errors import InputError, nearest
 from decomp.readers.source import Source
 
 LARGEST = 1e12  # no price or rating is near it, and solvers take numbers not far above as infinite
@@ -117,7 +117,27 @@ def whole(low: int, high: float = math.inf) -> BeforeValidator:
 def listed(value: Any) -> list[Any]:
     if isinstance(value, str | Mapping) or not isinstance(value, Iterable):
         raise ValueError(f"{shown(value)} is not a list. Write it in square brackets.")
-    return list(value)
+    if hasattr(value, "columns") or hasattr(value, "data_vars"):  # these would list their names
+        raise ValueError(f"a {type(value).__name__} is not a list. Give one of its columns.")
+    return list(np.asarray(value) if hasattr(value, "dims") else value)
+
+
+def argument_list(name: str, value: Any) -> list[Any]:
+    """A function's argument that is one value or several."""
+    try:
+        return listed(value) if np.iterable(value) and not isinstance(value, str) else [value]
+    except ValueError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def labelled(value: Any) -> Any:
+    """A pandas or xarray vector as a pandas Series, if its index does more than count from 0."""
+    if getattr(value, "ndim", 0) != 1:
+        return None
+    series = value.to_series() if hasattr(value, "dims") else value
+    if not hasattr(series, "iloc"):
+        return None
+    return None if series.index.equals(series.reset_index(drop=True).index) else series
 
 
 def is_array(value: Any) -> bool:

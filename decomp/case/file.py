@@ -20,6 +20,8 @@ _NOT_A_CASE = (
 
 def load_case(path: str | os.PathLike[str]) -> Case:
     """Read and validate a case file, or a folder's `case.toml`, and every series that it names."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path: a {type(path).__name__} is not a path. Name a case file.")
     file = Path(path).expanduser()
     if os.path.isdir(file):
         file /= "case.toml"

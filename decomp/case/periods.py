@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from decomp.arrays import Floats, Ints
+from decomp.case.months import Monthly
 from decomp.case.schema import Capacity
 from decomp.errors import InputError
 from decomp.grid import Grid
@@ -28,6 +29,9 @@ def periods(capacity: Capacity | None, grid: Grid) -> Periods:
         return Periods(names, of_day, np.empty(0))
 
     prices = capacity.price if isinstance(capacity.price, tuple) else [capacity.price] * len(names)
+    warnings: tuple[str, ...] = ()
+    if monthly and isinstance(prices, Monthly):
+        prices, warnings = prices.over(names, grid.timezone)
     if len(prices) != len(names):
         remedy = (
             f"Give one number, or one for each month from {names[0]} to {names[-1]}."
@@ -37,7 +41,7 @@ def periods(capacity: Capacity | None, grid: Grid) -> Periods:
         raise InputError(
             f"capacity.price: the list has {len(prices)} and the case needs {len(names)}. {remedy}"
         )
-    warnings = tuple(
+    warnings += tuple(
         f"capacity.price: the horizon has {count} of the {full} days of {name}, "
         "and they earn that month's whole price."
         for name, count in days.items()

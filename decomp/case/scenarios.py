@@ -9,7 +9,17 @@ from pydantic import BeforeValidator, PlainValidator, model_validator
 
 from decomp import limits
 from decomp.arrays import Floats
-from decomp.case.fields import Day, Fraction, NonNegative, Table, fraction, listed, positive, whole
+from decomp.case.fields import (
+    Day,
+    Fraction,
+    NonNegative,
+    Table,
+    fraction,
+    labelled,
+    listed,
+    positive,
+    whole,
+)
 from decomp.errors import InputError, nearest
 from decomp.scenarios.tape import Tape
 
@@ -22,11 +32,18 @@ METHOD_KEYS = {
 
 
 def _probabilities(given: Any) -> tuple[float, ...] | dict[str, float]:
-    by_name = hasattr(given, "items")
-    shares = [fraction(positive(p)) for p in (dict(given).values() if by_name else listed(given))]
+    given = given if (series := labelled(given)) is None else series
+    by_name = isinstance(given, Mapping) or hasattr(given, "iloc")
+    values = given.values() if isinstance(given, Mapping) else listed(given)
+    shares = [fraction(positive(p)) for p in values]
     if abs(sum(shares) - 1) > 1.001e-3:  # admits three of 0.333
         raise ValueError(f"they add up to {sum(shares):g}. Make them add up to 1.")
-    return dict(zip(map(str, dict(given)), shares, strict=True)) if by_name else tuple(shares)
+    if not by_name:
+        return tuple(shares)
+    named = {str(name): share for (name, _), share in zip(given.items(), shares, strict=True)}
+    if len(named) < len(shares):
+        raise ValueError("a scenario is named twice. Give each one probability.")
+    return named
 
 
 class Scenarios(Table):
@@ -93,10 +110,10 @@ class Roster:
 
 def roster(table: Scenarios, tapes: Mapping[str, Tape], chosen: Roster | None) -> Roster:
     """The scenarios that the table and the series agree on; `chosen` is a selection to keep."""
-    labelled = {key: names for key, tape in tapes.items() if (names := tape.account.scenarios)}
-    first = next(iter(labelled), None)
+    labels = {key: names for key, tape in tapes.items() if (names := tape.account.scenarios)}
+    first = next(iter(labels), None)
     if table.count is not None:
-        for key, names in labelled.items():
+        for key, names in labels.items():
             if len(names) > 1:
                 raise InputError(
                     f"scenarios.count generates scenarios, but {key} has {len(names):,} of its "
@@ -104,8 +121,8 @@ def roster(table: Scenarios, tapes: Mapping[str, Tape], chosen: Roster | None) -
                 )
         return chosen or _weighted(tuple(map(str, range(table.count))), table)
 
-    names = chosen.names if chosen else labelled[first] if first else ("0",)
-    for key, own in labelled.items():
+    names = chosen.names if chosen else labels[first] if first else ("0",)
+    for key, own in labels.items():
         odd = set(names) - set(own) if chosen else set(names) ^ set(own)
         if odd:
             raise InputError(

@@ -21,12 +21,14 @@ from decomp.case.fields import (
     Zone,
     fraction,
     is_array,
+    labelled,
     listed,
     number,
     shown,
     whole,
 )
 from decomp.case.finance import Finance
+from decomp.case.months import Monthly
 from decomp.case.scenarios import Scenarios
 from decomp.errors import InputError
 from decomp.grid import Grid
@@ -123,8 +125,11 @@ class Reserve(Table):
 def _capacity_price(value: Any) -> float | tuple[float, ...]:
     if isinstance(value, Mapping):
         raise ValueError("capacity is not priced by a series. Give a number, or one a month.")
+    if isinstance(value, Monthly):
+        return value
     if is_array(value):
-        return tuple(map(number, value))
+        prices, series = tuple(map(number, listed(value))), labelled(value)
+        return prices if series is None else Monthly.of(prices, series)
     return number(value)
 
 
@@ -140,6 +145,8 @@ class Capacity(Table):
     @field_validator("hours")
     @classmethod
     def _in_order(cls, hours: tuple[int, ...]) -> tuple[int, ...]:
+        if len(hours) == 24 and set(hours) <= {0, 1}:
+            raise ValueError("this is a 0 or a 1 for each hour. List the hours, as in [14, 15].")
         return tuple(sorted(set(hours)))
 
 

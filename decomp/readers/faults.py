@@ -69,6 +69,13 @@ def clash(column: Column, track: Track, which: int, kind: Kind, zone: tzinfo) ->
         )
     if one != two:
         return f"{finding}, in {one} and in {two}. Narrow `file` so that it takes only one of them."
+    if len(table.index) > 1 and any(
+        table.cell(i, row) != other.cell(i, other_row) for i in table.index if table is other
+    ):
+        return (
+            f"{finding}, so a level of its index is not understood. Name the levels, as in "
+            '.rename_axis(["scenario", "time"]) or .rename_axis(["date", "hour"]).'
+        )
     crowded = len(track.clashes) > len(track.begin) / 2
     if crowded and kind == "signal" and not (track.begin % MINUTE).any():
         return (

@@ -219,7 +219,10 @@ def _parquet(raw: bytes, part: Part) -> Table:
 
     file = pyarrow.parquet.ParquetFile(pa.BufferReader(raw))
     check_size(file.metadata.num_rows * file.metadata.num_columns, part)
-    return from_frame(file.read(use_threads=False).to_pandas(use_threads=False), part)
+    frame = file.read(use_threads=False).to_pandas(use_threads=False)
+    # Row numbers that some files of a glob have, and others lack, would keep them from joining.
+    numbered = frame.index.names == [None] and frame.index.dtype.kind in "iuf"
+    return from_frame(frame.reset_index(drop=True) if numbered else frame, part)
 
 
 def _npy(raw: bytes, part: Part) -> Any:

@@ -54,7 +54,7 @@ def find_layout(table: Table, source: Source) -> Layout | None:
     days: list[int] = []
     clocks: list[int] = []
     for i, key in enumerate(table.keys):
-        if i != chosen and (i in values or _BOOKKEEPING.search(key)):
+        if i != chosen and (i in values or i in table.ends or _BOOKKEEPING.search(key)):
             continue
         named = i == chosen or bool(_TIME_NAME.search(key) or _HOUR_NAME.fullmatch(key))
         # Over thousands of columns of numbers, a glance at each must do.
@@ -83,6 +83,7 @@ def find_layout(table: Table, source: Source) -> Layout | None:
         date = best(dates)
         ends = [i for i in dates if edge(table, i) == "ending" and _kin(table, i, date)]
         end = ends[0] if ends and edge(table, date) == "beginning" else None
+        end = table.typed[date].end if date in table.typed else end
         return Layout(date, end=end, zone=zone, repeated=repeated, alternatives=every)
     if days:
         date, month_day = best(days), None
@@ -97,7 +98,8 @@ def find_layout(table: Table, source: Source) -> Layout | None:
         )
     clock = best(clocks) if clocks else None
     minute = minute if clocks else None
-    return Layout(date, month_day, clock, minute, interval, None, zone, repeated, every)
+    end = table.typed[date].end if date in table.typed else None
+    return Layout(date, month_day, clock, minute, interval, end, zone, repeated, every)
 
 
 def edge(table: Table, column: int) -> Edge | None:

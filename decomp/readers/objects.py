@@ -10,8 +10,11 @@ import pandas as pd
 import pyarrow as pa
 
 from decomp.errors import InputError, nearest
+from decomp.readers.labels import UNNAMED
 from decomp.readers.source import Source
-from decomp.readers.table import Part, Table, check_size, listing, squash
+from decomp.readers.table import Part, Table, Typed, check_size, listing, squash
+
+_STAMP = pd.Timedelta(minutes=1)  # periods this short serve as time stamps, at any spacing
 
 
 def from_object(data: Any, source: Source, part: Part) -> Table:
@@ -30,14 +33,69 @@ def from_object(data: Any, source: Source, part: Part) -> Table:
 def from_frame(frame: pd.DataFrame, part: Part) -> Table:
     if squash(str(frame.columns.name)) == "scenario":
         frame = frame.melt(ignore_index=False)
-    named = [(str(name), frame.iloc[:, i]) for i, name in enumerate(frame.columns)]
-    for level, name in enumerate(frame.index.names):
-        index = frame.index.get_level_values(level)
-        if name not in frame.columns and (name is not None or index.dtype.kind not in "iuf"):
-            named.insert(0, ("time" if name is None else str(name), index.to_series()))
-    if not named or not len(frame):
+    own = [(str(name), frame.iloc[:, i]) for i, name in enumerate(frame.columns)]
+    if not own or not len(frame):
         raise InputError(f"{part} is empty. Give it a row for each time.")
-    return Table(tuple(n for n, _ in named), tuple(_column(c) for _, c in named), (part,), "frame")
+    levels = _levels(frame)
+    # The first column may be the times of day of a table with a column a day.
+    front = [level for level in reversed(levels) if not level[0].startswith(UNNAMED)]
+    named = [*front, *own, *(level for level in levels if level[0].startswith(UNNAMED))]
+    index = tuple(next(i for i, n in enumerate(named) if n is level) for level in levels)
+    typed = {}
+    for i, (name, cells) in enumerate(tuple(named)):
+        begins, ends = _bounds(cells := _uncoded(cells))
+        named[i], end = (name, begins), None if ends is None else len(named)
+        if ends is not None:
+            named.append((f"end of {name}", ends))
+        if begins.dtype.kind == "m":
+            typed[i] = Typed("elapsed", end)
+        elif ends is not None:
+            typed[i] = Typed(
+                "period" if isinstance(cells.dtype, pd.PeriodDtype) else "interval", end
+            )
+    if isinstance(frame.index, pd.IntervalIndex) and index and index[0] in typed:
+        _refuse_overlaps(frame.index, part)
+    names, columns = tuple(n for n, _ in named), tuple(_column(c) for _, c in named)
+    return Table(names, columns, (part,), "frame", index=index, typed=typed)
+
+
+def _levels(frame: pd.DataFrame) -> list[tuple[str, pd.Series]]:
+    """The levels of the index, less any that only counts the rows or repeats a column."""
+    levels = []
+    for level, name in enumerate(frame.index.names):
+        labels = frame.index.get_level_values(level)
+        cells = _uncoded(pd.Series(labels))
+        if name is None:
+            if labels.equals(pd.RangeIndex(len(frame))):
+                continue
+            name = f"{UNNAMED} {level}" if _bounds(cells)[0].dtype.kind in "iuf" else "time"
+        elif name in frame.columns:
+            if cells.equals(frame[name].reset_index(drop=True)):
+                continue
+            name = f"{name} (index)"
+        levels.append((str(name), cells))
+    return levels
+
+
+def _uncoded(cells: pd.Series) -> pd.Series:
+    coded = isinstance(cells.dtype, pd.CategoricalDtype)
+    return cells.astype(object).infer_objects() if coded else cells
+
+
+def _bounds(cells: pd.Series) -> tuple[pd.Series, pd.Series | None]:
+    """The beginnings, and the ends too if these are stretches of time."""
+    if isinstance(cells.dtype, pd.PeriodDtype):
+        begins, ends = cells.dt.start_time, (cells + 1).dt.start_time
+        return begins, ends if (ends - begins).max() > _STAMP else None
+    if isinstance(cells.dtype, pd.IntervalDtype):
+        begins, ends = pd.Series(cells.array.left), pd.Series(cells.array.right)
+        return begins, ends if ends.dtype.kind in "mM" else None
+    return cells, None
+
+
+def _refuse_overlaps(index: pd.IntervalIndex, part: Part) -> None:
+    if index.dropna().unique().set_closed("left").is_overlapping:
+        raise InputError(f"{part} has an index whose intervals overlap. Give each time one value.")
 
 
 def from_labelled(data: Any, source: Source, part: Part) -> Table:
@@ -93,13 +151,7 @@ def choose_variable(names: Sequence[str], wanted: str | None, part: Part) -> str
 
 
 def _column(cells: pd.Series) -> pa.Array:
-    if isinstance(cells.dtype, pd.CategoricalDtype):
-        cells = cells.astype(object)
-    if isinstance(cells.dtype, pd.PeriodDtype):
-        cells = cells.dt.start_time
-    elif isinstance(cells.dtype, pd.IntervalDtype):
-        cells = pd.Series(cells.array.left)
-    elif cells.dtype.kind == "m":
+    if cells.dtype.kind == "m":
         cells = cells.dt.total_seconds() / 86_400  # a time of day, as Excel holds it
     if cells.dtype == object:
         # Arrow would give every Python datetime the zone of the first, or none.

@@ -85,6 +85,7 @@ def value_column(table: Table, source: Source, layout: Layout | None) -> int:
         if i not in taken and not _NOT_VALUES.fullmatch(key) and (layout or not names_time(key))
     ]
     found = [i for i in free if holds_numbers(sample(table.columns[i]))]
+    found = [i for i in found if i not in {*table.index, *table.ends}] or found
     if len(found) == 1 or len(free) == 1:
         return (found or free)[0]
     if not found:

@@ -4,6 +4,8 @@ files, objects    a file or an object becomes tables
 selection         `where`, the column of values and its unit
 layout, wallclock the columns that tell the time become clock readings
 timing            the readings become stretches of UTC
+undated, labels   rows with no dates are placed by their index, or by their order
+idle              keys that had no effect are reported
 track             the stretches are sorted, and duplicates are found
 regrid            the horizon is laid over them
 """

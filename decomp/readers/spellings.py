@@ -54,9 +54,9 @@ def parse_date(cell: str) -> Date | None:
     elif m := re.fullmatch(r"(\d{1,2})([-/.])(\d{1,2})\2(\d{4}|\d\d)", text):
         found = Date(_year(m[4]), int(m[1]), int(m[3]), "dots" if m[2] == "." else "slashes")
     elif m := re.fullmatch(r"(\d{1,2})\W*([a-z]{3})[a-z]*\W*(\d{4}|\d\d)", text):
-        found = Date(_year(m[3]), _month(m[2]), int(m[1]), "known")
+        found = Date(_year(m[3]), month_number(m[2]), int(m[1]), "known")
     elif m := re.fullmatch(r"([a-z]{3})[a-z]*\W+(\d{1,2})\W+(\d{4})", text):
-        found = Date(int(m[3]), _month(m[1]), int(m[2]), "known")
+        found = Date(int(m[3]), month_number(m[1]), int(m[2]), "known")
     else:
         return None
     if found is None or not 1900 < found.year < 2200:
@@ -131,5 +131,5 @@ def _year(digits: str) -> int:
     return year if len(digits) == 4 else year + (2000 if year < 70 else 1900)
 
 
-def _month(name: str) -> int:
+def month_number(name: str) -> int:
     return _MONTHS.index(name) + 1 if name in _MONTHS else 0

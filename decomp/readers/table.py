@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -34,6 +34,13 @@ class Part:
         return self.file if self.sheet is None else f"{self.file} (sheet {self.sheet})"
 
 
+class Typed(NamedTuple):
+    """What a column's pandas type said. It holds beginnings; elapsed time is in days."""
+
+    kind: Literal["period", "interval", "elapsed"]
+    end: int | None  # the column that holds the ends
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     names: tuple[str, ...]
@@ -44,6 +51,8 @@ class Table:
     decimal: str | None = None  # the decimal mark that the first rows show
     height: int | None = None  # of a matrix, whose columns lie end to end in the one column here
     part_of_row: Ints | None = None  # None where there is one part
+    index: tuple[int, ...] = ()  # the columns that were the levels of a pandas index
+    typed: dict[int, Typed] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.columns[0])
@@ -60,6 +69,10 @@ class Table:
     def part(self) -> Ints:
         """The part that each row comes from."""
         return constant(0, len(self)) if self.part_of_row is None else self.part_of_row
+
+    @cached_property
+    def ends(self) -> set[int]:
+        return {typed.end for typed in self.typed.values() if typed.end is not None}
 
     def caption(self, column: int) -> str:
         """All that the table says about a column."""

@@ -1,7 +1,7 @@
-"""When each row begins and ends, in UTC. Times are milliseconds."""
+"""When each dated row begins and ends, in UTC. Times are milliseconds."""
 
 from dataclasses import dataclass, field
-from datetime import UTC, datetime, time, timedelta, tzinfo
+from datetime import UTC, time, timedelta, tzinfo
 from typing import NamedTuple
 
 import numpy as np
@@ -9,11 +9,9 @@ import numpy as np
 from decomp.arrays import Floats, Ints
 from decomp.errors import InputError
 from decomp.grid import Grid
-from decomp.readers.layout import names_time
-from decomp.readers.source import Kind, Source
 from decomp.readers.spacing import lengths, usual_step
 from decomp.readers.spellings import DAY, HOUR, MINUTE, SECOND
-from decomp.readers.table import Rows, Table, is_number, row_numbers
+from decomp.readers.table import Rows, Table, row_numbers
 from decomp.readers.wallclock import WallClock
 from decomp.readers.zones import (
     Placed,
@@ -33,6 +31,10 @@ class Remark(NamedTuple):
     end: float
     text: str
     fatal: bool = False
+
+    @classmethod
+    def always(cls, text: str) -> "Remark":
+        return cls(-np.inf, np.inf, text)
 
 
 @dataclass
@@ -78,80 +80,17 @@ def by_clock(clock: WallClock, rows: Rows, table: Table, values: Floats, grid: G
         # An end of 00:59 or 00:59:59 means the hour.
         whole = np.ceil(stated / (5 * MINUTE)) * 5 * MINUTE
         stated = np.where((whole - stated <= MINUTE) & (stated > MINUTE), whole, stated)
+        if naive.all() and (long := stated > HOUR).any():  # the clock may change within these
+            closing = (stamps.time[rows] + stated)[long]
+            near = changes(clock.zone, closing.min(), closing.max())
+            stated[long] = first_pass(closing, clock.zone, near) - at[long]
         length = np.where(np.isnan(stated), length, stated).astype(np.int64)
     elif length[0] >= DAY - HOUR:
         zone = clock.zone if naive.any() else find_zone(grid.timezone)
+        _refuse_month_ends(at, clock, zone)
         length, last = length.copy(), at.argmax()
         length[last] = _by_calendar(at[last], length[last], zone)
     return Timed(rows, at, at + length, remarks)
-
-
-def by_position(
-    rows: Ints, table: Table, source: Source, grid: Grid, kind: Kind, notes: list[str]
-) -> Timed:
-    """Place rows that have no times, from `start` and `step_s`."""
-    in_memory = source.file is None
-    fits = len(rows) == grid.intervals and table.height is None
-    anchored = source.start is not None or source.repeat
-    unread = source.start is None and any(
-        names_time(key) and not is_number(cells)
-        for key, cells in zip(table.keys, table.columns, strict=True)
-    )
-    if source.step_s is None and (
-        unread or not ((fits and in_memory) or (anchored and kind != "signal"))
-    ):
-        raise InputError(
-            f"{table} has {len(rows):,} values and no column of times that can be read; the "
-            f"horizon has {grid.intervals:,} intervals. Say when the values are with `start` "
-            "and `step_s`, or add times written as 2018-02-01 14:00."
-        )
-    exact = (source.step_s or grid.step_s) * SECOND
-    step = round(exact)
-    if abs(step - exact) > 1e-6 or not 1 <= step * len(rows) <= 200 * 365 * DAY:
-        raise InputError(
-            f"`step_s` is {source.step_s:g}. Give the seconds from one value to the next, "
-            "in whole milliseconds."
-        )
-    zone = find_zone(source.timezone or grid.timezone)
-    start = source.start or grid.start
-    start = start if isinstance(start, datetime) else datetime.combine(start, time())
-    if not 1900 < start.year < 2200:
-        raise InputError(f"`start` is in the year {start.year}. Give the time of the first value.")
-    first = round((start if start.tzinfo else start.replace(tzinfo=zone)).timestamp() * SECOND)
-    if source.stamp == "ending" and source.start is not None:
-        first -= step
-    notes.append(f"no times: the first value begins {moment(first, zone):%Y-%m-%d %H:%M:%S %Z}")
-
-    remarks = []
-    if table.height is not None:
-        rows = _without_midnight_row(rows, table, step, grid, notes)
-        for change in changes(zone, first, first + step * len(rows)):
-            if table.height * step in (DAY, DAY + step) and first < change.at:
-                text = (
-                    f"{table} has 24 hours in every column, so after "
-                    f"{moment(change.at, zone):%Y-%m-%d} they begin an hour off local midnight"
-                )
-                remarks.append(Remark(change.at, first + step * len(rows), text))
-    begin = first + step * np.arange(len(rows))
-    return Timed(rows, begin, begin + step, remarks)
-
-
-def _without_midnight_row(
-    rows: Ints, table: Table, step: int, grid: Grid, notes: list[str]
-) -> Ints:
-    height = table.height or 1
-    width = len(rows) // height
-    daily = (DAY, DAY + step)
-    if height * step not in daily and (width * step in daily or width == grid.intervals):
-        raise InputError(
-            f"{table} is {height:,} by {width:,}, so its time seems to run along the rows, but a "
-            "matrix is read column after column. Transpose it; scenarios need a `scenario` column."
-        )
-    notes.append(f"a matrix of {height:,} by {width:,}, read column after column")
-    if height * step != DAY + step:
-        return rows
-    notes.append("the last row, which repeats the next midnight, is dropped")
-    return rows[np.arange(len(rows)) % height != height - 1]
 
 
 def _place(clock: WallClock, rows: Rows, table: Table, values: Floats, step: int) -> Placed:
@@ -232,6 +171,16 @@ def _refuse_telltale_ends(wall: Floats, step: int, clock: WallClock, grid: Grid)
         raise InputError(
             f"{clock.place} states no zone, and begins at {moment(first, UTC):%H:%M}: it may be in "
             f'UTC or in local time. Set timezone = "UTC" or timezone = "{zone}".'
+        )
+
+
+def _refuse_month_ends(at: Ints, clock: WallClock, zone: tzinfo) -> None:
+    """pandas labels a month by its last day. Read as beginnings, each value would come late."""
+    dates = (moment(each, zone) + timedelta(hours=12) for each in at)
+    if clock.edge is None and all((date + timedelta(days=1)).day == 1 for date in dates):
+        raise InputError(
+            f"{clock.place} holds only last days of months. Date each value by the first day that "
+            'it covers, as .to_period() does, or set stamp = "beginning" if they are first days.'
         )
 
 

@@ -9,6 +9,8 @@ from decomp import limits
 from decomp.arrays import Floats, Ints
 from decomp.errors import InputError
 from decomp.grid import Grid
+from decomp.readers.idle import idle_keys
+from decomp.readers.labels import dated_level
 from decomp.readers.layout import find_layout
 from decomp.readers.numerals import numbers
 from decomp.readers.selection import (
@@ -22,7 +24,8 @@ from decomp.readers.source import Kind, Source
 from decomp.readers.spacing import commonest
 from decomp.readers.spellings import SECOND
 from decomp.readers.table import Rows, Table, check_size, join, row_numbers, shorten
-from decomp.readers.timing import Remark, Timed, by_clock, by_position
+from decomp.readers.timing import Remark, Timed, by_clock
+from decomp.readers.undated import place_undated
 from decomp.readers.wallclock import read_wall_clock
 
 
@@ -54,6 +57,7 @@ class Column:
     notes: list[str] = field(default_factory=list)
     remarks: list[Remark] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)  # what might explain a gap
+    idle: list[dict[str, str]] = field(default_factory=list)  # by table: unused keys, and why
 
     def locate(self, row: int) -> tuple[Table, int, int]:
         """The table, column and row of a row counted through all the tables."""
@@ -87,6 +91,11 @@ def read_column(tables: list[Table], source: Source, grid: Grid, kind: Kind) -> 
             pieces.setdefault(label, []).append((piece, values, before))
             column.remarks += piece.remarks
     refuse_several_nodes(selected)
+    column.remarks += [
+        Remark.always(f"{source.file or 'the data'}: `{key}` has no effect, as {why}")
+        for key, why in column.idle[0].items()
+        if all(key in others for others in column.idle)
+    ]
     if None in pieces and len(pieces) > 1:
         raise InputError(
             f"only some files of {source.file} have a `scenario` column. Add it to all."
@@ -105,6 +114,8 @@ def _read_table(
 ) -> tuple[Floats, dict[str | None, Timed], Rows]:
     notes = column.notes
     layout = find_layout(table, source) if table.form != "array" else None
+    if layout is None and source.start is None and (level := dated_level(table)):
+        layout = find_layout(table, source.model_copy(update={"time": level}))
     index = value_column(table, source, layout)
     column.tables.append((table, index))
     values = numbers(table, index, source.decimal)
@@ -122,19 +133,18 @@ def _read_table(
         rows: Rows = slice(len(table))
         if table.form in ("text", "workbook") and filled.any():
             rows = slice(len(table) - filled[::-1].argmax())
-        groups = scenario_rows(table, rows, source).items()
-        return (
-            values,
-            {
-                s: by_position(row_numbers(r, table), table, source, grid, kind, notes)
-                for s, r in groups
-            },
-            rows,
-        )
+        column.idle.append(idle_keys(table, index, source, None, None))
+        timed = {
+            s: place_undated(row_numbers(r, table), table, source, grid, kind, notes)
+            for s, r in scenario_rows(table, rows, source).items()
+        }
+        _check_step(timed, source, str(table))
+        return values, timed, rows
 
     clock = read_wall_clock(table, layout, source, grid, filled, notes)
     if source.start is not None:
         raise InputError(f"{clock.place} gives the times, so `start` has no use. Remove it.")
+    column.idle.append(idle_keys(table, index, source, layout, clock))
     untimed = np.isnan(clock.stamps.time)
     rows = np.flatnonzero(~untimed) if untimed.any() else slice(len(table))
     if (lost := np.flatnonzero(untimed & filled)).size:
@@ -146,15 +156,18 @@ def _read_table(
         column.doubts.append(f"Times were read in {clock.zone}; if that is wrong, set `timezone`.")
     groups = scenario_rows(table, rows, source).items()
     timed = {s: by_clock(clock, r, table, values, grid) for s, r in groups}
-    for piece in timed.values():
-        if source.step_s is not None:
-            step_s = commonest(piece.end - piece.begin) / SECOND
-            if step_s != source.step_s:
-                raise InputError(
-                    f"{clock.place} has a row every {step_s:g} s, but `step_s` is "
-                    f"{source.step_s:g}. Remove `step_s`, which is for values without times."
-                )
+    _check_step(timed, source, clock.place)
     return values, timed, rows
+
+
+def _check_step(timed: dict[str | None, Timed], source: Source, place: str) -> None:
+    for piece in timed.values() if source.step_s is not None else ():
+        step = commonest(piece.end - piece.begin)
+        if step != round((source.step_s or 0) * SECOND):
+            raise InputError(
+                f"{place} has a row every {step / SECOND:g} s, but `step_s` is "
+                f"{source.step_s:g}. Remove `step_s`, which is for values without times."
+            )
 
 
 def _track(pieces: list[tuple[Timed, Floats, int]]) -> Track:

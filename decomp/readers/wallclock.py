@@ -18,7 +18,7 @@ from decomp.readers.source import Source
 from decomp.readers.spacing import usual_step
 from decomp.readers.spellings import DAY, HOUR, MINUTE, parse_offset
 from decomp.readers.stamps import Stamps, read_clocks, read_stamps
-from decomp.readers.table import Table, distinct, words
+from decomp.readers.table import Table, distinct, sample, words
 from decomp.readers.zones import changes, find_zone, moment, zone_in_header
 
 _EARLIEST, _LATEST = -69 * 365 * DAY, 230 * 365 * DAY
@@ -32,6 +32,7 @@ class WallClock:
     edge: Edge | None  # None: nothing says, so beginnings are assumed
     publisher: Publisher
     place: str  # the file and column, for messages
+    bounded: bool  # each row states both its ends, so `edge` was not open to choice
 
 
 def read_wall_clock(
@@ -46,6 +47,8 @@ def read_wall_clock(
     zone, zone_from = _zone(table, layout, source, grid, publisher, notes)
     stamps = read_stamps(_dates(table, layout), order)
     marked = source.stamp or edge(table, layout.date if layout.clock is None else layout.clock)
+    if bounded := _is_bounded(table, layout, stamps):
+        marked = "beginning"
     if layout.clock is not None or layout.interval is not None:
         stamps, marked = _with_time_of_day(stamps, table, layout, marked, zone, filled, notes)
     elif (closing := _closing_midnights(stamps.time)).any():
@@ -79,7 +82,16 @@ def read_wall_clock(
         notes.append(f"times from {names}, read in {zone}, {why[zone_from]}")
         if zone_from == "header":
             _refuse_standard_in_summer(table, layout, stamps.time[naive], zone, place)
-    return WallClock(stamps, zone, zone_from, marked, publisher, place)
+    return WallClock(stamps, zone, zone_from, marked, publisher, place, bounded)
+
+
+def _is_bounded(table: Table, layout: Layout, dates: Stamps) -> bool:
+    if layout.clock is not None:
+        return bool(np.isfinite(read_clocks(sample(table.columns[layout.clock])).length).any())
+    if layout.interval is not None:
+        return bool((numbers(table, layout.interval) > 0).any())
+    typed = table.typed.get(layout.date)
+    return typed.kind == "interval" if typed else bool(np.isfinite(dates.length).any())
 
 
 def _zone(

@@ -17,15 +17,19 @@ _HOUR_NAME = re.compile(r"(?i)(he|hb|h|hour|hr|hour ending)?[ _]?(\d\d?(?::00(?:
 
 def lengthen(table: Table) -> Table:
     if table.form == "array" and len(table.columns) > 1:
-        matrix = np.concatenate([numbers(table, i) for i in range(len(table.columns))])
-        return Table(("value",), (pa.array(matrix),), table.parts, "array", height=len(table))
+        if any(map(is_number, table.columns)):
+            matrix = pa.array(np.concatenate([numbers(table, i) for i in range(len(table.names))]))
+        else:  # left as text, for `decimal` to decide
+            matrix = _end_to_end(list(table.columns))
+        return replace(table, names=("value",), columns=(matrix,), height=len(table))
+    plain = replace(table, index=(), typed={})  # its columns are about to move
     days = [i for i, name in enumerate(table.names) if i and is_dated(name)]
     if days and (holds_clocks(sample(table.columns[0])) or "hour" in table.keys[0]):
-        return _from_days(table, days)
+        return _from_days(plain, days)
     hours = {i: m for i, name in enumerate(table.names) if (m := _HOUR_NAME.fullmatch(name))}
     dates = (i for i in range(len(table.names)) if i not in hours)
     if 24 <= len(hours) <= 25 and any(_holds_days(table.columns[i]) for i in dates):
-        return _from_hours(table, hours)
+        return _from_hours(plain, hours)
     return table
 
 
