@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 from decomp.case import Case
 from decomp.coordinator.options import Options
 from decomp.errors import InputError, nearest
-from decomp.log import logging_watcher
-from decomp.session import Workers
+from decomp.log import logging_watcher, say
+from decomp.session import Session, Workers, writes_files
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,12 +53,27 @@ def solve(
     options = Options(
         method, published, gap, max_iterations, time_limit, folder, resume, **parameters
     )
-    return Workers(backend, workers, address, patience).run(
-        lambda session, subject: session.run(subject, options),
-        lambda: case,
-        method,
-        watcher=logging_watcher() if progress else None,
-    )
+    crew = Workers(backend, workers, address, patience)
+
+    def main(session: Session, subject: Any) -> Result:
+        warn_of_idle(crew, session.pool.name, options)
+        return session.run(subject, options)
+
+    return crew.run(main, lambda: case, method, watcher=logging_watcher() if progress else None)
+
+
+def warn_of_idle(crew: Workers, backend: str, options: Options | None = None) -> None:
+    """Log each option that has no effect on `backend`. None of them can change the answer."""
+    idle = options.idle() if options else {}
+    direct = options is not None and options.method == "direct"
+    why = "direct solves in one piece" if direct else f"the back end is {backend}"
+    if backend == "serial":
+        idle |= {"workers": why} if (crew.workers or 1) > 1 else {}
+        idle |= {"address": why} if crew.address else {}
+    if backend != "ray" and crew.patience is not None:
+        idle["patience"] = why
+    for name, reason in idle.items() if writes_files() else ():
+        say(f"Warning: {name} has no effect, as {reason}.")
 
 
 def check_subject(subject: Any) -> None:
@@ -83,4 +98,4 @@ def dispatch(
     """
     from decomp.storage.samples import frames
 
-    return frames(case, result.dataset, scenario, storage, day)
+    return frames(case, result, scenario, storage, day)

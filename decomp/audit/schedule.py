@@ -27,11 +27,6 @@ class Schedule:
     """A result's variables as arrays, once they are known to belong to the case."""
 
     def __init__(self, case: Case, dataset: xr.Dataset) -> None:
-        if dataset.attrs.get("fingerprint") != case.fingerprint:
-            raise InputError(
-                "The result was not solved from this case: the settings or the data differ. "
-                "Audit it against the case it came from, or solve this case again."
-            )
         profit = dataset.attrs.get("profit")
         self.profit = math.nan if profit is None else float(profit)
         if math.isnan(self.profit) and not (
@@ -104,6 +99,8 @@ class Dispatch:
     _VALUES = ("regulation_mw", "in_mw", "out_mw", "power_mw", "energy_mwh")
 
     def __init__(self, case: Case, frames: Iterable[pd.DataFrame]) -> None:
+        if not isinstance(frames, Iterable):
+            raise InputError("frames: this is not a dispatch. Give decomp.dispatch(case, result).")
         self._case, self._frames = case, iter(frames)
 
     def take(self, scenario: str, storage: str, day: int) -> Samples:

@@ -18,6 +18,7 @@ from decomp.audit.run import Run, Scenario
 from decomp.audit.schedule import COSTS, MARKETS, Dispatch, Schedule
 from decomp.audit.worst import Place, Scale, Worst
 from decomp.case import Case
+from decomp.case.belonging import solved_from
 from decomp.errors import InputError
 
 
@@ -37,7 +38,7 @@ def audit(
     """
     if not 0 <= tolerance < math.inf:
         raise InputError(f"The tolerance is {tolerance}. Give a share of zero or more, like 1e-6.")
-    schedule = Schedule(case, dataset)
+    schedule = Schedule(case, solved_from(case, dataset, "an audit"))
     dispatch = Dispatch(case, frames)
     tally = _Tally(case, schedule, tolerance, strict)
     with np.errstate(invalid="ignore", over="ignore"):  # such numbers are reported as violations

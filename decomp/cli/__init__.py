@@ -5,6 +5,7 @@ import gc
 import os
 import signal
 import sys
+from typing import Any
 
 from decomp.errors import DecompError, InfeasibleError, InputError
 
@@ -39,6 +40,7 @@ def _run() -> int:
 
     command = typer.main.get_command(app)
     try:
+        _warn_of_repeats(command, sys.argv[1:])
         with command.make_context("decomp", sys.argv[1:]) as context:
             command.invoke(context)
     except typer.Exit as end:
@@ -54,6 +56,19 @@ def _run() -> int:
     except MemoryError:
         return fail("Memory ran out. Use fewer scenarios or days, or a cluster.", FAILURE)
     return 0
+
+
+def _warn_of_repeats(command: Any, words: list[str]) -> None:
+    """Typer keeps only the last value of an option that takes one."""
+    from actors import is_root
+    from decomp.cli.output import warn
+
+    while words and words[0] in getattr(command, "commands", ()):
+        command, words = command.commands[words[0]], words[1:]
+    for option in command.params if is_root() else ():
+        given = [name for word in words if (name := word.partition("=")[0]) in option.opts]
+        if len(given) > 1 and not (option.multiple or getattr(option, "is_flag", True)):
+            warn(f"{given[-1]} takes one value and has {len(given)}, so only the last is used.")
 
 
 def _misuse(error: Exception) -> str:

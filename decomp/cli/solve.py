@@ -70,6 +70,7 @@ def solve(
     ] = 1e-8,
 ) -> None:
     """Find the most profitable schedule, and prove how good it is."""
+    from decomp.api import warn_of_idle
     from decomp.coordinator.checkpoint import FILE
     from decomp.coordinator.options import Options
     from decomp.log import logging_watcher
@@ -86,6 +87,7 @@ def solve(
     def main(session: Session, case: object) -> int:
         if resume and checkpoint and checkpoint.is_dir() and not (checkpoint / FILE).exists():
             warn(f"{checkpoint} holds no checkpoint yet, so the run starts from the beginning.")
+        warn_of_idle(crew, session.pool.name, options)
         result = session.run(case, options)
         written = out if out and result.objective is not None else None
         if written:

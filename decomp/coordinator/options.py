@@ -58,6 +58,12 @@ class Options:
                     f"Choose {allowed.method}, or leave {name} out."
                 )
 
+    def idle(self) -> dict[str, str]:
+        """The options that the others leave without effect, and why."""
+        if self.residual_tolerance != Options.residual_tolerance and not self.published:
+            return {"residual_tolerance": "only the published rule stops on residuals"}
+        return {}
+
 
 def check_count(name: str, value: object) -> None:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 1:

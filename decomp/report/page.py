@@ -6,6 +6,7 @@ from typing import Any
 from xml.etree.ElementTree import Element, tostring
 
 from decomp.case import Case
+from decomp.case.belonging import solved_from
 from decomp.errors import InputError
 from decomp.files import replacing
 from decomp.report.assumptions import assumptions, cautions
@@ -65,15 +66,8 @@ def _check(result: Result, case: Case | None) -> None:
             f"A {type(result).__name__} is not a result. Give what decomp.solve or "
             "decomp.load_result returns."
         )
-    if case is None:
-        return
-    if not isinstance(case, Case):
-        raise InputError(f"case: a {type(case).__name__} is not a Case. Use decomp.load_case.")
-    if result.dataset.attrs.get("fingerprint") != case.fingerprint:
-        raise InputError(
-            "The result was not solved from this case: a setting or the data differs. "
-            "Give the case as it was, or leave it out."
-        )
+    if case is not None:
+        solved_from(case, result, "a report with a case", "leave the case out")
 
 
 def _storage(result: Result, run: Run, case: Case | None) -> list[Content]:

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from decomp.case import Case
+from decomp.case.belonging import solved_from
 from decomp.errors import InputError, nearest
 from decomp.storage.groups import pack
 from decomp.storage.replay import Plan, Replay
@@ -16,23 +17,20 @@ Label = str | int | datetime.date
 Choice = Label | Sequence[Label] | None
 
 
-def check_match(case: Case, dataset: xr.Dataset) -> None:
+def check_match(case: Case, result: object) -> xr.Dataset:
     """Refuse a result that has no schedule, or that was solved from other inputs."""
-    if dataset.attrs.get("fingerprint") != case.fingerprint:
-        raise InputError(
-            "The result was not solved from this case: a setting or the data differs. "
-            "Give the case as it was, or solve it again."
-        )
+    dataset: xr.Dataset = solved_from(case, result, "a dispatch or an audit")
     if "group_count" not in dataset:
         raise InputError(
             f"The result has no schedule: its status is {dataset.attrs['status']}. Solve again."
         )
+    return dataset
 
 
 def frames(
-    case: Case, dataset: xr.Dataset, scenario: Choice, storage: Choice, day: Choice
+    case: Case, result: object, scenario: Choice, storage: Choice, day: Choice
 ) -> Iterator[pd.DataFrame]:
-    check_match(case, dataset)
+    dataset = check_match(case, result)
     scenarios = _pick("scenario", scenario, case.scenario_names)
     units = _pick("storage", storage, [unit.name for unit in case.storage])
     days = _pick("day", day, [date.isoformat() for date in case.grid.dates], numbered=True)

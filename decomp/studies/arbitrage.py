@@ -11,12 +11,14 @@ import pandas as pd
 
 from decomp.arrays import Bools, Floats
 from decomp.case import Case
+from decomp.case.fields import argument_list
 from decomp.errors import InputError
 from decomp.grid import Grid
-from decomp.session import Session, Workers
+from decomp.session import Session
 from decomp.studies import seasons
 from decomp.studies.days import OVERHEAD, Days
 from decomp.studies.history import PRICE, one_history, other_prices, price_table
+from decomp.studies.optima import prepare
 from decomp.studies.study import Study
 
 if TYPE_CHECKING:
@@ -48,7 +50,7 @@ def arbitrage(
     each name. `summer` is the first and last day of the year that count as summer; by default
     the clustering decides for each day.
     """
-    pool = Workers(backend, workers, address)
+    pool = prepare(case, "arbitrage", backend, workers, address)
     case, notes = one_history(case, "arbitrage")
     by_calendar = None if summer is None else _within(summer, case.grid)
     prices = {OWN: case.series(PRICE)}
@@ -112,8 +114,10 @@ def _within(summer: tuple[int, int], grid: Grid) -> Bools:
 def _sources(case: Case, nodes: Sequence[str] | Mapping[str, Any]) -> dict[str, Any]:
     if isinstance(nodes, Mapping | pd.DataFrame):
         sources = {str(name): series for name, series in nodes.items()}
+        if len(sources) < len(nodes.keys()):
+            raise InputError("nodes: two series have one name. Give each its own.")
     else:
-        names = [nodes] if isinstance(nodes, str) else nodes
+        names = argument_list("nodes", nodes)
         sources = {str(name): _source(case, str(name)) for name in names}
     if OWN in sources:
         raise InputError(f"nodes: {OWN!r} stands for the case's own prices. Use another name.")

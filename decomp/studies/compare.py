@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from decomp.api import check_subject
+from decomp.api import check_subject, warn_of_idle
+from decomp.case.fields import argument_list
 from decomp.coordinator.history import Row
 from decomp.coordinator.loop import Watcher
 from decomp.coordinator.options import Options
@@ -48,9 +49,11 @@ def compare(
     """
     check_subject(case)
     runs = _runs(methods, published, Options("auto", False, gap, max_iterations, time_limit))
+    crew = Workers(backend, workers, address)
     decomposed = [options for options in runs.values() if options.method != "direct"]
 
     def main(session: Session, subject: Any) -> Study:
+        warn_of_idle(crew, session.pool.name)
         _warm_up(session, subject, decomposed)
         rows, histories, notes = [], [], []
         for name, options in runs.items():
@@ -70,7 +73,7 @@ def compare(
         return _study(session, rows, histories, notes)
 
     slowest = "auto" if {options.method for options in decomposed} == {"auto"} else "ls"
-    return Workers(backend, workers, address).run(
+    return crew.run(
         main,
         lambda: case,
         slowest if decomposed else "direct",
@@ -80,7 +83,11 @@ def compare(
 
 
 def _runs(methods: Iterable[str], published: bool, common: Options) -> dict[str, Options]:
-    names = methods.replace(",", " ").split() if isinstance(methods, str) else methods
+    names = (
+        methods.replace(",", " ").split()
+        if isinstance(methods, str)
+        else argument_list("methods", methods)
+    )
     runs = {name: replace(common, method=name) for name in names}
     if not runs:
         raise InputError(f"methods: none is named. Give some of {', '.join(METHODS)}.")

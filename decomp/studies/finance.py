@@ -13,9 +13,9 @@ import pandas as pd
 from decomp.case import Case
 from decomp.case.finance import Finance
 from decomp.log import logging_watcher
-from decomp.session import Session, Workers, writes_files
+from decomp.session import Session, writes_files
 from decomp.studies.cash_flows import break_even_rates, discounted
-from decomp.studies.optima import Optima
+from decomp.studies.optima import Optima, prepare
 from decomp.studies.project import YEAR_DAYS, Project, capacity_repeats
 from decomp.studies.sizes import Size, Wanted, read_sizes, resized
 from decomp.studies.study import Study
@@ -48,6 +48,7 @@ def finance(
     A size is a multiple of the case's fleet, or its total (MW, MWh). With `workbook`, the cash
     flows are also written to that .xlsx file.
     """
+    pool = prepare(case, "finance", backend, workers, address)
     wanted, terms = read_sizes(case, sizes), case.finance or Finance()
     if workbook is not None:
         check_workbook(workbook)
@@ -63,7 +64,7 @@ def finance(
             optima.refuse(case, f"No size has a schedule. {OBSTACLE}")
         return projects
 
-    projects = Workers(backend, workers, address).run(
+    projects = pool.run(
         main, lambda: case, solves=len(wanted), watcher=logging_watcher() if progress else None
     )
     notes = [

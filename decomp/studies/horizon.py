@@ -10,13 +10,14 @@ import pandas as pd
 from decomp.case import Case
 from decomp.log import logging_watcher
 from decomp.result import Result
-from decomp.session import Session, Workers
+from decomp.session import Session
 from decomp.storage.restricted import Restricted
 from decomp.studies.optima import (
     Optima,
     advantage,
     capacity_sold_mw,
     percent,
+    prepare,
     profit,
     sells_capacity,
 )
@@ -38,6 +39,7 @@ def horizon(
     progress: bool = False,
 ) -> Study:
     """The optimum against days that are each scheduled alone, with set amounts of capacity sold."""
+    pool = prepare(case, "horizon", backend, workers, address)
     strategies = _strategies(case)
 
     def main(session: Session, case: Case) -> Study:
@@ -52,7 +54,7 @@ def horizon(
         table = pd.DataFrame(rows)
         return Study("horizon", summary, {"strategies": table}, _notes(case, table, gap), draw)
 
-    return Workers(backend, workers, address).run(
+    return pool.run(
         main, lambda: case, solves=len(strategies), watcher=logging_watcher() if progress else None
     )
 

@@ -6,10 +6,22 @@ from typing import Any, NoReturn
 
 import xarray as xr
 
+from decomp.api import warn_of_idle
 from decomp.case import Case
+from decomp.case.belonging import check_case
 from decomp.errors import DecompError, InfeasibleError, InputError
 from decomp.result import Result
-from decomp.session import Session
+from decomp.session import Session, Workers
+
+
+def prepare(
+    case: Case, study: str, backend: str, workers: int | None, address: str | None
+) -> Workers:
+    """Check what every study is given, before any of it is used."""
+    check_case(case, f"the {study} study")
+    crew = Workers(backend, workers, address)
+    warn_of_idle(crew, backend)
+    return crew
 
 
 @dataclass(frozen=True)

@@ -17,10 +17,9 @@ from decomp.arrays import Floats
 from decomp.case import Case
 from decomp.errors import InputError
 from decomp.result import Result
-from decomp.session import Workers
 from decomp.studies import rules
 from decomp.studies.hourly import hourly_model
-from decomp.studies.optima import Optima, percent
+from decomp.studies.optima import Optima, percent, prepare
 from decomp.studies.study import Study
 
 if TYPE_CHECKING:
@@ -42,7 +41,7 @@ def pay_for_performance(
     address: str | None = None,
 ) -> Study:
     """Credits by month for following the signal exactly, paid as if at a performance `score`."""
-    pool = Workers(backend, workers, address)
+    pool = prepare(case, "pay-for-performance", backend, workers, address)
     narrowed, notes = _narrow(case)
     hourly = hourly_model(narrowed, score=score)
     best = pool.run(

@@ -12,13 +12,14 @@ import pandas as pd
 
 from decomp.arrays import Floats
 from decomp.case import Case
+from decomp.case.fields import argument_list
 from decomp.errors import InputError
 from decomp.log import logging_watcher
-from decomp.session import Session, Workers
+from decomp.session import Session
 from decomp.studies.days import OVERHEAD, Days, Trades
 from decomp.studies.forecasts import Forecast, blurred, day_before, shrinking_horizon
 from decomp.studies.history import PRICE, one_history, other_prices
-from decomp.studies.optima import percent
+from decomp.studies.optima import percent, prepare
 from decomp.studies.study import Study
 
 if TYPE_CHECKING:
@@ -50,7 +51,7 @@ def real_time(
     same. Each of `errors` adds a synthetic forecast; they, `full_error_h` and `seed` mean what they
     do in [scenarios].
     """
-    pool = Workers(backend, workers, address)
+    pool = prepare(case, "real-time", backend, workers, address)
     errors = _checked(errors, full_error_h, seed)
     case, notes = one_history(case, "real-time")
     if case.grid.days < 2:
@@ -106,6 +107,8 @@ def real_time(
         "departure from it is settled at the real-time price.",
         "A shrinking horizon sees each interval's price just before it acts.",
     ]
+    if not any(errors) and (seed, full_error_h) != (0, 24):
+        notes.append("seed and full_error_h have no effect, as no forecast has an error.")
     if errors:
         notes.append(
             "A forecast with an error is synthetic: the true price with noise. It sees every "
@@ -116,7 +119,7 @@ def real_time(
 
 
 def _checked(errors: Any, full_error_h: Any, seed: Any) -> list[float]:
-    errors = list(errors) if np.iterable(errors) else [errors]
+    errors = argument_list("errors", errors)
     if len(errors) > MOST_ERRORS:
         raise InputError(f"errors: {len(errors):,} are too many. Give at most {MOST_ERRORS}.")
     for error in errors:

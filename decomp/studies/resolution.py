@@ -11,11 +11,11 @@ from decomp.case import Case
 from decomp.errors import InputError
 from decomp.log import logging_watcher
 from decomp.result import Result
-from decomp.session import Session, Workers
+from decomp.session import Session
 from decomp.storage.fleet import Fleet
 from decomp.storage.products import capacity, regulation
 from decomp.studies.hourly import HOURLY_PHYSICS, hourly_model
-from decomp.studies.optima import Optima, advantage, expected, percent, profit
+from decomp.studies.optima import Optima, advantage, expected, percent, prepare, profit
 from decomp.studies.study import Study
 
 if TYPE_CHECKING:
@@ -45,6 +45,7 @@ def resolution(
     progress: bool = False,
 ) -> Study:
     """Day by day, a response chosen at every sample against three that follow the signal."""
+    pool = prepare(case, "resolution", backend, workers, address)
     if case.regulation is None:
         raise InputError(
             "resolution compares ways to follow a regulation signal, and the case has none. "
@@ -67,7 +68,7 @@ def resolution(
 
     # A day is too little work to share out, unless it has many scenarios.
     solves = min(len(models), len(case.scenario_names) / 10)
-    return Workers(backend, workers, address).run(
+    return pool.run(
         main, lambda: case, solves=solves, watcher=logging_watcher() if progress else None
     )
 

@@ -11,14 +11,15 @@ import pandas as pd
 from decomp import limits
 from decomp.arrays import Floats
 from decomp.case import Case
+from decomp.case.fields import argument_list
 from decomp.coordinator.options import check_count
 from decomp.errors import InputError
 from decomp.log import logging_watcher
 from decomp.memory import PeakMemory
-from decomp.session import Session, Workers
+from decomp.session import Session
 from decomp.storage.restricted import Restricted
 from decomp.studies import information
-from decomp.studies.optima import Optima, capacity_sold_mw, profit, sells_capacity
+from decomp.studies.optima import Optima, capacity_sold_mw, prepare, profit, sells_capacity
 from decomp.studies.study import Study
 
 if TYPE_CHECKING:
@@ -45,6 +46,7 @@ def scenarios(
     A generator makes as many scenarios as that takes. Scenarios from files are used in their
     order, and the fresh ones are those after the largest count.
     """
+    pool = prepare(case, "scenarios", backend, workers, address)
     source, ladder, fresh = _plan(case, counts, fresh)
     largest = source.select(scenarios=range(ladder[-1]))
 
@@ -69,7 +71,7 @@ def scenarios(
         return Study("scenarios", summary, tables, _notes(case, tables), draw, ("capacity",))
 
     solves = 3 + len(ladder) * fresh / ladder[-1] / 2
-    return Workers(backend, workers, address).run(
+    return pool.run(
         main, lambda: largest, solves=solves, watcher=logging_watcher() if progress else None
     )
 
@@ -92,7 +94,7 @@ def _plan(
         top = max(own, 10) if generates else own // 2 if own >= 4 else own
         top = min(top, limits.SCENARIOS - FRESH)
         counts = [count for count in LADDER if count < top] + [top]
-    ladder = list(counts) if isinstance(counts, Iterable) else [counts]
+    ladder = argument_list("counts", counts)
     for count in ladder or [0]:
         check_count("counts", count)
     ladder = sorted(set(ladder))

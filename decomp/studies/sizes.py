@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from decomp.case import Case
-from decomp.case.fields import positive, shown
+from decomp.case.fields import argument_list, labelled, listed, positive, shown
 from decomp.errors import InputError
 
 MOST = 50
@@ -36,7 +36,8 @@ def read_sizes(case: Case, wanted: Iterable[Wanted] | None) -> list[Size]:
         wanted = [(p * own.power_mw, e * own.energy_mwh) for p, e in USUAL]
     if isinstance(wanted, str) or not isinstance(wanted, Iterable):
         raise InputError(f"sizes: {shown(wanted)} is not a list. Give one, such as [1, (5, 20)].")
-    sizes = list({str(size): size for size in (_read(entry, own) for entry in wanted)}.values())
+    read = (_read(entry, own) for entry in argument_list("sizes", wanted))
+    sizes = list({str(size): size for size in read}.values())
     if not 1 <= len(sizes) <= MOST:
         raise InputError(f"sizes: there are {len(sizes):,}. Give 1 to {MOST}.")
     return sizes
@@ -45,7 +46,9 @@ def read_sizes(case: Case, wanted: Iterable[Wanted] | None) -> list[Size]:
 def _read(entry: Any, own: Size) -> Size:
     try:
         parts = map(float, re.split("[xX/]", entry)) if isinstance(entry, str) else entry
-        match [positive(part) for part in (parts if isinstance(parts, Iterable) else [parts])]:
+        if (row := labelled(entry)) is not None and len(row) == 2:
+            parts = row.iloc[sorted((0, 1), key=lambda k: _is_energy(row.index[k]))]
+        match [positive(p) for p in (listed(parts) if isinstance(parts, Iterable) else [parts])]:
             case [multiple]:
                 return Size(multiple * own.power_mw, multiple * own.energy_mwh)
             case [power_mw, energy_mwh]:
@@ -56,6 +59,10 @@ def _read(entry: Any, own: Size) -> Size:
         f"sizes: {shown(entry)} is not a size. Give a multiple of the fleet above zero, such as 2, "
         "or its MW and MWh, such as 5x20."
     )
+
+
+def _is_energy(label: object) -> bool:
+    return bool(re.search("(?i)energy|mwh", str(label)))
 
 
 def resized(case: Case, size: Size) -> Case:

@@ -12,9 +12,9 @@ from decomp.case import Case
 from decomp.errors import InputError
 from decomp.log import logging_watcher
 from decomp.result import Result
-from decomp.session import Session, Workers
+from decomp.session import Session
 from decomp.storage.restricted import Restricted
-from decomp.studies.optima import Optima, expected, percent, profit
+from decomp.studies.optima import Optima, expected, percent, prepare, profit
 from decomp.studies.study import Study
 
 if TYPE_CHECKING:
@@ -39,6 +39,7 @@ def stacking(
     progress: bool = False,
 ) -> Study:
     """The optimum in every combination of the case's markets."""
+    pool = prepare(case, "stacking", backend, workers, address)
     markets = tuple(market for market in STREAMS if getattr(case, market))
     if not markets:
         raise InputError("The case has no market to stack. Add a table such as [energy].")
@@ -58,7 +59,7 @@ def stacking(
             rows[stack] = {"markets": name} | _row(solve(_only(case, stack), name), markets)
         return _study(case, markets, {stack: rows[stack] for stack in sorted(rows, key=len)}, gap)
 
-    return Workers(backend, workers, address).run(
+    return pool.run(
         main, lambda: case, solves=len(stacks) / 2, watcher=logging_watcher() if progress else None
     )
 

@@ -50,3 +50,11 @@ def test_options_that_do_not_fit_together(method, options, message):
 def test_the_ends_of_a_range_and_numpy_numbers_are_accepted():
     options = {"gap": 0, "step": 1, "deadband": 0, "max_iterations": np.int64(20)}
     assert solve(CASE, "ls", time_limit=np.inf, **options).objective == pytest.approx(20)
+
+
+@pytest.mark.parametrize("option", [{"workers": 2}, {"patience": 9}, {"residual_tolerance": 1}, {}])
+def test_an_option_with_no_effect_is_logged(capsys, option):
+    result = decomp.solve(CASE, method="admm", backend="serial", **option)
+    assert result.status == "optimal"
+    logged = [line.split(",")[0] for line in capsys.readouterr().err.splitlines()]
+    assert logged == [f"Warning: {name} has no effect" for name in option]

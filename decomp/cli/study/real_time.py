@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from decomp.cli.arguments import Address, Backend, CasePath, Gap, Json, WorkerCount
+from decomp.cli.output import warn
 from decomp.cli.study.show import Plot, prepare, show
 from decomp.errors import InputError
 
@@ -56,6 +57,8 @@ def real_time(
     series = None if prices is None else _series(prices)
     loaded = prepare(case, plot)
     if column is not None:
+        if series and series.get("column", column) != column:
+            warn(f"--column {column} replaces the column that --prices names.")
         series = (series or price_table(loaded, "--column")) | {"column": column}
     study = studies.real_time(
         loaded,
