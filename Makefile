@@ -3,7 +3,7 @@ PYTHON ?= python3.11
 JOBS ?= 2
 BIN := .venv/bin
 
-.PHONY: run test lint
+.PHONY: run test lint test-rounding test-oldest test-newest
 
 # Solve the example month on Ray.
 run: .venv/has-product
@@ -11,8 +11,27 @@ run: .venv/has-product
 	$(BIN)/decomp solve run/case.toml --backend ray --out run/result.nc
 
 # A file's tests stay in one process, because they share one Ray.
+PYTEST := pytest -n $(JOBS) --dist loadfile
+
 test: lint
-	$(BIN)/pytest -n $(JOBS) --dist loadfile
+	$(BIN)/$(PYTEST)
+
+# The tests must not rest on one machine's rounding, nor on the versions in constraints.txt.
+KERNEL ?= Nehalem
+test-rounding: .venv/has-tools
+	OPENBLAS_CORETYPE=$(KERNEL) PYTHONPATH=$(CURDIR)/tests/perturbed $(BIN)/$(PYTEST)
+
+test-oldest:
+	$(PYTHON) -m venv --clear run/oldest
+	sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\([^,"]*\).*/\1==\2/p' pyproject.toml > run/oldest/pins
+	run/oldest/bin/pip install --quiet --constraint run/oldest/pins --editable '.[dev]'
+	run/oldest/bin/$(PYTEST)
+
+NEWEST ?= python3.14
+test-newest:
+	$(NEWEST) -m venv --clear run/newest
+	run/newest/bin/pip install --quiet --editable '.[dev]'
+	run/newest/bin/$(PYTEST)
 
 lint: .venv/has-tools
 	$(BIN)/ruff check .

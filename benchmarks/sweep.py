@@ -1,5 +1,9 @@
-"""Every method against `direct` on seeded random cases. This checks answers, not speed."""
+"""Every method on seeded random cases and chains. This checks answers, not speed.
 
+Cases are compared with `direct`, and widely scaled chains with their exact optima.
+"""
+
+from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from typing import Any
@@ -9,19 +13,22 @@ import numpy as np
 import decomp
 from actors import cores
 from benchmarks.random_cases import sweep_case
+from benchmarks.wide_chains import METHODS, WideChain
 
 RUNS = (("ls", 1e-4), ("admm", 1e-4), ("benders", 1e-4), ("auto", 1e-4), ("benders", 1e-6))
 CASES = 200
+CHAINS = 300
 TOLERANCE = 1e-6
 
 
 def run(quick: bool) -> dict[str, Any]:
     if quick:
-        rows = [check(seed) for seed in range(2)]
+        rows, chains = [check(seed) for seed in range(2)], [check_chain(1)]
     else:
         with ProcessPoolExecutor(cores(), get_context("spawn")) as pool:
             rows = list(pool.map(check, range(CASES)))
-    if faults := [fault for _, own in rows for fault in own]:
+            chains = list(pool.map(check_chain, range(CHAINS)))
+    if faults := [fault for _, own in rows + chains for fault in own]:
         raise RuntimeError("\n".join(faults))
     passes = np.array([counts for counts, _ in rows]).T
     return {
@@ -30,7 +37,19 @@ def run(quick: bool) -> dict[str, Any]:
             f"{method} to {gap:g}": {"median": np.median(counts), "most": counts.max()}
             for (method, gap), counts in zip(RUNS, passes, strict=True)
         },
+        "chains": len(chains),
+        "chain_statuses": Counter(status for statuses, _ in chains for status in statuses),
     }
+
+
+def check_chain(seed: int) -> tuple[list[Any], list[str]]:
+    """The status of each method, and whatever any of them claimed wrongly."""
+    wide, statuses, faults = WideChain(seed), [], []
+    for method in METHODS:
+        result = decomp.solve(wide.chain(), method=method, backend="serial")
+        statuses.append(result.status)
+        faults += [f"Chain {seed}, {method}: {fault}: {result}" for fault in wide.faults(result)]
+    return statuses, faults
 
 
 def check(seed: int) -> tuple[list[int], list[str]]:

@@ -1,7 +1,9 @@
 """A block: stages solved as one program, and refined until their solution is feasible."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -9,8 +11,8 @@ from decomp.arrays import Floats, Ints
 from decomp.blocks.elastic import FIRST_PENALTY, Elastic
 from decomp.blocks.join import Joined
 from decomp.blocks.protocol import EXACT, Answer, Outcome, Question, Stage
-from decomp.solvers.engines import Infeasible
-from decomp.solvers.solver import Unsolved
+from decomp.blocks.ties import TieBroken
+from decomp.solvers.solver import Infeasible, Unsolved
 
 # Coarse stages mislead a long block, so each is first refined alone for this many rounds.
 REHEARSALS = 2
@@ -45,10 +47,28 @@ class Block:
         solved = known or self._recall(question)
         if solved.answer.walls:
             return None
-        return [
-            Outcome(stage.schedule(x), stage.program.value(x), slopes)
-            for stage, x, slopes in zip(solved.stages, solved.points, solved.slopes, strict=True)
-        ]
+        found = []
+        for k, (stage, x) in enumerate(zip(solved.stages, solved.points, strict=True)):
+            if not stage.is_clean(x):
+                stage, x = self._break_ties(stage, x, question)
+            program = stage.program
+            turnover = float(
+                abs(program.c) @ (stage.scale if program.tolerance is None else abs(x))
+            )
+            found.append(Outcome(stage.schedule(x), program.value(x), solved.slopes[k], turnover))
+        return found
+
+    def _break_ties(self, stage: Stage, x: Floats, question: Question) -> tuple[Stage, Floats]:
+        """Solve a stage again between the same links, and keep the result if it earns no less."""
+        links, table = np.arange(len(stage.links)), np.tile(x[stage.links], (3, 1))
+        charged: Any = TieBroken(stage)
+        alone = Block([charged], np.ones(1), links[None], links[:0], table)
+        with suppress(Infeasible, Unsolved):
+            found = alone._refine(replace(question, target=np.empty(0), price=None, precision=0.0))
+            finer, point = found.stages[0].stage, found.points[0]  # type: ignore[attr-defined]
+            if finer.program.value(point) >= stage.program.value(x) - charged.rounding:
+                return finer, point
+        return stage, x
 
     def _recall(self, question: Question) -> Solved:
         """Solve, unless the links are held where they were and that answer is precise enough."""
@@ -163,7 +183,7 @@ class Block:
     def _solve(self, question: Question) -> Solved:
         if self.compiled is None:
             joined = Joined(self.stages, self.weights, self.links, self.exposed, self.table)
-            self.compiled = joined, Elastic(joined.program, len(self.exposed), self.penalty)
+            self.compiled = joined, Elastic(joined.program, joined.reach, self.penalty)
         joined, elastic = self.compiled
         money, target, before = joined.money, question.target, elastic.solves
         precision = question.precision / money

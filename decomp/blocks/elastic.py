@@ -6,12 +6,11 @@ import numpy as np
 from scipy import sparse
 
 from decomp.arrays import Floats
-from decomp.solvers.program import Program, Solution
+from decomp.solvers.program import FEASIBLE, Program, Solution
 from decomp.solvers.solver import Solver
 
-REACHED = 2e-8  # a link this close to its target, as a share of its range, is on it
 FIRST_PENALTY = 100.0
-LAST_PENALTY = 1e9
+LAST_PENALTY = 1e16
 
 Wall = tuple[float, Floats]
 
@@ -22,8 +21,10 @@ class Elastic:
     A target that the block cannot reach then still yields a solution and a cut.
     """
 
-    def __init__(self, program: Program, count: int, penalty: float = FIRST_PENALTY) -> None:
-        self.base, self.count, self.penalty = program, count, penalty
+    def __init__(self, program: Program, reach: Floats, penalty: float = FIRST_PENALTY) -> None:
+        """Each link is on its target if within `reach`, or a share of the target itself."""
+        count = len(reach)
+        self.base, self.count, self.reach, self.penalty = program, count, reach, penalty
         self.solver, self.solves = Solver(), 0
         height, width = program.A.shape
         links, zeros = np.arange(count), np.zeros(count)
@@ -48,16 +49,17 @@ class Elastic:
             np.concatenate([program.lower, zeros, zeros]),
             np.concatenate([program.upper, zeros + 2, zeros + 2]),
             program.constant,
+            None if program.tolerance is None else np.append(program.tolerance, reach / 2),
         )
 
     def hold(self, target: Floats, precision: float, wary: bool) -> tuple[Solution, list[Wall]]:
         """The optimum with links at `target`, or else walls that cut `target` off."""
-        reachable = False
+        reachable, reach = False, np.minimum(self.reach + FEASIBLE * target, FEASIBLE)
         while True:
             solution = self._solve(self._pose(self.program, target, self.penalty), precision, wary)
-            if abs(solution.x[: self.count] - target).max(initial=0) <= REACHED:
+            if (abs(solution.x[: self.count] - target) <= reach).all():
                 return solution, []
-            if not reachable and (walls := self._walls(target, wary)):
+            if not reachable and (walls := self._walls(target, reach, wary)):
                 return solution, walls
             if self.penalty >= LAST_PENALTY:
                 return solution, [(0.0, np.zeros(self.count))]  # not reached, and nothing learnt
@@ -77,7 +79,8 @@ class Elastic:
         return self._solve(posed, precision, wary)
 
     def cut(self, solution: Solution) -> Wall:
-        return self.base.plane(solution.tangent, solution.y, np.arange(self.count))
+        intercept, slopes = self.base.plane(solution.tangent, solution.y, np.arange(self.count))
+        return intercept + solution.allowed, slopes
 
     def _pose(self, program: Program, target: Floats, penalty: float) -> Program:
         height, width = self.base.A.shape
@@ -92,13 +95,13 @@ class Elastic:
         found = self.solver.solve(posed, precision, wary)
         return replace(found, x=found.x[:width], y=found.y[:height], tangent=found.tangent[:width])
 
-    def _walls(self, target: Floats, wary: bool) -> list[Wall]:
+    def _walls(self, target: Floats, reach: Floats, wary: bool) -> list[Wall]:
         """Farkas certificates, one for each separate set of rows that keeps `target` away."""
-        nearest = self._solve(self._pose(_bare(self.program), target, 1.0), 1e-9, wary)
-        rows = np.flatnonzero(abs(nearest.y) > 1e-9)
-        if abs(nearest.x[: self.count] - target).max() <= REACHED / 2 or not len(rows):
+        nearest = self._solve(self._pose(self.program.bare(), target, 1.0), reach.min() / 20, wary)
+        rows = np.flatnonzero(abs(nearest.y) > 1e-9 * (self.base.tolerance is None))
+        if (abs(nearest.x[: self.count] - target) <= reach / 2).all() or not len(rows):
             return []
-        active, bare = self.base.A[rows], _bare(self.base)
+        active, bare = self.base.A[rows], self.base.bare()
         graph = sparse.block_array([[None, active], [active.T, None]])
         _, parts = sparse.csgraph.connected_components(graph)  # SciPy imports this on first use
         walls = []
@@ -107,11 +110,7 @@ class Elastic:
             mine = rows[parts[: len(rows)] == part]
             y[mine] = nearest.y[mine]
             intercept, slopes = bare.plane(nearest.x, y, np.arange(self.count))
-            if intercept + slopes @ target < -REACHED / 4:
+            intercept += nearest.allowed
+            if intercept + slopes @ target < -reach.min() / 4:
                 walls.append((intercept, slopes))
         return walls
-
-
-def _bare(program: Program) -> Program:
-    """The constraints alone."""
-    return replace(program, c=np.zeros(len(program.c)), Q=0 * program.Q, constant=0.0)

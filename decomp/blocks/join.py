@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from decomp.arrays import Floats, Ints, sum_by
-from decomp.blocks.protocol import Stage
-from decomp.solvers.program import Program, Sparse
+from decomp.blocks.protocol import ABSOLUTE, Stage
+from decomp.solvers.program import FEASIBLE, Program, Sparse
 
 
 class Joined:
@@ -36,16 +36,15 @@ class Joined:
         lower, upper = (((b - self.origin)[self.free] / self.scale) for b in (lower, upper))
 
         c, Q, constant = self._objective(parts)
-        self.money = float(np.sqrt(np.mean(c[c != 0] ** 2))) if c.any() else 0.0
-        self.money = self.money or float(abs(Q.data).max(initial=0)) or 1.0
+        self.money = _typical(abs(c[c != 0])) or float(abs(Q.data).max(initial=0)) or 1.0
+        A, low, high, tolerance = self._rows(parts, lower, upper)
         self.program = Program(
-            c / self.money,
-            Q / self.money,
-            *self._rows(parts, lower, upper),
-            lower,
-            upper,
-            constant / self.money,
-        )
+            c / self.money, Q / self.money, A, low, high, lower, upper,
+            constant / self.money, tolerance,
+        )  # fmt: skip
+        # How near its target a link must come. A share of a vast range would be too much.
+        ranges = self.scale[: len(exposed)]
+        self.reach = np.full(len(ranges), FEASIBLE) if tolerance is None else ABSOLUTE / ranges
 
     def primal(self, x: Floats) -> list[Floats]:
         """Each stage's own variables."""
@@ -106,7 +105,7 @@ class Joined:
 
     def _rows(
         self, parts: list[Program], lower: Floats, upper: Floats
-    ) -> tuple[Sparse, Floats, Floats]:
+    ) -> tuple[Sparse, Floats, Floats, Floats | None]:
         height = int(self.first_row[-1])
         i, j, a = self._entries([part.A for part in parts], self.first_row)
         used = sum_by(i, a * self.origin[j], height)
@@ -119,7 +118,8 @@ class Joined:
 
         least = sum_by(i, a * np.where(a > 0, lower[j], upper[j]), height)
         most = sum_by(i, a * np.where(a > 0, upper[j], lower[j]), height)
-        rounding = 1e-12 * size
+        stated = [part.tolerance for part in parts if part.tolerance is not None]
+        rounding = np.concatenate(stated) + FEASIBLE * size / 2 if stated else 1e-12 * size
         self.kept = (least < low - rounding) | (most > high + rounding)
         largest = np.zeros(height)
         np.maximum.at(largest, i, abs(a))
@@ -131,4 +131,14 @@ class Joined:
             ((a / largest[i])[keep], ((np.cumsum(self.kept) - 1)[i[keep]], j[keep])),
             (len(self.row_scale), len(self.scale)),
         )
-        return A, low[self.kept] / self.row_scale, high[self.kept] / self.row_scale
+        low, high, rounding = (row[self.kept] / self.row_scale for row in (low, high, rounding))
+        return A, low, high, rounding if stated else None
+
+
+def _typical(sizes: Floats) -> float:
+    """The root mean square, without any penalties that dwarf the rest."""
+    if not len(sizes):
+        return 0.0
+    return float(
+        np.sqrt(np.mean(sizes[sizes <= 1e4 * np.quantile(sizes, 0.5, method="lower")] ** 2))
+    )

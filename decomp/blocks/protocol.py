@@ -16,6 +16,7 @@ from decomp.arrays import Floats, Ints
 from decomp.solvers.program import Program
 
 EXACT = 3e-7  # the violation, as a share of a variable's size, below which a schedule is feasible
+ABSOLUTE = 1e-6  # the most that is forgiven, in a model's own units, where sizes are not known
 
 
 class Stage(Protocol):
@@ -38,6 +39,13 @@ class Stage(Protocol):
         """This stage, refined from `coarse`, with the links and all else that refining left alone
         fixed as in `x`. None if it cannot tell what was left alone."""
 
+    @property
+    def tie_break(self) -> Floats:
+        """A second cost for each variable, to choose among points of equal value."""
+
+    def is_clean(self, x: Floats) -> bool:
+        """False if breaking ties might give a schedule that users would rather have."""
+
     def schedule(self, x: Floats) -> Any:
         """What the result needs to know about `x`."""
 
@@ -52,6 +60,7 @@ class Outline:
     states: Floats  # (lower | first guess | upper, scenario, boundary, state)
     shared: Floats  # (lower | first guess | upper, season, variable)
     relaxed: bool = False  # whether stages may need refining
+    unbounded: bool = False  # whether a variable has no bound, or a very large one
     sense: int = 1  # -1 if the stages maximise the negative of a cost, which is what users see
 
     @property
@@ -132,3 +141,4 @@ class Outcome:
     schedule: Any
     value: float
     slopes: Floats  # of the stage's objective in each of its links, in their own units
+    turnover: float  # the money that passes through the stage, with no regard to its sign

@@ -8,8 +8,7 @@ import numpy as np
 from decomp.blocks.block import Block
 from decomp.blocks.layout import Layout
 from decomp.blocks.protocol import Answer, Failure, Model, Outcome, Question
-from decomp.solvers.engines import Infeasible
-from decomp.solvers.solver import Unsolved
+from decomp.solvers.solver import Infeasible, Unsolved
 
 # Solvers are kept set up for small blocks, where that pays, up to this many variables in all.
 READY_VARIABLES = 500_000

@@ -7,16 +7,19 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+from pyomo.core.base.component import ComponentBase
+
 from actors import Pool
-from decomp.arrays import Floats, Ints
+from decomp.arrays import Floats, Ints, sum_by
 from decomp.blocks.protocol import Model
 from decomp.case import Case
 from decomp.chain.battery_day import pyomo_day
 from decomp.chain.chain import Chain, Stage, building, check_function, stage_name
 from decomp.chain.problem import ChainProblem
-from decomp.chain.reader import read
+from decomp.chain.reader import members_of, read
 from decomp.chain.scaling import Scaled, scaled
-from decomp.chain.statement import Statement
+from decomp.chain.statement import ROLES, Statement
 from decomp.errors import InputError, nearest
 from decomp.storage import obstacles
 from decomp.storage.day import Day, needs_replay
@@ -61,8 +64,23 @@ class Days(Chain):
     def _extended(self, day: Day) -> tuple[Stage, list[Any]]:
         stage, columns = pyomo_day(day)
         if self._extend:
-            self._extend(stage.model, day.day, self._case.scenario_names[day.scenario])
+            name = self._case.scenario_names[day.scenario]
+            added = self._extend(stage.model, day.day, name)
+            if isinstance(added, Stage) and added.model is stage.model:
+                stage = _with_links(stage, added)
+            elif not _is_part(added, stage.model):
+                raise InputError(
+                    f"{stage_name(day.day, name)}: extend returned a {type(added).__name__} "
+                    "that is no part of the model it was given. Add to that model, and return "
+                    "nothing or decomp.Stage(model, start=[...], end=[...], shared=[...])."
+                )
         return stage, columns
+
+    def _ends(self, states: int) -> list[list[float | None] | None]:
+        """States that `extend` adds are free at both ends."""
+        return [
+            ends and ends + [None] * (states - len(ends)) for ends in (self.initial, self.final)
+        ]
 
     def _read(self, place: tuple[int, Any]) -> Statement:
         return self._state(self._day(*place))
@@ -81,29 +99,48 @@ class Days(Chain):
         return replace(statement, variables=variables)
 
 
+def _is_part(returned: Any, model: Any) -> bool:
+    """Whether it has had its effect, like the constraint that `m.rules.add(...)` returns."""
+    if isinstance(returned, list | tuple):
+        return all(_is_part(each, model) for each in returned)
+    return returned is None or (isinstance(returned, ComponentBase) and returned.model() is model)
+
+
+def _with_links(stage: Stage, added: Stage) -> Stage:
+    """The battery's links, then those of `added` that are new."""
+    start, end, shared = (members_of(role, getattr(added, role)) for role in ROLES)
+    own = set(zip(map(id, stage.start), map(id, stage.end), strict=True))
+    if len(start) == len(end):
+        new = [pair for pair in zip(start, end, strict=True) if tuple(map(id, pair)) not in own]
+        start, end = ([pair[k] for pair in new] for k in (0, 1))
+    shared = [each for each in shared if id(each) not in map(id, stage.shared)]
+    return Stage(stage.model, stage.start + start, stage.end + end, stage.shared + shared)
+
+
 class DaysProblem(ChainProblem):
     objective_units = "USD"
 
     def __init__(self, days: Days, pool: Pool, halt: Callable[[], bool]) -> None:
         super().__init__(days, pool, halt)
         self.case = days._case
-        if needs_replay(self.case):
-            self.model = Replayed(self.model, days, [each.tracked for each in self.statements])
+        self.model = Replayed(self.model, days, [each.tracked for each in self.statements])
 
     def obstacle(self) -> str | None:
         return obstacles.oversold(self.case) or super().obstacle()
 
 
 class Replayed:
-    """The model when days are relaxations, to be replayed at every sample and refined."""
+    """The model, with each stage tied to its day so that it can be replayed and refined."""
 
     def __init__(self, coarse: Model, days: Days, tracked: list[Ints]) -> None:
         self.coarse, self.days, self.tracked = coarse, days, tracked
-        self.outline = replace(coarse.outline, relaxed=True)
+        self.outline = replace(coarse.outline, relaxed=needs_replay(days._case))
         self.name = coarse.name
 
     @property
     def fingerprint(self) -> str:
+        if not self.outline.relaxed:
+            return self.coarse.fingerprint
         # The matrices hold only the means of the samples, and the optimum depends on them all.
         both = self.coarse.fingerprint + self.days._case.fingerprint
         return hashlib.sha256(both.encode()).hexdigest()
@@ -124,8 +161,18 @@ class Refinable(Scaled):
 
     def refine(self, x: Floats, tolerance: float) -> Refinable | None:
         """Split the day's groups, and let the user add to the finer day as to the first."""
+        if not needs_replay(self.day.case):
+            return None
         if (finer := self.day.refine(x[self.tracked], tolerance)) is None:
-            return super().refine(x, tolerance)
+            return None
         statement = self.days._state(finer)
-        stage = scaled(statement, self.stated[:, self.links])
+        stage = scaled(statement, np.array([self.program.lower, self.program.upper])[:, self.links])
         return Refinable(**vars(stage), days=self.days, day=finer, tracked=statement.tracked)
+
+    @property
+    def tie_break(self) -> Floats:
+        return sum_by(self.tracked, self.day.tie_break, len(self.scale))
+
+    def is_clean(self, x: Floats) -> bool:
+        """These variables are reported as they are, even where they cancel."""
+        return self.day.is_clean(x[self.tracked], netted=False)

@@ -1,11 +1,13 @@
 """Find how far a variable can go, when its own bounds are missing or stand for "no limit"."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from decomp.arrays import Bools, Floats, Ints, sum_by
 from decomp.solvers.program import Program
+from decomp.solvers.solver import Solver, Unsolved
 
 LARGE = 1e3  # a bound beyond this may be a stand-in for infinity
 ROUNDS = 500
@@ -65,6 +67,17 @@ def implied(program: Program, links: Ints) -> Program:
         if not shrank(before, after).any():
             break
     return program
+
+
+def solved(program: Program, columns: Ints, known: Floats) -> Floats:
+    """The `known` bounds of some variables, with any that is missing found by a linear program."""
+    found, solver, rows = known.copy(), Solver(), program.bare()
+    for side, place in np.argwhere(np.isinf(known)):
+        sign, c = 2 * side - 1, np.zeros(len(rows.c))
+        c[columns[place]] = sign
+        with suppress(Unsolved):
+            found[side, place] = sign * solver.solve(replace(rows, c=c)).bound
+    return found
 
 
 def shrank(before: Floats, after: Floats) -> Bools:

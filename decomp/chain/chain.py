@@ -29,7 +29,8 @@ class Stage:
     """A Pyomo model of one period in one scenario, and the variables that link it to others.
 
     The `end` of a period equals the `start` of the next, position by position. The `shared`
-    variables are equal in all periods and scenarios. An indexed variable stands for its members.
+    variables are equal in all periods and scenarios. An indexed variable, a slice or a reference
+    stands for its members.
     """
 
     model: Any
@@ -67,7 +68,9 @@ class Chain:
                 f"A chain has at most {MAX_STAGES:,} stages: make the periods longer."
             )
         self.initial, self.final = _ends("initial", initial), _ends("final", final)
-        self.seasons = ["all"] * self.periods if seasons is None else _labels("seasons", seasons)
+        self.seasons = ["all"] * self.periods
+        if seasons is not None:
+            self.seasons = _labels("seasons", _in_order("seasons", seasons, "period"))
         if len(self.seasons) != self.periods:
             raise InputError(
                 f"seasons has {len(self.seasons)} label(s) for {self.periods} period(s). "
@@ -76,13 +79,20 @@ class Chain:
 
     @staticmethod
     def from_case(case: Case, extend: Callable[[Any, int, str], object] | None = None) -> Chain:
-        """A case's days as a chain. `extend(model, day, scenario)` adds to each Pyomo model."""
+        """A case's days as a chain. `extend(model, day, scenario)` adds to each Pyomo model.
+
+        It may return `Stage(model, start, end, shared)`, whose links are added to the battery's.
+        """
         from decomp.chain.battery import Days
 
         return Days(case, extend)
 
     def __repr__(self) -> str:
         return f"Chain({self.periods} period(s), {len(self.scenarios)} scenario(s))"
+
+    def _ends(self, states: int) -> list[list[float | None] | None]:
+        """The initial and final values, once the stages have shown how many states there are."""
+        return [self.initial, self.final]
 
     def pose(self, pool: Pool, halt: Callable[[], bool]) -> ChainProblem:
         """Build every stage on the workers, and check the chain. `decomp.solve` calls this."""
@@ -133,6 +143,23 @@ def _labels(key: str, given: Any) -> list[Any]:
     raise InputError(f"{key} is not a list of names. Give one such as ['dry', 'wet'] or range(3).")
 
 
+def _in_order(key: str, given: Any, place: str) -> Any:
+    """The values of a dict or a series, which must be labelled by their places."""
+    if isinstance(given, set | frozenset):
+        raise InputError(f"{key} is a set, which has no order. Give a list.")
+    if not hasattr(given, "keys"):
+        return given
+    labels = list(given.keys())
+    if set(labels) == set(range(len(labels))):
+        return [given[k] for k in range(len(labels))]
+    if place == "period" and getattr(given, "ndim", 0) == 1 and given.index.dtype.kind in "Mm":
+        return list(given.sort_index())
+    raise InputError(
+        f"{key} is labelled {', '.join(map(str, labels[:3]))}, which does not say which {place} is "
+        f"which. Give a list in the order of the {place}s, or number them from 0."
+    )
+
+
 def _probabilities(scenarios: Any) -> dict[Any, float]:
     weighted = hasattr(scenarios, "keys")
     names = _labels("scenarios", scenarios.keys() if weighted else scenarios)
@@ -156,7 +183,8 @@ def _probabilities(scenarios: Any) -> dict[Any, float]:
 def _ends(key: str, given: Any) -> list[float | None] | None:
     if given is None:
         return None
-    listed = isinstance(given, Iterable) and not isinstance(given, str | Mapping)
+    given = _in_order(key, given, "state")
+    listed = isinstance(given, Iterable) and not isinstance(given, str)
     values: list[Any] = list(given) if listed else [given]
     for value in values:
         if value is not None and not (isinstance(value, Real) and math.isfinite(value)):

@@ -52,6 +52,11 @@ class Shelves:
             attrs = {"units": variable.units, "long_name": variable.name}
             self.shelves[key] = Shelf(name, self._dims(variable), attrs)
         for variable in variables:
+            if (units := firsts[_key(variable)].units) != variable.units:
+                raise InputError(
+                    f"{variable.name} is in {variable.units} in one stage, and in {units} in "
+                    "another. Give it the same units in all."
+                )
             by_axis = zip(*variable.indices, strict=True)
             for dim, labels in zip(self.shelves[_key(variable)].dims, by_axis, strict=True):
                 self.labels.setdefault(dim, {}).update(dict.fromkeys(labels, 0))
@@ -98,7 +103,7 @@ class Shelves:
         for stage, statement in enumerate(self.statements):
             alike.setdefault(id(statement.variables), []).append(stage)
         for stages in alike.values():
-            values, first = np.array([outcomes[stage].schedule.public for stage in stages]), 0
+            values, first = np.array([outcomes[stage].schedule for stage in stages]), 0
             scenario, period = np.divmod(np.array(stages)[:, None], self.chain.periods)
             for variable in self.statements[stages[0]].variables:
                 if variable.private:
@@ -159,6 +164,8 @@ def _coordinate(labels: Iterable[Any]) -> Any:
     labels = list(labels)
     if all(isinstance(label, datetime.datetime) for label in labels):
         return np.array(labels, dtype="datetime64[ns]")
+    if all(isinstance(label, np.timedelta64) for label in labels):
+        return np.array(labels)
     if all(isinstance(label, int | float) and abs(label) < 2**53 for label in labels):
         return np.array(labels)
     texts = [str(label) for label in labels]

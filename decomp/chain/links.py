@@ -4,16 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from decomp.arrays import Floats, Ints
+from decomp.arrays import Bools, Floats, Ints
 from decomp.blocks.protocol import Outline
 from decomp.chain import bounds
 from decomp.chain.chain import Chain
 from decomp.chain.scaling import with_links
 from decomp.chain.statement import ROLES, Statement
 from decomp.errors import InputError
-from decomp.solvers.program import Program
-
-ROUNDING = 1e-9  # bounds that cross by this share of their size only touch
+from decomp.solvers.program import FEASIBLE, Program
+from decomp.solvers.solver import Infeasible
 
 
 class Links:
@@ -40,12 +39,14 @@ class Links:
         self.own = np.stack([_link_bounds(each.program, each.links) for each in statements], 1)
 
         # Initial and final values, by link; NaN for all the others.
-        ends = [_ends(key, getattr(chain, key), first) for key in ("initial", "final")]
+        ends = [
+            _ends(key, values, first)
+            for key, values in zip(("initial", "final"), chain._ends(states), strict=True)
+        ]
         at_ends = np.full(blank.states.shape[1:], np.nan)
         at_ends[:, 0], at_ends[:, -1] = ends
         given = np.append(np.full(blank.shared[0].size, np.nan), at_ends)
         stated = self._common(self.own)
-        self._check_bounded(np.where(np.isnan(given), stated, given))
         self.obstacle = _empty_range(statements) or self._conflict(stated, given)
         self.bounds = np.where(np.isnan(given), [stated[0], np.maximum(*stated)], given)
         if not self.obstacle and (abs(self.bounds) > bounds.LARGE).any():
@@ -53,7 +54,12 @@ class Links:
                 np.arange(blank.shared[0].size) % max(shared, 1),
                 shared + np.arange(blank.states[0].size) % max(states, 1),
             )
-            self.bounds = bounds.with_room(self.bounds, self._tight(), kinds)
+            tight = self._tight()
+            roomy = bounds.with_room(self.bounds, tight, kinds)
+            self.bounds = np.where(np.isinf(roomy), tight, roomy)
+        if self.obstacle:
+            self.bounds = np.nan_to_num(self.bounds, posinf=0, neginf=0)
+        self._check_bounded(self.bounds)
 
         line = np.linspace(np.where(np.isnan(ends[0]), ends[1], ends[0]), ends[1], periods + 1)
         line = np.where(np.isnan(ends[1]), ends[0], line)
@@ -81,12 +87,13 @@ class Links:
         for stage, place, side in np.argwhere(np.isinf(ranges.T[self.numbers]))[:1]:
             raise InputError(
                 f"The link {self.name(stage, place)} is unbounded: it has no "
-                f"{('lower', 'upper')[side]} bound. Give it the tightest bounds that you know."
+                f"{('lower', 'upper')[side]} bound, and no stage's constraints imply one. "
+                "Give it the tightest bounds that you know."
             )
 
     def _conflict(self, stated: Floats, given: Floats) -> str | None:
         lower, upper = np.fmax(stated[0], given), np.fmin(stated[1], given)
-        for link in np.flatnonzero(lower - upper > ROUNDING * bounds.magnitude(lower, upper))[:1]:
+        for link in np.flatnonzero(_cross(lower, upper))[:1]:
             users = np.argwhere(self.numbers == link)
             lowers, uppers = self.own[:, users[:, 0], users[:, 1]]
             high, low = users[np.argmax(lowers)], users[np.argmin(uppers)]
@@ -109,16 +116,26 @@ class Links:
         """
         ranges, (allowed, useful) = self.bounds, np.empty((2, *self.own.shape))
         waiting: Ints = np.arange(len(self.statements))
+        thorough = False  # whether rows are taken together, which costs a solve for each bound
         while len(waiting):
             for stage in waiting:
                 statement = self.statements[stage]
                 links, held = statement.links, ranges[:, self.numbers[stage]]
                 program = bounds.implied(with_links(statement.program, links, held), links)
                 allowed[:, stage], useful[:, stage] = np.array(bounds.reach(program))[..., links]
+                if thorough:
+                    try:
+                        allowed[:, stage] = bounds.solved(program, links, allowed[:, stage])
+                    except Infeasible:
+                        self.obstacle = f"No schedule meets the constraints of {statement.where}."
+                        return ranges
             before = ranges
             ranges = bounds.narrowed(self._common(allowed), -self._common(-useful))
             ranges = np.clip(ranges, *before)
             waiting = np.flatnonzero(bounds.shrank(before, ranges)[self.numbers].any(axis=1))
+            if not len(waiting) and not thorough:
+                thorough = True
+                waiting = np.flatnonzero(np.isinf(ranges[:, self.numbers]).any(axis=(0, 2)))
         return ranges
 
     def _guess(self, known: Floats) -> Floats:
@@ -127,6 +144,11 @@ class Links:
         np.fmax.at(own, self.numbers, [statement.guesses for statement in self.statements])
         guess = np.where(np.isnan(known), own, known)
         return np.clip(np.where(np.isnan(guess), self.bounds.mean(axis=0), guess), *self.bounds)
+
+
+def _cross(lower: Floats, upper: Floats) -> Bools:
+    """Whether bounds leave no value, by more than rounding."""
+    return lower - upper > FEASIBLE * np.maximum(bounds.magnitude(lower, upper), 0.1) / 2
 
 
 def _link_bounds(program: Program, links: Ints) -> Floats:
@@ -164,7 +186,7 @@ def _ends(key: str, values: list[float | None] | None, first: Statement) -> Floa
 def _empty_range(statements: list[Statement]) -> str | None:
     for statement in statements:
         lower, upper = statement.program.lower, statement.program.upper
-        for column in np.flatnonzero(lower - upper > ROUNDING * bounds.magnitude(lower, upper))[:1]:
+        for column in np.flatnonzero(_cross(lower, upper))[:1]:
             return (
                 f"{statement.column_name(column)} in {statement.where} has a lower bound of "
                 f"{lower[column]:g}, above its upper bound of {upper[column]:g}. Change one."

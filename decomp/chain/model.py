@@ -23,7 +23,7 @@ class Matrices:
         parts: list[Any] = [outline.probabilities, outline.seasons, outline.table, outline.sense]
         for stage in self.stages:
             program, A, Q = stage.program, stage.program.A, stage.program.Q
-            parts += [stage.links, program.c, program.constant, stage.stated]
+            parts += [stage.links, program.c, program.constant, [program.lower, program.upper]]
             parts += [*A.coords, A.data, program.row_lower, program.row_upper, *Q.coords, Q.data]
         for part in parts:
             digest.update(np.append(np.size(part), part).astype("<f8").tobytes())

@@ -10,6 +10,7 @@ import numpy as np
 
 from actors import Lost, Pool, PoolError
 from decomp.blocks.protocol import Model
+from decomp.chain.bounds import LARGE
 from decomp.chain.chain import Chain, stage_name
 from decomp.chain.links import Links
 from decomp.chain.model import Matrices
@@ -20,9 +21,6 @@ from decomp.errors import DecompError, InputError
 
 if TYPE_CHECKING:
     import xarray as xr
-
-WIDE = 1e3  # a link whose range is this many times its size has a tolerance worth checking
-FEASIBLE = 1e-5  # as a share of the size of a row or a link
 
 
 class ChainProblem:
@@ -39,8 +37,11 @@ class ChainProblem:
             for statement, numbers in zip(self.statements, links.numbers, strict=True)
             if not links.obstacle
         ]
-        outline = replace(links.outline, relaxed=any(stage.relaxed for stage in stages))
-        self.model: Model = Matrices(outline, stages, [each.where for each in self.statements])
+        unbounded = any(
+            abs(np.r_[s.program.lower, s.program.upper]).max(initial=0) > LARGE for s in stages
+        )
+        names = [each.where for each in self.statements]
+        self.model: Model = Matrices(replace(links.outline, unbounded=unbounded), stages, names)
 
     def obstacle(self) -> str | None:
         return self.links.obstacle
@@ -51,33 +52,8 @@ class ChainProblem:
     def dataset(self, report: Report) -> xr.Dataset:
         dataset = self.shelves.frame(self.model.fingerprint, self.objective_units)
         if report.outcomes:
-            self._check(report)
             self.shelves.fill(dataset, report)
         return dataset
-
-    def _check(self, report: Report) -> None:
-        """Solvers hold a link to a share of its range, which a huge range makes too loose."""
-        links = self.links
-        found = [outcome.schedule for periods in report.outcomes or [] for outcome in periods]
-        values = np.array([each.links for each in found])
-        typical, lowest = np.full((2, links.count), np.inf)
-        np.minimum.at(typical, links.numbers, [each.link_sizes for each in found])
-        np.minimum.at(lowest, links.numbers, values)
-        sizes = np.maximum(typical[links.numbers], abs(values))
-        widths = (links.bounds[1] - links.bounds[0])[links.numbers] / sizes
-        if widths.max(initial=0) < WIDE:
-            return
-        stage, place = divmod(int(np.argmax(widths)), widths.shape[1])
-        lower, upper = links.bounds[:, links.numbers[stage, place]]
-        advice = (
-            f"The link {links.name(stage, place)} has bounds of {lower:g} to {upper:g}, too wide "
-            "to solve accurately. Give it the tightest bounds that you know."
-        )
-        apart = (values - lowest[links.numbers]) / sizes
-        if max(apart.max(), *(each.violation for each in found)) > FEASIBLE:
-            raise InputError(advice)
-        if report.status == "stalled":
-            report.message += f" {advice}"
 
 
 def _read_all(chain: Chain, pool: Pool, halt: Callable[[], bool]) -> list[Statement]:

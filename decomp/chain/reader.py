@@ -8,7 +8,10 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import ActiveComponent
+from pyomo.core.base.expression import NamedExpressionData
+from pyomo.core.base.indexed_component_slice import IndexedComponent_slice
 from pyomo.core.base.var import VarData
+from pyomo.core.expr import NegationExpression, SumExpression, is_fixed
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
@@ -16,7 +19,7 @@ from decomp.arrays import Floats, Ints, sum_by
 from decomp.chain.chain import Stage
 from decomp.chain.convexity import wrong_curvature
 from decomp.chain.statement import ROLES, Statement
-from decomp.chain.variables import catalogue
+from decomp.chain.variables import catalogue, units_of
 from decomp.errors import InputError
 from decomp.solvers.program import Program, Sparse
 
@@ -35,10 +38,16 @@ def read(stage: Any, where: str, tracked: Sequence[Any] = ()) -> Statement:
 
 def _read(stage: Any, where: str, tracked: Sequence[Any]) -> Statement:
     _check_model(stage, may_be_relaxed=bool(tracked))
-    roles = [_members(role, getattr(stage, role)) for role in ROLES]
+    roles = [members_of(role, getattr(stage, role)) for role in ROLES]
     if len(roles[0]) != len(roles[1]):
         start, end = (", ".join(each.name for each in role) or "nothing" for role in roles[:2])
         raise InputError(f"start lists {start}, but end lists {end}. List each state in both.")
+    for start, end in zip(*roles[:2], strict=True):
+        if (units := units_of(start)) != units_of(end) and "1" not in (units, units_of(end)):
+            raise InputError(
+                f"{start.name} is in {units}, but is linked to {end.name}, in {units_of(end)}. "
+                "Give them the same units."
+            )
     links = [link for role in roles for link in role]
     variables, members = catalogue(stage.model)
     objective = _objective(stage.model)
@@ -61,7 +70,7 @@ def _read(stage: Any, where: str, tracked: Sequence[Any]) -> Statement:
     finally:
         for link in fixed:
             link.fixed = True
-    c, Q, constant, A, limits = terms or _terms(stage.model, objective, columns)
+    c, Q, constant, A, (*limits, constants) = terms or _terms(stage.model, objective, columns)
 
     used = c != 0
     used[np.concatenate([A.col, Q.col, linked])] = True
@@ -78,6 +87,7 @@ def _read(stage: Any, where: str, tracked: Sequence[Any]) -> Statement:
     return Statement(
         where,
         program,
+        np.append(constants, np.zeros(len(program.row_lower) - len(constants))),
         _sense(objective),
         objective.name,
         variables,
@@ -134,15 +144,19 @@ def _check_model(stage: Any, may_be_relaxed: bool) -> None:
                 )
 
 
-def _members(role: str, given: Any) -> list[Any]:
+def members_of(role: str, given: Any) -> list[Any]:
     if isinstance(given, VarData):
         return [given]
     if isinstance(given, pyo.Var):
         return list(given.values())
     if given is None:
         return []
-    if isinstance(given, Iterable) and not isinstance(given, str) and not hasattr(given, "keys"):
-        return [member for each in given for member in _members(role, each)]
+    # A slice answers to any attribute. Whatever else has keys would be read by position.
+    listed = (
+        isinstance(given, Iterable) and not isinstance(given, str) and not hasattr(given, "keys")
+    )
+    if listed or isinstance(given, IndexedComponent_slice):
+        return [member for each in given for member in members_of(role, each)]
     raise InputError(
         f"{role} holds {given}, which is not a variable. "
         "List variables; a constraint can tie one to an expression."
@@ -206,10 +220,13 @@ def _expand(component: Any, expression: Any, quadratic: bool) -> Any:
 def _terms(
     model: Any, objective: Any, columns: _Columns
 ) -> tuple[Floats, Sparse, float, Sparse, Floats]:
-    """The objective to maximise (c, Q and constant), then the rows and their two limits."""
+    """The objective to maximise (c, Q and constant), then the rows and three numbers for each.
+
+    These are its two limits, and the size of the constants that went into them.
+    """
     width, sense = len(columns.members), _sense(objective)
     counts, places, values, limits = [], [], [], []
-    part = objective
+    part, any_fixed = objective, any(member.fixed for member in columns.members)
     try:
         profit = _expand(objective, objective.expr, quadratic=True)
         for part in model.component_data_objects(pyo.Constraint, active=True):
@@ -218,7 +235,8 @@ def _terms(
             counts.append(len(row.linear_vars))
             places += columns.list(row.linear_vars, part)
             values += row.linear_coefs
-            limits.append([limit - row.constant for limit in _limits(lower, upper)])
+            size = _constants(body) if any_fixed else abs(row.constant)
+            limits.append([*(limit - row.constant for limit in _limits(lower, upper)), size])
     except InputError:
         raise
     except (ValueError, ArithmeticError) as error:
@@ -239,7 +257,14 @@ def _terms(
             f"{columns.members[column].name}, so the model is non-convex. "
             "Check the signs of its squares and products."
         )
-    return c, Q, sense * float(profit.constant), A, np.reshape(limits, (-1, 2)).T
+    return c, Q, sense * float(profit.constant), A, np.reshape(limits, (-1, 3)).T
+
+
+def _constants(expression: Any) -> float:
+    """The summed sizes of the terms that are fixed, however they cancel."""
+    if isinstance(expression, SumExpression | NegationExpression | NamedExpressionData):
+        return sum(map(_constants, expression.args))
+    return abs(pyo.value(expression)) if is_fixed(expression) else 0.0
 
 
 def _separate(program: Program, links: Ints) -> tuple[Program, Ints]:

@@ -6,65 +6,43 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from decomp.arrays import Bools, Floats, Ints, sum_by
+from decomp.arrays import Floats, Ints, sum_by
+from decomp.blocks.protocol import ABSOLUTE
 from decomp.chain import bounds
 from decomp.chain.bounds import LARGE
 from decomp.chain.statement import Statement
 from decomp.errors import InputError
-from decomp.solvers.engines import Highs
-from decomp.solvers.program import Program
+from decomp.solvers.program import FEASIBLE, Program
+from decomp.solvers.solver import Solver, Unsolved
 
 REMOTE = 100  # times a variable's size
 
 
 @dataclass(frozen=True)
-class Values:
-    """A stage's part of the solution."""
-
-    public: Floats
-    links: Floats
-    link_sizes: Floats
-    violation: float  # the worst, as a share of the size of its row
-
-
-@dataclass(frozen=True)
 class Scaled:
-    """A stage as blocks use it.
-
-    An interior-point method fails on a bound of 1e9 for a variable near 1. So `program` leaves out
-    such *remote* bounds, until a solution passes one.
-    """
+    """A stage as blocks use it."""
 
     program: Program
     links: Ints
     scale: Floats
     public: Ints
-    stated: Floats  # (lower | upper, column), with the remote bounds
-
-    @property
-    def relaxed(self) -> bool:
-        return not np.array_equal(self.stated, [self.program.lower, self.program.upper])
 
     def refine(self, x: Floats, tolerance: float) -> Self | None:
-        return self.restored(np.array([x < self.stated[0], x > self.stated[1]]))
+        """The stage is no relaxation."""
+        return None
 
     def patch(self, coarse: Self, x: Floats) -> None:
         """A user's constraints may tie any variable to any other, so nothing is kept."""
 
-    def restored(self, wanted: Bools) -> Self | None:
-        """With the `wanted` remote bounds put back, or None if there are none among them."""
-        current = np.array([self.program.lower, self.program.upper])
-        if not (wanted := wanted & (current != self.stated)).any():
-            return None
-        lower, upper = np.where(wanted, self.stated, current)
-        scale = np.maximum(self.scale, np.where(wanted, abs(self.stated), 0).max(axis=0))
-        return replace(self, program=replace(self.program, lower=lower, upper=upper), scale=scale)
+    @property
+    def tie_break(self) -> Floats:
+        return np.zeros(len(self.scale))
 
-    def schedule(self, x: Floats) -> Values:
-        A, sizes = self.program.A, np.maximum(self.scale, abs(x))
-        rows = sum_by(A.row, abs(A.data) * sizes[A.col], A.shape[0])
-        shares = self.program.violations(x) / np.where(rows > 0, rows, 1)
-        return Values(x[self.public], x[self.links], self.scale[self.links], shares.max(initial=0))
+    def is_clean(self, x: Floats) -> bool:
+        return True
+
+    def schedule(self, x: Floats) -> Floats:
+        return x[self.public]
 
 
 def scaled(statement: Statement, link_bounds: Floats) -> Scaled:
@@ -76,21 +54,33 @@ def scaled(statement: Statement, link_bounds: Floats) -> Scaled:
         tight = bounds.implied(program, links)
         lower, upper = bounds.with_room(stated, np.array([tight.lower, tight.upper]), families)
         program = with_links(replace(program, lower=lower, upper=upper), links, link_bounds)
-    scale, stated = _sizes(program, families), np.array([program.lower, program.upper])
-    remote = abs(stated) > REMOTE * scale
-    remote[:, links] = False
-    lower, upper = np.where(remote, [[-np.inf], [np.inf]], stated)
-    program = replace(program, lower=lower, upper=upper)
-    stage = Scaled(program, links, scale, statement.public, stated)
-    while (ray := _ray(stage.program, stage.scale)) is not None:
-        if (held := stage.restored(np.array([ray < 0, ray > 0]))) is None:
+    scale = _grown(statement, program, _sizes(program, families))
+
+    largest = np.zeros(len(program.row_lower))
+    np.maximum.at(largest, program.A.row, abs(program.A.data) * scale[program.A.col])
+    least = np.minimum(ABSOLUTE, np.where(largest > 0, largest, 1) * ABSOLUTE / 10)
+    program = replace(program, tolerance=least + FEASIBLE * statement.constants)
+    return Scaled(program, links, scale, statement.public)
+
+
+def _grown(statement: Statement, program: Program, scale: Floats) -> Floats:
+    """The sizes, with a remote bound in place of any that the objective would carry that far."""
+    while True:
+        stated = np.array([program.lower, program.upper])
+        remote = abs(stated) > REMOTE * scale
+        remote[:, statement.links] = False
+        lower, upper = np.where(remote, [[-np.inf], [np.inf]], stated)
+        if (ray := _ray(replace(program, lower=lower, upper=upper), scale)) is None:
+            return scale
+        met = np.array([ray < 0, ray > 0]) & remote & np.isfinite(stated)
+        if not met.any():
             name = statement.column_name(int(np.argmax(program.c * ray)))
             raise InputError(
                 f"{statement.where}: objective {statement.objective} is unbounded: it improves "
                 f"without limit along {name}. Bound that variable, or check the sense."
             )
-        stage = held
-    return stage
+        distance = np.min(abs(stated[met] / np.tile(ray, (2, 1))[met]))
+        scale = np.maximum(scale, distance * abs(ray))
 
 
 def with_links(program: Program, links: Ints, link_bounds: Floats) -> Program:
@@ -142,16 +132,19 @@ def _ray(program: Program, scale: Floats) -> Floats | None:
         for limit in (program.row_lower, program.row_upper)
     )
     rays = Program(
-        c / np.median(abs(c[c != 0])),
-        None,
-        sparse.diags_array(1 / np.where(largest > 0, largest, 1)) @ rows,
+        c / abs(c[c != 0]).min(),
+        sparse.csc_array((len(c), len(c))),
+        sparse.csr_array(sparse.diags_array(1 / np.where(largest > 0, largest, 1)) @ rows),
         lower,
         upper,
         -1.0 * np.isinf(down),
         1.0 * np.isinf(up),
+        tolerance=np.zeros(len(lower)),
     )
-    if (found := Highs(rays).solve(rays)) is None:
+    try:
+        found = Solver().solve(rays).x
+    except Unsolved:
         return None
-    gains, ray = rays.c * found[0], np.zeros(len(scale))
-    ray[free] = found[0] * scale[free]
-    return ray if gains.sum() > 1e-8 * (1 + abs(gains).sum()) else None
+    gains, ray = rays.c * found, np.zeros(len(scale))
+    ray[free] = found * scale[free]
+    return ray if gains.sum() > 1e-7 * (1e-3 + abs(gains).sum()) else None

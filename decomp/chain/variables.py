@@ -5,6 +5,7 @@ from collections.abc import Hashable
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 
 from decomp.chain.statement import Variable
@@ -27,7 +28,7 @@ def catalogue(model: Any) -> tuple[tuple[Variable, ...], list[Any]]:
             axes, [index] = _split(block.parent_component(), [block.index()], model)
             outer_axes, outer = outer_axes + axes, outer + index
         axes, indices = _split(component, list(component.keys()), model)
-        units = str(next((member.get_units() for member in component.values()), None) or 1)
+        units = units_of(next(iter(component.values()), None))
         entry = found.setdefault((_name(component, model), outer_axes + axes), (units, [], []))
         entry[1].extend(outer + index for index in indices)
         entry[2].extend(component.values())
@@ -39,8 +40,17 @@ def catalogue(model: Any) -> tuple[tuple[Variable, ...], list[Any]]:
     return variables, [member for _, _, members in found.values() for member in members]
 
 
+def units_of(variable: Any) -> str:
+    units = None if variable is None else variable.get_units()
+    return "1" if units is None else str(units)
+
+
 def plain(label: Any) -> Hashable:
-    """A label as a number, a time with no zone, or text."""
+    """A label as a number, a time with no zone, a duration, or text."""
+    if isinstance(label, np.timedelta64 | datetime.timedelta):  # NumPy's counts as an integer
+        return np.timedelta64(getattr(label, "asm8", label)).astype("timedelta64[ns]")
+    if isinstance(label, np.datetime64):
+        label = label.astype("datetime64[us]").item()
     if isinstance(label, Integral):
         return int(label)
     if isinstance(label, Real):

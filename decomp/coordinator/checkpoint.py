@@ -3,7 +3,7 @@
 import json
 import zipfile
 import zlib
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from decomp.blocks.layout import Layout
 from decomp.blocks.protocol import Outline
+from decomp.coordinator.cuts import Cuts
 from decomp.coordinator.history import Row
 from decomp.coordinator.methods.admm import Admm
 from decomp.coordinator.methods.benders import Benders
@@ -43,7 +44,13 @@ class Saved:
             for name in search.cuts.STATE:
                 setattr(search.cuts, name, state["cuts"][name])
             method = state["phase"] and METHODS[state["phase"]](**state["method"])
-            return state["name"], method, [Row(**row) for row in state["history"]]
+            history = [Row(**row) for row in state["history"]]
+            if search.crew.model.outline.unbounded and not state.get("proven"):
+                # Without this mark, the cuts guessed how far an unbounded variable goes.
+                search.cuts, search.standing.bound = Cuts(search.layout), np.inf
+                history = [replace(row, bound=np.nan, gap=np.nan) for row in history]
+                method = method or Benders()
+            return state["name"], method, history
         except (KeyError, TypeError):
             raise _damaged(self.path) from None
 
@@ -63,6 +70,7 @@ def save(
         "format_version": FORMAT_VERSION,
         "fingerprint": fingerprint,
         "asked": _asked(search.options),
+        "proven": True,
         "name": name,
         "edges": search.layout.edges,
         "standing": vars(search.standing),

@@ -13,7 +13,8 @@ from decomp.blocks.layout import Layout
 from decomp.blocks.protocol import Failure, Model, Question
 from decomp.blocks.worker import Worker
 from decomp.errors import DecompError
-from decomp.solvers.engines import Infeasible, write_mps
+from decomp.solvers.engines import write_mps
+from decomp.solvers.solver import Infeasible
 
 
 class Crew:

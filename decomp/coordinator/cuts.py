@@ -1,27 +1,22 @@
 """Every answer from a block is a plane above its value. Together they bound the optimum."""
 
+from contextlib import suppress
 from typing import Any
 
-import highspy
 import numpy as np
+from scipy import sparse
 
 from decomp.arrays import Floats, sum_by
 from decomp.blocks.layout import Layout
 from decomp.blocks.protocol import Answer
-from decomp.solvers.engines import Infeasible, new_highs
+from decomp.solvers.correction import with_corrections
+from decomp.solvers.engines import Highs, Output, new_highs, run_highs
+from decomp.solvers.program import ROUNDING, Program
+from decomp.solvers.solver import Infeasible, Solver, Unsolved
 
 IDLE_PASSES = 15  # a cut that has not been binding for this long is dropped,
 ROOM = 3_000  # but only once there are more than this: a dropped cut may have to be found again
-OPTIMAL, INFEASIBLE = highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kInfeasible
-
-# Cuts that are almost parallel can defeat the simplex method. These are then tried from cold.
-_LOOSER = {"primal_feasibility_tolerance": 1e-7, "dual_feasibility_tolerance": 1e-7}
-RETRIES: tuple[dict[str, Any], ...] = (
-    {},
-    {"presolve": "off"},
-    _LOOSER,
-    _LOOSER | {"solver": "ipm"},
-)
+STEEP = 1e4  # in the master's money: a row with a steeper slope is scaled down
 
 
 class Cuts:
@@ -48,6 +43,7 @@ class Cuts:
         self.prices = np.zeros(len(layout.link))  # by copy: the slopes that prove the last bound
         self.masters: dict[str, Any] = {}
         self.money = 0.0  # the master's unit: about a hundredth of a typical cut
+        self.precision = np.inf  # how far, in money, the master may be from its own optimum
 
     def add(self, answers: dict[int, Answer]) -> None:
         rows: list[tuple[int, bool, float, Floats]]
@@ -63,7 +59,7 @@ class Cuts:
         for asked, answer in answers.items():
             at[asked, self.used[asked]] = answer.links
         height = intercept + np.sum(slopes * at[block], axis=1)
-        new = wall | (height < self._lowest(at)[block] - 1e-11 * abs(height))
+        new = wall | (height + 1e-11 * abs(height) < self._lowest(at)[block])
 
         self.idle += 1
         if len(self.idle) > ROOM:
@@ -80,48 +76,45 @@ class Cuts:
 
     def bound(self) -> float:
         """The most that any point can earn. Raises `Infeasible` if the walls leave none."""
-        if len(np.unique(self.block[~self.wall])) < len(self.used):
+        found = self._maximise("whole", np.zeros(self.count), np.ones(self.count))
+        if found is None:
             return np.inf
-        _, shares = self._maximise("whole", np.zeros(self.count), np.ones(self.count))
-        if shares is None:
-            return np.inf
-
-        # Any mixture of each block's cuts is a bound, so the master's tolerances cannot spoil it.
-        weights = self.layout.weights
-        shares = np.where(self.wall, shares, shares + 1e-300)
-        totals = sum_by(self.block, shares * ~self.wall, len(weights))
-        shares = np.where(self.wall, shares, shares / totals[self.block] * weights[self.block])
-        slopes = np.zeros(self.used.shape)
-        np.add.at(slopes, self.block, shares[:, None] * self.slopes)
-        self.prices = slopes[self.used] / weights[self.layout.block]
-        return float(shares @ self.intercept + np.maximum(self.layout.total(self.prices), 0).sum())
+        _, bound, self.prices = found
+        return bound
 
     def best_near(self, centre: Floats, radius: Floats | float) -> Floats:
         """The best point, by the cuts, in a box around `centre`."""
         centre = self.project(centre)
-        point, _ = self._maximise(
-            "box", np.maximum(centre - radius, 0), np.minimum(centre + radius, 1)
-        )
-        return centre if point is None else point
+        box = np.maximum(centre - radius, 0), np.minimum(centre + radius, 1)
+        with suppress(Infeasible):
+            if found := self._maximise("box", *box):
+                return found[0]
+        return centre
 
     def project(self, point: Floats) -> Floats:
         """The point within the bounds and the walls that is nearest to `point`."""
-        point = np.clip(point, 0, 1)
-        walls = np.flatnonzero(self.wall)
-        at = self._by_block(point)[self.block[walls]]
-        clearance = self.intercept[walls] + np.sum(self.slopes[walls] * at, axis=1)
-        if (clearance >= -1e-9).all():
+        point, n = np.clip(point, 0, 1), self.count
+        clearance, allowed = self._clearance(point)
+        if (clearance >= -allowed).all():
             return point
-        highs, n, links = new_highs(), self.count, self.links[self.block[walls]]
-        highs.addVars(2 * n, np.zeros(2 * n), np.concatenate([1 - point, point]))
-        highs.changeColsCost(2 * n, np.arange(2 * n), -np.ones(2 * n))
-        slopes = self.slopes[walls]
-        _add_rows(highs, np.hstack([links, n + links]), np.hstack([-slopes, slopes]), clearance)
-        highs.run()
-        if highs.getModelStatus() != OPTIMAL:
+        slopes = self._matrix(self.slopes)[self.wall]
+        steps = Program(
+            -np.ones(2 * n), sparse.csc_array((2 * n, 2 * n)),
+            sparse.hstack([-slopes, slopes], format="csr"),
+            np.full(len(clearance), -np.inf), clearance,
+            np.zeros(2 * n), np.append(1 - point, point), tolerance=allowed,
+        )  # fmt: skip
+        try:
+            up, down = np.reshape(Solver().solve(steps).x, (2, n))
+        except (Infeasible, Unsolved):
             return point
-        up, down = np.reshape(highs.getSolution().col_value, (2, n))
         return np.clip(point + up - down, 0, 1)
+
+    def _clearance(self, point: Floats) -> tuple[Floats, Floats]:
+        """How far inside each wall `point` lies, and how far outside it may."""
+        terms = self.slopes[self.wall] * self._by_block(point)[self.block[self.wall]]
+        allowed = np.minimum(1e-9 * abs(terms).sum(axis=1) + 1e-17, 1e-9)
+        return self.intercept[self.wall] + terms.sum(axis=1), allowed
 
     def _by_block(self, point: Floats) -> Floats:
         return np.append(point, 0)[self.links]
@@ -145,62 +138,88 @@ class Cuts:
             for name in self.STATE[:-1]:
                 setattr(self, name, getattr(self, name)[~stale])
 
-    def _maximise(self, name: str, lower: Floats, upper: Floats) -> tuple[Any, Any]:
-        """The master's best links and the weight of each row, or None and None."""
-        highs, n = self._master(name), self.count
-        highs.changeColsBounds(n, np.arange(n), lower, upper)
-        highs.run()
-        for change in RETRIES:
-            if highs.getModelStatus() == OPTIMAL:
+    def _maximise(
+        self, name: str, lower: Floats, upper: Floats
+    ) -> tuple[Floats, float, Floats] | None:
+        """The best links in a box, the most that any can earn, and the prices that prove it."""
+        if len(np.unique(self.block[~self.wall])) < len(self.used):
+            return None
+        program, units = self._program(lower, upper)
+        if (output := self._warm(name, program)) is None:
+            try:  # cuts that are almost parallel can defeat the simplex method
+                cold = Solver().solve(program)
+            except Unsolved:
+                return None
+            output = cold.x, cold.y
+        proofs = []
+        for x, y in with_corrections(program, output, Highs):
+            point = np.clip(x[: self.count], lower, upper)
+            shares = np.maximum(y, 0) * self.layout.weights.mean() * self.money / units
+            proofs.append((*self._mix(shares, lower, upper), shares))
+            bound, prices, shares = min(proofs, key=lambda proof: proof[0])
+            clearance, allowed = self._clearance(point)
+            precision = max(self.precision, 100 * ROUNDING * abs(bound))
+            if bound - self.estimate(point) <= precision and (clearance >= -allowed).all():
                 break
-            usual = {option: highs.getOptionValue(option)[1] for option in change}
-            highs.clearSolver()
-            _set(highs, change)
-            highs.run()
-            _set(highs, usual)
-        if highs.getModelStatus() != OPTIMAL:
-            if name == "whole" and highs.getModelStatus() == INFEASIBLE:
-                raise Infeasible
-            return None, None
-        solution = highs.getSolution()
-        shares = np.maximum(solution.row_dual, 0) * self.layout.weights.mean()
         self.idle[shares > 0] = 0
-        point = np.clip(solution.col_value[:n], lower, upper)
-        return point, np.where(self.wall, shares * self.money, shares)
+        return point, bound, prices
 
-    def _master(self, name: str) -> Any:
-        n, weights = self.count, self.layout.weights
-        sizes = abs(self.intercept) + abs(self.slopes).sum(axis=1)
-        money = max(float(sizes[~self.wall].mean()), 1e-3) / 100
+    def _mix(self, shares: Floats, lower: Floats, upper: Floats) -> tuple[float, Floats]:
+        """Any mixture of each block's cuts is a bound, whatever the master's tolerances."""
+        weights = self.layout.weights
+        shares = np.where(self.wall, shares, shares + 1e-300)
+        totals = sum_by(self.block, shares * ~self.wall, len(weights))
+        shares = np.where(self.wall, shares, shares / totals[self.block] * weights[self.block])
+        slopes = np.zeros(self.used.shape)
+        np.add.at(slopes, self.block, shares[:, None] * self.slopes)
+        prices = slopes[self.used] / weights[self.layout.block]
+        left = self.layout.total(prices)
+        return float(shares @ self.intercept + left @ np.where(left > 0, upper, lower)), prices
+
+    def _matrix(self, slopes: Floats) -> Any:
+        """A row for each cut, and a column for each link."""
+        rows, places = np.nonzero(slopes)
+        at = rows, self.links[self.block[rows], places]
+        return sparse.csr_array((slopes[rows, places], at), (len(slopes), self.count))
+
+    def _program(self, lower: Floats, upper: Floats) -> tuple[Program, Floats]:
+        """The master, over the links and then each block's value, and the unit of each row."""
+        weights, cut = self.layout.weights, np.flatnonzero(~self.wall)
+        steepest = abs(self.slopes).max(axis=1, initial=0)
+        mildest = np.full(len(weights), np.inf)
+        np.minimum.at(mildest, self.block[cut], (abs(self.intercept) + steepest)[cut])
+        money = max(float(mildest.mean()), 1e-3) / 100
         if not 1e-2 < self.money / money < 1e2:
             self.money, self.masters = money, {}
+        units = np.where(self.wall, 1, np.maximum(self.money, steepest / STEEP))
+        values = sparse.csr_array(
+            (self.money / units[cut], (cut, self.block[cut])), (len(units), len(weights))
+        )
+        free, width = np.full(len(weights), np.inf), self.count + len(weights)
+        return Program(
+            np.append(np.zeros(self.count), weights / weights.mean()),
+            sparse.csc_array((width, width)),
+            sparse.hstack([self._matrix(-self.slopes / units[:, None]), values], format="csr"),
+            np.full(len(units), -np.inf),
+            self.intercept / units,
+            np.append(lower, -free),
+            np.append(upper, free),
+        ), units
+
+    def _warm(self, name: str, program: Program) -> Output:
+        """Solve from the basis that this copy of the master had before its newest rows."""
+        columns = np.arange(len(program.c))
         if name not in self.masters:
             highs = self.masters[name] = new_highs()
-            free = np.full(n + len(weights), np.inf)
-            highs.addVars(len(free), -free, free)
-            highs.changeColsCost(
-                len(weights), n + np.arange(len(weights)), weights / weights.mean()
-            )
+            highs.setOptionValue("small_matrix_value", 1e-9)  # rounding, which upsets the scaling
+            highs.addVars(len(columns), program.lower, program.upper)
+            highs.changeColsCost(len(columns), columns, program.c)
         highs = self.masters[name]
         new = slice(highs.getNumRow(), None)
-        block, wall = self.block[new], self.wall[new]
-        unit = np.where(wall, 1, self.money)
-        columns = np.column_stack([self.links[block], n + block])
-        values = np.column_stack([-self.slopes[new] / unit[:, None], ~wall])
-        _add_rows(highs, columns, values, self.intercept[new] / unit)
-        highs.setOptionValue("simplex_iteration_limit", 10_000 + 50 * (len(self.block) + n))
-        return highs
-
-
-def _set(highs: Any, options: dict[str, Any]) -> None:
-    for option, value in options.items():
-        highs.setOptionValue(option, value)
-
-
-def _add_rows(highs: Any, columns: Any, values: Floats, upper: Floats) -> None:
-    present = abs(values) > 1e-9  # less is a solver's rounding, and upsets the scaling
-    starts = np.cumsum([0, *present.sum(axis=1)])[:-1]
-    highs.addRows(
-        len(upper), np.full(len(upper), -np.inf), upper,
-        present.sum(), starts, columns[present], values[present],
-    )  # fmt: skip
+        rows = program.A[new]
+        highs.addRows(
+            rows.shape[0], program.row_lower[new], program.row_upper[new],
+            rows.nnz, rows.indptr, rows.indices, rows.data,
+        )  # fmt: skip
+        highs.changeColsBounds(len(columns), columns, program.lower, program.upper)
+        return run_highs(highs)

@@ -17,9 +17,11 @@ from decomp.coordinator.history import Row, relative_gap
 from decomp.coordinator.options import Options
 from decomp.coordinator.search import Method, Search, Tally
 from decomp.errors import DecompError
-from decomp.solvers.engines import Infeasible
+from decomp.solvers.solver import Infeasible
 
 PUBLISHED_PASSES = 100  # the plain rules can creep for ever, so they have a limit by default
+RESOLUTION = 1e-10  # rounding may part the profit from its bound by this share of the turnover
+NEAR_ZERO = 1e-3  # a profit below this share of the turnover is too small to measure rounding by
 
 
 @dataclass(frozen=True)
@@ -198,12 +200,36 @@ class Loop:
         report.profit = self._signed(standing.profit)
         if np.isfinite(standing.bound):
             report.bound = self._signed(standing.bound)
-        gap = relative_gap(standing.profit, standing.bound)
-        report.gap = gap if np.isfinite(gap) else None
-        if gap <= self.options.gap:
-            report.status = "optimal"
-        elif status in ("optimal", "stalled"):
-            report.status = "stalled"
-            report.message = f"{self.name} can make no more progress, with a gap of {gap:.1e}."
+        self._judge(report)
         report.state_values, report.shared_values = link_values(search, report.outcomes)
         return report
+
+    def _judge(self, report: Report) -> None:
+        """Give the report its gap, and the status that the gap supports."""
+        assert report.outcomes
+        standing, wanted = self.search.standing, self.options.gap
+        gap, distance = (
+            relative_gap(standing.profit, standing.bound),
+            abs(standing.bound - standing.profit),
+        )
+        by_scenario = [sum(each.turnover for each in periods) for periods in report.outcomes]
+        turnover = float(self.model.outline.probabilities @ by_scenario)
+        at_rest = report.status in ("optimal", "stalled")
+        rebased = distance / max(NEAR_ZERO * turnover, 1)
+        if at_rest and distance <= RESOLUTION * turnover and rebased <= wanted < gap:
+            gap = rebased
+            report.message = (
+                f"The objective is near zero, and only rounding ({distance:.1e}) parts it from the "
+                f"bound. The gap is measured against {NEAR_ZERO:g} of the turnover, {turnover:.3g}."
+            )
+        report.gap = gap if np.isfinite(gap) else None
+        if gap <= wanted:
+            report.status = "optimal"
+        elif at_rest:
+            report.status = "stalled"
+            report.message = f"{self.name} can make no more progress, with a gap of {gap:.1e}."
+            if report.gap is None:
+                report.message = (
+                    "No bound could be proven: no solver could rule out that a variable without "
+                    "bounds improves the objective for ever. Give every variable finite bounds."
+                )

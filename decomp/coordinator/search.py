@@ -145,6 +145,7 @@ class Search:
         self.tally.longest = max(answer.seconds for answer in answers.values())
         self.tally.work = sum(answer.seconds for answer in answers.values())
         self.cuts.add(answers)
+        self.cuts.precision = PRECISION * self.slack / 10
         self.standing.bound = min(self.standing.bound, self.cuts.bound())
         return answers
 

@@ -59,6 +59,11 @@ class Linear:
         """Element `j` of the result sums the elements labelled `j`."""
         return Linear([(labels if at is None else labels[at], x, k) for at, x, k in self.terms])
 
+    def total(self, width: int) -> Floats:
+        """The coefficient of each of a program's variables in the sum of the elements."""
+        _, columns, coefficients = _stack([(x, x, k) for _, x, k in self.terms])
+        return sum_by(columns, coefficients, width)
+
     @property
     def columns(self) -> Ints:
         """Where a vector of plain variables sits in the program."""
@@ -104,9 +109,8 @@ class Builder:
             self.squares.append((x, z, 2 * weight * j * k))
 
     def program(self) -> Program:
-        _, columns, coefficients = _stack([(x, x, k) for _, x, k in self.profit.terms])
         return Program(
-            sum_by(columns, coefficients, self.width),
+            self.profit.total(self.width),
             _matrix(self.squares, self.width, self.width),
             _matrix(self.entries, self.height, self.width),
             *_ranges(self.limits, self.height),

@@ -1,10 +1,12 @@
 """HiGHS, PIQP and Clarabel behind one call.
 
 An engine is given a series of programs that share their matrix, bounds and pattern of `Q`, and
-keeps what it can between them. It returns a point and row prices, or None. Limits count
-iterations, not seconds, so that a run gives the same numbers on a busy machine.
+keeps what it can between them. It returns a point and row prices, or None. A row's price is the
+slope of the maximised objective in its limit. No status is trusted: the caller judges the numbers.
+Limits count iterations, not seconds, so that a run gives the same numbers on a busy machine.
 """
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -15,17 +17,17 @@ import piqp
 from scipy import sparse
 
 from decomp.arrays import Floats, sum_by
-from decomp.solvers.program import Program
+from decomp.solvers.program import REMOTE, Program
 
 Output = tuple[Floats, Floats] | None
+STATUS = highspy.HighsModelStatus
 
 
 class Engine(Protocol):
     def solve(self, program: Program) -> Output: ...
 
 
-class Infeasible(Exception):
-    """No point satisfies the program's constraints."""
+Maker = Callable[[Program], Engine]
 
 
 def new_highs() -> Any:
@@ -34,8 +36,36 @@ def new_highs() -> Any:
     highs.setOptionValue("primal_feasibility_tolerance", 1e-9)
     highs.setOptionValue("dual_feasibility_tolerance", 1e-9)
     highs.setOptionValue("small_matrix_value", 1e-12)
+    highs.setOptionValue("large_matrix_value", np.inf)  # or rows with 1e15 in them are not added
+    highs.setOptionValue("solver", "simplex")
+    highs.setOptionValue("threads", 1)  # the default is half of the machine's
     highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
     return highs
+
+
+def run_highs(highs: Any) -> Output:
+    """Solve the model that `highs` holds, from its last basis."""
+    size = highs.getNumRow() + highs.getNumCol()
+    highs.setOptionValue("simplex_iteration_limit", 10_000 + 50 * size)
+    if highs.run() == highspy.HighsStatus.kError and highs.getModelStatus() == STATUS.kNotset:
+        # The user's own program has started HiGHS with other threads, and it allows no change.
+        highs.setOptionValue("threads", 0)
+        highs.run()
+    solution = highs.getSolution()
+    # "Unknown" is an optimum that misses the tolerances once HiGHS has undone its own scaling.
+    if highs.getModelStatus() not in (STATUS.kOptimal, STATUS.kUnknown) or not solution.dual_valid:
+        highs.clearSolver()
+        return None
+    return np.array(solution.col_value), np.array(solution.row_dual)
+
+
+def _near(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """Without the remote limits, on which an interior-point method fails though they never bind."""
+    ranged = lower < upper
+    return (
+        np.where(ranged & (lower < -REMOTE), -np.inf, lower),
+        np.where(ranged & (upper > REMOTE), np.inf, upper),
+    )
 
 
 def _load(program: Program) -> Any:
@@ -63,7 +93,6 @@ class Highs:
 
     def __init__(self, program: Program) -> None:
         self.highs = _load(program)
-        self.highs.setOptionValue("simplex_iteration_limit", 10_000 + 50 * sum(program.A.shape))
         self.last = program
 
     def solve(self, program: Program) -> Output:
@@ -73,27 +102,11 @@ class Highs:
         moved = (program.row_lower != last.row_lower) | (program.row_upper != last.row_upper)
         for row in np.flatnonzero(moved):
             highs.changeRowBounds(int(row), program.row_lower[row], program.row_upper[row])
-        highs.run()
-        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-            highs.clearSolver()
-            return None
-        solution = highs.getSolution()
-        return np.array(solution.col_value), np.array(solution.row_dual)
-
-
-def is_infeasible(program: Program) -> bool:
-    highs = _load(program)
-    highs.setOptionValue("primal_feasibility_tolerance", 1e-8)
-    highs.setOptionValue("simplex_iteration_limit", 10_000 + 50 * sum(program.A.shape))
-    highs.changeColsCost(len(program.c), np.arange(len(program.c)), np.zeros(len(program.c)))
-    highs.run()
-    return bool(highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible)
+        return run_highs(highs)
 
 
 class Piqp:
     """A proximal interior-point method, which keeps its symbolic factorisation."""
-
-    tolerance = 1e-9
 
     @staticmethod
     def can_order(program: Program) -> bool:
@@ -114,19 +127,20 @@ class Piqp:
         return bool(degrees[degrees < 10.1 * np.sqrt(size)].max(initial=0) < 2**31 / size)
 
     def __init__(self, program: Program) -> None:
-        self.equal = equal = program.row_lower == program.row_upper
+        low, high = _near(program.row_lower, program.row_upper)
+        self.equal = equal = low == high
+        self.ranged = ranged = ~equal & (np.isfinite(low) | np.isfinite(high))
         self.solver = piqp.SparseSolver()
         settings = self.solver.settings
-        settings.eps_abs = self.tolerance
-        settings.eps_rel = self.tolerance / 1000
-        settings.eps_duality_gap_abs = settings.eps_duality_gap_rel = self.tolerance
+        settings.eps_abs = settings.eps_duality_gap_abs = settings.eps_duality_gap_rel = 1e-9
+        settings.eps_rel = 1e-12
         settings.max_iter = 120
         rows = program.A.tocsr()
         self.solver.setup(
             sparse.csc_matrix(program.Q), -program.c,
-            sparse.csc_matrix(rows[equal]), program.row_upper[equal],
-            sparse.csc_matrix(rows[~equal]), program.row_lower[~equal], program.row_upper[~equal],
-            program.lower, program.upper,
+            sparse.csc_matrix(rows[equal]), high[equal],
+            sparse.csc_matrix(rows[ranged]), low[ranged], high[ranged],
+            *_near(program.lower, program.upper),
         )  # fmt: skip
         self.last = program
 
@@ -137,16 +151,10 @@ class Piqp:
             self.last = program
         self.solver.solve()
         result = self.solver.result
-        y = np.empty(len(self.equal))
+        y = np.zeros(len(self.equal))
         y[self.equal] = result.y
-        y[~self.equal] = result.z_u - result.z_l
+        y[self.ranged] = result.z_u - result.z_l
         return np.array(result.x), y
-
-
-class FinePiqp(Piqp):
-    """The same, run until rounding stops it."""
-
-    tolerance = 1e-14
 
 
 class Clarabel:
@@ -156,8 +164,9 @@ class Clarabel:
         self.rows = sparse.vstack([program.A, sparse.eye_array(len(program.c))], format="csr")
 
     def solve(self, program: Program) -> Output:
-        lower = np.concatenate([program.row_lower, program.lower])
-        upper = np.concatenate([program.row_upper, program.upper])
+        lower, upper = _near(
+            np.append(program.row_lower, program.lower), np.append(program.row_upper, program.upper)
+        )
         equal = np.flatnonzero(lower == upper)
         below = np.flatnonzero((lower < upper) & np.isfinite(upper))
         above = np.flatnonzero((lower < upper) & np.isfinite(lower))

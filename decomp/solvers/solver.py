@@ -1,26 +1,24 @@
-"""Solve a well-scaled program with the first engine whose answer passes the certificate."""
+"""Solve a scaled program with the first engine whose answer passes the certificate."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
-from decomp.solvers.engines import (
-    Clarabel,
-    Engine,
-    FinePiqp,
-    Highs,
-    Infeasible,
-    Piqp,
-    is_infeasible,
-)
-from decomp.solvers.program import Program, Solution, certify
+from decomp.arrays import Floats
+from decomp.solvers.correction import with_corrections
+from decomp.solvers.engines import Clarabel, Engine, Highs, Maker, Piqp
+from decomp.solvers.piecewise import Piecewise
+from decomp.solvers.program import ROUNDING, Program, Solution, certify
 
-FEASIBLE = 2e-8  # the largest violation of a row that is accepted
 OPTIMAL = 1e-6  # a larger relative error sends the program on to the next engine
 SIMPLEX_COLUMNS = 6_000  # beyond this, an interior-point method solves an LP sooner
+PIECEWISE_ROUNDS = 40
 
-Maker = Callable[[Program], Engine]
+
+class Infeasible(Exception):
+    """No point satisfies the program's constraints, and prices of its rows prove it."""
 
 
 class Unsolved(Exception):
@@ -36,65 +34,74 @@ class Solver:
 
     def __init__(self) -> None:
         self.engines: dict[Maker, Engine] = {}
+        self.margins: tuple[Floats, Floats] | None = None  # for rows that hold only to rounding
 
     def solve(self, program: Program, precision: float = np.inf, wary: bool = False) -> Solution:
         """Aim for an error below `precision`. If `wary`, avoid the usual engine: it crashed."""
+        if self.margins is None:
+            if best := self._search(program, precision, wary):
+                return best
+            self.margins, self.engines = _margins(program, wary), {}
+        below, above = self.margins
+        lower, upper = program.row_lower - below, program.row_upper + above
+        best = self._search(replace(program, row_lower=lower, row_upper=upper), precision, wary)
+        if best is None:
+            self.margins, self.engines = None, {}
+            raise Unsolved(program)
+        return replace(best, allowed=float(best.y @ np.where(best.y > 0, above, -below)))
+
+    def _search(self, program: Program, precision: float, wary: bool) -> Solution | None:
+        best: Solution | None = None
         if not len(program.c):
-            return self._check_constant(program)
-        best = None
-        order = self._order(program)
-        for maker in order[1:] if wary and len(order) > 1 else order:
-            best = _merge(best, self._try(maker, program, program))
-            if best and best.error <= OPTIMAL * max(abs(best.value), 1):
+            only = certify(program, np.empty(0), np.zeros(len(program.row_lower)))
+            return only if only.feasible else None
+        for found in self._attempts(program, precision, wary):
+            best = _merge(best, found if _is_sound(program, found) else None)
+            if best and best.error <= _wanted(program, best, precision):
                 break
-        if best is None or not np.isfinite(best.error) or best.error > 1 + abs(best.value):
-            raise Infeasible if is_infeasible(program) else Unsolved(program)
-        return self._polish(program, best, precision)
-
-    @staticmethod
-    def _order(program: Program) -> list[Maker]:
-        order: list[Maker] = [Piqp, Clarabel]
-        if program.linear:
-            order = [*order, Highs] if len(program.c) > SIMPLEX_COLUMNS else [Highs, Clarabel, Piqp]
-        return order if Piqp.can_order(program) else [maker for maker in order if maker is not Piqp]
-
-    @staticmethod
-    def _check_constant(program: Program) -> Solution:
-        solution = certify(program, np.empty(0), np.zeros(len(program.row_lower)))
-        if solution.violation > FEASIBLE:
-            raise Infeasible
-        return solution
-
-    def _try(self, maker: Maker, posed: Program, judged: Program) -> Solution | None:
-        if maker not in self.engines:
-            self.engines[maker] = maker(posed)
-        output = self.engines[maker].solve(posed)
-        if output is None or not all(np.isfinite(part).all() for part in output):
-            return None
-        solution = certify(judged, *output)
-        # Many small violations can add up to a point that earns more than any feasible one.
-        crossing = judged.value(solution.x) - solution.bound
-        if crossing > OPTIMAL * max(abs(solution.value), 1):
-            return None
-        return solution if solution.violation <= FEASIBLE else None
-
-    def _polish(self, program: Program, best: Solution, precision: float) -> Solution:
-        """Iterate further, and then move to a vertex of the tangent LP.
-
-        An interior point leaves every idle variable a little above zero, which matters when
-        the optimum is a tiny part of the money at stake: a gigawatt that earns nothing.
-        """
-        if best.error > precision and not program.linear and Piqp.can_order(program):
-            best = _merge(best, self._try(FinePiqp, program, program)) or best
-        point = best.x
-        for _ in range(2):
-            if best.error <= precision:
-                break
-            vertex = self._try(Highs, replace(program, c=program.c - program.Q @ point), program)
-            if vertex is None:
-                break
-            best, point = _merge(best, vertex) or best, vertex.x
         return best
+
+    def _attempts(self, program: Program, precision: float, wary: bool) -> Iterator[Solution]:
+        order = _order(program)
+        for maker in order[1:] if wary and len(order) > 1 else order:
+            if maker not in self.engines:
+                self.engines[maker] = maker(program)
+            output = self.engines[maker].solve(program)
+            for x, y in with_corrections(program, output, maker):
+                yield (found := certify(program, x, y))
+                if found.violation > 1e-3 * max(1, abs(found.x).max()):
+                    break  # too far off to be corrected
+        if not program.linear and program.tolerance is not None:
+            yield from _by_pieces(program, precision)
+
+
+def _by_pieces(program: Program, precision: float) -> Iterator[Solution]:
+    (height, width), pieces, error = program.A.shape, Piecewise(program), np.inf
+    for _ in range(PIECEWISE_ROUNDS):
+        step = Solver()._search(pieces.linear(), min(precision, error / 100) / 2, wary=False)
+        if step is None:
+            return
+        x, (y, prices) = step.x[:width], np.split(step.y, [height])
+        yield (found := certify(program, x, y, pieces.tangent(x, prices)))
+        error = found.error
+
+
+def _order(program: Program) -> list[Maker]:
+    order: list[Maker] = [Piqp, Clarabel]
+    if program.linear:
+        order = [*order, Highs] if len(program.c) > SIMPLEX_COLUMNS else [Highs, Clarabel, Piqp]
+    return order if Piqp.can_order(program) else [maker for maker in order if maker is not Piqp]
+
+
+def _wanted(program: Program, best: Solution, precision: float) -> float:
+    attainable = 10 * ROUNDING * (1 + float(abs(program.c) @ abs(best.x)))
+    return max(min(precision, OPTIMAL * max(abs(best.value), 1)), attainable)
+
+
+def _is_sound(program: Program, found: Solution) -> bool:
+    """Many small violations can add up to a point that earns more than any feasible one."""
+    crossing = program.value(found.x) - found.bound
+    return found.feasible and crossing <= OPTIMAL * max(abs(found.value), 1)
 
 
 def _merge(a: Solution | None, b: Solution | None) -> Solution | None:
@@ -103,3 +110,25 @@ def _merge(a: Solution | None, b: Solution | None) -> Solution | None:
         return a or b
     primal, dual = max(a, b, key=lambda s: s.value), min(a, b, key=lambda s: s.bound)
     return replace(primal, y=dual.y, tangent=dual.tangent, bound=dual.bound)
+
+
+def _margins(program: Program, wary: bool) -> tuple[Floats, Floats]:
+    """How far below and above its limits each row is at the nearest point, if that is rounding."""
+    height, width = program.A.shape
+    each, zeros = sparse.eye_array(height), np.zeros(2 * height)
+    elastic = replace(
+        program,
+        c=np.append(np.zeros(width), zeros - 1),
+        Q=sparse.csc_array((width + 2 * height,) * 2),
+        A=sparse.hstack([program.A, each, -each], format="csr"),
+        lower=np.append(program.lower, zeros),
+        upper=np.append(program.upper, zeros + np.inf),
+        constant=0.0,
+    )
+    if (nearest := Solver()._search(elastic, 0.0, wary)) is None:
+        raise Unsolved(program)
+    x = nearest.x[:width]
+    if (program.violations(x) > program.allowance(x)).any():
+        raise Infeasible if nearest.bound < 0 else Unsolved(program)
+    activity = program.A @ x
+    return np.maximum(program.row_lower - activity, 0), np.maximum(activity - program.row_upper, 0)

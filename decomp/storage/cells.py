@@ -21,6 +21,7 @@ def operate(position: Position) -> None:
         market.require(len(groups), position.outflow[groups.interval] + out_of, lower=0)
     throughput = position.inflow + position.outflow + groups.share * (into + out_of)
     market.earn(-market.dt * unit.wear_cost * throughput)
+    market.moved += throughput + position.inflow  # so that trades which cancel count too
 
     # Stored energy is a variable at the start of the day and at the end of every segment.
     firsts, segment = groups.segments

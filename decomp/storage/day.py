@@ -7,6 +7,7 @@ from copy import copy
 import numpy as np
 
 from decomp.arrays import Bools, Floats, Ints
+from decomp.blocks.protocol import EXACT
 from decomp.case import Case
 from decomp.storage import cells, refine, site
 from decomp.storage.accounts import Schedule, account
@@ -37,7 +38,7 @@ class Day:
         for position in fleet:
             cells.operate(position)
             site.connect(position)
-        self.program = market.program()
+        self.program, self.moved = market.program(), market.moved
 
         # Where each unit's decisions sit in the program, by name.
         self.columns = [
@@ -53,6 +54,27 @@ class Day:
     @property
     def scale(self) -> Floats:
         return self.program.upper
+
+    @property
+    def tie_break(self) -> Floats:
+        return self.moved.total(len(self.scale))
+
+    def is_clean(self, x: Floats, netted: bool = True) -> bool:
+        """Whether no unit charges and discharges at once, except where that has a price."""
+        free = self.case.day(self.day, self.scenario).get("energy.price", 0.0) >= 0
+        for index, unit in enumerate(self.case.storage):
+            both = np.minimum(self._take(x, index, "charge"), self._take(x, index, "discharge"))
+            if netted:
+                both[:] = 0
+            if not unit.wear_cost:
+                plan = self._plan(x, index)
+                both += free * np.minimum(plan.charge, plan.discharge)
+                if self.case.model.losses == "net":
+                    wasted = Replay(self.case, self.day, self.scenario, index, plan).wasted
+                    both += free * wasted
+            if both.max() > EXACT * min(unit.charge_mw, unit.discharge_mw):
+                return False
+        return True
 
     def refine(self, x: Floats, tolerance: float) -> Day | None:
         case = self.case

@@ -19,6 +19,7 @@ class Market(Builder):
         self.dt = case.grid.dt
         self.called = case.capacity_hours[case.grid.day(day)]
         self.intervals = len(self.called)
+        self.moved = Linear()  # of two equally good schedules, the one with less is preferred
 
     def sell(self, total: Linear, price: Numbers, impact: float, weight: float) -> None:
         """Earn `weight * (price - impact * total) * total` for the fleet's total."""

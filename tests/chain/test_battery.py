@@ -95,3 +95,49 @@ def test_a_relaxation_is_refused_in_a_chain_that_would_not_tighten_it():
     chain = decomp.Chain(days.stage, days.periods, days.scenarios, days.initial, days.final)
     with pytest.raises(decomp.InputError, match=r"relaxation.*Chain\.from_case"):
         decomp.solve(chain, backend="serial")
+
+
+def two_spreads():
+    """A lossless 1 MWh that can earn $100 on each of two days."""
+    unit = {"name": "store", "power_mw": 1, "energy_mwh": 1, "initial_soc": 0}
+    return decomp.Case(
+        horizon={"start": "2025-03-03", "days": 2},
+        energy={"price": ([0.0] * 12 + [100.0] * 12) * 2},
+        storage=[unit | {"charge_efficiency": 1, "discharge_efficiency": 1}],
+    )
+
+
+@pytest.mark.parametrize("repeated", [False, True], ids=["added", "with the battery's own"])
+def test_a_stage_that_extend_returns_adds_its_links(repeated):
+    def budget(m, day, scenario):
+        m.left, m.fee = pyo.Var([0, 1], bounds=(0, 1.5)), pyo.Var(bounds=(0, 9))
+        m.spent = pyo.Constraint(expr=m.left[1] == m.left[0] - sum(m.out_mw.values()))
+        m.peak = pyo.Constraint(expr=m.fee >= 2 + day)
+        m.profit.expr -= m.fee
+        own = [[m.energy_mwh["store", t]] * repeated for t in (0, 24)]
+        return decomp.Stage(m, [*own[0], m.left[0]], [*own[1], m.left[1]], m.fee)
+
+    result = decomp.solve(decomp.Chain.from_case(two_spreads(), budget), backend="serial")
+    assert result.objective == pytest.approx(150 - 2 * 3, rel=1e-4)
+    assert result.dataset.sizes["state_link"] == 2
+
+
+@pytest.mark.parametrize(
+    "extend",
+    [
+        lambda m, *_: m.out_mw["store", 12] <= 0,
+        lambda m, *_: pyo.Constraint(expr=m.out_mw["store", 12] <= 0),
+        lambda m, *_: m.clone(),
+        lambda m, *_: decomp.Stage(m.clone()),
+    ],
+)
+def test_what_extend_returns_in_vain_is_refused(extend):
+    with pytest.raises(decomp.InputError, match=r"period 0 .* extend returned a"):
+        decomp.solve(decomp.Chain.from_case(two_spreads(), extend), backend="serial")
+
+
+def test_extend_may_return_what_it_has_added():
+    chain = decomp.Chain.from_case(
+        two_spreads(), lambda m, *_: m.physics.add(sum(m.out_mw.values()) <= 0.5)
+    )
+    assert decomp.solve(chain, backend="serial").objective == pytest.approx(100, rel=1e-4)

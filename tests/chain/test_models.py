@@ -1,6 +1,7 @@
 """The many ways to write a Pyomo model, each against a hand calculation."""
 
 import numpy as np
+import pandas as pd
 import pyomo.environ as pyo
 import pytest
 
@@ -12,7 +13,11 @@ CASES = {}
 
 
 def earns(optimum, **options):
-    return lambda change: CASES.setdefault(change.__name__, (tank(change, **options), optimum))
+    def register(change):
+        CASES[change.__name__] = tank(change, **options), optimum
+        return change
+
+    return register
 
 
 @earns(13 + 3 * 7)
@@ -167,6 +172,96 @@ def a_peak_for_each_season(m, period):
     m.demand = pyo.Constraint(expr=m.peak >= 4 * period)
     m.profit.expr -= m.peak
     return {"shared": m.peak}
+
+
+for labelled in ({2: "June", 0: "May", 1: "May"}, pd.Series(["June", "May", "May"], [2, 0, 1])):
+    CASES[f"seasons_as_{type(labelled).__name__}"] = (
+        tank(a_peak_for_each_season, seasons=labelled),
+        13 - 4 - 4 - 8,
+    )
+
+
+@earns(13 + 3 * 1e4)
+def a_trifling_price_on_a_vast_amount(m, period):
+    m.water = pyo.Var(bounds=(0, 1e8))
+    m.least = pyo.Constraint(expr=m.water >= 0.01)
+    m.profit.expr += 1e-4 * m.water
+
+
+@earns(1 + 3 * 3 + 2)
+def a_penalty_that_is_never_paid(m, period):
+    m.unmet = pyo.Var(within=pyo.NonNegativeReals)
+    m.demand = pyo.Constraint(expr=m.sold + m.unmet >= 1)
+    m.profit.expr -= 1e9 * m.unmet
+
+
+@earns(1 + 3 * 2 + 2 * 2 - 1e9)
+def a_penalty_that_is_paid(m, period):
+    """Five cannot meet three demands of two. The one that is missed is the cheapest, the first."""
+    m.unmet = pyo.Var(within=pyo.NonNegativeReals)
+    m.demand = pyo.Constraint(expr=m.sold + m.unmet >= 2)
+    m.profit.expr -= 1e9 * m.unmet
+
+
+@earns(13 - 5 * 0.1)
+def a_big_m_row(m, period):
+    m.open = pyo.Var(bounds=(0, 1))
+    m.only_if_open = pyo.Constraint(expr=m.sold <= 1e9 * m.open)
+    m.profit.expr -= 1e8 * m.open
+
+
+@earns(13)
+def states_bounded_by_the_balance(m, period):
+    m.level.setub(None)
+
+
+@earns(13 + 3 * 2)
+def shared_bounded_by_two_rows_together(m, period):
+    m.a, m.b = pyo.Var(), pyo.Var()
+    m.diamond = pyo.Constraint([1, -1], rule=lambda m, sign: (-2, m.a + sign * m.b, 2))
+    m.profit.expr += m.a
+    return {"shared": [m.a, m.b]}
+
+
+@earns(13)
+def slices_and_references_as_links(m, period):
+    m.tank = pyo.Block(["only"])
+    m.tank["only"].level = pyo.Reference(m.level)
+    return {"start": m.tank[:].level[0], "end": [pyo.Reference(m.tank[:].level[1])]}
+
+
+@earns(1 + 3 * 2 + 2 * 2)
+def a_concave_piecewise_revenue(m, period):
+    m.paid = pyo.Var()
+    m.curve = pyo.Piecewise(
+        m.paid, m.sold, pw_pts=[0, 2, 3], f_rule=[0, 2, 2], pw_constr_type="UB", pw_repn="CC"
+    )
+    m.profit.expr = PRICES[period] * m.paid
+
+
+def missing_by(miss, form):
+    def change(m, period):
+        m.part = pyo.Var(range(3))
+        for part, value in zip(m.part.values(), (6e4, 4e4 + miss, 1e5), strict=True):
+            part.fix(value)
+        m.rest = pyo.Var(bounds=(0, 1))
+        m.total = pyo.Constraint(expr=ROUNDED[form](*m.part.values(), m.rest))
+
+    return tank(change)
+
+
+ROUNDED = {
+    "constants": lambda a, b, total, rest: a + b == 1e5,
+    "cancelling": lambda a, b, total, rest: a + b == total,
+    "beside_a_variable": lambda a, b, total, rest: a + b + rest == total,
+}
+CASES |= {f"rounding_in_{form}": (missing_by(1e-5, form), 13) for form in ROUNDED}
+CASES["initial_a_hair_below_its_bound"] = tank(initial=[-1e-12]), 0
+
+
+@pytest.mark.parametrize("form", ROUNDED)
+def test_a_row_that_misses_by_more_than_rounding_is_infeasible(form):
+    assert solve(missing_by(0.1, form)).status == "infeasible"
 
 
 @pytest.mark.parametrize("name", CASES)

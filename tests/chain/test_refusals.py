@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pyomo.environ as pyo
 import pytest
 from pyomo.gdp import Disjunction
@@ -73,6 +74,14 @@ def disjunction(m):
 @refused(r"level\[1\] in period 2 .* unbounded: it has no upper bound")
 def unbounded_link(m):
     m.level[1].setub(None)
+    m.balance.set_value(m.level[1] >= m.level[0] - m.sold)
+    m.profit.expr += m.level[1]
+
+
+@refused(r"level\[0\] is in MWh, but is linked to small, in kWh")
+def link_in_other_units(m):
+    m.level._units, m.small = pyo.units.MWh, pyo.Var(bounds=(0, 1), units=pyo.units.kWh)
+    return {"end": [m.small]}
 
 
 @refused("objective profit is unbounded: it improves without limit along resold")
@@ -140,7 +149,7 @@ def test_links_in_another_order():
 
 @pytest.mark.parametrize("huge", [1e6, 1e9])
 @pytest.mark.parametrize("method", ["ls", "benders", "direct"])
-def test_a_link_too_wide_to_hold_never_gives_a_wrong_optimum(method, huge):
+def test_a_link_with_a_vast_range_is_held_exactly(method, huge):
     def peak(m, period):
         m.peak, m.bought, m.resold = (pyo.Var(bounds=(0, huge)) for _ in range(3))
         m.meter = pyo.Constraint(expr=m.bought - m.resold == 4 * period)
@@ -148,18 +157,7 @@ def test_a_link_too_wide_to_hold_never_gives_a_wrong_optimum(method, huge):
         m.profit.expr -= m.peak
         return {"shared": m.peak}
 
-    try:
-        result = solve(tank(peak), method)
-    except decomp.InputError as error:
-        message = str(error)
-    else:
-        if result.status == "optimal":
-            assert_solved(result, 13 - 3 * 8)
-            return
-        assert result.objective <= 13 - 3 * 8 + 1e-6
-        message = result.message
-    assert "link peak" in message
-    assert "too wide" in message
+    assert_solved(solve(tank(peak), method), 13 - 3 * 8)
 
 
 @pytest.mark.parametrize(
@@ -175,6 +173,9 @@ def test_a_link_too_wide_to_hold_never_gives_a_wrong_optimum(method, huge):
         (lambda: tank(scenarios={"a": 0.5, "b": 0.4}), "add up to 0.9"),
         (lambda: tank(scenarios={"a": 1, "b": 0}), "probability of 'b'"),
         (lambda: tank(initial=[math.nan]), "initial holds nan"),
+        (lambda: tank(initial={5.0}), "initial is a set"),
+        (lambda: tank(final=pd.Series({"east": 1})), "final is labelled east"),
+        (lambda: tank(seasons={1: "a", 2: "a", 3: "b"}), "seasons is labelled 1, 2, 3"),
         (lambda: tank(seasons=[1]), "seasons has 1"),
         (lambda: solve(tank(final=[1, 2])), r"final has 2 value.*level\[1\]"),
         (lambda: solve(decomp.Chain(lambda *_: OTHER, 1)), "returned a ConcreteModel"),

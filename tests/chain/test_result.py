@@ -3,6 +3,7 @@
 import datetime
 
 import numpy as np
+import pandas as pd
 import pyomo.environ as pyo
 import pytest
 import xarray as xr
@@ -73,3 +74,37 @@ def test_any_names_and_indices_are_saved(tmp_path):
     power = found["unit.power"].sel(unit_index="south", period_=2)
     np.testing.assert_equal(power[0].values, [np.nan, 7, 7])
     np.testing.assert_equal(found.once[0].values, [np.nan, 4, np.nan])
+
+
+def test_pyomo_units_reach_the_result():
+    def stage(period, scenario):
+        m, u = pyo.ConcreteModel(), pyo.units
+        m.power = pyo.Var(bounds=(0, 2 * u.MW), units=u.MW)
+        m.ramp = pyo.Var([0], units=u.MW / u.h)
+        m.rule = pyo.Constraint(expr=m.ramp[0] * (2 * u.h) == m.power)
+        m.gain = pyo.Objective(expr=3 * m.ramp[0], sense=pyo.maximize)
+        return decomp.Stage(m)
+
+    result = decomp.solve(decomp.Chain(stage, 1), backend="serial")
+    assert result.objective == pytest.approx(3)
+    assert [result.dataset[name].units for name in ("power", "ramp")] == ["MW", "MW/h"]
+
+
+HOURS = pd.to_timedelta([2, 0, 1], unit="h")
+MOMENTS = pd.Timestamp("2025-03-03") + HOURS
+
+
+@pytest.mark.parametrize("index", [HOURS, HOURS.as_unit("ns"), MOMENTS], ids=["s", "ns", "times"])
+@pytest.mark.parametrize("listed", [list, np.asarray])
+def test_times_and_durations_label_a_variable_as_such(index, listed, tmp_path):
+    def stage(period, scenario):
+        m = pyo.ConcreteModel()
+        m.when = pyo.Set(initialize=list(listed(index)))
+        m.sold = pyo.Var(m.when, bounds=lambda m, t: (0, m.when.ord(t)))
+        m.gain = pyo.Objective(expr=sum(m.sold.values()), sense=pyo.maximize)
+        return decomp.Stage(m)
+
+    decomp.solve(decomp.Chain(stage, 1), backend="serial").save(tmp_path / "result.nc")
+    sold = decomp.load_result(tmp_path / "result.nc").dataset["sold"].squeeze().to_series()
+    assert list(sold.index) == sorted(index)
+    assert sold[index].tolist() == pytest.approx([1, 2, 3])

@@ -76,3 +76,12 @@ def test_a_large_fleet_that_earns_nothing_is_certified_to_a_millionth_of_a_dolla
     result = decomp.solve(case, method="benders", gap=1e-6, backend="serial")
     assert result.status == "optimal"
     assert result.objective == pytest.approx(0, abs=1e-6)
+
+
+def test_rounding_near_zero_profit_is_measured_against_the_turnover():
+    # A gap of 1e-11 dollars is about 1e-18 of what this fleet could turn over.
+    case = sweep_case(122)
+    result = decomp.solve(case, method="direct", gap=1e-11)
+    assert (result.status, result.gap <= 1e-11) == ("optimal", True)
+    assert result.objective - 1e-9 <= 0 <= result.bound + 1e-9
+    assert abs(result.bound - result.objective) <= 1e-11 or "turnover" in result.message

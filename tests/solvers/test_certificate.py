@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import sparse
 
-from decomp.solvers.program import certify
+from decomp.solvers.program import Program, certify
 from decomp.solvers.solver import Solver
 from tests.solvers.programs import BY_HAND, LP, random_program
 
@@ -48,3 +49,12 @@ def test_a_plane_from_a_wrong_solution_still_lies_above(seed, quadratic):
         assert wrong.bound >= best.value - 1e-8
         for feasible in (best.x, point, *elsewhere):
             assert intercept + slopes @ feasible[columns] >= program.value(feasible) - 1e-7
+
+
+@pytest.mark.parametrize(("most", "bound"), [(1e9, 1 + 1e-6 + 1e3), (np.inf, np.inf)])
+def test_a_variable_that_still_earns_is_followed_to_its_bound(most, bound):
+    # The second variable earns 1e-6 a unit, is in no row, and was left at zero.
+    A, Q = sparse.csr_array([[1.0, 0.0]]), sparse.csr_array((2, 2))
+    limits = np.array([-np.inf]), np.array([1.0]), np.zeros(2), np.array([5, most])
+    program = Program(np.array([1 + 1e-6, 1e-6]), Q, A, *limits)
+    assert certify(program, np.array([1.0, 0.0]), program.c[:1]).bound == pytest.approx(bound)

@@ -1,18 +1,22 @@
 """Each engine alone, the fall-back from one to the next, and what is left when all fail."""
 
 import re
+import subprocess
+import sys
 import tempfile
 from dataclasses import replace
+from pathlib import Path
 
 import highspy
 import numpy as np
 import pytest
+from scipy import sparse
 
 from benchmarks.random_cases import small_case
 from decomp import DecompError
-from decomp.solvers.engines import Clarabel, Highs, Infeasible, Piqp, write_mps
-from decomp.solvers.program import certify
-from decomp.solvers.solver import Solver, Unsolved
+from decomp.solvers.engines import Clarabel, Highs, Piqp, write_mps
+from decomp.solvers.program import Program, certify
+from decomp.solvers.solver import Infeasible, Solver, Unsolved
 from tests.coordinator.checks import assert_feasible, assert_solves, solve
 from tests.reference import solve_literal
 from tests.solvers.programs import BY_HAND, LP, QP, random_program
@@ -29,7 +33,11 @@ FAULTS = {
 def spoil(monkeypatch, engine, fault):
     """No real program is sure to defeat an engine in every release, so spoil its output."""
     sound = engine.solve
-    monkeypatch.setattr(engine, "solve", lambda *given: FAULTS[fault](*sound(*given) or (0, 0)))
+
+    def spoilt(*given):
+        return (output := sound(*given)) and FAULTS[fault](*output)
+
+    monkeypatch.setattr(engine, "solve", spoilt)
 
 
 def optimum_of(path):
@@ -74,7 +82,7 @@ def test_one_sound_engine_is_enough(monkeypatch, name, sound, fault):
     for engine in {Highs, Piqp, Clarabel} - {sound}:
         spoil(monkeypatch, engine, fault)
     program, x, _, optimum = BY_HAND[name]
-    solution = Solver().solve(program)
+    solution = Solver().solve(program, precision=1e-7)
     assert solution.x == pytest.approx(x, abs=1e-6)
     assert (solution.value, solution.bound) == pytest.approx((optimum, optimum), abs=1e-6)
 
@@ -114,3 +122,52 @@ def test_a_block_that_no_engine_solves_is_named_and_written(monkeypatch, tmp_pat
     (path,) = tmp_path.rglob("*.mps")
     assert str(path) in str(caught.value)
     assert np.isfinite(optimum_of(path))
+
+
+THREADS = """
+import highspy, psutil
+from decomp.solvers.engines import Highs
+from tests.solvers.programs import LP
+if {theirs}:
+    highs = highspy.Highs()
+    highs.setOptionValue("threads", {theirs})
+    highs.setOptionValue("output_flag", False)
+    highs.run()
+before, engine = psutil.Process().num_threads(), Highs(LP)
+x, _ = engine.solve(LP)
+print(*x, psutil.Process().num_threads() - before, engine.highs.getOptionValue("threads")[1])
+"""
+
+
+@pytest.mark.parametrize(("theirs", "ours"), [(0, 1), (3, 0)])
+def test_highs_starts_no_thread_and_lives_with_those_of_the_users_program(theirs, ours):
+    script, root = THREADS.format(theirs=theirs), Path(__file__).parents[2]
+    printed = subprocess.check_output([sys.executable, "-c", script], cwd=root, text=True)
+    assert [float(word) for word in printed.split()] == pytest.approx([3, 1, 0, ours])
+
+
+@pytest.mark.parametrize("engine", [Highs, Piqp, Clarabel])
+def test_a_price_is_negative_on_a_lower_limit_and_has_either_sign_on_an_equality(engine):
+    # Most of -2a + 3b - 5c with a >= 1, b = 2 and c = 4.
+    limits = np.array([1.0, 2, 4]), np.array([np.inf, 2, 4]), np.zeros(3), np.full(3, 9.0)
+    program = Program(
+        np.array([-2.0, 3, -5]), sparse.csr_array((3, 3)), sparse.eye_array(3), *limits
+    )
+    assert engine(program).solve(program)[1] == pytest.approx([-2, 3, -5], abs=1e-6)
+
+
+def test_a_solvers_word_is_no_proof_of_infeasibility():
+    """A row that is missed by less than the tolerance holds, though HiGHS says otherwise."""
+    program = replace(LP, lower=np.array([2 + 4e-9, 2 + 4e-9]))
+    assert Highs(program).solve(program) is None
+    assert Solver().solve(program).x == pytest.approx([2, 2])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_chords_solve_a_quadratic_program_when_both_interior_point_methods_fail(monkeypatch, seed):
+    program, _ = random_program(seed, quadratic=True)
+    optimum = Solver().solve(program).value
+    for engine in (Piqp, Clarabel):
+        spoil(monkeypatch, engine, "gives up")
+    solution = Solver().solve(replace(program, tolerance=np.full(len(program.row_lower), 1e-9)))
+    assert (solution.value, solution.bound) == pytest.approx((optimum, optimum), rel=2e-6, abs=2e-6)
