@@ -24,13 +24,13 @@ test-rounding: .venv/has-tools
 test-oldest:
 	$(PYTHON) -m venv --clear run/oldest
 	sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\([^,"]*\).*/\1==\2/p' pyproject.toml > run/oldest/pins
-	run/oldest/bin/pip install --quiet --constraint run/oldest/pins --editable '.[dev]'
+	run/oldest/bin/pip install --quiet --constraint run/oldest/pins --editable '.[test]'
 	run/oldest/bin/$(PYTEST)
 
 NEWEST ?= python3.14
 test-newest:
 	$(NEWEST) -m venv --clear run/newest
-	run/newest/bin/pip install --quiet --editable '.[dev]'
+	run/newest/bin/pip install --quiet --editable '.[test]'
 	run/newest/bin/$(PYTEST)
 
 lint: .venv/has-tools

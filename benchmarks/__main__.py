@@ -18,7 +18,7 @@ def main() -> None:
     from matplotlib.figure import Figure
 
     from benchmarks import convergence, peers, physics, reading, scaling, sweep
-    from decomp.plain import plain
+    from decomp.base.plain import plain
 
     suites: dict[str, Suite] = {
         "convergence": (convergence.run, convergence.draw),

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 import decomp
-from decomp.case.example import write_example
-from decomp.memory import PeakMemory
+from decomp.storage.case.example import write_example
+from decomp.studies.memory import PeakMemory
 
 RAY = ("--backend", "ray", "--workers", "2")
 DIRECT = ("--method", "direct")

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from decomp.arrays import Floats
-from decomp.case import Case
-from decomp.grid import Grid
+from decomp.base.arrays import Floats
+from decomp.inputs.grid import Grid
+from decomp.storage.case import Case
 
 MARKETS = ("energy", "regulation", "reserve", "capacity")
 Table = dict[str, Any]

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from decomp.arrays import Floats
-from decomp.grid import Grid
-from decomp.readers.series import Reader
-from decomp.readers.source import Source
+from decomp.base.arrays import Floats
+from decomp.inputs.grid import Grid
+from decomp.inputs.readers.reader import Reader
+from decomp.inputs.readers.source import Source
 
 ZONE = "America/New_York"
 

@@ -7,16 +7,17 @@ and `decomp --help` start without pandas, xarray or Pyomo.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-if TYPE_CHECKING:
-    from decomp.api import dispatch, solve
-    from decomp.case import Case, load_case
-    from decomp.chain import Chain, Stage
-    from decomp.errors import DecompError, InputError
-    from decomp.report import write_report
-    from decomp.result import Result, load_result
-    from decomp.studies.compare import compare
+from decomp.base import __version__ as __version__
 
-__version__ = "0.1.0"
+if TYPE_CHECKING:
+    from decomp.api import Chain, dispatch, solve
+    from decomp.base.errors import DecompError, InputError
+    from decomp.chain.chain import Stage
+    from decomp.engine.result import Result, load_result
+    from decomp.report import write_report
+    from decomp.storage.case import Case, load_case
+    from decomp.studies import compare
+
 __all__ = [
     "Case",
     "Chain",
@@ -33,12 +34,12 @@ __all__ = [
 ]
 
 _HOMES = {
-    "api": ("dispatch", "solve"),
-    "case": ("Case", "load_case"),
-    "chain": ("Chain", "Stage"),
-    "errors": ("DecompError", "InputError"),
+    "api": ("Chain", "dispatch", "solve"),
+    "base.errors": ("DecompError", "InputError"),
+    "chain.chain": ("Stage",),
+    "engine.result": ("Result", "load_result"),
     "report": ("write_report",),
-    "result": ("Result", "load_result"),
+    "storage.case": ("Case", "load_case"),
     "studies": ("compare",),
 }
 

@@ -1,28 +1,50 @@
-"""The functions that `import decomp` offers."""
+"""What `import decomp` offers, and how a `Case` or a `Chain` becomes a model for the engine."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from decomp.case import Case
-from decomp.coordinator.options import Options
-from decomp.errors import InputError, nearest
-from decomp.log import logging_watcher, say
-from decomp.session import Session, Workers, writes_files
+from actors import Halted
+from decomp.base.errors import InputError, nearest
+from decomp.chain import chain
+from decomp.engine.effort import Size
+from decomp.engine.log import logging_watcher
+from decomp.engine.options import Options
+from decomp.engine.protocol import Model
+from decomp.engine.session import Session, Workers
+from decomp.storage.case import Case
+from decomp.storage.fleet import Fleet
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from decomp.result import Result
-    from decomp.storage.samples import Choice
+    from decomp.engine.result import Result
+    from decomp.storage.dispatch import Choice
+
+STAGE_VARIABLES = 500  # a guess, for a chain whose stages are yet to be built
+
+
+class Chain(chain.Chain):
+    __doc__ = chain.Chain.__doc__
+
+    @staticmethod
+    def from_case(case: Case, extend: Callable[[Any, int, str], object] | None = None) -> Chain:
+        """A case's days as a chain. `extend(model, day, scenario)` adds to each Pyomo model.
+
+        It may return `Stage(model, start, end, shared)`, whose links are added to the battery's.
+        """
+        from decomp.storage.statement.days import Days
+
+        days = Days(case, extend)
+        return Chain(days, **days.arguments())
 
 
 def solve(
-    case: Any,
+    case: Case | Chain,
     *,
     method: str = "auto",
     backend: str = "auto",
@@ -53,31 +75,43 @@ def solve(
     options = Options(
         method, published, gap, max_iterations, time_limit, folder, resume, **parameters
     )
-    crew = Workers(backend, workers, address, patience)
-
-    def main(session: Session, subject: Any) -> Result:
-        warn_of_idle(crew, session.pool.name, options)
-        return session.run(subject, options)
-
-    return crew.run(main, lambda: case, method, watcher=logging_watcher() if progress else None)
-
-
-def warn_of_idle(crew: Workers, backend: str, options: Options | None = None) -> None:
-    """Log each option that has no effect on `backend`. None of them can change the answer."""
-    idle = options.idle() if options else {}
-    direct = options is not None and options.method == "direct"
-    why = "direct solves in one piece" if direct else f"the back end is {backend}"
-    if backend == "serial":
-        idle |= {"workers": why} if (crew.workers or 1) > 1 else {}
-        idle |= {"address": why} if crew.address else {}
-    if backend != "ray" and crew.patience is not None:
-        idle["patience"] = why
-    for name, reason in idle.items() if writes_files() else ():
-        say(f"Warning: {name} has no effect, as {reason}.")
+    return Workers(backend, workers, address, patience).run(
+        lambda session, subject: session.run(model_of(subject, session), options),
+        lambda: case,
+        size_of,
+        options,
+        watcher=logging_watcher() if progress else None,
+    )
 
 
-def check_subject(subject: Any) -> None:
-    if not isinstance(subject, Case) and not hasattr(subject, "pose"):
+def size_of(subject: Case | Chain) -> Size:
+    if isinstance(subject, Chain):
+        return Size(len(subject.scenarios), subject.periods, STAGE_VARIABLES * subject.periods)
+    outline = Fleet(subject).outline
+    variables = int(outline.sizes.sum())
+    return Size(len(outline.probabilities), outline.periods, variables, outline.relaxed)
+
+
+def model_of(subject: Case | Chain, session: Session) -> Model:
+    """A chain's stages are built now, on the session's workers."""
+    if isinstance(subject, Case):
+        return Fleet(subject)
+    from decomp.chain.model import ChainModel, Reader
+    from decomp.storage.statement.days import Days, DaysModel
+
+    def halt() -> bool:
+        return session.watcher.interruptions() > 0
+
+    try:
+        if isinstance(subject.stage, Days):
+            return DaysModel(subject, session.pool, halt)
+        return ChainModel(Reader(subject), session.pool, halt)
+    except Halted:
+        raise KeyboardInterrupt from None
+
+
+def check_subject(subject: object) -> None:
+    if not isinstance(subject, Case | Chain):
         raise InputError(
             f"A {type(subject).__name__} cannot be solved. Give a Case or a Chain: "
             "decomp.load_case reads a case file."
@@ -96,6 +130,6 @@ def dispatch(
 
     Each filter is a name or a list of names. A day is a local date, or its number from 1.
     """
-    from decomp.storage.samples import frames
+    from decomp.storage.dispatch import frames
 
     return frames(case, result, scenario, storage, day)

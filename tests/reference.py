@@ -9,7 +9,7 @@ from pyomo.repn import generate_standard_repn
 from scipy import sparse
 from scipy.optimize import linprog
 
-from decomp.storage.literal import literal_model
+from decomp.storage.statement.literal import literal_model
 
 
 def solve_literal(case):

@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 import typer
 
-from decomp.case.example import write_example
 from decomp.cli.app import app
+from decomp.storage.case.example import write_example
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

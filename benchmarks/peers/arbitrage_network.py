@@ -11,7 +11,7 @@ import pypsa
 from pyomo.common.log import LoggingIntercept
 from pyomo.common.tee import capture_output
 
-from decomp.case import Case
+from decomp.storage.case import Case
 
 
 def solve(case: Case, highs: dict[str, Any]) -> dict[str, float]:

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from decomp.case.example import write_example
+from decomp.storage.case.example import write_example
 
 
 @dataclass(frozen=True)

@@ -17,9 +17,9 @@ from pyomo.common.gc_manager import PauseGC
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 import decomp
-from decomp.arrays import Floats, Ints
-from decomp.blocks.join import Joined
-from decomp.coordinator.history import relative_gap
+from decomp.base.arrays import Floats, Ints
+from decomp.engine.blocks.join import Joined
+from decomp.engine.history import relative_gap
 from decomp.storage.fleet import Fleet
 
 

@@ -15,9 +15,9 @@ import decomp
 from benchmarks.measure import command
 from benchmarks.peers import reference
 from benchmarks.peers.example import Example
-from decomp.case import Case
-from decomp.solvers.engines import Clarabel
-from decomp.solvers.program import Program
+from decomp.engine.solvers.libraries import Clarabel
+from decomp.engine.solvers.program import Program
+from decomp.storage.case import Case
 
 PARTS = ((1, 1), (2, 1))  # the units and scenarios of each, over one day
 QUICK_STRIDE = 150  # quick mode keeps one sample in so many
@@ -102,7 +102,7 @@ def _build(case: Case) -> tuple[Program, float]:
     from pyomo.common.gc_manager import PauseGC
     from pyomo.repn.plugins import standard_form
 
-    from decomp.storage.literal import literal_model
+    from decomp.storage.statement.literal import literal_model
 
     # Pyomo 6.11 renamed the option.
     forms = getattr(standard_form, "StandardFormFormat", None)

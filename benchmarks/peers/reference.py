@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import decomp
-from decomp.case import Case
+from decomp.storage.case import Case
 
 GAP = 1e-4
 # HiGHS meets its constraints to 1e-7, and each miss can earn a little.

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from decomp.arrays import Floats
 from decomp.audit.run import Run, Scenario
 from decomp.audit.schedule import COSTS, MARKETS, Schedule, offer_suffixes
+from decomp.base.arrays import Floats
 
 
 def cleared_prices(scenario: Scenario, schedule: Schedule) -> dict[str, Floats]:

@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
-from decomp.plain import plain
+from decomp.base.plain import plain
 
 Kind = Literal["constraint", "figure"]
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from decomp.arrays import Floats
 from decomp.audit.run import Run
+from decomp.base.arrays import Floats
 
 
 class NetPowerUnit:

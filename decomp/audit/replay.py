@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from decomp.arrays import Floats
 from decomp.audit.run import Run
 from decomp.audit.schedule import Samples
 from decomp.audit.worst import Worst
+from decomp.base.arrays import Floats
 
 
 def replay_day(run: Run, day: int, samples: Samples, worst: Worst) -> Floats:

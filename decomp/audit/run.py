@@ -4,10 +4,10 @@ from functools import cached_property
 
 import numpy as np
 
-from decomp.arrays import Bools, Floats
 from decomp.audit.schedule import Schedule, offer_suffixes
 from decomp.audit.worst import Place, Scale
-from decomp.case import Case
+from decomp.base.arrays import Bools, Floats
+from decomp.storage.case import Case
 
 
 class Scenario:

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from decomp.arrays import Floats
-from decomp.case import Case
-from decomp.errors import InputError
+from decomp.base.arrays import Floats
+from decomp.base.errors import InputError
+from decomp.storage.case import Case
 
 MARKETS = ("energy", "regulation", "mileage", "regulation_energy", "reserve", "capacity")
 COSTS = ("wear", "site_penalty")

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from decomp.arrays import Floats
 from decomp.audit import accounts
 from decomp.audit.findings import Audit, Excursions, NetPower
 from decomp.audit.intervals import check_intervals
@@ -17,9 +16,10 @@ from decomp.audit.replay import replay_day
 from decomp.audit.run import Run, Scenario
 from decomp.audit.schedule import COSTS, MARKETS, Dispatch, Schedule
 from decomp.audit.worst import Place, Scale, Worst
-from decomp.case import Case
-from decomp.case.belonging import solved_from
-from decomp.errors import InputError
+from decomp.base.arrays import Floats
+from decomp.base.errors import InputError
+from decomp.storage.case import Case
+from decomp.storage.case.arguments import solved_from
 
 
 def audit(

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from decomp.arrays import Bools, Floats, Ints, sum_by
-from decomp.solvers.program import Program
-from decomp.solvers.solver import Solver, Unsolved
+from decomp.base.arrays import Bools, Floats, Ints, sum_by
+from decomp.engine.solvers.program import Program
+from decomp.engine.solvers.solver import Solver, Unsolved
 
 LARGE = 1e3  # a bound beyond this may be a stand-in for infinity
 ROUNDS = 500

@@ -8,17 +8,11 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from decomp import limits
-from decomp.coordinator.options import check_count
-from decomp.errors import InputError
-
-if TYPE_CHECKING:
-    from actors import Pool
-    from decomp.case import Case
-    from decomp.chain.problem import ChainProblem
-    from decomp.chain.statement import Statement
+from decomp.base import limits
+from decomp.base.errors import InputError
+from decomp.engine.options import check_count
 
 MAX_STAGES = 1_000_000
 Ends = Iterable[float | None] | float | None
@@ -77,36 +71,8 @@ class Chain:
                 "Give one for each period."
             )
 
-    @staticmethod
-    def from_case(case: Case, extend: Callable[[Any, int, str], object] | None = None) -> Chain:
-        """A case's days as a chain. `extend(model, day, scenario)` adds to each Pyomo model.
-
-        It may return `Stage(model, start, end, shared)`, whose links are added to the battery's.
-        """
-        from decomp.chain.battery import Days
-
-        return Days(case, extend)
-
     def __repr__(self) -> str:
         return f"Chain({self.periods} period(s), {len(self.scenarios)} scenario(s))"
-
-    def _ends(self, states: int) -> list[list[float | None] | None]:
-        """The initial and final values, once the stages have shown how many states there are."""
-        return [self.initial, self.final]
-
-    def pose(self, pool: Pool, halt: Callable[[], bool]) -> ChainProblem:
-        """Build every stage on the workers, and check the chain. `decomp.solve` calls this."""
-        from decomp.chain.problem import ChainProblem
-
-        return ChainProblem(self, pool, halt)
-
-    def _read(self, place: tuple[int, Any]) -> Statement:
-        """A worker's task: the stage of a period and scenario, as matrices."""
-        from decomp.chain.reader import read
-
-        with building(*place):
-            stage = self.stage(*place)
-        return read(stage, stage_name(*place))
 
 
 def stage_name(period: int, scenario: Any) -> str:

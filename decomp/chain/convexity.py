@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from decomp.solvers.program import Sparse
+from decomp.engine.solvers.program import Sparse
 
 ROUNDING = 1e-10  # how far below zero an eigenvalue may lie, once the diagonal is scaled to 1
 

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from decomp import limits
+from decomp.base import limits
+from decomp.base.errors import InputError
 from decomp.chain.chain import Chain
 from decomp.chain.statement import Statement, Variable
 from decomp.chain.variables import plain
-from decomp.coordinator.loop import Report
-from decomp.errors import InputError
-from decomp.result import HISTORY
+from decomp.engine.protocol import Report
+from decomp.engine.result import HISTORY
 
 OURS = {
     *("scenario", "period", "boundary", "season", "state_link", "shared_link", "iteration"),
@@ -26,7 +26,7 @@ OURS = {
 
 
 @dataclass(frozen=True)
-class Shelf:
+class Entry:
     """Where the dataset keeps one variable."""
 
     name: str
@@ -34,15 +34,15 @@ class Shelf:
     attrs: dict[str, str]
 
 
-class Shelves:
-    """A name that NetCDF forbids, or that is taken, is changed with underscores."""
+class Labels:
+    """Where each variable goes. A name that NetCDF forbids, or that is taken, gains underscores."""
 
     def __init__(self, chain: Chain, statements: list[Statement]) -> None:
         self.chain, self.statements = chain, statements
         self.taken = set(OURS)
         self.dims: dict[tuple[str, int], str] = {}  # by set, and its turn within one variable
-        self.shelves: dict[tuple[str, tuple[str, ...]], Shelf] = {}
-        self.labels: dict[str, dict[Hashable, int]] = {}  # by dimension: the place of each label
+        self.entries: dict[tuple[str, tuple[str, ...]], Entry] = {}
+        self.places: dict[str, dict[Hashable, int]] = {}  # by dimension: the place of each label
 
         distinct = {id(each.variables): each.variables for each in statements}.values()
         variables = [each for group in distinct for each in group if not each.private]
@@ -50,7 +50,7 @@ class Shelves:
         names = [self._claim(variable.name) for variable in firsts.values()]
         for name, (key, variable) in zip(names, firsts.items(), strict=True):
             attrs = {"units": variable.units, "long_name": variable.name}
-            self.shelves[key] = Shelf(name, self._dims(variable), attrs)
+            self.entries[key] = Entry(name, self._dims(variable), attrs)
         for variable in variables:
             if (units := firsts[_key(variable)].units) != variable.units:
                 raise InputError(
@@ -58,17 +58,17 @@ class Shelves:
                     "another. Give it the same units in all."
                 )
             by_axis = zip(*variable.indices, strict=True)
-            for dim, labels in zip(self.shelves[_key(variable)].dims, by_axis, strict=True):
-                self.labels.setdefault(dim, {}).update(dict.fromkeys(labels, 0))
-        for dim, found in self.labels.items():
+            for dim, labels in zip(self.entries[_key(variable)].dims, by_axis, strict=True):
+                self.places.setdefault(dim, {}).update(dict.fromkeys(labels, 0))
+        for dim, found in self.places.items():
             ordered: list[Any] = list(found)
             if _coordinate(ordered).dtype.kind != "U":
                 ordered.sort()
-            self.labels[dim] = {label: place for place, label in enumerate(ordered)}
-        for shelf in self.shelves.values():
-            if (size := math.prod(self._shape(shelf))) > limits.SAMPLES:
+            self.places[dim] = {label: place for place, label in enumerate(ordered)}
+        for entry in self.entries.values():
+            if (size := math.prod(self._shape(entry))) > limits.SAMPLES:
                 raise InputError(
-                    f"The result would hold {size:,} values of {shelf.name}, above the limit of "
+                    f"The result would hold {size:,} values of {entry.name}, above the limit of "
                     f"{limits.SAMPLES:,}. Index it alike in every period, such as by hour of day."
                 )
 
@@ -83,7 +83,7 @@ class Shelves:
                 "season": _coordinate(map(plain, dict.fromkeys(chain.seasons))),
                 "state_link": np.array(start, dtype=str),
                 "shared_link": np.array(shared, dtype=str),
-                **{dim: _coordinate(labels) for dim, labels in self.labels.items()},
+                **{dim: _coordinate(labels) for dim, labels in self.places.items()},
             },
             attrs={
                 "model": "chain",
@@ -98,7 +98,7 @@ class Shelves:
     def fill(self, dataset: xr.Dataset, report: Report) -> None:
         assert report.outcomes
         outcomes = [outcome for periods in report.outcomes for outcome in periods]
-        arrays = {key: np.full(self._shape(shelf), np.nan) for key, shelf in self.shelves.items()}
+        arrays = {key: np.full(self._shape(entry), np.nan) for key, entry in self.entries.items()}
         alike: dict[int, list[int]] = {}
         for stage, statement in enumerate(self.statements):
             alike.setdefault(id(statement.variables), []).append(stage)
@@ -108,15 +108,15 @@ class Shelves:
             for variable in self.statements[stages[0]].variables:
                 if variable.private:
                     continue
-                dims, last = self.shelves[_key(variable)].dims, first + len(variable.indices)
+                dims, last = self.entries[_key(variable)].dims, first + len(variable.indices)
                 places: list[Any] = [
-                    [self.labels[dim][index[axis]] for index in variable.indices]
+                    [self.places[dim][index[axis]] for index in variable.indices]
                     for axis, dim in enumerate(dims)
                 ]
                 arrays[_key(variable)][scenario, period, *places] = values[:, first:last]
                 first = last
-        for key, shelf in self.shelves.items():
-            dataset[shelf.name] = ("scenario", "period", *shelf.dims), arrays[key], shelf.attrs
+        for key, entry in self.entries.items():
+            dataset[entry.name] = ("scenario", "period", *entry.dims), arrays[key], entry.attrs
 
         money, sense = dataset.attrs["objective_units"], self.statements[0].sense
         objectives = [[sense * each.value for each in periods] for periods in report.outcomes]
@@ -150,8 +150,8 @@ class Shelves:
             dims.append(self.dims[key])
         return tuple(dims)
 
-    def _shape(self, shelf: Shelf) -> tuple[int, ...]:
-        own = (len(self.labels[dim]) for dim in shelf.dims)
+    def _shape(self, entry: Entry) -> tuple[int, ...]:
+        own = (len(self.places[dim]) for dim in entry.dims)
         return len(self.chain.scenarios), self.chain.periods, *own
 
 

@@ -1,24 +1,26 @@
 """Check that the stages' links fit together, and give each link one range and a first guess."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from decomp.arrays import Bools, Floats, Ints
-from decomp.blocks.protocol import Outline
+from decomp.base.arrays import Bools, Floats, Ints
+from decomp.base.errors import InputError
 from decomp.chain import bounds
 from decomp.chain.chain import Chain
 from decomp.chain.scaling import with_links
 from decomp.chain.statement import ROLES, Statement
-from decomp.errors import InputError
-from decomp.solvers.program import FEASIBLE, Program
-from decomp.solvers.solver import Infeasible
+from decomp.engine.protocol import Outline
+from decomp.engine.solvers.program import FEASIBLE, Program
+from decomp.engine.solvers.solver import Infeasible
 
 
 class Links:
     """`statements` go scenario after scenario. `obstacle` says why no solution exists, if plain."""
 
-    def __init__(self, chain: Chain, statements: list[Statement]) -> None:
+    def __init__(self, chain: Chain, statements: list[Statement], fixed: list[Any]) -> None:
+        """`fixed` holds the initial and the final values."""
         _check_alike(statements)
         self.statements, first = statements, statements[0]
         scenarios, periods = len(chain.scenarios), chain.periods
@@ -41,7 +43,7 @@ class Links:
         # Initial and final values, by link; NaN for all the others.
         ends = [
             _ends(key, values, first)
-            for key, values in zip(("initial", "final"), chain._ends(states), strict=True)
+            for key, values in zip(("initial", "final"), fixed, strict=True)
         ]
         at_ends = np.full(blank.states.shape[1:], np.nan)
         at_ends[:, 0], at_ends[:, -1] = ends

@@ -15,13 +15,13 @@ from pyomo.core.expr import NegationExpression, SumExpression, is_fixed
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
-from decomp.arrays import Floats, Ints, sum_by
+from decomp.base.arrays import Floats, Ints, sum_by
+from decomp.base.errors import InputError
 from decomp.chain.chain import Stage
 from decomp.chain.convexity import wrong_curvature
 from decomp.chain.statement import ROLES, Statement
 from decomp.chain.variables import catalogue, units_of
-from decomp.errors import InputError
-from decomp.solvers.program import Program, Sparse
+from decomp.engine.solvers.program import Program, Sparse
 
 INFINITE = 1e20  # solvers read a limit of this size as none
 RELAXATION = "_is_relaxation"  # set on a battery day whose solutions must be checked by replay

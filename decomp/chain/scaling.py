@@ -6,14 +6,14 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from decomp.arrays import Floats, Ints, sum_by
-from decomp.blocks.protocol import ABSOLUTE
+from decomp.base.arrays import Floats, Ints, sum_by
+from decomp.base.errors import InputError
 from decomp.chain import bounds
 from decomp.chain.bounds import LARGE
 from decomp.chain.statement import Statement
-from decomp.errors import InputError
-from decomp.solvers.program import FEASIBLE, Program
-from decomp.solvers.solver import Solver, Unsolved
+from decomp.engine.protocol import ABSOLUTE
+from decomp.engine.solvers.program import FEASIBLE, Program
+from decomp.engine.solvers.solver import Solver, Unsolved
 
 REMOTE = 100  # times a variable's size
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from decomp.arrays import Floats, Ints
-from decomp.solvers.program import Program
+from decomp.base.arrays import Floats, Ints
+from decomp.engine.solvers.program import Program
 
 ROLES = ("start", "end", "shared")
 

@@ -7,7 +7,7 @@ import signal
 import sys
 from typing import Any
 
-from decomp.errors import DecompError, InfeasibleError, InputError
+from decomp.base.errors import DecompError, InfeasibleError, InputError
 
 FAILURE, BAD_INPUT, STOPPED, INFEASIBLE = 1, 2, 3, 4
 

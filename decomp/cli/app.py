@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from decomp import __version__
+from decomp.base import __version__
 from decomp.cli import audit, check, compare, dispatch, example, export, report, solve, study
 
 app = typer.Typer(

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from decomp.base.errors import InputError
+from decomp.base.files import check_writable
 from decomp.cli.output import warn
-from decomp.errors import InputError
-from decomp.files import check_writable
 
 if TYPE_CHECKING:
-    from decomp.case import Case
+    from decomp.storage.case import Case
 
 CasePath = Annotated[Path, typer.Argument(metavar="CASE", help="The case file.")]
 ResultPath = Annotated[Path, typer.Argument(metavar="RESULT", help="A file from solve --out.")]
@@ -31,7 +31,7 @@ TimeLimit = Annotated[float | None, typer.Option(help="Stop after this many seco
 
 def read_case(path: Path, *outputs: Path | None) -> Case:
     """Load a case and show its warnings. Refuse outputs that are unwritable, or are its inputs."""
-    from decomp.case import load_case
+    from decomp.storage.case import load_case
 
     for out in filter(None, outputs):
         check_writable(out)

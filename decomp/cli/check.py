@@ -10,8 +10,8 @@ from decomp.cli.arguments import CasePath, Json, read_case
 from decomp.cli.output import show_json, show_table
 
 if TYPE_CHECKING:
-    from decomp.case import Case
-    from decomp.readers.source import Reading
+    from decomp.inputs.readers.source import Reading
+    from decomp.storage.case import Case
 
 
 def check(path: CasePath, as_json: Json = False) -> None:

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from decomp.base.errors import InputError
+from decomp.base.files import replacing
 from decomp.cli.arguments import CasePath, Json, ResultPath, protect, read_case
 from decomp.cli.output import show_json
-from decomp.errors import InputError
-from decomp.files import replacing
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -18,7 +18,7 @@ def example(
     as_json: Json = False,
 ) -> None:
     """Write a synthetic case and its data."""
-    from decomp.case.example import write_example
+    from decomp.storage.case.example import write_example
 
     path = write_example(folder, days=days, scenarios=scenarios, units=units)
     if as_json:

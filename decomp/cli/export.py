@@ -15,7 +15,7 @@ def export(
     as_json: Json = False,
 ) -> None:
     """Write the whole model, one variable a sample, for another solver."""
-    from decomp.storage import export as exporter
+    from decomp.storage.statement import export as exporter
 
     exporter.export(read_case(path, out), out)
     if as_json:

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from actors import is_root
-from decomp.plain import plain
+from decomp.base.plain import plain
 
 
 def show_json(content: dict[str, Any]) -> None:

@@ -5,10 +5,10 @@ from typing import Annotated
 
 import typer
 
+from decomp.base.errors import InputError
+from decomp.base.files import check_writable
 from decomp.cli.arguments import Json, ResultPath, protect, read_case
 from decomp.cli.output import show_json
-from decomp.errors import InputError
-from decomp.files import check_writable
 
 
 def report(

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from decomp.base.errors import DecompError, InputError
 from decomp.cli import INFEASIBLE, STOPPED
 from decomp.cli.arguments import (
     Address,
@@ -22,11 +23,10 @@ from decomp.cli.arguments import (
 )
 from decomp.cli.output import warn
 from decomp.cli.summary import show_summary
-from decomp.errors import DecompError, InputError
 
 if TYPE_CHECKING:
-    from decomp.case import Case
-    from decomp.result import Result
+    from decomp.engine.result import Result
+    from decomp.storage.case import Case
 
 OTHER_FORMATS = {".csv", ".gz", ".xls", ".xlsx", ".json", ".parquet", ".txt", ".html", ".pdf"}
 
@@ -70,11 +70,11 @@ def solve(
     ] = 1e-8,
 ) -> None:
     """Find the most profitable schedule, and prove how good it is."""
-    from decomp.api import warn_of_idle
-    from decomp.coordinator.checkpoint import FILE
-    from decomp.coordinator.options import Options
-    from decomp.log import logging_watcher
-    from decomp.session import Session, Workers
+    from decomp.api import model_of, size_of
+    from decomp.engine.checkpoint import FILE
+    from decomp.engine.log import logging_watcher
+    from decomp.engine.options import Options
+    from decomp.engine.session import Session, Workers
 
     options = Options(
         method=method, published=published, gap=gap, max_iterations=max_iterations,
@@ -84,11 +84,10 @@ def solve(
         residual_tolerance=residual_tolerance,
     )  # fmt: skip
 
-    def main(session: Session, case: object) -> int:
+    def main(session: Session, case: Case) -> int:
         if resume and checkpoint and checkpoint.is_dir() and not (checkpoint / FILE).exists():
             warn(f"{checkpoint} holds no checkpoint yet, so the run starts from the beginning.")
-        warn_of_idle(crew, session.pool.name, options)
-        result = session.run(case, options)
+        result = session.run(model_of(case, session), options)
         written = out if out and result.objective is not None else None
         if written:
             _save(result, written)
@@ -106,8 +105,8 @@ def solve(
             warn(f"--gap is a fraction, so {gap:g} allows {gap:.0%}. For 1%, write 0.01.")
         return case
 
-    crew = Workers(backend, workers, address, patience)
-    raise typer.Exit(crew.run(main, read, method, watcher=logging_watcher()))
+    pool = Workers(backend, workers, address, patience)
+    raise typer.Exit(pool.run(main, read, size_of, options, watcher=logging_watcher()))
 
 
 def _save(result: Result, out: Path) -> None:

@@ -12,7 +12,7 @@ from decomp.cli.output import show_json, show_table, warn
 if TYPE_CHECKING:
     import xarray as xr
 
-    from decomp.result import Result
+    from decomp.engine.result import Result
 
 WASTE_MATTERS = 1e-3  # as a share of the fleet's energy rating, for each day
 

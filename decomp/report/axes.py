@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-from decomp.arrays import Floats
-from decomp.grid import Grid
+from decomp.base.arrays import Floats
+from decomp.inputs.grid import Grid
 from decomp.report.markup import figure
 
 TICKS = 6  # as many labels as fit across a phone

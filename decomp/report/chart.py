@@ -5,7 +5,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 from numpy.typing import ArrayLike
 
-from decomp.arrays import Floats
+from decomp.base.arrays import Floats
 from decomp.report.axes import Axis
 from decomp.report.markup import Content, tag
 

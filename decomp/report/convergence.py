@@ -5,11 +5,11 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from decomp.arrays import Floats
+from decomp.base.arrays import Floats
+from decomp.engine.result import Result
 from decomp.report import axes
 from decomp.report.chart import Chart
 from decomp.report.markup import SHORT, count, figure, percent, section, table, tag
-from decomp.result import Result
 
 FLOOR = 1e-10  # a smaller gap is drawn at this
 

@@ -4,7 +4,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from decomp.arrays import Floats
+from decomp.base.arrays import Floats
 from decomp.report import axes
 from decomp.report.chart import Chart
 from decomp.report.markup import (

@@ -5,10 +5,9 @@ from importlib.resources import files
 from typing import Any
 from xml.etree.ElementTree import Element, tostring
 
-from decomp.case import Case
-from decomp.case.belonging import solved_from
-from decomp.errors import InputError
-from decomp.files import replacing
+from decomp.base.errors import InputError
+from decomp.base.files import replacing
+from decomp.engine.result import Result
 from decomp.report.assumptions import assumptions, cautions
 from decomp.report.convergence import convergence
 from decomp.report.earnings import sources, spread, streams
@@ -16,7 +15,8 @@ from decomp.report.hour import closeup
 from decomp.report.markup import Content, count, dollars, figure, percent, rating, tag, tiles
 from decomp.report.run import PERCENTILES, Run
 from decomp.report.schedule import operation, stored_value
-from decomp.result import Result
+from decomp.storage.case import Case
+from decomp.storage.case.arguments import solved_from
 
 # The browser itself then refuses any script or request.
 POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from decomp.arrays import Floats
-from decomp.grid import Grid
+from decomp.base.arrays import Floats
+from decomp.inputs.grid import Grid
 
 PERCENTILES = (10, 50, 90)
 

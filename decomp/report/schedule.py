@@ -5,7 +5,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from decomp.arrays import Floats, Ints
+from decomp.base.arrays import Floats, Ints
 from decomp.report import axes
 from decomp.report.chart import Chart, stairs
 from decomp.report.markup import Content, count, dollars, figure, label, rating, section, table, tag

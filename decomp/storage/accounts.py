@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from decomp.arrays import Floats, Ints
-from decomp.case import Case
-from decomp.storage.groups import Groups
+from decomp.base.arrays import Floats, Ints
+from decomp.storage.case import Case
 from decomp.storage.products import capacity, regulation
-from decomp.storage.replay import Plan, Replay, deployed
+from decomp.storage.signal.groups import Groups
+from decomp.storage.signal.replay import Plan, Replay, deployed
 
 MARKETS = ("energy", "regulation", "mileage", "regulation_energy", "reserve", "capacity")
 COSTS = ("wear", "site_penalty")

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from decomp.arrays import Floats
-from decomp.case import Case
+from decomp.base.arrays import Floats
+from decomp.engine.protocol import Report
 from decomp.storage.accounts import COSTS, MARKETS, Schedule
-from decomp.storage.groups import unpack
+from decomp.storage.case import Case
+from decomp.storage.signal.groups import unpack
 
 BY_INTERVAL = {
     "charge_mw": ("MW", "bought in the energy market"),
@@ -26,6 +27,16 @@ BY_INTERVAL = {
     "site_over_mw": ("MW", "export beyond the site's limit"),
     "site_under_mw": ("MW", "import beyond the site's limit"),
 }
+
+
+def dataset(case: Case, report: Report) -> xr.Dataset:
+    found = frame(case)
+    if report.outcomes:
+        assert report.state_values is not None
+        assert report.shared_values is not None
+        schedules = [[outcome.schedule for outcome in days] for days in report.outcomes]
+        fill(found, case, schedules, report.state_values, report.shared_values)
+    return found
 
 
 def frame(case: Case) -> xr.Dataset:

@@ -6,15 +6,17 @@ from copy import copy
 
 import numpy as np
 
-from decomp.arrays import Bools, Floats, Ints
-from decomp.blocks.protocol import EXACT
-from decomp.case import Case
-from decomp.storage import cells, refine, site
+from decomp.base.arrays import Bools, Floats, Ints
+from decomp.engine.protocol import EXACT
 from decomp.storage.accounts import Schedule, account
-from decomp.storage.groups import Groups
-from decomp.storage.position import Market, Position
+from decomp.storage.assets import site
+from decomp.storage.assets.unit import operate
+from decomp.storage.case import Case
+from decomp.storage.market import Market, Position
 from decomp.storage.products import capacity, energy, regulation, reserve
-from decomp.storage.replay import Plan, Replay, day_signal, sorted_signal
+from decomp.storage.signal import refine
+from decomp.storage.signal.groups import Groups
+from decomp.storage.signal.replay import Plan, Replay, day_signal, sorted_signal
 
 BY_GROUP = ("short", "excess", "cancel")
 
@@ -36,7 +38,7 @@ class Day:
         for product in (energy, regulation, reserve, capacity):
             product.offer(market, fleet)
         for position in fleet:
-            cells.operate(position)
+            operate(position)
             site.connect(position)
         self.program, self.moved = market.program(), market.moved
 

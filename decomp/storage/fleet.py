@@ -1,14 +1,19 @@
 """A case as a model for the coordinator: days, linked by stored energy and capacity."""
 
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from decomp.arrays import Floats
-from decomp.blocks.protocol import Outline
-from decomp.case import Case, Storage
+from decomp.base.arrays import Floats
+from decomp.engine.protocol import Outline, Report
+from decomp.storage import obstacles
+from decomp.storage.case import Case, Storage
 from decomp.storage.day import Day, needs_replay
 from decomp.storage.products import capacity
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 class Fleet:
@@ -41,6 +46,17 @@ class Fleet:
     def name(self, period: int, scenario: int) -> str:
         date, label = self.case.grid.dates[period], self.case.scenario_names[scenario]
         return f"day {period + 1} ({date}) of scenario {label}"
+
+    def obstacle(self) -> str | None:
+        return obstacles.oversold(self.case)
+
+    def explain(self, finding: str) -> str:
+        return obstacles.explain(self.case)
+
+    def dataset(self, report: Report) -> "xr.Dataset":
+        from decomp.storage.dataset import dataset  # workers need no xarray
+
+        return dataset(self.case, report)
 
 
 def _stored(unit: Storage, days: int) -> Floats:

@@ -3,7 +3,7 @@
 Units share markets but no constraint, so the fault always lies with single units.
 """
 
-from decomp.case import Case, Storage
+from decomp.storage.case import Case, Storage
 from decomp.storage.products import capacity
 
 

@@ -7,12 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from decomp.arrays import Floats
-from decomp.blocks.protocol import Outline
-from decomp.case import Case
+from decomp.base.arrays import Floats
+from decomp.engine.protocol import Outline
+from decomp.storage.case import Case
 from decomp.storage.day import Day
 from decomp.storage.fleet import Fleet
-from decomp.storage.groups import Groups
+from decomp.storage.signal.groups import Groups
 
 
 @dataclass(eq=False)

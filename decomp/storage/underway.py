@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from decomp.arrays import Floats
-from decomp.case import Case
+from decomp.base.arrays import Floats
+from decomp.storage.case import Case
 from decomp.storage.day import Day
 from decomp.storage.fleet import Fleet
 

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from decomp.arrays import Bools, Floats
-from decomp.case import Case
-from decomp.case.fields import argument_list
-from decomp.errors import InputError
-from decomp.grid import Grid
-from decomp.session import Session
+from decomp.base.arrays import Bools, Floats
+from decomp.base.errors import InputError
+from decomp.engine.session import Session
+from decomp.inputs.fields import argument_list
+from decomp.inputs.grid import Grid
+from decomp.storage.case import Case
 from decomp.studies import seasons
 from decomp.studies.days import OVERHEAD, Days
 from decomp.studies.history import PRICE, one_history, other_prices, price_table

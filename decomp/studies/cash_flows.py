@@ -8,8 +8,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from decomp.arrays import Floats
-from decomp.case.finance import Finance
+from decomp.base.arrays import Floats
+from decomp.storage.case.finance import Finance
 
 
 def capital(terms: Finance, power_mw: float, energy_mwh: float) -> float:

@@ -10,19 +10,19 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from decomp.api import check_subject, warn_of_idle
-from decomp.case.fields import argument_list
-from decomp.coordinator.history import Row
-from decomp.coordinator.loop import Watcher
-from decomp.coordinator.options import Options
-from decomp.errors import DecompError, InputError
-from decomp.log import logging_watcher
-from decomp.session import Session, Workers
+from decomp.api import check_subject, model_of, size_of
+from decomp.base.errors import DecompError, InputError
+from decomp.engine.history import Row
+from decomp.engine.log import logging_watcher
+from decomp.engine.loop import Watcher
+from decomp.engine.options import Options
+from decomp.engine.session import Session, Workers
+from decomp.inputs.fields import argument_list
 from decomp.studies.convergence import draw
 from decomp.studies.study import Study
 
 if TYPE_CHECKING:
-    from decomp.result import Result
+    from decomp.engine.result import Result
 
 METHODS = ("ls", "admm", "benders", "auto", "direct")
 FIGURES = ("passes", "block_solves", "seconds", "ideal_seconds", "profit", "bound", "gap")
@@ -49,11 +49,10 @@ def compare(
     """
     check_subject(case)
     runs = _runs(methods, published, Options("auto", False, gap, max_iterations, time_limit))
-    crew = Workers(backend, workers, address)
+    pool = Workers(backend, workers, address)
     decomposed = [options for options in runs.values() if options.method != "direct"]
 
     def main(session: Session, subject: Any) -> Study:
-        warn_of_idle(crew, session.pool.name)
         _warm_up(session, subject, decomposed)
         rows, histories, notes = [], [], []
         for name, options in runs.items():
@@ -61,7 +60,7 @@ def compare(
             if not session.watcher.interruptions():
                 session.watcher.say(f"\nRunning {name}")
                 try:
-                    result = _timed(session, progress).run(subject, options)
+                    result = _timed(session, progress).run(model_of(subject, session), options)
                 except DecompError as error:
                     row["status"], message = "failed", str(error)
                     session.watcher.say(message)
@@ -73,10 +72,11 @@ def compare(
         return _study(session, rows, histories, notes)
 
     slowest = "auto" if {options.method for options in decomposed} == {"auto"} else "ls"
-    return crew.run(
+    return pool.run(
         main,
         lambda: case,
-        slowest if decomposed else "direct",
+        size_of,
+        Options(slowest if decomposed else "direct"),
         solves=len(decomposed),
         watcher=logging_watcher() if progress else None,
     )
@@ -102,7 +102,9 @@ def _warm_up(session: Session, subject: Any, runs: list[Options]) -> None:
     if runs:
         session.watcher.say("Warming up the workers.")
         with suppress(DecompError):  # a method that meets the same fault will report it
-            _timed(session, False).run(subject, replace(runs[0], max_iterations=1))
+            _timed(session, False).run(
+                model_of(subject, session), replace(runs[0], max_iterations=1)
+            )
 
 
 def _timed(session: Session, progress: bool) -> Session:

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from decomp.arrays import Floats, Ints
-from decomp.case import Case
-from decomp.errors import DecompError
-from decomp.session import Session
+from decomp.base.arrays import Floats, Ints
+from decomp.base.errors import DecompError
+from decomp.engine.session import Session
+from decomp.storage.case import Case
+from decomp.storage.fleet import Fleet
 from decomp.storage.underway import Underway
 from decomp.studies.optima import Optima
 
@@ -49,7 +50,7 @@ class Days:
             days, at = self._of_length(length)
             batch = self._batch(days, at, prices)
             so_far = np.moveaxis(schedule[:, :, at[:, :done]], 2, 0)
-            result = session.solve(Underway(batch, so_far) if done else batch, gap=self.gap)
+            result = session.solve(Underway(batch, so_far) if done else Fleet(batch), gap=self.gap)
             if result.status == "infeasible" and not done:
                 Optima(session, self.gap).refuse(
                     self.case,

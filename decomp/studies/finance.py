@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from decomp.case import Case
-from decomp.case.finance import Finance
-from decomp.log import logging_watcher
-from decomp.session import Session, writes_files
+from decomp.engine.log import logging_watcher
+from decomp.engine.session import Session, writes_files
+from decomp.storage.case import Case
+from decomp.storage.case.finance import Finance
 from decomp.studies.cash_flows import break_even_rates, discounted
 from decomp.studies.optima import Optima, prepare
 from decomp.studies.project import YEAR_DAYS, Project, capacity_repeats

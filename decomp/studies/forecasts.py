@@ -8,10 +8,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from decomp.arrays import Floats
-from decomp.grid import Grid
-from decomp.scenarios.forecast import ForecastErrors
-from decomp.session import Session
+from decomp.base.arrays import Floats
+from decomp.engine.session import Session
+from decomp.inputs.grid import Grid
+from decomp.inputs.scenarios.forecast import ForecastErrors
 from decomp.studies.days import Days, Trades
 from decomp.studies.history import PRICE
 

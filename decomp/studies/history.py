@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from decomp.arrays import Floats
-from decomp.case import Case
-from decomp.errors import InputError
+from decomp.base.arrays import Floats
+from decomp.base.errors import InputError
+from decomp.storage.case import Case
 
 PRICE = "energy.price"
 

@@ -8,9 +8,9 @@ them exactly, and its score is a parameter that only scales its pay.
 from dataclasses import replace
 from numbers import Real
 
-from decomp.case import Case
-from decomp.errors import InputError
-from decomp.readers.source import Source
+from decomp.base.errors import InputError
+from decomp.inputs.readers.source import Source
+from decomp.storage.case import Case
 
 # All that a model can check when it knows an interval's signal only by those two fractions.
 HOURLY_PHYSICS = {"soc_check": "interval", "losses": "gross"}

@@ -7,9 +7,9 @@ range from its profit to its bound, and the difference as the range that those a
 import numpy as np
 import pandas as pd
 
-from decomp.arrays import Floats
-from decomp.case import Case
-from decomp.result import Result
+from decomp.base.arrays import Floats
+from decomp.engine.result import Result
+from decomp.storage.case import Case
 from decomp.storage.restricted import Restricted
 from decomp.studies.optima import Optima, sells_capacity
 

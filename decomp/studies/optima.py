@@ -6,22 +6,36 @@ from typing import Any, NoReturn
 
 import xarray as xr
 
-from decomp.api import warn_of_idle
-from decomp.case import Case
-from decomp.case.belonging import check_case
-from decomp.errors import DecompError, InfeasibleError, InputError
-from decomp.result import Result
-from decomp.session import Session, Workers
+from decomp.api import size_of
+from decomp.base.errors import DecompError, InfeasibleError, InputError
+from decomp.engine.loop import Watcher
+from decomp.engine.options import Options
+from decomp.engine.result import Result
+from decomp.engine.session import Session, Workers
+from decomp.storage.case import Case
+from decomp.storage.case.arguments import check_case
+from decomp.storage.fleet import Fleet
 
 
-def prepare(
-    case: Case, study: str, backend: str, workers: int | None, address: str | None
-) -> Workers:
+def prepare(case: Case, study: str, backend: str, workers: int | None, address: str | None) -> Any:
     """Check what every study is given, before any of it is used."""
     check_case(case, f"the {study} study")
-    crew = Workers(backend, workers, address)
-    warn_of_idle(crew, backend)
-    return crew
+    return _Pool(Workers(backend, workers, address))
+
+
+@dataclass(frozen=True)
+class _Pool:
+    workers: Workers
+
+    def run(
+        self,
+        main: Any,
+        load: Any,
+        method: str = "auto",
+        solves: float = 1,
+        watcher: Watcher | None = None,
+    ) -> Any:
+        return self.workers.run(main, load, size_of, Options(method), solves, watcher)
 
 
 @dataclass(frozen=True)
@@ -33,7 +47,9 @@ class Optima:
 
     def attempt(self, subject: Any, name: str, aim: float = math.inf) -> Result:
         """The optimum, or an infeasible result. A gap of `aim` is tried for, but not demanded."""
-        result = self.session.solve(subject, gap=min(self.gap, aim))
+        result = self.session.solve(
+            Fleet(subject) if isinstance(subject, Case) else subject, gap=min(self.gap, aim)
+        )
         if result.status != "infeasible" and (result.gap is None or result.gap > self.gap):
             raise DecompError(f"Solving {name} fell short: {result.message} Allow a larger gap.")
         return result
@@ -54,7 +70,7 @@ class Optima:
 
     def refuse(self, case: Case, cause: str) -> NoReturn:
         """Give up for `cause`, unless the deeper one is that the case has no schedule at all."""
-        result = self.session.solve(case, gap=0.5)  # any schedule settles it
+        result = self.session.solve(Fleet(case), gap=0.5)  # any schedule settles it
         if result.status == "infeasible":
             raise InfeasibleError(f"There is no schedule for the case. {result.message}")
         raise InputError(cause)

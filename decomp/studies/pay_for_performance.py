@@ -13,10 +13,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from decomp.arrays import Floats
-from decomp.case import Case
-from decomp.errors import InputError
-from decomp.result import Result
+from decomp.base.arrays import Floats
+from decomp.base.errors import InputError
+from decomp.engine.result import Result
+from decomp.storage.case import Case
 from decomp.studies import rules
 from decomp.studies.hourly import hourly_model
 from decomp.studies.optima import Optima, percent, prepare

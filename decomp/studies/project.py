@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from decomp.arrays import Floats
-from decomp.case import Case
-from decomp.case.finance import Finance
-from decomp.result import Result
+from decomp.base.arrays import Floats
+from decomp.engine.result import Result
+from decomp.storage.case import Case
+from decomp.storage.case.finance import Finance
 from decomp.studies import cash_flows
 from decomp.studies.optima import expected
 from decomp.studies.sizes import Size

@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from decomp.arrays import Floats
-from decomp.case import Case
-from decomp.case.fields import argument_list
-from decomp.errors import InputError
-from decomp.log import logging_watcher
-from decomp.session import Session
+from decomp.base.arrays import Floats
+from decomp.base.errors import InputError
+from decomp.engine.log import logging_watcher
+from decomp.engine.session import Session
+from decomp.inputs.fields import argument_list
+from decomp.storage.case import Case
 from decomp.studies.days import OVERHEAD, Days, Trades
 from decomp.studies.forecasts import Forecast, blurred, day_before, shrinking_horizon
 from decomp.studies.history import PRICE, one_history, other_prices

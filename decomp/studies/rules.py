@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from decomp.arrays import Bools, Floats
-from decomp.case import Storage
+from decomp.base.arrays import Bools, Floats
+from decomp.storage.case import Storage
 
 ROUNDING = 1e-9  # of the energy rating: to touch a limit is not to pass it
 

@@ -8,17 +8,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from decomp import limits
-from decomp.arrays import Floats
-from decomp.case import Case
-from decomp.case.fields import argument_list
-from decomp.coordinator.options import check_count
-from decomp.errors import InputError
-from decomp.log import logging_watcher
-from decomp.memory import PeakMemory
-from decomp.session import Session
+from decomp.base import limits
+from decomp.base.arrays import Floats
+from decomp.base.errors import InputError
+from decomp.engine.log import logging_watcher
+from decomp.engine.options import check_count
+from decomp.engine.session import Session
+from decomp.inputs.fields import argument_list
+from decomp.storage.case import Case
+from decomp.storage.fleet import Fleet
 from decomp.storage.restricted import Restricted
 from decomp.studies import information
+from decomp.studies.memory import PeakMemory
 from decomp.studies.optima import Optima, capacity_sold_mw, prepare, profit, sells_capacity
 from decomp.studies.study import Study
 
@@ -52,7 +53,9 @@ def scenarios(
 
     def main(session: Session, largest: Case) -> Study:
         optima = Optima(session, gap)
-        session.solve(largest.select(scenarios=[0], days=[0]))  # so that no time includes imports
+        session.solve(
+            Fleet(largest.select(scenarios=[0], days=[0]))
+        )  # so that no time includes imports
         growth, sales = _grow(optima, largest, ladder)
         tables = {"counts": growth}
         if fresh:

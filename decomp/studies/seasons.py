@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from decomp.arrays import Bools, Floats, Ints
-from decomp.grid import Grid
+from decomp.base.arrays import Bools, Floats, Ints
+from decomp.inputs.grid import Grid
 
 MIDSEASON = np.array([15, 196])  # 15 January and 15 July, as days of the year
 NEAR_DAYS = 45  # a horizon that comes no nearer to one of those lacks that season

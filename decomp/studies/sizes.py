@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from decomp.case import Case
-from decomp.case.fields import argument_list, labelled, listed, positive, shown
-from decomp.errors import InputError
+from decomp.base.errors import InputError
+from decomp.inputs.fields import argument_list, labelled, listed, positive, shown
+from decomp.storage.case import Case
 
 MOST = 50
 # Multiples of the fleet's power and energy: as it is, shorter, longer, and twice the size.

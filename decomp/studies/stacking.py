@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from decomp.case import Case
-from decomp.errors import InputError
-from decomp.log import logging_watcher
-from decomp.result import Result
-from decomp.session import Session
+from decomp.base.errors import InputError
+from decomp.engine.log import logging_watcher
+from decomp.engine.result import Result
+from decomp.engine.session import Session
+from decomp.storage.case import Case
 from decomp.storage.restricted import Restricted
 from decomp.studies.optima import Optima, expected, percent, prepare, profit
 from decomp.studies.study import Study

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from decomp.errors import InputError
-from decomp.files import replacing
-from decomp.plain import plain
+from decomp.base.errors import InputError
+from decomp.base.files import replacing
+from decomp.base.plain import plain
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

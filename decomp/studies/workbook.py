@@ -11,12 +11,12 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from decomp.errors import InputError
-from decomp.files import check_writable, replacing
+from decomp.base.errors import InputError
+from decomp.base.files import check_writable, replacing
 from decomp.studies.cash_flows import break_even_rates, npv
 
 if TYPE_CHECKING:
-    from decomp.case import Case
+    from decomp.storage.case import Case
     from decomp.studies.project import Project
     from decomp.studies.study import Study
 

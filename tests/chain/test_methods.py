@@ -7,11 +7,11 @@ from functools import cache
 import pytest
 
 import decomp
-from decomp.case.example import write_example
+from decomp.storage.case.example import write_example
 from examples import cycle_limit, demand_charge, hydro
 from tests.chain.random_chains import random_chain
 from tests.chain.whole import assert_solved, optimum
-from tests.coordinator.checks import METHODS
+from tests.engine.checks import METHODS
 
 example_optimum = cache(optimum)
 

@@ -8,7 +8,7 @@ import pytest
 import decomp
 from benchmarks.rational import maximise
 from benchmarks.wide_chains import METHODS, WideChain
-from decomp.solvers.program import Program
+from decomp.engine.solvers.program import Program
 from tests.chain.tank import solve, tank
 
 

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 import decomp
-from tests.case.tables import write_csv
-from tests.coordinator import checks
+from tests.engine import checks
+from tests.storage.case.tables import write_csv
 
 DAYS, SCENARIOS, UNITS, SAMPLES_A_DAY = 3, 2, 2, 24 * 12
 

@@ -6,8 +6,10 @@ from contextlib import suppress
 
 import piqp
 
-from decomp.problem import StorageProblem
-from decomp.solvers.solver import Solver
+from decomp.api import size_of
+from decomp.engine.options import Options
+from decomp.engine.session import Workers
+from decomp.engine.solvers.solver import Solver
 from decomp.storage.fleet import Fleet
 
 SOLVE = Solver.solve
@@ -17,18 +19,9 @@ def die(*arguments):
     os.kill(os.getpid(), signal.SIGKILL)
 
 
-class Trapped:
-    """Stands in for a case. Each worker calls `trap(stage)` on the stages that it builds."""
+class Trapped(Fleet):
+    """Each worker calls `trap(stage)` on the stages that it builds."""
 
-    def __init__(self, case, trap):
-        self.case, self.trap = case, trap
-        self.scenarios, self.periods = case.scenario_names, case.grid.days
-
-    def pose(self, pool, halted):
-        return StorageProblem(_TrappedFleet(self.case, self.trap))
-
-
-class _TrappedFleet(Fleet):
     def __init__(self, case, trap):
         super().__init__(case)
         self.trap = trap
@@ -37,6 +30,14 @@ class _TrappedFleet(Fleet):
         stage = super().stage(period, scenario)
         self.trap(stage)
         return stage
+
+
+def solve(fleet, method, watcher=None, **workers):
+    options = Options(method)
+    return Workers(**workers).run(
+        lambda session, case: session.run(fleet, options), lambda: fleet.case, size_of, options,
+        watcher=watcher,
+    )  # fmt: skip
 
 
 def on_demand(folder, stage):

@@ -9,9 +9,7 @@ import xarray as xr
 
 import decomp
 from actors.ray_session import private_ray
-from decomp.coordinator.loop import Watcher
-from decomp.coordinator.options import Options
-from decomp.session import Workers
+from decomp.engine.loop import Watcher
 from tests.cli import mishaps
 from tests.cli.cases import assert_certified
 from tests.cli.processes import paused
@@ -51,11 +49,7 @@ def test_workers_killed_in_the_middle_of_a_pass(folder, victims):
 
     subject = mishaps.Trapped(decomp.load_case("case.toml"), partial(mishaps.on_demand, folder))
     said = []
-    result = Workers("ray", 2).run(
-        lambda session, subject: session.run(subject, Options("benders")),
-        lambda: subject,
-        watcher=Watcher(doom, said.append),
-    )
+    result = mishaps.solve(subject, "benders", Watcher(doom, said.append), backend="ray", workers=2)
     assert not list(folder.glob("*.doomed"))
     assert len(said) >= victims
     assert_certified(result)
@@ -63,7 +57,7 @@ def test_workers_killed_in_the_middle_of_a_pass(folder, victims):
 
 def test_a_block_that_kills_workers_gets_another_solver_then_an_error():
     day = decomp.load_case("case.toml").select(days=range(1)).mean()
-    solve = partial(decomp.solve, method="benders", backend="ray", workers=1)
+    solve = partial(mishaps.solve, method="benders", backend="ray", workers=1)
     result = solve(mishaps.Trapped(day, mishaps.in_the_usual_solver))
     assert result.status == "optimal"
     assert result.objective == pytest.approx(solve(day, backend="serial").objective, rel=1e-4)

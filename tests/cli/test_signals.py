@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import decomp
-from decomp import session
+from decomp.engine import session
 from tests.actors.toy import survivors
 from tests.cli import mishaps
 from tests.cli.cases import assert_brackets, assert_certified, assert_refused
@@ -67,7 +67,7 @@ def test_direct_outlives_its_solver_then_refuses_with_advice(monkeypatch, capfd)
     monkeypatch.setattr(session, "SAFE_VARIABLES", 0)  # so that a small case gets a child too
     case, options = decomp.load_case("case.toml"), {"method": "direct", "backend": "serial"}
     crashing = mishaps.Trapped(case, mishaps.in_the_usual_solver)
-    assert_certified(decomp.solve(crashing, progress=True, **options))
+    assert_certified(mishaps.solve(crashing, progress=True, **options))
     assert "Trying another" in capfd.readouterr().err
     with pytest.raises(decomp.DecompError, match="use --method auto"):
-        decomp.solve(mishaps.Trapped(case, mishaps.always), **options)
+        mishaps.solve(mishaps.Trapped(case, mishaps.always), **options)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from benchmarks.random_cases import MARKETS, small_case
-from tests.coordinator.checks import DECOMPOSITIONS, METHODS, assert_feasible, assert_solves
+from tests.engine.checks import DECOMPOSITIONS, METHODS, assert_feasible, assert_solves
 from tests.reference import solve_literal
 
 PAPER = {"soc_check": "interval", "losses": "gross", "sites": False}

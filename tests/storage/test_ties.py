@@ -5,7 +5,7 @@ import pytest
 
 import decomp
 from benchmarks.random_cases import small_case
-from tests.coordinator.checks import assert_feasible, solve
+from tests.engine.checks import assert_feasible, solve
 
 
 def free_at_noon(days, losses="net", noon=0.0, impact=0.0):

@@ -8,9 +8,9 @@ import pytest
 from typer.testing import CliRunner
 
 import decomp
+from decomp.base.errors import InputError
 from decomp.cli.app import app
-from decomp.errors import InputError
-from decomp.grid import Grid
+from decomp.inputs.grid import Grid
 from decomp.studies import arbitrage, seasons
 from tests.studies.handmade import IDEAL, ideal_case
 

@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 
 import decomp
 from decomp.cli.app import app
-from decomp.coordinator import choice
+from decomp.engine.methods import choice
 from tests.studies.handmade import ideal_case
 
 CASE = """

@@ -12,10 +12,10 @@ from scipy.optimize import brentq
 from typer.testing import CliRunner
 
 from decomp import Case, InputError, studies
-from decomp.case.finance import Finance
 from decomp.cli.app import app
+from decomp.storage.case.finance import Finance
 from decomp.studies.cash_flows import break_even_rates, irr, mirr, npv, payback, statement
-from tests.case.tables import TOML, UNIT, write_csv
+from tests.storage.case.tables import TOML, UNIT, write_csv
 
 LOSSLESS = {"charge_efficiency": 1, "discharge_efficiency": 1}
 SMALL = UNIT | LOSSLESS | {"energy_mwh": 1, "initial_soc": 0, "wear_cost": 5}

@@ -5,8 +5,8 @@ import pytest
 from scipy.optimize import linprog
 from typer.testing import CliRunner
 
+from decomp.base.errors import InputError
 from decomp.cli.app import app
-from decomp.errors import InputError
 from decomp.studies import pay_for_performance, rules
 from tests.studies.handmade import ideal_case, random_case
 

@@ -7,10 +7,10 @@ import pytest
 from typer.testing import CliRunner
 
 import decomp
+from decomp.base.errors import InputError
 from decomp.cli.app import app
-from decomp.errors import InputError
-from decomp.grid import Grid
-from decomp.session import Workers
+from decomp.engine.session import Workers
+from decomp.inputs.grid import Grid
 from decomp.studies import real_time
 from decomp.studies.days import Days
 from decomp.studies.forecasts import blurred, day_before, shrinking_horizon

@@ -6,9 +6,9 @@ from typing import Annotated
 import typer
 
 from actors import is_root
+from decomp.base.errors import InputError
 from decomp.cli.arguments import Address, Backend, CasePath, Gap, Json, WorkerCount
 from decomp.cli.study.show import prepare, show
-from decomp.errors import InputError
 
 Sizes = Annotated[
     list[str] | None,

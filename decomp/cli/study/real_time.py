@@ -6,10 +6,10 @@ from typing import Annotated, Any
 
 import typer
 
+from decomp.base.errors import InputError
 from decomp.cli.arguments import Address, Backend, CasePath, Gap, Json, WorkerCount
 from decomp.cli.output import warn
 from decomp.cli.study.show import Plot, prepare, show
-from decomp.errors import InputError
 
 Prices = Annotated[
     str | None,

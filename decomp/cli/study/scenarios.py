@@ -4,9 +4,9 @@ from typing import Annotated
 
 import typer
 
+from decomp.base.errors import InputError
 from decomp.cli.arguments import Address, Backend, CasePath, Gap, Json, WorkerCount
 from decomp.cli.study.show import Plot, prepare, show
-from decomp.errors import InputError
 
 
 def scenarios(

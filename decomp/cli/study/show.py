@@ -12,7 +12,7 @@ from decomp.cli.arguments import read_case
 from decomp.cli.output import show_json, show_table
 
 if TYPE_CHECKING:
-    from decomp.case import Case
+    from decomp.storage.case import Case
     from decomp.studies import Study
 
 Plot = Annotated[

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from decomp.case import Case, Storage
-from decomp.solvers.algebra import Linear
-from decomp.storage.position import Market, Position
+from decomp.engine.solvers.algebra import Linear
+from decomp.storage.case import Case, Storage
+from decomp.storage.market import Market, Position
 
 
 def most(case: Case, unit: Storage) -> float:

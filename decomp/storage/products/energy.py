@@ -1,7 +1,7 @@
 """Energy: buy low, sell high."""
 
-from decomp.solvers.algebra import Linear
-from decomp.storage.position import Market, Position
+from decomp.engine.solvers.algebra import Linear
+from decomp.storage.market import Market, Position
 
 
 def offer(market: Market, fleet: list[Position]) -> None:

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from decomp.arrays import Bools, Floats
-from decomp.case import Case
-from decomp.solvers.algebra import Linear
-from decomp.storage.groups import Groups
-from decomp.storage.position import Market, Position
+from decomp.base.arrays import Bools, Floats
+from decomp.engine.solvers.algebra import Linear
+from decomp.storage.case import Case
+from decomp.storage.market import Market, Position
+from decomp.storage.signal.groups import Groups
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""Solve a model of linked stages by decomposition. It knows no battery, no Pyomo and no file."""

@@ -1,0 +1,45 @@
+"""What the coordinator asks a block, and what comes back. Only link-sized arrays travel."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from decomp.base.arrays import Floats
+from decomp.engine.protocol import EXACT
+from decomp.engine.solvers.program import Program
+
+Cut = tuple[float, Floats]  # an intercept, and a slope in each link
+
+
+@dataclass(frozen=True)
+class Question:
+    """With no `price`, fix a block's links at `target`. Otherwise let it choose them, paying
+    `price * link + rho/2 * (link - target)**2`. Links run from 0 to 1 between their bounds."""
+
+    block: int
+    target: Floats
+    price: Floats | None = None
+    rho: Floats | None = None
+    tolerance: float = EXACT  # for `Stage.refine`
+    precision: float = np.inf  # how far apart, in money, the value and the cut may be
+    loss: float = 1e-5  # the same as a share of the value, for when no `precision` is known yet
+    keep: Floats | None = None  # the best point so far, whose schedule must not be forgotten
+    crashed: bool = False  # this block has crashed a worker
+
+
+@dataclass(frozen=True)
+class Answer:
+    links: Floats  # where the block put them
+    value: float  # its objective there, before prices and penalties
+    intercept: float  # the cut: value <= intercept + slopes @ links, everywhere
+    slopes: Floats
+    feasibility_cuts: tuple[Cut, ...] = ()  # if out of reach: intercept + slopes @ links >= 0
+    solves: int = 0
+    seconds: float = 0.0
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A block has no solution: provably so, or else no solver could handle `program`."""
+
+    program: Program | None = None

@@ -1,0 +1,73 @@
+"""The duals of the links: what one more unit of each would be worth.
+
+Where a block's value has a kink, as at the edge of its reach, its own duals are any slopes of that
+kink, however steep. The prices that prove the bound are the ones that agree with the other blocks.
+"""
+
+from contextlib import suppress
+
+import numpy as np
+
+from actors import Halted
+from decomp.base.arrays import Floats
+from decomp.base.errors import DecompError
+from decomp.engine.blocks.messages import Question
+from decomp.engine.coordinator.search import Search
+from decomp.engine.protocol import Outcome
+
+AGREEMENT = 0.01  # two slopes agree if, over a link's range, they part by this share of the value
+
+
+def link_values(search: Search, outcomes: list[list[Outcome]]) -> tuple[Floats, Floats]:
+    """The states' values by (scenario, boundary, state), and the shared by (season, variable)."""
+    layout, outline = search.layout, search.subproblems.model.outline
+    states = outline.states.shape[3]
+    slopes = np.array([[outcome.slopes for outcome in periods] for periods in outcomes])
+    if len(layout.numbers):
+        values = np.array([[outcome.value for outcome in periods] for periods in outcomes])
+        _reconcile(search, slopes, values)
+
+    # A state is worth what it earns after the boundary, and what it costs before. These differ only
+    # at a bound, where any value between them is a dual and the steeper may have no limit.
+    earns, costs = slopes[..., :states], -slopes[..., states : 2 * states]
+    earns, costs = np.hstack([earns, costs[:, -1:]]), np.hstack([earns[:, :1], costs])
+    by_state = np.where(abs(earns) <= abs(costs), earns, costs)
+
+    by_period = np.tensordot(outline.probabilities, slopes[..., 2 * states :], 1)
+    by_season = np.zeros(outline.shared.shape[1:])
+    np.add.at(by_season, outline.seasons, by_period)
+    return outline.sense * by_state, outline.sense * by_season
+
+
+def _reconcile(search: Search, slopes: Floats, values: Floats) -> None:
+    """Make `slopes`, by (scenario, period, link of the stage), agree with the bound's prices.
+
+    The prices cover only the open links. A block that disagrees with them on a state, and has other
+    links, is solved again at those prices for the slopes that go with them.
+    """
+    layout, outline, best = search.layout, search.subproblems.model.outline, search.progress.best
+    assert best is not None
+    tolerance = search.progress.tolerance if search.relaxed else np.inf
+    questions = []
+    for block, span in enumerate(layout.spans):
+        periods, scenarios = span.stages()
+        copies = layout.copies(block)
+        links, prices = layout.link[copies], search.cuts.prices[copies]
+        # By (stage, link of the stage, copy): whether the two are the same link.
+        same = outline.links(periods, scenarios)[..., None] == layout.numbers[links]
+        own = np.tensordot(slopes[scenarios, periods], same, 2)
+        excess = own - prices / layout.range[links]
+        slopes[scenarios, periods] -= same @ (excess / same.sum(axis=(0, 1)))
+
+        at_stake = abs(values[scenarios, periods]) @ same.any(axis=1)
+        disagrees = abs(excess) * layout.range[links] > AGREEMENT * at_stake
+        if disagrees[~layout.shared[links]].any() and not same.any(axis=2).all():
+            questions.append(Question(block, best[links], prices, tolerance=tolerance))
+
+    # The schedule matters more than its duals: a limit or a failed solve must not lose it.
+    with suppress(Halted, DecompError):
+        for block, priced in search.subproblems.ask("outcomes", questions, search.halt).items():
+            periods, scenarios = layout.spans[block].stages()
+            closed = ~np.isin(outline.links(periods, scenarios), layout.numbers)
+            found = np.array([outcome.slopes for outcome in priced])
+            slopes[scenarios, periods] = np.where(closed, found, slopes[scenarios, periods])

@@ -1,0 +1,81 @@
+"""Put questions to the blocks, wherever they are held, and deal with those that fail."""
+
+import tempfile
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from actors import Lost, Pool
+from decomp.base.errors import DecompError
+from decomp.engine.blocks.layout import Layout
+from decomp.engine.blocks.messages import Failure, Question
+from decomp.engine.blocks.worker import Worker
+from decomp.engine.protocol import Model
+from decomp.engine.solvers.libraries import write_mps
+from decomp.engine.solvers.solver import Infeasible
+
+
+class Subproblems:
+    def __init__(self, model: Model, layout: Layout, pool: Pool, say: Callable[[str], None]):
+        self.model, self.layout, self.pool, self.say = model, layout, pool, say
+        self.owner = layout.share_out(pool.size)
+        self.crashed: set[int] = set()
+        self.waited = 0.0  # seconds
+        pool.load(partial(Worker, model, layout))
+
+    def ask(
+        self, method: str, questions: list[Question], halt: Callable[[], bool]
+    ) -> dict[int, Any]:
+        """What the worker's `method` returns for each question, by block and in their order."""
+        tasks: dict[int, list[Question]] = {}
+        for question in questions:
+            posed = replace(question, crashed=True) if question.block in self.crashed else question
+            tasks.setdefault(int(self.owner[question.block]), []).append(posed)
+        began = time.monotonic()
+        try:
+            replies = self.pool.map(method, tasks, halt)
+        finally:
+            self.waited += time.monotonic() - began
+        found = {
+            question.block: reply
+            for worker, asked in tasks.items()
+            for question, reply in zip(asked, replies[worker], strict=True)
+        }
+        if again := [q for q in questions if self._is_lost(q.block, found[q.block])]:
+            found |= self.ask(method, again, halt)
+        for block, reply in found.items():
+            if isinstance(reply, Failure):
+                self._fail(block, reply)
+        return {question.block: found[question.block] for question in questions}
+
+    def name(self, block: int) -> str:
+        span = self.layout.spans[block]
+        first, last = (self.model.name(span.periods[k], span.scenarios[k]) for k in (0, -1))
+        return first if first == last else f"the block from {first} to {last}"
+
+    def _is_lost(self, block: int, reply: object) -> bool:
+        if not isinstance(reply, Lost):
+            return False
+        if block in self.crashed:
+            remedy = "Give the workers more memory, or more time with --patience."
+            if self.layout.edges is None:
+                remedy = "It is too large for one piece: use --method auto."
+            raise DecompError(
+                f"Two solvers were lost on {self.name(block)}: {reply.reason}. {remedy}"
+            )
+        self.crashed.add(block)
+        self.say(f"The solver was lost on {self.name(block)}: {reply.reason}. Trying another.")
+        return True
+
+    def _fail(self, block: int, failure: Failure) -> None:
+        if failure.program is None:
+            raise Infeasible(f"No schedule meets the constraints of {self.name(block)}.")
+        path = Path(tempfile.mkdtemp(prefix="decomp-")) / f"block-{block}.mps"
+        write_mps(failure.program, path)
+        raise DecompError(
+            f"No solver could solve {self.name(block)}. Its program is in {path}. "
+            "Look for inputs of extreme size there, or try another method."
+        )

@@ -1,0 +1,219 @@
+"""The one loop: step a method until the gap closes or a limit is met, then fetch the schedule."""
+
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from actors import Halted, Pool
+from decomp.base.errors import DecompError
+from decomp.engine import checkpoint
+from decomp.engine.coordinator.duals import link_values
+from decomp.engine.coordinator.search import Method, Search, Tally
+from decomp.engine.coordinator.subproblems import Subproblems
+from decomp.engine.history import Row, relative_gap
+from decomp.engine.methods import choice
+from decomp.engine.options import Options
+from decomp.engine.protocol import EXACT, Model, Report
+from decomp.engine.solvers.solver import Infeasible
+
+PUBLISHED_PASSES = 100  # the plain rules can creep for ever, so they have a limit by default
+RESOLUTION = 1e-10  # rounding may part the profit from its bound by this share of the turnover
+NEAR_ZERO = 1e-3  # a profit below this share of the turnover is too small to measure rounding by
+
+
+@dataclass(frozen=True)
+class Watcher:
+    """How a run speaks to its user, and hears of interruptions."""
+
+    row: Callable[[Row], None] = lambda row: None
+    say: Callable[[str], None] = lambda text: None
+    interruptions: Callable[[], int] = lambda: 0  # one stops the search; two, all that follows
+
+
+class Loop:
+    def __init__(
+        self, model: Model, options: Options, pool: Pool, watcher: Watcher, began: float
+    ) -> None:
+        """The clock, and the time limit, count from `began` on `time.monotonic`."""
+        self.model, self.options, self.watcher, self.began = model, options, watcher, began
+        saved = checkpoint.open_folder(options, model.fingerprint if options.checkpoint else "")
+        layout = (
+            saved.layout(model.outline) if saved else choice.lay_out(model.outline, options.method)
+        )
+        aim = min(options.gap, choice.DIRECT_GAP) if options.method == "direct" else options.gap
+        self.search = Search(
+            Subproblems(model, layout, pool, watcher.say), options, aim, self._halt
+        )
+        self.limit = options.max_iterations or (PUBLISHED_PASSES if options.published else np.inf)
+        self.history: list[Row] = []
+        self.method: Method | None
+        if saved:
+            self.name, self.method, self.history = saved.restore(self.search)
+            watcher.say(f"Resuming after pass {len(self.history)}.")
+        else:
+            self.name, self.method = choice.begin(self.search)
+        self.earlier = self.history[-1].seconds if self.history else 0.0
+
+    def run(self) -> Report:
+        began = time.monotonic()
+        report = self._conclude()
+        report.own_seconds = time.monotonic() - began - self.search.subproblems.waited
+        return report
+
+    def _conclude(self) -> Report:
+        try:
+            status = self._search()
+        except Infeasible as error:
+            message = str(error) or "Each period has a schedule, but no links join them all."
+            if self.search.progress.best is None:
+                return Report("infeasible", self.name, message, history=self.history)
+            status = "stalled"  # a schedule exists, so rounding has misled a solver
+        return self._report(status)
+
+    def _search(self) -> str:
+        search, progress = self.search, self.search.progress
+        while (status := self._verdict()) is None:
+            search.closing = len(self.history) + 1 == self.limit
+            try:
+                self._pass()
+            except Halted:
+                continue
+        if progress.best is None and progress.candidate is not None and status != "iteration_limit":
+            self.watcher.say("Making the most promising point feasible at every sample.")
+            search.halt = self._abandon
+            with suppress(Halted):
+                self._pass(prove=True)
+        return status
+
+    def _pass(self, prove: bool = False) -> None:
+        search, progress, method = self.search, self.search.progress, self.method
+        search.tally = Tally()
+        ripe = search.closing or method is None or search.distance < 0.7 * search.slack
+        if self._unproven() and (prove or ripe):
+            estimate = progress.estimate
+            assert progress.candidate is not None
+            if estimate - search.fix(progress.candidate, exact=True).value > 0.2 * search.slack:
+                progress.tolerance = max(progress.tolerance / 10, EXACT)
+        else:
+            assert method is not None
+            self.method = method.step(search)
+        progress.absorb_rounding()
+        self._record(method.name if method else self.name)
+        if self.options.checkpoint:
+            checkpoint.save(search, self.model.fingerprint, self.name, self.method, self.history)
+
+    def _unproven(self) -> bool:
+        return self.search.progress.estimate > self.search.progress.profit
+
+    def _verdict(self) -> str | None:
+        progress = self.search.progress
+        if relative_gap(progress.profit, progress.bound) <= self.search.aim:
+            return "optimal"
+        if self.watcher.interruptions():
+            return "interrupted"
+        if self._halt():
+            return "time_limit"
+        if len(self.history) >= self.limit:
+            return "iteration_limit"
+        return "stalled" if self.method is None and not self._unproven() else None
+
+    def _halt(self) -> bool:
+        late = time.monotonic() - self.began > (self.options.time_limit or np.inf)
+        return late or self.watcher.interruptions() > 0
+
+    def _abandon(self) -> bool:
+        return self.watcher.interruptions() > 1
+
+    def _record(self, method: str) -> None:
+        progress, tally = self.search.progress, self.search.tally
+        last = self.history[-1] if self.history else None
+        gap = relative_gap(progress.profit, progress.bound)
+        row = Row(
+            iteration=len(self.history) + 1,
+            method="direct" if self.name == "direct" else method,
+            kind=tally.kind,
+            profit=self._signed(progress.profit),
+            bound=self._signed(progress.bound),
+            gap=gap if np.isfinite(gap) else np.nan,
+            estimate=self._signed(progress.estimate),
+            primal_residual=tally.primal_residual,
+            dual_residual=tally.dual_residual,
+            solves=tally.solves + (last.solves if last else 0),
+            seconds=self.earlier + time.monotonic() - self.began,
+            block_seconds=tally.work + (last.block_seconds if last else 0),
+            ideal_seconds=tally.longest + (last.ideal_seconds if last else 0),
+        )
+        self.history.append(row)
+        self.watcher.row(row)
+
+    def _signed(self, value: float) -> float:
+        return self.model.outline.sense * value + 0.0 if np.isfinite(value) else np.nan
+
+    def _report(self, status: str) -> Report:
+        search, outline = self.search, self.model.outline
+        progress = search.progress
+        report = Report(status, self.name, history=self.history, earlier_seconds=self.earlier)
+        if np.isfinite(progress.bound):
+            report.bound = self._signed(progress.bound)
+        if progress.best is None:
+            report.message = "The run stopped before it had a feasible schedule."
+            return report
+        try:
+            # A block that has lost its schedule must not earn noticeably less the second time.
+            questions = search.questions(progress.best, exact=True, precision=0.01)
+            found = search.subproblems.ask("outcomes", questions, self._abandon)
+        except Halted:
+            report.status, report.message = "interrupted", "The schedule was not fetched."
+            return report
+        except Infeasible as error:
+            raise DecompError(
+                f"The best schedule could not be rebuilt. {error} Solve again."
+            ) from None
+
+        report.outcomes = [[] for _ in outline.probabilities]
+        for block, span in enumerate(search.layout.spans):
+            for scenario, outcome in zip(span.stages()[1], found[block], strict=True):
+                report.outcomes[scenario].append(outcome)
+        # A block that was rebuilt has been solved again, so take the profit from what came back.
+        values = [sum(outcome.value for outcome in periods) for periods in report.outcomes]
+        progress.profit = float(outline.probabilities @ values)
+        progress.absorb_rounding()
+        report.profit = self._signed(progress.profit)
+        if np.isfinite(progress.bound):
+            report.bound = self._signed(progress.bound)
+        self._judge(report)
+        report.state_values, report.shared_values = link_values(search, report.outcomes)
+        return report
+
+    def _judge(self, report: Report) -> None:
+        """Give the report its gap, and the status that the gap supports."""
+        assert report.outcomes
+        progress, wanted = self.search.progress, self.options.gap
+        gap, distance = (
+            relative_gap(progress.profit, progress.bound),
+            abs(progress.bound - progress.profit),
+        )
+        by_scenario = [sum(each.turnover for each in periods) for periods in report.outcomes]
+        turnover = float(self.model.outline.probabilities @ by_scenario)
+        at_rest = report.status in ("optimal", "stalled")
+        rebased = distance / max(NEAR_ZERO * turnover, 1)
+        if at_rest and distance <= RESOLUTION * turnover and rebased <= wanted < gap:
+            gap = rebased
+            report.message = (
+                f"The objective is near zero, and only rounding ({distance:.1e}) parts it from the "
+                f"bound. The gap is measured against {NEAR_ZERO:g} of the turnover, {turnover:.3g}."
+            )
+        report.gap = gap if np.isfinite(gap) else None
+        if gap <= wanted:
+            report.status = "optimal"
+        elif at_rest:
+            report.status = "stalled"
+            report.message = f"{self.name} can make no more progress, with a gap of {gap:.1e}."
+            if report.gap is None:
+                report.message = (
+                    "No bound could be proven: no solver could rule out that a variable without "
+                    "bounds improves the objective for ever. Give every variable finite bounds."
+                )

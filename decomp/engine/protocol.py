@@ -1,0 +1,147 @@
+"""How a model plugs into the engine: it implements `Model`, which hands out `Stage`s.
+
+A *stage* is one period of one scenario. Its *links* are the *states* at its start and end, and the
+*shared* variables, which are the same in every scenario and throughout a season. A *block* is one
+or more stages solved as one program.
+
+The engine knows links only by their number and range. So anything that is carried forward is a
+state (stored energy, what is left of a budget, an offer that runs across midnight), and anything
+chosen once is shared (capacity, a month's peak). A model whose scenarios do not separate calls them
+one scenario, and gives each a state of its own.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Protocol
+
+import numpy as np
+
+from decomp.base.arrays import Floats, Ints
+from decomp.engine.history import Row
+from decomp.engine.solvers.program import Program
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+EXACT = 3e-7  # the violation, as a share of a variable's size, below which a schedule is feasible
+ABSOLUTE = 1e-6  # the most that is forgiven, in a model's own units, where sizes are not known
+
+
+class Model(Protocol):
+    """Maximise the expected sum of the stages' objectives. It is pickled to every worker."""
+
+    @property
+    def outline(self) -> Outline: ...
+
+    @property
+    def fingerprint(self) -> str:
+        """A hash of all that decides the optimum."""
+
+    def stage(self, period: int, scenario: int) -> Stage: ...
+
+    def name(self, period: int, scenario: int) -> str:
+        """What a message calls this stage."""
+
+    def obstacle(self) -> str | None:
+        """Why there is no solution, if that is plain without solving."""
+
+    def explain(self, finding: str) -> str:
+        """The engine's `finding` that there is no solution, in the user's terms."""
+
+    def dataset(self, report: Report) -> xr.Dataset:
+        """The solution by name, with the attributes `model` and `objective_units`."""
+
+
+class Stage(Protocol):
+    @property
+    def program(self) -> Program:
+        """The stage or a relaxation of it, with `Q` and `A` in coordinate form."""
+
+    @property
+    def links(self) -> Ints:
+        """The columns of the start states, the end states and the shared variables."""
+
+    @property
+    def scale(self) -> Floats:
+        """The size of each variable. Tolerances are shares of it."""
+
+    def refine(self, x: Floats, tolerance: float) -> Stage | None:
+        """A tighter relaxation, or None if `x` is feasible to within `tolerance`."""
+
+    def patch(self, coarse: Any, x: Floats) -> Stage | None:
+        """This stage, refined from `coarse`, with the links and all else that refining left alone
+        fixed as in `x`. None if it cannot tell what was left alone."""
+
+    @property
+    def tie_break(self) -> Floats:
+        """A second cost for each variable, to choose among points of equal value."""
+
+    def is_clean(self, x: Floats) -> bool:
+        """False if breaking ties might give a schedule that users would rather have."""
+
+    def schedule(self, x: Floats) -> Any:
+        """What the result needs to know about `x`."""
+
+
+@dataclass(frozen=True)
+class Outline:
+    """A model as the coordinator sees it. Each link has a number: see `links`."""
+
+    probabilities: Floats
+    seasons: Ints  # by period: the periods of a season have the same shared variables
+    sizes: Ints  # by period: about how many variables a stage has
+    states: Floats  # (lower | first guess | upper, scenario, boundary, state)
+    shared: Floats  # (lower | first guess | upper, season, variable)
+    relaxed: bool = False  # whether stages may need refining
+    unbounded: bool = False  # whether a variable has no bound, or a very large one
+    sense: int = 1  # -1 if the stages maximise the negative of a cost, which is what users see
+
+    @property
+    def periods(self) -> int:
+        return len(self.seasons)
+
+    @cached_property
+    def table(self) -> Floats:
+        """The lower bound, first guess and upper bound of every link, by its number."""
+        return np.hstack([self.shared.reshape(3, -1), self.states.reshape(3, -1)])
+
+    def links(self, period: Ints, scenario: Ints) -> Ints:
+        """The numbers of the links of some stages, a row each, in the order of `Stage.links`."""
+        states, shared = self.states.shape[3], self.shared.shape[2]
+        first = self.shared[0].size + (scenario * (self.periods + 1) + period) * states
+        return np.hstack(
+            [
+                first[:, None] + np.arange(2 * states),
+                self.seasons[period][:, None] * shared + np.arange(shared),
+            ]
+        )
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One stage of the final schedule."""
+
+    schedule: Any
+    value: float
+    slopes: Floats  # of the stage's objective in each of its links, in their own units
+    turnover: float  # the money that passes through the stage, with no regard to its sign
+
+
+@dataclass
+class Report:
+    """Values are in the model's own sense."""
+
+    status: str
+    method: str
+    message: str = ""
+    profit: float | None = None
+    bound: float | None = None
+    gap: float | None = None
+    history: list[Row] = field(default_factory=list)
+    earlier_seconds: float = 0.0  # spent before the checkpoint that this run resumed from
+    own_seconds: float = 0.0  # the coordinator's, when it was not waiting for blocks
+    outcomes: list[list[Outcome]] | None = None  # by scenario, then period
+    state_values: Floats | None = None  # (scenario, boundary, state)
+    shared_values: Floats | None = None  # (season, variable)

@@ -1,0 +1,138 @@
+"""The result of a run, in memory and as a NetCDF file."""
+
+import json
+import math
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from decomp.base import __version__
+from decomp.base.errors import InputError
+from decomp.base.files import replacing
+from decomp.engine.protocol import Report
+
+FORMAT_VERSION = 1
+
+# The columns of the history, and their units. None stands for those of the objective.
+HISTORY = {
+    "method": "1",
+    "kind": "1",
+    "profit": None,
+    "bound": None,
+    "gap": "1",
+    "estimate": None,
+    "primal_residual": "squared units of the links",
+    "dual_residual": "squared units of the links",
+    "solves": "1",
+    "seconds": "s",
+    "block_seconds": "s",
+    "ideal_seconds": "s",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """The best schedule found, and the proof of how good it is. `dataset` holds all of it."""
+
+    dataset: xr.Dataset
+
+    @property
+    def objective(self) -> float | None:
+        """The expected profit of a feasible schedule, or None if none was found."""
+        return self._number("profit")
+
+    @property
+    def bound(self) -> float | None:
+        """No schedule does better than this."""
+        return self._number("bound")
+
+    @property
+    def gap(self) -> float | None:
+        return self._number("gap")
+
+    @property
+    def status(self) -> str:
+        return str(self.dataset.attrs["status"])
+
+    @property
+    def message(self) -> str:
+        """Why the run fell short, if it did."""
+        return str(self.dataset.attrs["message"])
+
+    @property
+    def method(self) -> str:
+        return str(self.dataset.attrs["method"])
+
+    @property
+    def iterations(self) -> int:
+        return int(self.dataset.sizes["iteration"])
+
+    @property
+    def seconds(self) -> float:
+        return float(self.dataset.attrs["seconds"])
+
+    def __repr__(self) -> str:
+        return (
+            f"Result(status={self.status!r}, objective={self.objective}, bound={self.bound}, "
+            f"gap={self.gap})"
+        )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a NetCDF file. An earlier file stays whole until the new one is."""
+        # Built in memory first: HDF5 does not recover from a full disk.
+        content = self.dataset.to_netcdf(engine="h5netcdf")
+        with replacing(path) as draft:
+            draft.write_bytes(content)
+
+    def _number(self, name: str) -> float | None:
+        value = float(self.dataset.attrs[name])
+        return None if math.isnan(value) else value
+
+
+def assemble(dataset: xr.Dataset, report: Report, attrs: dict[str, Any]) -> Result:
+    """Add what every run reports to a model's own `dataset`."""
+    money = dataset.attrs["objective_units"]
+    dataset.coords["iteration"] = np.arange(1, len(report.history) + 1)
+    for name, units in HISTORY.items():
+        column = [getattr(row.stored(), name) for row in report.history]
+        dataset[f"history_{name}"] = "iteration", column, {"units": units or money}
+    figures = {name: getattr(report, name) for name in ("profit", "bound", "gap")}
+    dataset.attrs |= {name: math.nan if value is None else value for name, value in figures.items()}
+    dataset.attrs |= {"status": report.status, "method": report.method, "message": report.message}
+    dataset.attrs |= {"format_version": FORMAT_VERSION, "source": f"ess-decomp {__version__}"}
+    dataset.attrs |= attrs | {"contents": json.dumps(_contents(dataset))}
+    return Result(dataset)
+
+
+def load_result(path: str | os.PathLike[str]) -> Result:
+    """Read a file written by `Result.save` or `decomp solve --out`."""
+    remedy = "Name a file written by decomp solve --out."
+    if not Path(path).is_file():
+        raise InputError(f"{path}: there is no such file. {remedy}")
+    try:
+        dataset = xr.load_dataset(path, engine="h5netcdf", phony_dims="access")
+    except (OSError, ValueError, LookupError, RuntimeError):
+        raise InputError(f"{path}: this is not a result, or it is damaged. {remedy}") from None
+    version = dataset.attrs.get("format_version")
+    if isinstance(version, int | np.integer) and version > FORMAT_VERSION:
+        raise InputError(
+            f"{path}: result format {version} is from a newer release. Upgrade ess-decomp."
+        )
+    if version != FORMAT_VERSION or "status" not in dataset.attrs:
+        raise InputError(f"{path}: this NetCDF file is not a result. {remedy}")
+    found = _contents(dataset)
+    for name, size in json.loads(dataset.attrs.get("contents", "{}")).items():
+        if found.get(name) != size:
+            raise InputError(
+                f"{path}: this is only part of a result: {name} is missing or cut short. {remedy}"
+            )
+    return Result(dataset)
+
+
+def _contents(dataset: xr.Dataset) -> dict[str, int]:
+    """A selection made with xarray keeps the attributes, so they alone do not prove a result."""
+    return {str(name): variable.size for name, variable in dataset.variables.items()}

@@ -1,0 +1,166 @@
+"""Workers that are started once and then solve any number of problems."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import actors
+from decomp.base.errors import DecompError, InputError, nearest
+from decomp.engine.effort import Size, effort
+from decomp.engine.interrupts import Interrupts
+from decomp.engine.log import say
+from decomp.engine.loop import Loop, Watcher
+from decomp.engine.options import Options, check_count
+from decomp.engine.protocol import Model, Report
+
+if TYPE_CHECKING:
+    from decomp.engine.result import Result
+
+S = TypeVar("S")
+T = TypeVar("T")
+BACKENDS = ("auto", "serial", "ray", "mpi")
+MAX_WORKERS = 10_000
+
+PATIENCE_S = 120.0
+# A smaller one-piece solve is no more likely to crash than any block, and needs no child process.
+SAFE_VARIABLES = 20_000
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Where the blocks are solved."""
+
+    backend: str = "auto"
+    workers: int | None = None
+    address: str | None = None
+    patience: float | None = None  # seconds without a finished block before a worker counts as hung
+
+    def __post_init__(self) -> None:
+        if self.backend not in BACKENDS:
+            raise InputError(
+                f"backend {self.backend!r} is unknown. {nearest(str(self.backend), BACKENDS)}"
+            )
+        if self.address and self.backend not in ("auto", "ray"):
+            raise InputError(
+                f"address names a Ray cluster, but the backend is {self.backend}. Drop one."
+            )
+        if self.workers is not None:
+            check_count("workers", self.workers)
+            if self.workers > MAX_WORKERS:
+                raise InputError(
+                    f"workers = {self.workers:,} is too many. Ask for at most {MAX_WORKERS:,}."
+                )
+        if self.patience is not None and not self.patience > 0:
+            raise InputError(f"patience = {self.patience!r} is out of range. Give seconds above 0.")
+
+    def run(
+        self,
+        main: Callable[[Session, S], T],
+        load: Callable[[], S],
+        size: Callable[[S], Size],
+        options: Options,
+        solves: float = 1,
+        watcher: Watcher | None = None,
+    ) -> T:
+        """Call `main(session, load())`.
+
+        Under MPI only rank 0 calls them, and every rank gets what `main` returns. Otherwise `load`
+        comes first: bad input is then refused at once, and the work of `solves` runs with these
+        `options`, on a model of that `size`, decides whether starting Ray pays.
+        """
+        began, watcher = time.monotonic(), watcher or Watcher()
+        backend, load = self._stated(), cache(load)
+        patience = PATIENCE_S
+        if backend != "mpi":
+            work = effort(size(load()), options.method)
+            patience = max(patience, 10 * work.longest_block_s)
+            backend = backend or ("ray" if work.repays_ray(solves, self.workers) else "serial")
+        if options.method == "direct" and backend == "ray":
+            backend = "serial"
+        self._warn_of_unused(backend, options)
+        with Interrupts() as interrupts:
+            watcher = replace(watcher, interruptions=lambda: interrupts.count)
+            try:
+                return actors.run(
+                    lambda pool: main(Session(pool, watcher, began), load()),
+                    backend,
+                    workers=self.workers,
+                    address=self.address,
+                    patience=self.patience or patience,
+                    notify=watcher.say,
+                )
+            except actors.BadAddress as error:
+                raise InputError(f"address: {error}") from None
+            except actors.PoolError as error:
+                raise DecompError(str(error)) from None
+
+    def _warn_of_unused(self, backend: str, options: Options) -> None:
+        """Log each option that has no effect. None of them can change the answer."""
+        unused, direct = options.idle(), options.method == "direct"
+        why = "direct solves in one piece" if direct else f"the back end is {backend}"
+        if backend == "serial":
+            unused |= {"workers": why} if (self.workers or 1) > 1 else {}
+            unused |= {"address": why} if self.address else {}
+        if backend != "ray" and self.patience is not None:
+            unused["patience"] = why
+        for name, reason in unused.items() if writes_files() else ():
+            say(f"Warning: {name} has no effect, as {reason}.")
+
+    def _stated(self) -> str | None:
+        """The back end that the user has chosen, by name or by how the program was started."""
+        if self.backend != "auto":
+            return self.backend
+        if self.address or actors.ray_is_running():
+            return "ray"
+        return "mpi" if actors.under_mpi() else None
+
+
+def writes_files() -> bool:
+    """Every MPI rank runs the user's program, and only one of them may write its output."""
+    return actors.is_root()
+
+
+@dataclass(frozen=True)
+class Session:
+    pool: actors.Pool
+    watcher: Watcher
+    began: float
+
+    def solve(self, model: Model, **options: Any) -> Result:
+        """One of several solves: quiet, timed from now, and an interruption ends them all."""
+        quiet = Watcher(interruptions=self.watcher.interruptions)
+        result = Session(self.pool, quiet, time.monotonic()).run(model, Options(**options))
+        if self.watcher.interruptions():
+            raise KeyboardInterrupt
+        return result
+
+    def run(self, model: Model, options: Options) -> Result:
+        outline = model.outline
+
+        def coordinate(pool: actors.Pool) -> Report:
+            return Loop(model, options, pool, self.watcher, self.began).run()
+
+        if obstacle := model.obstacle():
+            report = Report("infeasible", options.method, obstacle)
+        else:
+            large = outline.sizes.sum() * len(outline.probabilities) > SAFE_VARIABLES
+            apart = options.method == "direct" and large
+            report = actors.run(coordinate, "process") if apart else coordinate(self.pool)
+            if report.status == "infeasible":
+                report.message = model.explain(report.message)
+
+        from decomp.engine.result import assemble
+
+        dataset = model.dataset(report)
+        attrs = {
+            "backend": self.pool.name,
+            "workers": self.pool.size,
+            "coordinator_seconds": report.own_seconds,
+            "published": int(options.published),
+        }
+        seconds = report.earlier_seconds + time.monotonic() - self.began
+        return assemble(dataset, report, attrs | {"seconds": seconds})

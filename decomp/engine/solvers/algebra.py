@@ -1,0 +1,142 @@
+"""Write a program as vectors of linear expressions, with no loop over their elements."""
+
+from __future__ import annotations
+
+from itertools import product
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from decomp.base.arrays import Floats, Ints, sum_by
+from decomp.engine.solvers.program import Program, Sparse
+
+Numbers = Any  # a number, or an array with one for each element
+Term = tuple[Ints | None, Ints, Numbers]  # elements (None: each in turn), columns, coefficients
+
+# A square of more terms than this gets a variable of its own, which keeps `Q` sparse.
+DENSE_TERMS = 4
+
+
+class Linear:
+    """A vector of linear expressions. With no terms it is zero, and of any length."""
+
+    __slots__ = ("terms",)
+    __array_ufunc__ = None  # so that `array * linear` comes here
+
+    def __init__(self, terms: list[Term] | None = None) -> None:
+        self.terms = terms or []
+
+    def __bool__(self) -> bool:
+        return bool(self.terms)
+
+    def __add__(self, other: Linear) -> Linear:
+        return Linear(self.terms + other.terms)
+
+    def __sub__(self, other: Linear) -> Linear:
+        return self + -other
+
+    def __neg__(self) -> Linear:
+        return -1.0 * self
+
+    def __rmul__(self, factor: Numbers) -> Linear:
+        if isinstance(factor, np.ndarray):
+            return Linear(
+                [(at, x, k * (factor if at is None else factor[at])) for at, x, k in self.terms]
+            )
+        return Linear([(at, x, k * factor) for at, x, k in self.terms] if factor else [])
+
+    def __getitem__(self, index: Ints | slice) -> Linear:
+        """Some elements of an expression that `sum_by` has no part in."""
+        return Linear(
+            [
+                (None, x[index], k[index] if isinstance(k, np.ndarray) else k)
+                for _, x, k in self.terms
+            ]
+        )
+
+    def sum_by(self, labels: Ints) -> Linear:
+        """Element `j` of the result sums the elements labelled `j`."""
+        return Linear([(labels if at is None else labels[at], x, k) for at, x, k in self.terms])
+
+    def total(self, width: int) -> Floats:
+        """The coefficient of each of a program's variables in the sum of the elements."""
+        _, columns, coefficients = _stack([(x, x, k) for _, x, k in self.terms])
+        return sum_by(columns, coefficients, width)
+
+    @property
+    def columns(self) -> Ints:
+        """Where a vector of plain variables sits in the program."""
+        return self.terms[0][1] if self.terms else np.empty(0, dtype=np.int64)
+
+
+class Builder:
+    def __init__(self) -> None:
+        self.width = self.height = 0
+        self.bounds: list[tuple[int, Numbers, Numbers]] = []
+        self.limits: list[tuple[int, Numbers, Numbers]] = []
+        self.profit = Linear()
+        self.entries: list[tuple[Ints, Ints, Numbers]] = []
+        self.squares: list[tuple[Ints, Ints, Numbers]] = []
+
+    def variables(self, count: int, lower: Numbers, upper: Numbers) -> Linear:
+        self.bounds.append((count, lower, upper))
+        self.width += count
+        return Linear([(None, np.arange(self.width - count, self.width), 1.0)])
+
+    def require(
+        self, count: int, rows: Linear, lower: Numbers = -np.inf, upper: Numbers = np.inf
+    ) -> None:
+        each = np.arange(self.height, self.height + count)
+        self.entries += [(each if at is None else each[at], x, k) for at, x, k in rows.terms]
+        self.limits.append((count, lower, upper))
+        self.height += count
+
+    def earn(self, amounts: Linear) -> None:
+        """Add the sum of `amounts` to the objective."""
+        self.profit += amounts
+
+    def pay_square(self, weight: float, amounts: Linear, largest: Numbers) -> None:
+        """Take `weight * amount**2` from the objective for each amount, none above `largest`."""
+        if not weight or not amounts:
+            return
+        count = len(amounts.columns)
+        if len(amounts.terms) > DENSE_TERMS and count > 1:
+            total = self.variables(count, -2.0 * largest, 2.0 * largest)
+            self.require(count, amounts - total, 0.0, 0.0)
+            amounts = total
+        for (_, x, j), (_, z, k) in product(amounts.terms, repeat=2):
+            self.squares.append((x, z, 2 * weight * j * k))
+
+    def program(self) -> Program:
+        return Program(
+            self.profit.total(self.width),
+            _matrix(self.squares, self.width, self.width),
+            _matrix(self.entries, self.height, self.width),
+            *_ranges(self.limits, self.height),
+            *_ranges(self.bounds, self.width),
+        )
+
+
+def _stack(entries: list[tuple[Ints, Ints, Numbers]]) -> tuple[Ints, Ints, Floats]:
+    none = np.empty(0, dtype=np.int32)
+    rows = np.concatenate([none, *(entry[0] for entry in entries)], dtype=np.int32)
+    columns = np.concatenate([none, *(entry[1] for entry in entries)], dtype=np.int32)
+    values, at = np.empty(len(rows)), 0
+    for _, x, k in entries:
+        values[at : (at := at + len(x))] = k
+    keep = values != 0
+    return rows[keep], columns[keep], values[keep]
+
+
+def _matrix(entries: list[tuple[Ints, Ints, Numbers]], height: int, width: int) -> Sparse:
+    rows, columns, values = _stack(entries)
+    return sparse.coo_array((values, (rows, columns)), shape=(height, width))
+
+
+def _ranges(parts: list[tuple[int, Numbers, Numbers]], size: int) -> tuple[Floats, Floats]:
+    lower, upper, at = np.empty(size), np.empty(size), 0
+    for count, low, high in parts:
+        lower[at : at + count], upper[at : at + count] = low, high
+        at += count
+    return lower, upper

@@ -1,0 +1,190 @@
+"""HiGHS, PIQP and Clarabel behind one call.
+
+A library is given a series of programs that share their matrix, bounds and pattern of `Q`, and
+keeps what it can between them. It returns a point and row prices, or None. A row's price is the
+slope of the maximised objective in its limit. No status is trusted: the caller judges the numbers.
+Limits count iterations, not seconds, so that a run gives the same numbers on a busy machine.
+"""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Protocol
+
+import clarabel
+import highspy
+import numpy as np
+import piqp
+from scipy import sparse
+
+from decomp.base.arrays import Floats, sum_by
+from decomp.engine.solvers.program import REMOTE, Program
+
+Output = tuple[Floats, Floats] | None
+STATUS = highspy.HighsModelStatus
+
+
+class Library(Protocol):
+    def solve(self, program: Program) -> Output: ...
+
+
+LibraryClass = Callable[[Program], Library]
+
+
+def new_highs() -> Any:
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("primal_feasibility_tolerance", 1e-9)
+    highs.setOptionValue("dual_feasibility_tolerance", 1e-9)
+    highs.setOptionValue("small_matrix_value", 1e-12)
+    highs.setOptionValue("large_matrix_value", np.inf)  # or rows with 1e15 in them are not added
+    highs.setOptionValue("solver", "simplex")
+    highs.setOptionValue("threads", 1)  # the default is half of the machine's
+    highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
+    return highs
+
+
+def run_highs(highs: Any) -> Output:
+    """Solve the model that `highs` holds, from its last basis."""
+    size = highs.getNumRow() + highs.getNumCol()
+    highs.setOptionValue("simplex_iteration_limit", 10_000 + 50 * size)
+    if highs.run() == highspy.HighsStatus.kError and highs.getModelStatus() == STATUS.kNotset:
+        # The user's own program has started HiGHS with other threads, and it allows no change.
+        highs.setOptionValue("threads", 0)
+        highs.run()
+    solution = highs.getSolution()
+    # "Unknown" is an optimum that misses the tolerances once HiGHS has undone its own scaling.
+    if highs.getModelStatus() not in (STATUS.kOptimal, STATUS.kUnknown) or not solution.dual_valid:
+        highs.clearSolver()
+        return None
+    return np.array(solution.col_value), np.array(solution.row_dual)
+
+
+def _near(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """Without the remote limits, on which an interior-point method fails though they never bind."""
+    ranged = lower < upper
+    return (
+        np.where(ranged & (lower < -REMOTE), -np.inf, lower),
+        np.where(ranged & (upper > REMOTE), np.inf, upper),
+    )
+
+
+def _load(program: Program) -> Any:
+    highs, rows = new_highs(), program.A.tocsr()
+    highs.addVars(len(program.c), program.lower, program.upper)
+    highs.addRows(
+        rows.shape[0], program.row_lower, program.row_upper,
+        rows.nnz, rows.indptr, rows.indices, rows.data,
+    )  # fmt: skip
+    highs.changeColsCost(len(program.c), np.arange(len(program.c)), program.c)
+    return highs
+
+
+def write_mps(program: Program, path: Path) -> None:
+    highs = _load(program)
+    highs.changeObjectiveOffset(program.constant)
+    if not program.linear:
+        half = sparse.tril(-program.Q, format="csc")
+        highs.passHessian(half.shape[0], half.nnz, 1, half.indptr, half.indices, half.data)
+    highs.writeModel(str(path))
+
+
+class Highs:
+    """Simplex, started from the last basis. It ignores `Q`."""
+
+    def __init__(self, program: Program) -> None:
+        self.highs = _load(program)
+        self.last = program
+
+    def solve(self, program: Program) -> Output:
+        highs, last, self.last = self.highs, self.last, program
+        columns = np.flatnonzero(program.c != last.c)
+        highs.changeColsCost(len(columns), columns, program.c[columns])
+        moved = (program.row_lower != last.row_lower) | (program.row_upper != last.row_upper)
+        for row in np.flatnonzero(moved):
+            highs.changeRowBounds(int(row), program.row_lower[row], program.row_upper[row])
+        return run_highs(highs)
+
+
+class Piqp:
+    """A proximal interior-point method, which keeps its symbolic factorisation."""
+
+    @staticmethod
+    def can_order(program: Program) -> bool:
+        """Whether its fill-reducing ordering is safe on this program.
+
+        That ordering, Eigen's AMD, hashes each row and column by summing its neighbours' indices
+        in 32 bits, unless it is dense enough to be set aside. An overflow crashes or never ends.
+        """
+        size = sum(program.A.shape)
+        if size < 100_000:
+            return True
+        degrees = np.concatenate(
+            [
+                program.A.count_nonzero(axis=0) + program.Q.count_nonzero(axis=0),
+                program.A.count_nonzero(axis=1),
+            ]
+        )
+        return bool(degrees[degrees < 10.1 * np.sqrt(size)].max(initial=0) < 2**31 / size)
+
+    def __init__(self, program: Program) -> None:
+        low, high = _near(program.row_lower, program.row_upper)
+        self.equal = equal = low == high
+        self.ranged = ranged = ~equal & (np.isfinite(low) | np.isfinite(high))
+        self.solver = piqp.SparseSolver()
+        settings = self.solver.settings
+        settings.eps_abs = settings.eps_duality_gap_abs = settings.eps_duality_gap_rel = 1e-9
+        settings.eps_rel = 1e-12
+        settings.max_iter = 120
+        rows = program.A.tocsr()
+        self.solver.setup(
+            sparse.csc_matrix(program.Q), -program.c,
+            sparse.csc_matrix(rows[equal]), high[equal],
+            sparse.csc_matrix(rows[ranged]), low[ranged], high[ranged],
+            *_near(program.lower, program.upper),
+        )  # fmt: skip
+        self.last = program
+
+    def solve(self, program: Program) -> Output:
+        if program is not self.last:
+            changed = {} if program.Q is self.last.Q else {"P": sparse.csc_matrix(program.Q)}
+            self.solver.update(c=-program.c, b=program.row_upper[self.equal], **changed)
+            self.last = program
+        self.solver.solve()
+        result = self.solver.result
+        y = np.zeros(len(self.equal))
+        y[self.equal] = result.y
+        y[self.ranged] = result.z_u - result.z_l
+        return np.array(result.x), y
+
+
+class Clarabel:
+    """A conic interior-point method: slower, and hard to upset."""
+
+    def __init__(self, program: Program) -> None:
+        self.rows = sparse.vstack([program.A, sparse.eye_array(len(program.c))], format="csr")
+
+    def solve(self, program: Program) -> Output:
+        lower, upper = _near(
+            np.append(program.row_lower, program.lower), np.append(program.row_upper, program.upper)
+        )
+        equal = np.flatnonzero(lower == upper)
+        below = np.flatnonzero((lower < upper) & np.isfinite(upper))
+        above = np.flatnonzero((lower < upper) & np.isfinite(lower))
+        settings = clarabel.DefaultSettings()
+        settings.verbose = False
+        settings.max_iter = 200
+        settings.max_threads = 1
+        settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = 1e-10
+        result = clarabel.DefaultSolver(
+            sparse.csc_matrix(sparse.triu(program.Q)),
+            -program.c,
+            sparse.csc_matrix(
+                sparse.vstack([self.rows[equal], self.rows[below], -self.rows[above]])
+            ),
+            np.concatenate([upper[equal], upper[below], -lower[above]]),
+            [clarabel.ZeroConeT(len(equal)), clarabel.NonnegativeConeT(len(below) + len(above))],
+            settings,
+        ).solve()
+        signs = np.repeat([1, -1], [len(equal) + len(below), len(above)])
+        y = sum_by(np.concatenate([equal, below, above]), signs * result.z, len(lower))
+        return np.array(result.x), y[: len(program.row_lower)]

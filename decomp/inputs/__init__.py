@@ -1,0 +1,1 @@
+"""From files and arrays to series on a time grid, and scenarios around them."""

@@ -1,0 +1,236 @@
+"""The kinds of value in a case file. Each refusal says what is wrong and what to write."""
+
+import math
+import os
+import re
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from datetime import date, datetime, time
+from numbers import Real
+from typing import Annotated, Any
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, model_validator
+
+from decomp.base.errors import InputError, nearest
+from decomp.inputs.readers.source import Source
+
+LARGEST = 1e12  # no price or rating is near it, and solvers take numbers not far above as infinite
+
+
+class Table(BaseModel):
+    """A table of the case file. A key set to None counts as left out."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _prepare(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping):
+            raise ValueError(f"{shown(given)} is not a table. Give it as key = value pairs.")
+        table = cls._resolve({key: value for key, value in given.items() if value is not None})
+        refuse_unknown(table, cls._keys())
+        return table
+
+    @classmethod
+    def _keys(cls) -> list[str]:
+        return list(cls.model_fields)
+
+    @classmethod
+    def _resolve(cls, table: dict[str, Any]) -> dict[str, Any]:
+        """Fill in the defaults that depend on other keys."""
+        return table
+
+
+def refuse_unknown(keys: Iterable[Any], known: list[str]) -> None:
+    for key in keys:
+        if key not in known:
+            raise ValueError(f"unknown key {shown(key)}. {_instead(str(key).lower(), known)}")
+
+
+def _instead(key: str, known: list[str]) -> str:
+    """The nearest name alone would mislead where the value must change too."""
+    if "charge_efficiency" in known and re.fullmatch(r"round_?trip.*|rte|efficiency", key):
+        return (
+            "Give charge_efficiency and discharge_efficiency, each for one direction. "
+            "For a round trip of 0.9, each is its square root, 0.949."
+        )
+    if (mega := re.sub(r"_kw(h?)$", r"_mw\1", key)) != key and mega in known:
+        return f"Did you mean '{mega}'? Divide the value by 1000."
+    if "days" in known and key in ("end", "end_date", "stop"):
+        return "Give start and the number of days."
+    return nearest(key, known)
+
+
+def shown(value: Any) -> str:
+    """A value as its author wrote it, kept short."""
+    if isinstance(value, bool | np.bool_):
+        return str(value).lower()
+    text = repr(value) if isinstance(value, str) else " ".join(str(value).split())
+    return text if len(text) <= 60 else f"{text[:57]}..."
+
+
+def number(value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real):
+        remedy = "Write a number without quotes or units" if isinstance(value, str) else "Give one"
+        raise ValueError(f"{shown(value)} is not a number. {remedy}.")
+    if not -LARGEST <= value <= LARGEST:  # type: ignore[operator]
+        raise ValueError(f"{shown(value)} is out of range. Give a finite number within ±1e12.")
+    return float(value) + 0.0
+
+
+def non_negative(value: Any) -> float:
+    if number(value) < 0:
+        raise ValueError(f"{shown(value)} is negative. Give zero or more.")
+    return number(value)
+
+
+def positive(value: Any) -> float:
+    if number(value) <= 0:
+        raise ValueError(f"{shown(value)} is not positive. Give a number above zero.")
+    return number(value)
+
+
+def fraction(value: Any) -> float:
+    if (share := non_negative(value)) > 1:
+        remedy = f"For {share:g}%, write {share / 100:g}." if 2 <= share <= 100 else "Lower it."
+        raise ValueError(f"{shown(value)} is above 1, but this is a fraction. {remedy}")
+    return share
+
+
+def whole(low: int, high: float = math.inf) -> BeforeValidator:
+    def check(value: Any) -> int:
+        if isinstance(value, bool) or not isinstance(value, int | np.integer):
+            if not number(value).is_integer():
+                raise ValueError(f"{shown(value)} is not a whole number. Round it.")
+            value = int(value)
+        if value < low:
+            raise ValueError(f"{shown(value)} is too small. Give {low:,} or more.")
+        if value > high:
+            raise ValueError(f"{shown(value)} is above the limit. Give {high:,} or less.")
+        return int(value)
+
+    return BeforeValidator(check)
+
+
+def listed(value: Any) -> list[Any]:
+    if isinstance(value, str | Mapping) or not isinstance(value, Iterable):
+        raise ValueError(f"{shown(value)} is not a list. Write it in square brackets.")
+    if hasattr(value, "columns") or hasattr(value, "data_vars"):  # these would list their names
+        raise ValueError(f"a {type(value).__name__} is not a list. Give one of its columns.")
+    return list(np.asarray(value) if hasattr(value, "dims") else value)
+
+
+def argument_list(name: str, value: Any) -> list[Any]:
+    """A function's argument that is one value or several."""
+    try:
+        return listed(value) if np.iterable(value) and not isinstance(value, str) else [value]
+    except ValueError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def labelled(value: Any) -> Any:
+    """A pandas or xarray vector as a pandas Series, if its index does more than count from 0."""
+    if getattr(value, "ndim", 0) != 1:
+        return None
+    series = value.to_series() if hasattr(value, "dims") else value
+    if not hasattr(series, "iloc"):
+        return None
+    return None if series.index.equals(series.reset_index(drop=True).index) else series
+
+
+def is_array(value: Any) -> bool:
+    """Whether this is a list or a NumPy, pandas or xarray object, without importing them."""
+    dimensions: int = getattr(value, "ndim", 0)
+    return dimensions > 0 or isinstance(value, list | tuple) or hasattr(value, "data_vars")
+
+
+def _flag(value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{shown(value)} is not true or false. Write one of them, without quotes.")
+    return bool(value)
+
+
+def _day(value: Any) -> date:
+    if isinstance(value, np.datetime64):
+        value = str(value.astype("datetime64[s]"))
+    if isinstance(value, str):
+        with suppress(ValueError):
+            value = datetime.fromisoformat(value.strip().replace("/", "-"))
+    if not isinstance(value, date):
+        raise ValueError(f"{shown(value)} is not a date. Write year-month-day, as in 2018-02-01.")
+    if not 1900 <= value.year <= 2200:
+        raise ValueError(f"{value} is out of range. Give a date from 1900 to 2200.")
+    if isinstance(value, datetime) and (value.time() != time() or value.tzinfo):
+        raise ValueError(
+            f"{value} is more than a date. Days begin at midnight in horizon.timezone, "
+            f"so write the date alone, as in {value.date()}."
+        )
+    return date(value.year, value.month, value.day)
+
+
+def _zone(value: Any) -> str:
+    name = str(value).strip()
+    try:
+        ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        zones = sorted(available_timezones())
+        city = name.lower().replace(" ", "_")
+        remedy = nearest(next((z for z in zones if z.lower().endswith(city)), name), zones)
+        if not remedy.startswith("Did"):
+            remedy = 'Give an IANA name, such as "America/New_York".'
+        raise ValueError(f"{shown(name)} is not a time zone. {remedy}") from None
+    return name
+
+
+def _series(value: Any) -> float | Source:
+    if isinstance(value, Source):
+        return value
+    if isinstance(value, str | os.PathLike):
+        raise ValueError(
+            f"{shown(value)} is text, not a series. "
+            'Write a number without quotes, or a table such as { file = "prices.csv" }.'
+        )
+    if not isinstance(value, Mapping):
+        return Source(data=value) if is_array(value) else number(value)
+
+    table = {key: entry for key, entry in value.items() if entry is not None}
+    refuse_unknown(table, list(Source.model_fields))
+    if ("file" in table) == ("data" in table):
+        raise ValueError("a series table needs one source. Give file or, from Python, data.")
+    if "data" in table and not is_array(table["data"]):
+        raise ValueError(f"data = {shown(table['data'])} is not an array or a frame. Give one.")
+    if isinstance(table.get("file"), os.PathLike):
+        table["file"] = os.fspath(table["file"])
+    checks = {"scale": number, "step_s": positive, "start": _moment}
+    for key in checks.keys() & table.keys():
+        try:
+            table[key] = checks[key](table[key])
+        except ValueError as error:
+            raise ValueError(f"{key} = {error}") from None
+    return Source.model_validate(table)
+
+
+def _moment(value: Any) -> date:
+    if isinstance(value, str):
+        with suppress(ValueError):
+            value = datetime.fromisoformat(value.strip())
+    return value if isinstance(value, datetime) else _day(value)
+
+
+def _non_negative_series(value: Any) -> float | Source:
+    series = _series(value)
+    return series if isinstance(series, Source) else non_negative(value)
+
+
+Number = Annotated[float, BeforeValidator(number)]
+NonNegative = Annotated[float, BeforeValidator(non_negative)]
+Positive = Annotated[float, BeforeValidator(positive)]
+Fraction = Annotated[float, BeforeValidator(fraction)]
+PositiveFraction = Annotated[float, BeforeValidator(fraction), BeforeValidator(positive)]
+Flag = Annotated[bool, BeforeValidator(_flag)]
+Day = Annotated[date, BeforeValidator(_day)]
+Zone = Annotated[str, BeforeValidator(_zone)]
+Series = Annotated[float | Source, PlainValidator(_series)]
+NonNegativeSeries = Annotated[float | Source, PlainValidator(_non_negative_series)]

@@ -1,0 +1,49 @@
+"""What a case says about a series, and what reading it gives."""
+
+from dataclasses import dataclass
+from datetime import date, datetime
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from decomp.base.arrays import Floats
+
+# What the numbers are, which decides the units and ranges that make sense for them.
+Kind = Literal["price", "ratio", "power", "signal"]
+
+
+class Source(BaseModel):
+    """A series table of the case file. From Python, `data` may stand in for `file`."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    file: str | None = None
+    data: Any = Field(default=None, exclude=True)
+    column: str | None = None
+    sheet: str | None = None
+    variable: str | None = None
+    where: dict[str, str | int | float | bool] = {}
+    divide_by: str | None = None
+    scale: float | None = None
+    time: str | None = None
+    timezone: str | None = None
+    stamp: Literal["beginning", "ending"] | None = None
+    dayfirst: bool | None = None
+    decimal: Literal[".", ","] | None = None
+    start: date | datetime | None = None
+    step_s: float | None = Field(default=None, gt=0)
+    repeat: bool = False
+    gaps: Literal["error", "interpolate"] = "error"
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A series on the grid, and an account of how it got there."""
+
+    values: Floats  # (scenario, interval); a signal has a third axis, the interval's samples
+    scenarios: tuple[str, ...] | None = None  # None: one row, the same in every scenario
+    origin: str = ""  # such as "prices.csv, column energy"
+    span: tuple[int, int] | None = None  # Unix time at which the source's data begins and ends
+    step_s: float | None = None  # the source's own step
+    notes: tuple[str, ...] = ()  # assumptions and conversions, shown by `decomp check`
+    warnings: tuple[str, ...] = ()  # changes to the data, shown by every command

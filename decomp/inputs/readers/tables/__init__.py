@@ -1,0 +1,1 @@
+"""The first step: from a file or an object to a table."""

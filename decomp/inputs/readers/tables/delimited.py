@@ -1,0 +1,184 @@
+"""Text with a separator between its fields, to a table of text."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
+
+import pyarrow as pa
+import pyarrow.csv
+
+from decomp.base.errors import InputError
+from decomp.inputs.readers.numerals import decimal_mark
+from decomp.inputs.readers.table import Part, Table, distinct, shorten
+from decomp.inputs.readers.tables.encoding import decode
+from decomp.inputs.readers.tables.header import HEAD_ROWS, Header, find_header
+from decomp.inputs.readers.times.formats import is_clock, is_dated
+
+_HEAD_BYTES = 2_000_000
+_MOST_COLUMNS = 16_384  # as many as Excel has
+_WRAPPED = r'"(?=.*\d:\d\d.*,)([^"]|"")*";*'
+_ISO_TIME = r"\d{4}-\d\d-\d\d[T ]([01]\d|2[0-3]):\d\d(:\d\d)?"
+_FRACTION, _OFFSET = r"\.\d{1,6}", r"(Z|[-+]\d\d:?\d\d)"
+_TYPES = (
+    (re.compile(_ISO_TIME), pa.timestamp("s")),
+    (re.compile(_ISO_TIME + _OFFSET), pa.timestamp("s", "UTC")),
+    (re.compile(_ISO_TIME + _FRACTION), pa.timestamp("us")),
+    (re.compile(_ISO_TIME + _FRACTION + _OFFSET), pa.timestamp("us", "UTC")),
+    (re.compile(r"-?\d*\.?\d+([eE][-+]?\d+)?"), pa.float64()),
+)
+
+
+def read_delimited(raw: bytes, part: Part) -> Table:
+    # Plain ASCII goes to Arrow as it is: decoding it would take as long as parsing it.
+    raw = raw.removeprefix(codecs.BOM_UTF8)
+    if not raw.isascii() or b"\0" in raw or raw.endswith(b"\x1a"):
+        raw = decode(raw, str(part)).encode()
+    if re.match(rb"\s*(<[?!a-zA-Z]|\{|\[\s*\{)", raw[:1000]):
+        raise InputError(f"{part} holds HTML, XML or JSON, not a table. Download it as CSV.")
+    head = list(islice(re.finditer(rb"([^\r\n]*)(\r*\n|\r|$)", raw[:_HEAD_BYTES]), HEAD_ROWS))
+    lines = [line[1].decode(errors="ignore") for line in head]
+    if len(lines) > 2 and all(re.fullmatch(_WRAPPED, line) for line in lines[1:] if line):
+        # Excel, expecting another separator, took each line for one cell and quoted it.
+        unwrapped = re.sub(rb'(?m)^"(.*)";*\r?$', lambda m: m[1].replace(b'""', b'"'), raw)
+        if unwrapped != raw:
+            return read_delimited(unwrapped, part)
+    separator = _separator(lines)
+    if separator == " ":
+        # A date and its time of day stay together.
+        raw = re.sub(rb"(?m)^(sep=.*| +)| +(?=\r?$)", b"", raw)
+        raw = re.sub(rb" +(?![ ]|\d\d?:\d\d|[AaPp][Mm]\b)", b"\t", raw)
+        return read_delimited(b"sep=\t\n" + raw, part)
+    rows = [
+        [] if re.match(r'"?sep=.|```', line) else [c.strip() for c in _fields(line, separator)]
+        for line in lines
+    ]
+    header = find_header(rows)
+    if header is None:
+        state = "has no rows of data" if raw.strip() else "is empty"
+        raise InputError(f"{part} {state}. Download or export it again.")
+    data = [row for row in rows[header.body :] if any(row)]
+    width = Counter(map(len, data)).most_common(1)[0][0]
+    if width > _MOST_COLUMNS:
+        raise InputError(f"{part} has over {_MOST_COLUMNS:,} columns. Put one value on each row.")
+    names = header.names or [f"column {i + 1}" for i in range(width)]
+    if len(names) == width - 1 and header.dated and all(row[-1] for row in data):
+        names = _with_row_names(names, lines[header.body])
+    body = pa.py_buffer(raw)[head[header.body].start() :]
+    cells = [cell for row in data for cell in row[:64]]
+    decimal = decimal_mark(cells)
+    if decimal is None and separator == "," and not re.search(r"\d,\d", " ".join(cells)):
+        decimal = "."
+    columns = None
+    if not any(any(row[len(names) :]) for row in data):
+        text = [pa.large_string()] * width
+        guessed = [_type([row[i] for row in data if i < len(row)], decimal) for i in range(width)]
+        columns = _regular(body, separator, guessed, len(names)) if guessed != text else None
+        columns = columns or _regular(body, separator, text, len(names))
+    if columns is None:
+        columns = _ragged(body.to_pybytes().decode(), separator, len(names), header, part)
+    return Table(
+        tuple(names[: len(columns)]),
+        tuple(columns),
+        (part,),
+        "text" if header.names or header.dated else "array",
+        header.units,
+        decimal,
+    )
+
+
+def _separator(lines: list[str]) -> str:
+    if stated := re.match(r'"?sep=([ -~\t])', lines[0]):
+        return stated[1]
+    data = [re.sub(r'"[^"]*"', '""', line) for line in lines if re.search(r"\d", line)][-40:]
+    # A bar may be part of a name, as in ENTSO-E's BZN|DE-LU.
+    bars = "".join(data).count("|") >= "".join(data).count(",")
+    for separator in "\t;|," if bars else "\t;,|":
+        if 2 * sum(separator in line for line in data) > len(data):
+            # One column with decimal commas: its header, having no comma, gives it away.
+            single = "," not in lines[0] and re.search("[a-zA-Z]", lines[0])
+            if single and all(re.fullmatch(r"-?\d+(,\d+)?", line) for line in lines[1:] if line):
+                return ";"
+            return separator
+    if data and all(re.search(r"\S +[-+]?[\d.]+(e[-+]?\d+)? *$", line) for line in data):
+        return " "
+    return ","
+
+
+def _fields(line: str, separator: str) -> list[str]:
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:  # a field longer than the csv module takes
+        return [line]
+
+
+def _with_row_names(names: list[str], line: str) -> list[str]:
+    """R writes quoted row numbers, and no header above them."""
+    return ["", *names] if line.startswith('"1"') else names
+
+
+def _type(cells: list[str], decimal: str | None) -> pa.DataType:
+    """What Arrow may convert as it parses, to judge by the first rows."""
+    for pattern, kind in _TYPES:
+        if cells and all(map(pattern.fullmatch, cells)):
+            # Whole numbers may be labels, unless they are a signal resting at its limits.
+            measured = "." in "".join(cells) or set(cells) <= {"-1", "0", "1"}
+            if kind != pa.float64() or (measured and decimal == "."):
+                return kind
+    return pa.large_string()
+
+
+def _regular(
+    body: pa.Buffer, separator: str, types: list[pa.DataType], named: int
+) -> list[pa.Array] | None:
+    """The columns, if every row has the same fields, and each is of its type: the fast way."""
+    keys = [str(i) for i in range(len(types))]
+    converting = set(types) != {pa.large_string()}
+
+    def skip_remarks(row: pyarrow.csv.InvalidRow) -> str:
+        return "error" if re.search(r"\d", row.text) else "skip"
+
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(body),
+            # Arrow's threads are kept from calling Python, which can hang the interpreter's exit.
+            pyarrow.csv.ReadOptions(column_names=keys, use_threads=converting),
+            pyarrow.csv.ParseOptions(
+                delimiter=separator, invalid_row_handler=None if converting else skip_remarks
+            ),
+            pyarrow.csv.ConvertOptions(
+                column_types=dict(zip(keys, types, strict=True)), null_values=[""]
+            ),
+        )
+    except (pa.ArrowException, ValueError):
+        return None
+    columns = [column.combine_chunks() for column in table.columns]
+    if any(any(distinct(extra)[0]) for extra in columns[named:]):
+        return None
+    return columns[:named]
+
+
+def _ragged(body: str, separator: str, width: int, header: Header, part: Part) -> list[pa.Array]:
+    """Pad short rows. Refuse long ones, whose fields may be under the wrong names."""
+
+    def rows() -> Iterator[list[str]]:
+        reader = csv.reader(io.StringIO(body, None), delimiter=separator, skipinitialspace=True)
+        for row in reader:
+            spills = len(row) > width and "".join(row[width:]).strip()
+            if spills and (not header.dated or any(is_dated(c) or is_clock(c) for c in row)):
+                raise InputError(
+                    f"{part}, line {header.body + reader.line_num}, has {len(row)} fields where "
+                    f"the header has {width}: '{shorten(separator.join(row))}'. Put quotes "
+                    "around any number that holds a comma, or name every column."
+                )
+            if row:
+                yield row[:width] + [""] * (width - len(row))
+
+    chunks: list[list[pa.Array]] = []
+    source = rows()
+    while batch := list(islice(source, 50_000)):
+        chunks.append([pa.array(cells, pa.large_string()) for cells in zip(*batch, strict=True)])
+    return [pa.concat_arrays(column) for column in zip(*chunks, strict=True)]

@@ -1,0 +1,1 @@
+"""The second step: when each row of a table begins and ends."""

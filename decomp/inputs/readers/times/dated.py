@@ -1,0 +1,195 @@
+"""When each dated row begins and ends, in UTC. Times are milliseconds."""
+
+from dataclasses import dataclass, field
+from datetime import UTC, time, timedelta, tzinfo
+from typing import NamedTuple
+
+import numpy as np
+
+from decomp.base.arrays import Floats, Ints
+from decomp.base.errors import InputError
+from decomp.inputs.grid import Grid
+from decomp.inputs.readers.table import Rows, Table, row_numbers
+from decomp.inputs.readers.times.formats import DAY, HOUR, MINUTE, SECOND
+from decomp.inputs.readers.times.spacing import lengths, usual_step
+from decomp.inputs.readers.times.wall_clock import WallClock
+from decomp.inputs.readers.times.zones import (
+    Placed,
+    changes,
+    find_zone,
+    first_pass,
+    moment,
+    offset_at,
+    place,
+)
+
+
+class Remark(NamedTuple):
+    """A warning, or an error, that matters only if the horizon uses this stretch of time."""
+
+    begin: float
+    end: float
+    text: str
+    fatal: bool = False
+
+    @classmethod
+    def always(cls, text: str) -> "Remark":
+        return cls(-np.inf, np.inf, text)
+
+
+@dataclass
+class Timed:
+    rows: Rows  # of the table; one may come twice, or not at all
+    begin: Ints
+    end: Ints
+    remarks: list[Remark] = field(default_factory=list)
+
+
+def by_clock(clock: WallClock, rows: Rows, table: Table, values: Floats, grid: Grid) -> Timed:
+    """Place the rows of one scenario."""
+    stamps = clock.stamps
+    wall, offset = stamps.time[rows], stamps.offset[rows]
+    naive = np.isnan(offset)
+    remarks: list[Remark] = []
+    if not naive.any():
+        utc = wall - offset
+    else:
+        step = usual_step(wall) or grid.step_s * SECOND
+        local = rows if naive.all() else row_numbers(rows, table)[naive]
+        placed = _place(clock, local, table, values, step)
+        remarks = _judge(placed, clock, values[local])
+        _refuse_telltale_ends(wall, step, clock, grid)
+        utc = placed.utc
+        if not naive.all():
+            utc = wall - offset
+            utc[naive] = placed.utc
+        for change, once in placed.single:
+            rows = np.concatenate([row_numbers(rows, table), row_numbers(local, table)[once]])
+            utc = np.concatenate([utc, placed.utc[once] + change.before - change.after])
+        if (skipped := np.isnan(utc)).any():
+            rows, utc = row_numbers(rows, table)[~skipped], utc[~skipped]
+    if not len(utc):
+        raise InputError(f"{clock.place} holds only times that clocks skip. Set `timezone`.")
+
+    at = utc.astype(np.int64)
+    if clock.edge == "ending":
+        return Timed(rows, at - lengths(-at[::-1], grid.step_s * SECOND)[::-1], at, remarks)
+    length = lengths(at, grid.step_s * SECOND)
+    stated = stamps.length[rows]
+    if np.isfinite(stated).any():
+        # An end of 00:59 or 00:59:59 means the hour.
+        whole = np.ceil(stated / (5 * MINUTE)) * 5 * MINUTE
+        stated = np.where((whole - stated <= MINUTE) & (stated > MINUTE), whole, stated)
+        if naive.all() and (long := stated > HOUR).any():  # the clock may change within these
+            closing = (stamps.time[rows] + stated)[long]
+            near = changes(clock.zone, closing.min(), closing.max())
+            stated[long] = first_pass(closing, clock.zone, near) - at[long]
+        length = np.where(np.isnan(stated), length, stated).astype(np.int64)
+    elif length[0] >= DAY - HOUR:
+        zone = clock.zone if naive.any() else find_zone(grid.timezone)
+        _refuse_month_ends(at, clock, zone)
+        length, last = length.copy(), at.argmax()
+        length[last] = _by_calendar(at[last], length[last], zone)
+    return Timed(rows, at, at + length, remarks)
+
+
+def _place(clock: WallClock, rows: Rows, table: Table, values: Floats, step: int) -> Placed:
+    wall = clock.stamps.time[rows]
+    if step > HOUR:  # no row is skipped or repeated
+        return Placed(first_pass(wall, clock.zone, changes(clock.zone, wall.min(), wall.max())))
+    about = (np.isfinite(values[rows]), clock.stamps.repeated[rows], table.part[rows], clock.zone)
+    as_instants = place(wall, *about)
+    if clock.edge != "ending":
+        return as_instants
+    # The hour before spring's change ends at 02:00 for most markets, and at 03:00 by the clock.
+    as_labels = place(wall - step, *about)
+    as_labels.utc += step
+    return min(as_labels, as_instants, key=lambda placed: placed.faults)
+
+
+def _judge(placed: Placed, clock: WallClock, values: Floats) -> list[Remark]:
+    """Refuse rows that ignore the clock's changes, unless their zone is beyond doubt."""
+    zone, remarks = clock.zone, []
+    ignored = sorted([*placed.padded, *(change for change, _ in placed.single)])
+    if ignored and clock.zone_from != "key" and not placed.obeyed:
+        standard = min(ignored[0].before, ignored[0].after) / HOUR
+        finding = (
+            f"{clock.place} has 24 hours on {moment(ignored[0].at, zone):%Y-%m-%d}, when clocks "
+            f"change in {zone}"
+        )
+        if not clock.publisher.pads_days:
+            raise InputError(
+                f'{finding}, so its zone is in doubt. Set timezone = "UTC" if it is in UTC, '
+                f'timezone = "UTC{standard:+g}" if it keeps standard time all year, or '
+                f'timezone = "{zone}" if it is local time with 24 hours to every day.'
+            )
+        text = (
+            f"{finding}. It is read as local time; if it keeps standard time all year, "
+            f'set timezone = "UTC{standard:+g}"'
+        )
+        remarks += [Remark(c.at, c.at + 238 * DAY, text) for c in placed.padded]
+    for change in ignored:
+        day = f"{moment(change.at, zone):%Y-%m-%d}"
+        text = (
+            f"the values for the hour that clocks skip on {day} are dropped"
+            if change.after > change.before
+            else f"the hour that clocks repeat on {day} comes only once, and is used twice"
+        )
+        remarks.append(Remark(change.at - 1, change.at + HOUR, f"{clock.place}: {text}"))
+    for change in (*placed.reversed, *placed.shuffled):
+        shift = HOUR if clock.edge == "ending" else 0
+        hours = np.abs(placed.utc - shift / 2 - change.at + 1) <= HOUR + shift / 2
+        fatal = change in placed.shuffled
+        text = f"{clock.place}: the rows of {moment(change.at, zone):%Y-%m-%d} " + (
+            "are out of order, so the two passes through the repeated hour cannot be told apart. "
+            "Sort the rows by time, or name a column with UTC or offsets in `time`."
+            if fatal
+            else "run newest first, so the upper of the two repeated hours is taken as the later"
+        )
+        if len(np.unique(values[hours])) > 1:
+            remarks.append(Remark(change.at - HOUR, change.at + HOUR, text, fatal))
+    return remarks
+
+
+def _refuse_telltale_ends(wall: Floats, step: int, clock: WallClock, grid: Grid) -> None:
+    """Files hold whole days. If these do so only under another reading, ask which is meant."""
+    first, last = wall.min(), wall.max()
+    if step > HOUR or last - first < DAY - HOUR - step:
+        return
+    if clock.edge is None and first % DAY == step and last % DAY == 0:
+        raise InputError(
+            f"{clock.place} runs from {moment(first, UTC):%H:%M:%S} to midnight, so its times may "
+            'mark the end of each interval. Set stamp = "ending" or stamp = "beginning".'
+        )
+    zone = find_zone(grid.timezone)
+    ends = (first - step, last) if clock.edge == "ending" else (first, last + step)
+    as_local = all(end % DAY == 0 for end in ends)
+    as_utc = all((end + offset_at(end, zone)) % DAY == 0 for end in ends)
+    if (clock.zone_from == "horizon" and as_utc and not as_local) or (
+        clock.zone_from == "convention" and as_local and not as_utc
+    ):
+        raise InputError(
+            f"{clock.place} states no zone, and begins at {moment(first, UTC):%H:%M}: it may be in "
+            f'UTC or in local time. Set timezone = "UTC" or timezone = "{zone}".'
+        )
+
+
+def _refuse_month_ends(at: Ints, clock: WallClock, zone: tzinfo) -> None:
+    """pandas labels a month by its last day. Read as beginnings, each value would come late."""
+    dates = (moment(each, zone) + timedelta(hours=12) for each in at)
+    if clock.edge is None and all((date + timedelta(days=1)).day == 1 for date in dates):
+        raise InputError(
+            f"{clock.place} holds only last days of months. Date each value by the first day that "
+            'it covers, as .to_period() does, or set stamp = "beginning" if they are first days.'
+        )
+
+
+def _by_calendar(begin: int, length: int, zone: tzinfo) -> int:
+    """The length of the last of a series of days or months, which has no successor to show it."""
+    local = moment(begin, zone)
+    if local.time() != time():
+        return length
+    end = local + timedelta(days=round(length / DAY))
+    if length >= 27 * DAY and local.day == 1:
+        end = (end + timedelta(days=10)).replace(day=1)
+    return round(end.timestamp() * SECOND) - begin

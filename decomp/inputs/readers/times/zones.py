@@ -1,0 +1,181 @@
+"""From readings of a wall clock to UTC, through the clock's changes. Times are milliseconds."""
+
+import re
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from functools import cache
+from itertools import pairwise
+from math import isnan
+from typing import NamedTuple
+from zoneinfo import ZoneInfo, available_timezones
+
+import numpy as np
+
+from decomp.base.arrays import Bools, Floats, Ints
+from decomp.base.errors import InputError, nearest
+from decomp.inputs.readers.table import words
+from decomp.inputs.readers.times.formats import DAY, HOUR, SECOND, parse_offset
+
+_NAMED = {
+    "America/New_York": ("ept", "et", "est", "edt", "eastern"),
+    "America/Chicago": ("cpt", "ct", "cst", "cdt"),
+    "America/Denver": ("mpt", "mt", "mst", "mdt"),
+    "America/Los_Angeles": ("ppt", "pt", "pst", "pdt", "pacific"),
+    "Europe/Brussels": ("cet", "cest", "mez"),
+    "Europe/Athens": ("eet", "eest"),
+    "Europe/Lisbon": ("wet", "bst"),
+    "Australia/Brisbane": ("aest",),
+    "UTC": ("utc", "gmt"),
+}
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+class Change(NamedTuple):
+    at: int  # UTC
+    before: int  # offsets from UTC
+    after: int
+
+    @property
+    def hour(self) -> tuple[int, int]:
+        """The readings that the clock skips, or shows twice."""
+        return self.at + min(self.before, self.after), self.at + max(self.before, self.after)
+
+
+@dataclass
+class Placed:
+    """Rows on the UTC axis, and how they met each change of the clock."""
+
+    utc: Floats  # NaN in the hour that spring skips
+    obeyed: bool = False  # the rows skip or repeat an hour as the clock does
+    padded: list[Change] = field(default_factory=list)  # values in an hour that never was
+    single: list[tuple[Change, Ints]] = field(default_factory=list)  # one pass where two are due
+    reversed: list[Change] = field(default_factory=list)  # two passes, newest first
+    shuffled: list[Change] = field(default_factory=list)  # two passes, in no telling order
+
+    @property
+    def faults(self) -> int:
+        repeats = len(self.utc) - len(np.unique(self.utc, equal_nan=False))
+        return len(self.padded) + len(self.single) + repeats
+
+
+def find_zone(name: str) -> tzinfo:
+    """A zone by its IANA name, or a fixed offset such as UTC-5."""
+    if re.match(r"(?i)(utc|gmt)? ?[-+]\d", name) and not isnan(offset := parse_offset(name)):
+        return timezone(timedelta(milliseconds=offset))
+    try:
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        known = {zone.lower(): zone for zone in sorted(available_timezones())}
+    if spelt := known.get(name.strip().lower().replace(" ", "_")):
+        return ZoneInfo(spelt)
+    hint = nearest(name, known.values())
+    hint = hint if hint.endswith("?") else 'Use a name such as "America/New_York" or "UTC-5".'
+    raise InputError(f"`timezone` is '{name}', which is not a known zone. {hint}")
+
+
+def zone_in_header(caption: str) -> str | None:
+    if fixed := re.search(r"(?i)(utc|gmt) ?[-+]\d\d?(:\d\d)?", caption):
+        return fixed[0].upper()
+    for named in re.findall(r"[A-Z][a-z]+/[A-Z][A-Za-z_]+", caption):
+        if named in available_timezones():
+            return str(named)
+    every = words(caption)
+    # Two letters are a zone only at the end: "Date et heure" is not in New York.
+    found = {word for word in every if len(word) > 2} | set(every[-1:])
+    return next((zone for zone, short in _NAMED.items() if found & set(short)), None)
+
+
+def moment(utc: float, zone: tzinfo) -> datetime:
+    return (_EPOCH + timedelta(milliseconds=float(utc))).astimezone(zone)
+
+
+def show(utc: float, zone: tzinfo) -> str:
+    local = moment(utc, zone)
+    return f"{local:%Y-%m-%d %H:%M:%S %Z}" if local.second else f"{local:%Y-%m-%d %H:%M %Z}"
+
+
+def offset_at(utc: float, zone: tzinfo) -> int:
+    return round((moment(utc, zone).utcoffset() or timedelta()).total_seconds()) * SECOND
+
+
+def changes(zone: tzinfo, first: float, last: float) -> list[Change]:
+    """The changes of the clock from two days before one time to two days after another."""
+    low, high = first - 2 * DAY, last + 2 * DAY
+    years = range(moment(low, UTC).year, moment(high, UTC).year + 1)
+    return [c for year in years for c in _changes_in(year, zone) if low <= c.at <= high]
+
+
+def place(wall: Floats, filled: Bools, repeated: Bools, part: Ints, zone: tzinfo) -> Placed:
+    """Each reading's instant. `filled` rows hold a value; `repeated` ones carry a flag."""
+    near = changes(zone, wall.min(), wall.max())
+    placed = Placed(first_pass(wall, zone, near))
+    hours = [np.flatnonzero((c.hour[0] <= wall) & (wall < c.hour[1])) for c in near]
+    # A flag that is also set in July marks summer time, not the repeated hour.
+    flags_repeats = sum(repeated[inside].sum() for inside in hours) == np.count_nonzero(repeated)
+    for change, inside in zip(near, hours, strict=True):
+        low, high = change.hour
+        before = ((low - HOUR <= wall) & (wall < low) & filled).any()
+        spans = before and ((high <= wall) & (wall < high + HOUR) & filled).any()
+        if change.after > change.before:
+            placed.utc[inside] = np.nan
+            if filled[inside].any():
+                placed.padded.append(change)
+            else:
+                placed.obeyed |= bool(spans)
+            continue
+        if flags_repeats and repeated[inside].any():
+            second = inside[repeated[inside]]
+        else:
+            passes = [
+                _second_pass(wall, part == p, change, placed) for p in np.unique(part[inside])
+            ]
+            second = np.concatenate([inside[:0], *passes])
+        if len(second):
+            placed.obeyed = True
+        elif len(inside) and spans:
+            placed.single.append((change, inside))
+        elif not before and (wall >= high).any():
+            second = inside  # the data begins in the second pass
+        placed.utc[second] += change.before - change.after
+    return placed
+
+
+def first_pass(wall: Floats, zone: tzinfo, near: list[Change]) -> Floats:
+    """The earliest instant at which the clock shows each reading, or would have."""
+    utc = wall - (near[0].before if near else offset_at(wall[0], zone))
+    for change in near:
+        np.subtract(utc, change.after - change.before, out=utc, where=wall >= change.hour[1])
+    return utc
+
+
+def _second_pass(wall: Floats, in_file: Bools, change: Change, placed: Placed) -> Ints:
+    """The rows of one file that are in the later of two like hours, told by their order."""
+    low, high = change.hour
+    rows = np.flatnonzero(in_file & (low <= wall) & (wall < high))
+    once = np.unique(wall[rows], return_index=True)[1]
+    if len(once) == len(rows):
+        return rows[:0]
+    around = np.flatnonzero(in_file & (low - DAY / 2 < wall) & (wall < low + DAY / 2))
+    steps = np.diff(np.where(np.isin(around, rows), low, wall[around]))
+    if (steps < 0).any() and (steps > 0).any():
+        placed.shuffled.append(change)
+    elif (steps < 0).any():
+        placed.reversed.append(change)
+        rows = rows[::-1]
+        once = np.unique(wall[rows], return_index=True)[1]
+    back = np.flatnonzero(np.diff(wall[rows]) < 0)
+    return rows[back[0] + 1 :] if len(back) == 1 else np.delete(rows, once)
+
+
+@cache
+def _changes_in(year: int, zone: tzinfo) -> list[Change]:
+    start, end = (int(datetime(y, 1, 1, tzinfo=UTC).timestamp()) * SECOND for y in (year, year + 1))
+    found = []
+    for low, high in pairwise([*range(start, end, 7 * DAY), end]):
+        before, after = offset_at(low, zone), offset_at(high, zone)
+        if before != after:
+            while high - low > 1:
+                middle = (low + high) // 2
+                low, high = (middle, high) if offset_at(middle, zone) == before else (low, middle)
+            found.append(Change(high, before, after))
+    return found

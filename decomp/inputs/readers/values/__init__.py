@@ -1,0 +1,1 @@
+"""The third step: a table's numbers, laid on the horizon."""

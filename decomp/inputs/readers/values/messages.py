@@ -1,0 +1,107 @@
+"""Messages for data that reads well but does not make a series over the horizon."""
+
+from datetime import tzinfo
+
+import numpy as np
+
+from decomp.inputs.readers.numerals import holds_numbers
+from decomp.inputs.readers.source import Kind, Source
+from decomp.inputs.readers.table import Table, sample, shorten
+from decomp.inputs.readers.times.columns import names_time
+from decomp.inputs.readers.times.formats import MINUTE
+from decomp.inputs.readers.times.zones import show
+from decomp.inputs.readers.values.regrid import GapError
+from decomp.inputs.readers.values.selection import where_clause
+from decomp.inputs.readers.values.time_series import Column, Track
+
+
+def gap(column: Column, track: Track, error: GapError, source: Source, zone: tzinfo) -> str:
+    """Follows the name of the file and column."""
+    when = show(error.at, zone)
+    rows = track.during(error.at, error.at + 1)
+    if rows.start == rows.stop or np.isfinite(track.value[rows.start]):
+        finding, doubts = f"has no row for {when}", column.doubts
+    else:
+        table, index, row = column.locate(int(track.row[rows.start]))
+        cell, doubts = shorten(table.cell(index, row)), []
+        if source.divide_by and holds_numbers(table.columns[index].slice(row, 1)):
+            divisor = shorten(table.cell(table.find(source.divide_by, "divide_by"), row))
+            finding = (
+                f"has no finite ratio at {when}: it is {cell} over "
+                f"{divisor or 'an empty cell'} in '{source.divide_by}'"
+            )
+        else:
+            finding = f"has no number at {when}: the cell " + (
+                f"holds '{cell}'" if cell else "is empty"
+            )
+        if len(table.parts) > 1 or len(column.tables) > 1:
+            finding += f", in {table.parts[table.part[row]]}"
+    if error.fillable:
+        remedy = 'Mend the data, or set gaps = "interpolate".'
+    else:
+        known = np.isfinite(track.value)
+        begin, end = show(track.begin[known][0], zone), show(track.end[known][-1], zone)
+        remedy = f"Its values run from {begin} to {end}. " + (
+            "Mend the data there."
+            if source.repeat or rows.start < rows.stop
+            else "Move the horizon inside that, add data, or set repeat = true."
+        )
+    return " ".join([f"{finding}.", remedy, *dict.fromkeys(doubts)])
+
+
+def clash(column: Column, track: Track, which: int, kind: Kind, zone: tzinfo) -> str:
+    """Follows the name of the file and column."""
+    stretch, other_row = track.clashes[which]
+    table, index, row = column.locate(int(track.row[stretch]))
+    other, other_index, other_row = column.locate(int(other_row))
+    finding = (
+        f"has two values for {show(track.begin[stretch], zone)}: "
+        f"{shorten(table.cell(index, row))} and {shorten(other.cell(other_index, other_row))}"
+    )
+    one, two = table.parts[table.part[row]], other.parts[other.part[other_row]]
+    if one.file == two.file and one.sheet != two.sheet:
+        return f"{finding}, on the sheets '{one.sheet}' and '{two.sheet}'. Choose one with `sheet`."
+    if table is other and (label := _telling_column(table, index, row, other_row)) is not None:
+        name = table.names[label]
+        return (
+            f"{finding}. The rows differ in the column '{name}'; choose with "
+            f"{where_clause(name, table.cell(label, row))}."
+        )
+    if one != two:
+        return f"{finding}, in {one} and in {two}. Narrow `file` so that it takes only one of them."
+    if len(table.index) > 1 and any(
+        table.cell(i, row) != other.cell(i, other_row) for i in table.index if table is other
+    ):
+        return (
+            f"{finding}, so a level of its index is not understood. Name the levels, as in "
+            '.rename_axis(["scenario", "time"]) or .rename_axis(["date", "hour"]).'
+        )
+    crowded = len(track.clashes) > len(track.begin) / 2
+    if crowded and kind == "signal" and not (track.begin % MINUTE).any():
+        return (
+            f"{finding}. Its times have no seconds, which Excel drops on saving a CSV file. "
+            "Use the file as it was downloaded."
+        )
+    if crowded:
+        return (
+            f"{finding}, and most times are repeated like this. If a column tells the rows apart, "
+            "name it in `where` or `time`, or call it `scenario`."
+        )
+    return f"{finding}. Remove the wrong row; if clocks go back then, set `timezone`."
+
+
+def _telling_column(table: Table, values: int, row: int, other: int) -> int | None:
+    """A column of labels in which two rows differ."""
+    differing = [
+        i
+        for i, key in enumerate(table.keys)
+        if i != values
+        and key
+        and not names_time(key)
+        and table.cell(i, row) != table.cell(i, other)
+    ]
+    labels = [i for i in differing if not holds_numbers(sample(table.columns[i]))]
+    numbered = [
+        i for i in differing if table.keys[i].endswith(("id", "nbr", "version", "sequence"))
+    ]
+    return next(iter(labels + numbered), None)

@@ -1,0 +1,126 @@
+"""One scenario's values, laid on the horizon. Times are milliseconds."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from decomp.base.arrays import Bools, Floats, Ints
+from decomp.inputs.readers.table import check_size
+from decomp.inputs.readers.values.time_series import Track
+
+Window = tuple[int, int]
+
+
+class GapError(Exception):
+    def __init__(self, at: int, fillable: bool) -> None:
+        self.at, self.fillable = at, fillable
+
+
+class UnevenError(Exception):
+    def __init__(self, at: int) -> None:
+        self.at = at
+
+
+def windows(horizon: Window, cycle: Window | None) -> list[Window]:
+    """The stretches of the source that, end to end and over again, fill the horizon."""
+    if cycle is None:
+        return [horizon]
+    start, end = cycle
+    length = min(horizon[1] - horizon[0], end - start)
+    enter = start + (horizon[0] - start) % (end - start)
+    spans = [(enter, min(enter + length, end)), (start, start + length - (end - enter))]
+    return [(begin, end) for begin, end in spans if begin < end]
+
+
+@dataclass
+class Regridder:
+    windows: list[Window]
+    edges: Ints  # of the horizon's intervals
+    step: int  # of the source
+    interpolate: bool
+    filled: int = 0  # values interpolated so far
+    first_filled: int | None = None
+
+    def means(self, track: Track) -> Floats:
+        """The mean over each interval, weighting each value by how long it lasts."""
+        pieces = [self._pieces(track, window) for window in self.windows]
+        lengths, values = (np.concatenate(each) for each in zip(*pieces, strict=True))
+        edges = self.edges - self.edges[0]
+        cycles = -(-edges[-1] // lengths.sum())
+        check_size(cycles * len(values), "Repeating it")
+        ends = np.cumsum(np.tile(lengths, cycles))
+        cuts = np.union1d(ends[ends < edges[-1]], edges)
+        weighted = values[np.searchsorted(ends, cuts[:-1], "right") % len(values)]
+        weighted *= np.diff(cuts) / edges[1]
+        return np.add.reduceat(weighted, np.searchsorted(cuts, edges[:-1]))
+
+    def samples(self, track: Track) -> Floats:
+        """The samples of one pass through the windows."""
+        return np.concatenate([self._samples(track, window) for window in self.windows])
+
+    def _pieces(self, track: Track, window: Window) -> tuple[Ints, Floats]:
+        """The window cut wherever the value changes: each piece's length and value."""
+        rows = track.during(*window)
+        cuts = np.union1d(np.r_[track.begin[rows], track.end[rows]].clip(*window), window)
+        values = self._look_up(track, cuts[:-1])
+        if np.isfinite(values).all():
+            return np.diff(cuts), values
+        if self.interpolate:
+            # A long gap is filled at the source's own step, counted from the row before it.
+            check_size((window[1] - window[0]) // self.step, "Filling its gaps")
+            inner = [cuts]
+            for i in np.flatnonzero(~np.isfinite(values)):
+                origin = track.end[track.during(cuts[i], cuts[i]).start - 1]
+                inner.append(
+                    np.arange(cuts[i] + (origin - cuts[i]) % self.step, cuts[i + 1], self.step)
+                )
+            cuts = np.unique(np.concatenate(inner))
+            values = self._look_up(track, cuts[:-1])
+        missing = ~np.isfinite(values)
+        self._fill(track, values, missing, cuts[:-1][missing])
+        return np.diff(cuts), values
+
+    def _samples(self, track: Track, window: Window) -> Floats:
+        begin, step = window[0], self.step
+        count = window[1] // step - begin // step
+        rows = track.during(*window)
+        if (
+            0 < rows.stop - rows.start == count
+            and (track.begin[rows.start], track.end[rows.stop - 1]) == window
+            and (track.length[rows] == step).all()
+            and np.isfinite(track.value[rows]).all()
+        ):
+            return track.value[rows]
+        rows = track.during(begin - step, window[1] + step)
+        since = track.begin[rows] - begin // step * step
+        # Rows may sit a steady part of a step late, or wander a little either way.
+        late = since % step
+        steady = len(late) and (late == late[0]).all()
+        slots = (since + (0 if steady else step // 4)) // step
+        inside = slice(*np.searchsorted(slots, [0, count]))
+        slots = slots[inside]
+        if (crowded := np.flatnonzero(slots[1:] == slots[:-1])).size:
+            raise UnevenError(int(track.begin[rows][inside][crowded[0] + 1]))
+        values = np.full(count, np.nan)
+        values[slots] = track.value[rows][inside]
+        if (missing := ~np.isfinite(values)).any():
+            first = begin // step * step + (late[0] if steady else 0)
+            self._fill(track, values, missing, first + step * np.flatnonzero(missing))
+        return values
+
+    @staticmethod
+    def _look_up(track: Track, times: Ints) -> Floats:
+        rows = np.searchsorted(track.begin, times, "right") - 1
+        return np.where((rows >= 0) & (times < track.end[rows]), track.value[rows], np.nan)
+
+    def _fill(self, track: Track, values: Floats, missing: Bools, times: Ints) -> None:
+        known = np.isfinite(track.value)
+        begin = track.begin[known]
+        between = (begin[0] < times) & (times < begin[-1])
+        if not self.interpolate:
+            raise GapError(int(times[0]), bool(between[0]))
+        if not between.all():
+            raise GapError(int(times[between.argmin()]), False)
+        values[missing] = np.interp(times, begin, track.value[known])
+        self.filled += len(times)
+        self.first_filled = int(times[0]) if self.first_filled is None else self.first_filled

@@ -1,0 +1,196 @@
+"""A source's values in time order, before any horizon is laid over them."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from decomp.base import limits
+from decomp.base.arrays import Floats, Ints
+from decomp.base.errors import InputError
+from decomp.inputs.grid import Grid
+from decomp.inputs.readers.numerals import numbers
+from decomp.inputs.readers.source import Kind, Source
+from decomp.inputs.readers.table import Rows, Table, check_size, join, row_numbers, shorten
+from decomp.inputs.readers.times.columns import find_layout
+from decomp.inputs.readers.times.dated import Remark, Timed, by_clock
+from decomp.inputs.readers.times.formats import SECOND
+from decomp.inputs.readers.times.labels import dated_level
+from decomp.inputs.readers.times.spacing import commonest
+from decomp.inputs.readers.times.undated import place_undated
+from decomp.inputs.readers.times.wall_clock import read_wall_clock
+from decomp.inputs.readers.values.selection import (
+    refuse_several_nodes,
+    scenario_rows,
+    select_rows,
+    unit_factor,
+    value_column,
+)
+from decomp.inputs.readers.values.unused_keys import idle_keys
+
+
+@dataclass(frozen=True)
+class Track:
+    """One scenario: stretches of time that do not overlap, in milliseconds, and their values."""
+
+    begin: Ints
+    end: Ints
+    value: Floats
+    row: Ints  # counted through all the source's tables
+    clashes: Ints  # (clash, 2): the stretch, and another row that gives it a different value
+
+    @cached_property
+    def length(self) -> Ints:
+        return self.end - self.begin
+
+    def during(self, begin: int, end: int) -> slice:
+        first = int(np.searchsorted(self.end, begin, "right"))
+        return slice(first, max(first, int(np.searchsorted(self.begin, end))))
+
+
+@dataclass
+class Column:
+    """A source as read from its tables."""
+
+    tracks: dict[str | None, Track] = field(default_factory=dict)
+    tables: list[tuple[Table, int]] = field(default_factory=list)  # with the column of values
+    notes: list[str] = field(default_factory=list)
+    remarks: list[Remark] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)  # what might explain a gap
+    idle: list[dict[str, str]] = field(default_factory=list)  # by table: unused keys, and why
+
+    def locate(self, row: int) -> tuple[Table, int, int]:
+        """The table, column and row of a row counted through all the tables."""
+        for table, column in self.tables:
+            if row < len(table):
+                return table, column, row
+            row -= len(table)
+        raise IndexError(row)
+
+    @cached_property
+    def span(self) -> tuple[int, int] | None:
+        """From the first value to the end of the last."""
+        ends = []
+        for track in self.tracks.values():
+            filled = np.isfinite(track.value)
+            if filled.any():
+                ends += [track.begin[filled.argmax()], track.end[-1 - filled[::-1].argmax()]]
+        return (int(min(ends)), int(max(ends))) if ends else None
+
+
+def read_column(tables: list[Table], source: Source, grid: Grid, kind: Kind) -> Column:
+    check_size(sum(map(len, tables)), tables[0])
+    column = Column()
+    pieces: dict[str | None, list[tuple[Timed, Floats, int]]] = {}
+    selected = []
+    for table in select_rows(join(tables), source, column.notes):
+        before = sum(len(earlier) for earlier, _ in column.tables)
+        values, timed, rows = _read_table(table, source, grid, kind, column)
+        selected.append((table, rows))
+        for label, piece in timed.items():
+            pieces.setdefault(label, []).append((piece, values, before))
+            column.remarks += piece.remarks
+    refuse_several_nodes(selected)
+    column.remarks += [
+        Remark.always(f"{source.file or 'the data'}: `{key}` has no effect, as {why}")
+        for key, why in column.idle[0].items()
+        if all(key in others for others in column.idle)
+    ]
+    if None in pieces and len(pieces) > 1:
+        raise InputError(
+            f"only some files of {source.file} have a `scenario` column. Add it to all."
+        )
+    if len(pieces) > limits.SCENARIOS:
+        raise InputError(f"{source.file} has over {limits.SCENARIOS:,} scenarios. Use fewer.")
+    labels = list(pieces)
+    if all(label and label.isdecimal() for label in labels):
+        labels.sort(key=lambda label: (len(label or ""), label))
+    column.tracks = {label: _track(pieces[label]) for label in labels}
+    return column
+
+
+def _read_table(
+    table: Table, source: Source, grid: Grid, kind: Kind, column: Column
+) -> tuple[Floats, dict[str | None, Timed], Rows]:
+    notes = column.notes
+    layout = find_layout(table, source) if table.form != "array" else None
+    if layout is None and source.start is None and (level := dated_level(table)):
+        layout = find_layout(table, source.model_copy(update={"time": level}))
+    index = value_column(table, source, layout)
+    column.tables.append((table, index))
+    values = numbers(table, index, source.decimal)
+    filled = np.isfinite(values)
+    with np.errstate(all="ignore"):
+        if source.divide_by:
+            values = values / numbers(
+                table, table.find(source.divide_by, "divide_by"), source.decimal
+            )
+        if (factor := unit_factor(table, index, source, kind, notes)) != 1:
+            values = values * factor
+
+    if layout is None:
+        # Blank rows and footers after the last number are not values.
+        rows: Rows = slice(len(table))
+        if table.form in ("text", "workbook") and filled.any():
+            rows = slice(len(table) - filled[::-1].argmax())
+        column.idle.append(idle_keys(table, index, source, None, None))
+        timed = {
+            s: place_undated(row_numbers(r, table), table, source, grid, kind, notes)
+            for s, r in scenario_rows(table, rows, source).items()
+        }
+        _check_step(timed, source, str(table))
+        return values, timed, rows
+
+    clock = read_wall_clock(table, layout, source, grid, filled, notes)
+    if source.start is not None:
+        raise InputError(f"{clock.place} gives the times, so `start` has no use. Remove it.")
+    column.idle.append(idle_keys(table, index, source, layout, clock))
+    untimed = np.isnan(clock.stamps.time)
+    rows = np.flatnonzero(~untimed) if untimed.any() else slice(len(table))
+    if (lost := np.flatnonzero(untimed & filled)).size:
+        example = shorten(" ".join(table.cell(i, int(lost[0])) for i in layout.used))
+        text = f"rows with no readable time are left out: {lost.size:,}, such as '{example}'"
+        notes.append(text)
+        column.doubts.append(f"Note that {text}.")
+    if clock.zone_from in ("horizon", "convention") and np.isnan(clock.stamps.offset[rows]).any():
+        column.doubts.append(f"Times were read in {clock.zone}; if that is wrong, set `timezone`.")
+    groups = scenario_rows(table, rows, source).items()
+    timed = {s: by_clock(clock, r, table, values, grid) for s, r in groups}
+    _check_step(timed, source, clock.place)
+    return values, timed, rows
+
+
+def _check_step(timed: dict[str | None, Timed], source: Source, place: str) -> None:
+    for piece in timed.values() if source.step_s is not None else ():
+        step = commonest(piece.end - piece.begin)
+        if step != round((source.step_s or 0) * SECOND):
+            raise InputError(
+                f"{place} has a row every {step / SECOND:g} s, but `step_s` is "
+                f"{source.step_s:g}. Remove `step_s`, which is for values without times."
+            )
+
+
+def _track(pieces: list[tuple[Timed, Floats, int]]) -> Track:
+    each = [
+        (timed.begin, timed.end, values[timed.rows], _counted_from(before, timed.rows))
+        for timed, values, before in pieces
+    ]
+    begin, end, value, row = (
+        each[0] if len(each) == 1 else map(np.concatenate, zip(*each, strict=True))
+    )
+    clashes = np.empty((0, 2), np.int64)
+    if not (begin[1:] > begin[:-1]).all():
+        # Of rows with one time, a value comes before a blank, and only the first is kept.
+        order = np.lexsort((~np.isfinite(value), begin))
+        begin, end, value, row = begin[order], end[order], value[order], row[order]
+        first = np.r_[True, begin[1:] > begin[:-1]]
+        stretch = np.cumsum(first) - 1
+        differs = np.isfinite(value) & ~np.isclose(value, value[first][stretch], 1e-9, 0)
+        clashes = np.column_stack([stretch[differs], row[differs]])
+        begin, end, value, row = begin[first], end[first], value[first], row[first]
+    np.minimum(end[:-1], begin[1:], out=end[:-1])
+    return Track(begin, end, value, row, clashes)
+
+
+def _counted_from(first: int, rows: Rows) -> Ints:
+    return np.arange(first, first + rows.stop) if isinstance(rows, slice) else first + rows

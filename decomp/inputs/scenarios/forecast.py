@@ -1,0 +1,111 @@
+"""Scenarios as errors around a forecast.
+
+After Vejdan's dissertation, equations 16, 17 and 19: a price is its forecast times 1 + e, where e
+is normal, with a standard deviation that grows linearly with lead time.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from decomp.base.arrays import Floats
+from decomp.inputs.grid import Grid
+from decomp.inputs.scenarios.generator import Purpose, daily_normals, stream
+from decomp.inputs.scenarios.tape import Tape
+
+SIGNAL = "regulation.signal"
+# Each series has its own row of the draws, so adding or dropping a market leaves the others alone.
+# Saved results depend on these numbers.
+ROWS = {
+    "energy.price": 0,
+    "reserve.price": 1,
+    "regulation.price": 2,
+    "regulation.mileage_price": 3,
+    "regulation.price_up": 2,
+    "regulation.mileage_price_up": 3,
+    "regulation.price_down": 4,
+    "regulation.mileage_price_down": 5,
+    "regulation.mileage_ratio": 6,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class ForecastErrors:
+    grid: Grid
+    keys: tuple[str, ...]
+    draws_from: Mapping[str, Grid]
+    tapes: Mapping[str, Tape]
+    seed: int
+    error: float  # two standard deviations, as a fraction of the price
+    full_error_h: float  # the lead time at which the error stops growing
+    autocorrelation: float  # of errors one hour apart
+
+    def day(self, day: int, scenario: int, base: Mapping[str, Floats]) -> dict[str, Floats]:
+        span = self.grid.day(day)
+        intervals = span.stop - span.start
+        random = stream(self.seed, Purpose.DAY, scenario, day)
+        position = random.random_sample()
+        rows = 1 + max((ROWS[key] for key in self.keys if key != SIGNAL), default=0)
+        errors = random.standard_normal((rows, intervals))
+        if self.autocorrelation:
+            errors = self._correlated(errors, day, scenario)
+
+        errors *= self.error / 2
+        if span.start * self.grid.dt < self.full_error_h:
+            lead_h = np.arange(span.start, span.stop) * self.grid.dt
+            errors *= np.minimum(lead_h / self.full_error_h, 1)
+        factors = np.maximum(1 + errors, 0)  # no price changes its sign
+        return {
+            key: self._window(position, intervals)
+            if key == SIGNAL
+            else base[key] * factors[ROWS[key]]
+            for key in self.keys
+        }
+
+    def _correlated(self, noise: Floats, day: int, scenario: int) -> Floats:
+        """One day of a stationary AR(1) process that runs unbroken through the horizon.
+
+        The process is drawn at the ends of days first, at one number a day, and each day's noise
+        is then made to lead from its start to its end. So no day needs another's noise.
+        """
+        memory = self.autocorrelation**self.grid.dt
+        weights = _remembered(self.grid, memory, day)
+        midnights = range(day + 1 - len(weights), day + 2)
+        steps = daily_normals(self.seed, Purpose.MIDNIGHTS, scenario, midnights)[:, : len(noise)]
+        drivers = np.concatenate([(weights @ steps[:-1])[None], steps[-1:], noise.T])
+        return drivers.T @ _bridge(memory, noise.shape[1])
+
+    def _window(self, position: float, intervals: int) -> Floats:
+        """A day of the signal from any sample on, going round at the end."""
+        tape, pool = self.tapes[SIGNAL], self.draws_from[SIGNAL]
+        first, total = tape.first(pool) * tape.samples, pool.intervals * tape.samples
+        start, count = int(position * total), intervals * tape.samples
+        pieces = []
+        while count:
+            pieces.append(tape.stretch(first + start, min(count, total - start)))
+            start, count = 0, count - len(pieces[-1])
+        return (np.concatenate(pieces) if len(pieces) > 1 else pieces[0]).reshape(intervals, -1)
+
+
+@lru_cache(maxsize=1024)
+def _remembered(grid: Grid, memory: float, day: int) -> Floats:
+    """What is left, as `day` begins, of each midnight's step since the oldest that still counts."""
+    edges = grid.day_edges[: day + 1]
+    weights = memory ** (edges[-1] - edges)
+    weights[1:] *= np.sqrt(1 - memory ** (2 * np.diff(edges)))
+    return weights[np.argmax(weights > 1e-16) :]
+
+
+@lru_cache(maxsize=16)
+def _bridge(memory: float, intervals: int) -> Floats:
+    """The matrix from (state before the day, the day's step, white noise) to the day's path."""
+    lag = np.arange(intervals) - np.arange(intervals)[:, None]
+    response = np.triu(memory ** np.abs(lag)) * np.sqrt(1 - memory**2)
+    # Only the noise along `towards` moves the day's last value; the step takes its place.
+    towards = response[:, -1] / np.linalg.norm(response[:, -1])
+    step = towards @ response
+    return np.vstack(
+        [memory ** np.arange(1, intervals + 1), step, response - np.outer(towards, step)]
+    )

@@ -1,0 +1,82 @@
+"""A series in memory, from which any stretch can be cut without copying the rest."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from decomp.base.arrays import Floats
+from decomp.inputs.grid import Grid
+from decomp.inputs.readers.source import Reading
+
+
+@dataclass(frozen=True, eq=False)
+class Tape:
+    """The values of a reading, end to end. Of a series that repeats, one cycle is kept."""
+
+    values: Floats  # (scenario, sample)
+    grid: Grid
+    shape: tuple[int, ...]  # of one interval: (samples,) for a signal, else ()
+    account: Reading  # the reading, less its values
+
+    @classmethod
+    def record(cls, reading: Reading, grid: Grid, *, repeats: bool = False) -> Self:
+        values = reading.values.reshape(len(reading.values), -1)
+        if repeats and reading.span:
+            per_second = values.shape[1] / (grid.intervals * grid.step_s)
+            cycle = round((reading.span[1] - reading.span[0]) * per_second)
+            if cycle > 0 and np.array_equal(values[:, cycle:], values[:, :-cycle]):
+                values = values[:, :cycle].copy()
+        values = np.ascontiguousarray(values, dtype=np.float64)
+        values.flags.writeable = False  # callers get views, and derived cases share them
+        return cls(values, grid, reading.values.shape[2:], replace(reading, values=np.empty(0)))
+
+    @property
+    def samples(self) -> int:
+        return self.shape[0] if self.shape else 1
+
+    @cached_property
+    def rows(self) -> dict[str, int]:
+        """The row of each scenario; empty if the series is the same in all."""
+        return {name: row for row, name in enumerate(self.account.scenarios or ())}
+
+    def covers(self, grid: Grid) -> bool:
+        mine = self.grid
+        same_clock = (grid.timezone, grid.step_s) == (mine.timezone, mine.step_s)
+        return same_clock and 0 <= (grid.start - mine.start).days <= mine.days - grid.days
+
+    def first(self, grid: Grid) -> int:
+        """The interval of the tape at which a grid that it covers begins."""
+        return int(self.grid.day_edges[(grid.start - self.grid.start).days])
+
+    def stretch(self, sample: int, count: int, row: int = 0) -> Floats:
+        """`count` values from `sample` on: a view, unless the cycle ends among them."""
+        cycle = self.values[row]
+        sample %= len(cycle)
+        head = cycle[sample : sample + count]
+        if len(head) == count:
+            return head
+        rest = count - len(head)
+        return np.concatenate(
+            [head, cycle[:rest] if rest <= len(cycle) else np.resize(cycle, rest)]
+        )
+
+    def cut(self, interval: int, intervals: int, row: int = 0) -> Floats:
+        if not self.shape:
+            return self.stretch(interval, intervals, row)
+        return self.stretch(interval * self.samples, intervals * self.samples, row).reshape(
+            intervals, -1
+        )
+
+    def on(self, grid: Grid, row: int = 0) -> Floats:
+        """One scenario's values over a grid that the tape covers."""
+        return self.cut(self.first(grid), grid.intervals, row)
+
+    def reading(self, grid: Grid) -> Reading:
+        first, count = self.first(grid) * self.samples, grid.intervals * self.samples
+        if first + count <= self.values.shape[1]:
+            values = self.values[:, first : first + count]
+        else:
+            values = np.stack([self.stretch(first, count, row) for row in range(len(self.values))])
+        return replace(self.account, values=values.reshape(-1, grid.intervals, *self.shape))

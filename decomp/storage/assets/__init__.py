@@ -1,0 +1,1 @@
+"""The equipment of a plant. Each module has its keys and its physics."""

@@ -1,0 +1,60 @@
+"""Refuse what is not a case, not a result, or not the result of that case."""
+
+import os
+from typing import Any
+
+from decomp.base.errors import InputError
+from decomp.chain.chain import Chain
+from decomp.storage.case.case import Case
+
+
+def check_case(case: Any, user: str) -> None:
+    """`user` names the function that needs it."""
+    if isinstance(case, Case):
+        return
+    if isinstance(case, Chain):
+        given = "a Chain, whose model only decomp.solve and decomp.compare can use"
+        remedy = "Give the Case itself, which leaves out what the chain adds."
+    elif _is_result(getattr(case, "dataset", case)):
+        given, remedy = "a result", "Give the Case that was solved: decomp.load_case reads one."
+    else:
+        given, remedy = _kind(case), "Read a case file with decomp.load_case."
+    raise InputError(f"case: {user} needs a Case, and this is {given}. {remedy}")
+
+
+def dataset_of(result: Any, user: str) -> Any:
+    """The dataset of a `Result`, or that dataset itself."""
+    dataset = getattr(result, "dataset", result)
+    if not _is_result(dataset):
+        raise InputError(
+            f"result: {user} needs a result, and this is {_kind(result)}. "
+            "Give what decomp.solve or decomp.load_result returns."
+        )
+    return dataset
+
+
+def solved_from(case: Any, result: Any, user: str, otherwise: str = "solve the case itself") -> Any:
+    """The dataset of a result of this case. `otherwise` is a remedy that needs no such result."""
+    dataset = dataset_of(result, user)
+    if dataset.attrs.get("model") == "chain":
+        raise InputError(
+            f"The result is a chain's: it holds the chain's own variables, and not the schedule at "
+            f"every sample that {user} needs. Read them from its dataset, or {otherwise}."
+        )
+    check_case(case, user)
+    if dataset.attrs.get("fingerprint") != case.fingerprint:
+        raise InputError(
+            "The result was not solved from this case: a setting or the data differs. "
+            f"Give the case as it was, or {otherwise}."
+        )
+    return dataset
+
+
+def _is_result(dataset: Any) -> bool:
+    return hasattr(dataset, "data_vars") and "fingerprint" in dataset.attrs
+
+
+def _kind(given: Any) -> str:
+    if isinstance(given, str | os.PathLike):
+        return "a path"
+    return "a Chain" if isinstance(given, Chain) else f"of type {type(given).__name__}"

@@ -1,0 +1,249 @@
+"""The Case: what to optimise, with every input read and checked."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from operator import index
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from decomp.base.arrays import Bools, Floats
+from decomp.base.errors import InputError, nearest
+from decomp.inputs.fields import listed, refuse_unknown
+from decomp.inputs.months import Monthly
+from decomp.inputs.readers.source import Reading, Source
+from decomp.inputs.scenarios.generator import Generator
+from decomp.inputs.scenarios.tape import Tape
+from decomp.storage.case import record
+from decomp.storage.case.inputs import load
+from decomp.storage.case.periods import periods
+from decomp.storage.case.scenarios import Roster
+from decomp.storage.case.schema import Settings, Storage
+from decomp.storage.case.series import kind, put
+from decomp.storage.case.unused_keys import idle_settings
+from decomp.storage.case.validation import unpacked, validate
+
+Keys = Mapping[str, Any] | None
+
+# These abbreviations are also IANA names, of zones whose clocks never change.
+_SUMMER_TIME_ZONES = {"EST": "America/New_York", "MST": "America/Denver"}
+
+
+class Case:
+    """Markets, storage units and scenarios over a horizon. It does not change once made.
+
+    The arguments are the tables of a case file. A series may also be a pandas or xarray object,
+    an array, or a table with `data` in place of `file`. Files are found from the working folder.
+    """
+
+    def __init__(
+        self,
+        *,
+        horizon: Keys = None,
+        storage: Sequence[Mapping[str, Any] | Storage] | None = None,
+        model: Keys = None,
+        energy: Keys = None,
+        regulation: Keys = None,
+        reserve: Keys = None,
+        capacity: Keys = None,
+        scenarios: Keys = None,
+        finance: Keys = None,
+        **others: Any,
+    ) -> None:
+        tables = {"horizon": horizon, "storage": storage, "model": model, "finance": finance}
+        markets = {"energy": energy, "regulation": regulation, "reserve": reserve}
+        tables |= markets | {"capacity": capacity, "scenarios": scenarios} | others
+        self._load(validate(tables), Path.cwd(), None, None)
+
+    @classmethod
+    def _from_tables(cls, tables: Mapping[str, Any], folder: Path) -> "Case":
+        return cls.__new__(cls)._load(validate(tables), folder, None, None)
+
+    def _derive(self, settings: Settings, chosen: Roster | None, kept: Generator | None) -> "Case":
+        return Case.__new__(Case)._load(settings, self._folder, chosen, kept)
+
+    def _load(
+        self, settings: Settings, folder: Path, chosen: Roster | None, kept: Generator | None
+    ) -> "Case":
+        sales = periods(settings.capacity, settings.horizon.grid)
+        if settings.capacity and isinstance(given := settings.capacity.price, Monthly):
+            settings = put(settings, ["capacity", "price"], given.showing(sales.prices.tolist()))
+        settings, inputs = load(settings, folder, chosen, kept)
+        self._settings, self._inputs, self._folder, self._chosen = settings, inputs, folder, chosen
+        tapes = {key: tape for key, tape in inputs.series.items() if isinstance(tape, Tape)}
+
+        self.grid = inputs.grid
+        self.model = settings.model
+        self.energy = settings.energy
+        self.regulation = settings.regulation
+        self.reserve = settings.reserve
+        self.capacity = settings.capacity
+        self.storage = settings.storage
+        self.scenarios = settings.scenarios
+        self.finance = settings.finance
+        self.scenario_names = inputs.roster.names
+        self.probabilities = inputs.roster.probabilities
+        self.period_names = sales.names
+        self.periods = sales.of_day
+        self.capacity_prices = sales.prices
+        self.samples = max((tape.samples for tape in tapes.values()), default=1)
+
+        warnings = [text for tape in tapes.values() for text in tape.account.warnings]
+        if not (self.energy or self.regulation or self.reserve or self.capacity):
+            warnings.append("The case has no market. Add a table such as [energy].")
+        elif inputs.generator and not inputs.generator.keys:
+            warnings.append("scenarios: no series varies, so all scenarios are the same.")
+        warnings += idle_settings(settings, inputs)
+        if local := _SUMMER_TIME_ZONES.get(zone := self.grid.timezone):
+            warnings.append(
+                f"horizon.timezone: {zone} has no summer time. "
+                f'If your market keeps it, write "{local}".'
+            )
+        self.warnings = (*dict.fromkeys(warnings), *sales.warnings)
+        return self
+
+    def __repr__(self) -> str:
+        markets = [m for m in ("energy", "regulation", "reserve", "capacity") if getattr(self, m)]
+        return (
+            f"Case(start={self.grid.start}, days={self.grid.days}, units={len(self.storage)}, "
+            f"scenarios={len(self.scenario_names)}, markets={markets})"
+        )
+
+    @cached_property
+    def capacity_hours(self) -> Bools:
+        """Whether capacity is due, by interval."""
+        return np.isin(
+            np.floor(self.grid.clock + 1e-9), self.capacity.hours if self.capacity else ()
+        )
+
+    @property
+    def readings(self) -> dict[str, Reading]:
+        """How each series that is not a number was read, before scenarios were generated."""
+        return {
+            key: tape.reading(self._inputs.grid_of(key))
+            for key, tape in self._inputs.series.items()
+            if isinstance(tape, Tape)
+        }
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """SHA-256 of all that decides the optimum, whatever files it came from."""
+        return record.fingerprint(self._settings, self._inputs, self.capacity_prices.tolist())
+
+    def resolved(self) -> dict[str, Any]:
+        """The settings with their defaults, ready for JSON. A series appears as its source."""
+        settings: dict[str, Any] = record.describe(self._settings)
+        if self._chosen:
+            shares = zip(self.scenario_names, self.probabilities.tolist(), strict=True)
+            settings["selected_scenarios"] = dict(shares)
+        return settings
+
+    def day(self, day: int, scenario: int) -> dict[str, Floats]:
+        """Every series of one day, by dotted key. The arrays may be shared: do not change them."""
+        return self._inputs.day(day, scenario)
+
+    def series(self, key: str, scenario: int = 0) -> Floats:
+        """One series over the whole horizon."""
+        if key not in self._inputs.series:
+            raise InputError(f"The case has no series {key!r}. {nearest(key, self._inputs.series)}")
+        return np.concatenate([self.day(day, scenario)[key] for day in range(self.grid.days)])
+
+    def replace(self, **tables: Any) -> "Case":
+        """A case with some tables changed: a dict is merged in, and None drops a table or key.
+
+        `storage` replaces the list of units. Files are read only for series or days that are new.
+        """
+        merged, changes = unpacked(self._settings), unpacked(tables)
+        _refuse_unknown_resets(changes, merged)
+        if self.scenarios and (keys := changes.get("scenarios")) and isinstance(keys, dict):
+            merged["scenarios"] = self.scenarios.carried_over(keys)
+        if "capacity" in changes and changes["capacity"] is None:
+            merged["storage"] = [unit | {"capacity_mw": None} for unit in merged["storage"]]
+        for name, change in changes.items():
+            old = merged.get(name)
+            both = isinstance(old, dict) and isinstance(change, dict)
+            merged[name] = old | change if both else change
+        settings = validate(merged)
+
+        return self._derive(
+            settings,
+            self._chosen if "scenarios" not in tables else None,
+            self._inputs.generator if settings.horizon == self._settings.horizon else None,
+        )
+
+    def select(
+        self, scenarios: Iterable[int] | None = None, days: Iterable[int] | None = None
+    ) -> "Case":
+        """The case of some scenarios and consecutive days, with exactly the data they have here.
+
+        Probabilities are scaled to add up to 1. Units and capacity prices stay as they are.
+        """
+        settings, chosen = self._settings, self._chosen
+        if scenarios is not None:
+            picked = _indices(scenarios, len(self.scenario_names), "scenarios")
+            chosen = self._inputs.roster.select(picked)
+        if days is not None:
+            run = _indices(days, self.grid.days, "days")
+            if run != list(range(run[0], run[0] + len(run))):
+                raise InputError("days: they are not consecutive. Give a range, as in range(2, 5).")
+            settings = put(settings, ["horizon", "start"], self.grid.dates[run[0]])
+            settings = put(settings, ["horizon", "days"], len(run))
+            if self.capacity and isinstance(prices := self.capacity.price, tuple):
+                first, last = self.periods[run[0]], self.periods[run[-1]]
+                part = prices[first : last + 1]
+                if isinstance(prices, Monthly) and self.capacity.period == "month":
+                    part = Monthly.named(part, self.period_names[first : last + 1])
+                settings = put(settings, ["capacity", "price"], part)
+        return self._derive(settings, chosen, self._inputs.generator)
+
+    def mean(self) -> "Case":
+        """One scenario of expected values, with the first one's signal: a mean would be flat."""
+        first = {key: self.series(key, 0) for key in self._varying()}
+        # Summed as departures from the first scenario, so that what all share stays exact.
+        shifts = {key: np.zeros(self.grid.intervals) for key in first if kind(key) != "signal"}
+        for day in range(self.grid.days):
+            span = self.grid.day(day)
+            for scenario, share in enumerate(self.probabilities):
+                values = self.day(day, scenario)
+                for key, shift in shifts.items():
+                    shift[span] += share * (values[key] - first[key][span])
+
+        settings = put(self._settings, ["scenarios"], None)
+        for key in first:
+            origin = "the mean of the scenarios" if key in shifts else "the first scenario"
+            series = first[key] + shifts.get(key, 0.0)
+            tape = Tape.record(Reading(series[None], origin=origin), self.grid)
+            settings = put(settings, key.split("."), Source(data=tape))
+        return self._derive(settings, None, None)
+
+    def _varying(self) -> list[str]:
+        generated = self._inputs.generator.keys if self._inputs.generator else ()
+        return [
+            key
+            for key, series in self._inputs.series.items()
+            if key in generated or (isinstance(series, Tape) and series.account.scenarios)
+        ]
+
+
+def _refuse_unknown_resets(changes: dict[str, Any], tables: dict[str, Any], at: str = "") -> None:
+    """Validation takes None for a key left out, so it would pass a misspelt one."""
+    for key, change in changes.items():
+        if change is None:
+            try:
+                refuse_unknown([key], list(tables))
+            except ValueError as error:
+                raise InputError(f"{at}{error}") from None
+        elif isinstance(change, dict) and isinstance(tables.get(key), dict):
+            _refuse_unknown_resets(change, tables[key], f"{key}: ")
+
+
+def _indices(given: Iterable[int], count: int, name: str) -> list[int]:
+    try:
+        # True would pass for 1, so a mask would pick the wrong ones.
+        indices = [-1 if isinstance(entry, bool) else index(entry) for entry in listed(given)]
+    except (TypeError, ValueError):
+        indices = []
+    if not indices or len(set(indices)) < len(indices) or min(indices) < 0 or max(indices) >= count:
+        raise InputError(f"{name}: give a list of different numbers from 0 to {count - 1}.")
+    return indices

@@ -1,0 +1,126 @@
+"""From the [scenarios] table to a generator: what varies, and what it is drawn from."""
+
+import re
+from collections.abc import Mapping
+from datetime import datetime, timedelta
+from zoneinfo import ZoneInfo
+
+from decomp.base import limits
+from decomp.base.errors import InputError, nearest
+from decomp.inputs.grid import Grid
+from decomp.inputs.readers.source import Source
+from decomp.inputs.scenarios.forecast import ROWS, SIGNAL, ForecastErrors
+from decomp.inputs.scenarios.generator import Generator
+from decomp.inputs.scenarios.kde import kernel_pool
+from decomp.inputs.scenarios.resample import ResampledDays, historical_pool, ordinary_days
+from decomp.inputs.scenarios.tape import Tape
+from decomp.storage.case.scenarios import Scenarios
+from decomp.storage.case.schema import check_days
+from decomp.storage.case.series import Loader, kind
+
+_MARKET_SERIES = (*ROWS, SIGNAL)
+_SITE_LIMIT = re.compile(r"(storage\.\d+\.site)\.(min|max)_mw")
+
+
+def varied(table: Scenarios, sources: Mapping[str, float | Source]) -> list[str]:
+    """The keys of the series that differ between generated scenarios."""
+    if table.count is None:
+        return []
+    from_history = table.method != "forecast"
+    for key in table.vary or ():
+        if key not in _MARKET_SERIES and not _SITE_LIMIT.fullmatch(key):
+            raise InputError(f"scenarios.vary: no series {key!r}. {nearest(key, sources)}")
+        if key not in _MARKET_SERIES and not from_history:
+            raise InputError(
+                f"scenarios.vary: forecast errors could make the limits of {key} cross. "
+                'Remove it, or set method = "resample".'
+            )
+    usual = [key for key in _MARKET_SERIES if from_history or kind(key) != "ratio"]
+    keys = [
+        key
+        for key, source in sources.items()
+        if key in (usual if table.vary is None else table.vary)
+        # A number has no history to draw from, but it can be forecast wrongly.
+        and (isinstance(source, Source) or not (from_history or key == SIGNAL))
+    ]
+    for site in {found[1] for key in keys if (found := _SITE_LIMIT.fullmatch(key))}:
+        for key in (f"{site}.min_mw", f"{site}.max_mw"):
+            if key not in keys and isinstance(sources.get(key), Source):
+                raise InputError(f"scenarios.vary: a site's limits vary together. Add {key!r}.")
+    return keys
+
+
+def history(
+    table: Scenarios, sources: Mapping[str, Source], grid: Grid, loader: Loader
+) -> Grid | None:
+    """The days to draw from: as given, or else the whole days that all the sources cover."""
+    if table.method == "forecast" or not sources:
+        return None
+    start, days = table.history_start, table.history_days
+    if start is None or days is None:
+        finite = {key: s for key, s in sources.items() if not s.repeat} or sources
+        spans = [span for key, s in finite.items() if (span := loader.extent(key, s, grid))]
+        begins, ends = zip(*spans or [(grid.midnights[0], grid.midnights[-1])], strict=True)
+        zone = ZoneInfo(grid.timezone)
+        start = start or datetime.fromtimestamp(max(begins) - 1, zone).date() + timedelta(days=1)
+        days = days or (datetime.fromtimestamp(min(ends), zone).date() - start).days
+    if days > limits.DAYS:
+        raise InputError(
+            f"scenarios: a history of {days:,} days is above the limit of {limits.DAYS:,}. "
+            "Choose a part with history_start and history_days."
+        )
+    past = Grid(start, max(days, 0), grid.timezone, grid.interval_minutes)
+    check_days(past)
+    needed = max(2, table.patterns or 0)
+    if (usable := len(ordinary_days(past))) < needed:
+        raise InputError(
+            f"scenarios: the history needs {needed} whole days, and from {start} there are "
+            f"{usable} in all of {', '.join(sources)}. Give more data, set repeat = true on a "
+            "short series, or leave it out of scenarios.vary."
+        )
+    return past
+
+
+def read_history(key: str, source: Source, history: Grid, loader: Loader) -> Tape:
+    try:
+        return loader.tape(key, source, history)
+    except InputError as error:
+        raise InputError(
+            f"{error} This series is read over the history, {history.dates[0]} to "
+            f"{history.dates[-1]}: see history_start, history_days and vary in [scenarios]."
+        ) from None
+
+
+def build(
+    table: Scenarios,
+    series: Mapping[str, float | Tape],
+    grid: Grid,
+    history: Grid | None,
+    previous: Generator | None,
+) -> Generator | None:
+    """The generator of the varied `series`. That of a derived case draws as `previous` did."""
+    if table.count is None:
+        return None
+    keys, horizon = tuple(series), previous.grid if previous else grid
+    tapes = {key: tape for key, tape in series.items() if isinstance(tape, Tape)}
+    if history is None:
+        signal = {key: tape for key, tape in tapes.items() if key == SIGNAL}
+        pools = {key: horizon if tape.covers(horizon) else grid for key, tape in signal.items()}
+        errors = table.error, table.full_error_h, table.autocorrelation
+        return ForecastErrors(horizon, keys, pools, signal, table.seed, *errors)
+
+    prices = {key: tape for key, tape in tapes.items() if kind(key) == "price"}
+    recipe = table.seed, table.patterns, table.days_per_pattern
+    if table.method == "resample" or not prices:
+        pool = historical_pool(history)
+    elif (
+        isinstance(previous, ResampledDays)
+        and (previous.history, previous.pool.recipe) == (history, recipe)
+        and all(previous.tapes.get(key) is tape for key, tape in prices.items())
+    ):
+        # The prices were fitted together. Keep the fit, so that dropping one leaves the others.
+        pool = previous.pool
+        tapes = {key: previous.tapes[key] for key in pool.made} | tapes
+    else:
+        pool = kernel_pool(prices, history, *recipe)
+    return ResampledDays(horizon, keys, history, tapes, table.seed, pool)

@@ -1,0 +1,121 @@
+"""The numbers of a case: any series, for any day of any scenario."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from decomp.base import limits
+from decomp.base.arrays import Floats
+from decomp.base.errors import InputError
+from decomp.inputs.grid import Grid
+from decomp.inputs.readers.source import Source
+from decomp.inputs.scenarios.generator import Generator
+from decomp.inputs.scenarios.tape import Tape
+from decomp.storage.case import generation, series
+from decomp.storage.case.scenarios import Roster, Scenarios, roster
+from decomp.storage.case.schema import Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    grid: Grid
+    series: dict[str, float | Tape]
+    roster: Roster
+    generator: Generator | None
+
+    def day(self, day: int, scenario: int) -> dict[str, Floats]:
+        if not (0 <= day < self.grid.days and 0 <= scenario < len(self.roster.names)):
+            raise IndexError(
+                f"There is no day {day} of scenario {scenario}: the case has {self.grid.days} "
+                f"days and {len(self.roster.names)} scenarios, counted from 0."
+            )
+        span = self.grid.day(day)
+        intervals, name = span.stop - span.start, self.roster.names[scenario]
+        values = {key: constant[:intervals] for key, constant in self._constants.items()}
+        for key, (tape, first, rows) in self._given.items():
+            values[key] = tape.cut(first + span.start, intervals, rows[name] if rows else 0)
+        if self.generator is None:
+            return values
+        # A selection of days keeps the draws of the case it came from.
+        day += (self.grid.start - self.generator.grid.start).days
+        return values | self.generator.day(day, int(name), values)
+
+    def grid_of(self, key: str) -> Grid:
+        """The days from which a series' values come: the horizon, or the generator's history."""
+        return self.generator.draws_from.get(key, self.grid) if self.generator else self.grid
+
+    @cached_property
+    def _constants(self) -> dict[str, Floats]:
+        longest = int(np.diff(self.grid.day_edges).max())
+        constants = {
+            key: np.full((longest, 1) if series.kind(key) == "signal" else longest, value)
+            for key, value in self.series.items()
+            if not isinstance(value, Tape)
+        }
+        for constant in constants.values():
+            constant.flags.writeable = False
+        return constants
+
+    @cached_property
+    def _given(self) -> dict[str, tuple[Tape, int, dict[str, int]]]:
+        """The tapes that lie along the horizon: where it begins, and each scenario's row."""
+        drawn = self.generator.draws_from if self.generator else {}
+        return {
+            key: (tape, tape.first(self.grid), {} if self.generator else tape.rows)
+            for key, tape in self.series.items()
+            if isinstance(tape, Tape) and key not in drawn
+        }
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if not key.startswith("_")}
+
+
+def load(
+    settings: Settings, folder: Path, chosen: Roster | None, previous: Generator | None
+) -> tuple[Settings, Inputs]:
+    """Read the series. The settings come back holding Tapes in place of the user's objects.
+
+    A derived case passes the selection of scenarios and the generator that it should keep.
+    """
+    grid, table = settings.horizon.grid, settings.scenarios or Scenarios()
+    check_size(len(chosen.names) if chosen else table.count or 1, len(settings.storage), grid)
+    loader, sources = series.Loader(folder), series.find(settings)
+    varied = generation.varied(table, sources)
+    drawn = {key: source for key in varied if isinstance(source := sources[key], Source)}
+    history = generation.history(table, drawn, grid, loader)
+    if history:  # so that derived cases keep it
+        settings = series.put(settings, ["scenarios", "history_start"], history.start)
+        settings = series.put(settings, ["scenarios", "history_days"], history.days)
+
+    found: dict[str, float | Tape] = {}
+    for key, source in sources.items():
+        if not isinstance(source, Source):
+            found[key] = source
+            continue
+        if history and key in varied:
+            tape = generation.read_history(key, source, history, loader)
+        else:
+            tape = loader.tape(key, source, grid)
+        series.check_values(key, tape)
+        found[key] = tape
+        settings = series.put(settings, key.split("."), source.model_copy(update={"data": tape}))
+
+    scenarios = roster(table, {k: v for k, v in found.items() if isinstance(v, Tape)}, chosen)
+    check_size(len(scenarios.names), len(settings.storage), grid)
+    generator = generation.build(table, {k: found[k] for k in varied}, grid, history, previous)
+    for index in range(len(settings.storage)):
+        site = f"storage.{index}.site"
+        resampled = history is not None and any(key.startswith(site) for key in varied)
+        series.check_site(site, found, history if history and resampled else grid)
+    return settings, Inputs(grid, found, scenarios, generator)
+
+
+def check_size(scenarios: int, units: int, grid: Grid) -> None:
+    if (size := scenarios * units * grid.intervals) > limits.DECISIONS:
+        raise InputError(
+            f"{scenarios:,} scenarios x {units} units x {grid.intervals:,} intervals make "
+            f"{size:,}, above the limit of {limits.DECISIONS:,}. Use fewer of one of them."
+        )

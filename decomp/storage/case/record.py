@@ -1,0 +1,96 @@
+"""What a result keeps of its case: the settings in full, and a hash of all that matters."""
+
+import hashlib
+import json
+from datetime import date
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel
+
+from decomp.inputs.grid import Grid
+from decomp.inputs.readers.source import Source
+from decomp.inputs.scenarios.tape import Tape
+from decomp.storage.case.inputs import Inputs
+from decomp.storage.case.scenarios import Scenarios
+from decomp.storage.case.schema import Settings
+from decomp.storage.case.series import KINDS
+
+# Labels, and what is hashed by value further down.
+_UNHASHED = {"version", "finance", "name", "probabilities", "count", "vary"}
+_UNHASHED |= {"history_start", "history_days"}
+# Series at their defaults are left out like other keys, so a later release may add more.
+_DEFAULT_SERIES = {"mileage_price": 0, "mileage_price_up": 0, "mileage_price_down": 0}
+_DEFAULT_SERIES |= {"mileage_ratio": 1}
+
+
+def describe(value: Any) -> Any:
+    """Settings as JSON holds them. Absent keys, and those without effect, are left out."""
+    if isinstance(value, Source):
+        table = value.model_dump(mode="json", exclude_defaults=True)
+        return table if value.file else table | {"data": value.data.account.origin}
+    if isinstance(value, BaseModel):
+        unused = value.unused if isinstance(value, Scenarios) else ()
+        return {k: describe(v) for k, v in value if v is not None and k not in unused}
+    if isinstance(value, dict):
+        return {key: describe(entry) for key, entry in value.items()}
+    if isinstance(value, tuple | list):
+        return [describe(entry) for entry in value]
+    return value.isoformat() if isinstance(value, date) else value
+
+
+def fingerprint(settings: Settings, inputs: Inputs, capacity_prices: list[float]) -> str:
+    names, generator = inputs.roster.names, inputs.generator
+    record: dict[str, Any] = _departures(settings) | {
+        "capacity_prices": capacity_prices,
+        "probabilities": [f"{share:.12g}" for share in inputs.roster.probabilities],
+        "series": {},
+    }
+    for key, series in inputs.series.items():
+        if isinstance(series, Tape):
+            own = [series.rows[name] for name in names] if series.rows and not generator else [0]
+            rows = [_digest(series, inputs.grid_of(key), row) for row in own]
+        else:
+            rows = [series]
+        if set(rows) != {_DEFAULT_SERIES.get(key.rpartition(".")[2])}:
+            record["series"][key] = rows[0] if len(set(rows)) == 1 else rows
+    if generator:
+        record["generator"] = {
+            "scenarios": names,
+            "start": generator.grid.start.isoformat(),
+            "keys": sorted(generator.keys),
+            "tapes": {
+                key: [grid.start.isoformat(), grid.days, _digest(generator.tapes[key], grid, 0)]
+                for key, grid in generator.draws_from.items()
+            },
+        }
+    return hashlib.sha256(json.dumps(record, sort_keys=True).encode()).hexdigest()
+
+
+def _departures(table: BaseModel) -> dict[str, Any]:
+    """The scalar settings that differ from their defaults."""
+    record: dict[str, Any] = {}
+    for key, field in type(table).model_fields.items():
+        value = getattr(table, key)
+        if key in _UNHASHED or key in KINDS or value == field.default:
+            continue
+        if key == "storage":
+            record[key] = [_departures(unit) for unit in value]
+        elif not isinstance(value, BaseModel):
+            record[key] = describe(value)
+        elif inner := _departures(value):
+            record[key] = inner
+    return record
+
+
+def _digest(tape: Tape, grid: Grid, row: int) -> float | str:
+    """A hash of one scenario's values or, where they are all the same, that number."""
+    digest, first = hashlib.sha256(), tape.first(grid)
+    level = float(tape.cut(first, 1, row).flat[0]) + 0.0
+    constant = tape.samples == 1
+    step = max(1, 2**20 // tape.samples)
+    for start in range(0, grid.intervals, step):
+        values = tape.cut(first + start, min(step, grid.intervals - start), row)
+        constant = constant and bool((values == level).all())
+        digest.update(np.ascontiguousarray(values + 0.0, dtype="<f8").data)  # -0.0 becomes 0.0
+    return level if constant else digest.hexdigest()

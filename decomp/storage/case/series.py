@@ -1,0 +1,153 @@
+"""Find the series in a case's settings, put them on a grid and check their values."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import datetime
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from decomp.base.arrays import Bools
+from decomp.base.errors import InputError
+from decomp.inputs.arrays import is_bare_array, read_array
+from decomp.inputs.fields import LARGEST
+from decomp.inputs.grid import Grid
+from decomp.inputs.readers.source import Kind, Source
+from decomp.inputs.scenarios.tape import Tape
+from decomp.storage.case.schema import Settings
+
+if TYPE_CHECKING:
+    from decomp.inputs.readers.reader import Reader
+
+KINDS: dict[str, Kind] = {
+    "price": "price",
+    "price_up": "price",
+    "price_down": "price",
+    "mileage_price": "price",
+    "mileage_price_up": "price",
+    "mileage_price_down": "price",
+    "mileage_ratio": "ratio",
+    "signal": "signal",
+    "min_mw": "power",
+    "max_mw": "power",
+}
+
+
+def kind(key: str) -> Kind:
+    return KINDS[key.rpartition(".")[2]]
+
+
+def find(settings: Settings) -> dict[str, float | Source]:
+    """Every series of a case, by dotted key."""
+    tables = {name: getattr(settings, name) for name in ("energy", "regulation", "reserve")}
+    tables |= {f"storage.{index}.site": unit.site for index, unit in enumerate(settings.storage)}
+    return {
+        f"{name}.{key}": value
+        for name, table in tables.items()
+        for key, value in table or ()
+        if key in KINDS and value is not None
+    }
+
+
+def put(node: Any, path: list[str], value: Any) -> Any:
+    """A copy of nested settings with one value changed."""
+    if not path:
+        return value
+    if isinstance(node, tuple):
+        at = int(path[0])
+        return (*node[:at], put(node[at], path[1:], value), *node[at + 1 :])
+    return node.model_copy(update={path[0]: put(getattr(node, path[0]), path[1:], value)})
+
+
+class Loader:
+    """Reads sources. One that was read before carries its Tape as `data`, and is not read again."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    @cached_property
+    def _reader(self) -> "Reader":
+        from decomp.inputs.readers.reader import Reader  # brings pandas
+
+        return Reader(self.folder)
+
+    def tape(self, key: str, source: Source, grid: Grid) -> Tape:
+        if isinstance(source.data, Tape):
+            if source.data.covers(grid):
+                return source.data
+            if source.file is None:
+                raise InputError(
+                    f"{key} came from memory, and only its values for the {source.data.grid.days} "
+                    f"days from {source.data.grid.start} were kept. Pass the series again."
+                )
+            source = source.model_copy(update={"data": None})
+        if is_bare_array(source):
+            reading = read_array(source, grid, key=key, kind=kind(key))
+        else:
+            reading = self._reader.read(source, grid, key=key, kind=kind(key))
+        if len(reading.values) == 1 and "scenario" in map(str.lower, source.where):
+            reading = replace(reading, scenarios=None)  # one was picked, to serve in all
+        return Tape.record(reading, grid, repeats=source.repeat)
+
+    def extent(self, key: str, source: Source, grid: Grid) -> tuple[int, int] | None:
+        """The Unix times between which a source has data."""
+        if isinstance(tape := source.data, Tape):
+            if source.file is None:
+                return int(tape.grid.midnights[0]), int(tape.grid.midnights[-1])
+            return tape.account.span
+        if is_bare_array(source):
+            return None
+        return self._reader.extent(source, grid, key=key, kind=kind(key))
+
+
+def check_values(key: str, tape: Tape) -> None:
+    if kind(key) == "signal":
+        return  # held to [-1, 1] as it was read
+    faults = {"is out of range": (~(np.abs(tape.values) <= LARGEST), "finite and within ±1e12")}
+    if key.startswith("regulation."):
+        faults["is negative"] = (tape.values < 0, "zero or more")
+    for fault, (bad, rule) in faults.items():
+        if bad.any():
+            row, interval = _first(bad)
+            raise InputError(
+                f"{key}: {tape.values[row, interval]:g} ({tape.account.origin}) {fault} at "
+                f"{_place(tape.grid, interval, tape.account.scenarios, row)}. "
+                f"Correct the data: every value must be {rule}."
+            )
+
+
+def check_site(site: str, series: Mapping[str, float | Tape], grid: Grid) -> None:
+    """Refuse a minimum above its maximum, in any scenario."""
+    bounds = [series.get(f"{site}.min_mw"), series.get(f"{site}.max_mw")]
+    tapes = [bound for bound in bounds if isinstance(bound, Tape)]
+    if None in bounds or not tapes:
+        return
+    labels = [tape.rows for tape in tapes if len(tape.rows) > 1]
+    names = tuple(n for n in labels[0] if n in labels[-1]) if labels else None
+
+    def values(bound: Any) -> Any:
+        if not isinstance(bound, Tape):
+            return bound
+        rows = [bound.rows[name] for name in names] if names and len(bound.rows) > 1 else [0]
+        return np.stack([bound.on(grid, row) for row in rows])
+
+    low, high = np.broadcast_arrays(*map(values, bounds))
+    if (low > high).any():
+        at = row, interval = _first(low > high)
+        raise InputError(
+            f"{site}: min_mw = {low[at]:g} is above max_mw = {high[at]:g} at "
+            f"{_place(grid, interval, names, row)}. Correct the limits; export is positive."
+        )
+
+
+def _first(bad: Bools) -> tuple[int, int]:
+    interval = int(bad.any(axis=0).argmax())
+    return int(bad[:, interval].argmax()), interval
+
+
+def _place(grid: Grid, interval: int, names: tuple[str, ...] | None, row: int) -> str:
+    local = datetime.fromtimestamp(int(grid.seconds[interval]), ZoneInfo(grid.timezone))
+    return f"{local:%Y-%m-%d %H:%M %Z}" + (f" in scenario {names[row]!r}" if names else "")

@@ -1,0 +1,53 @@
+"""Settings that the rest of a case leaves without effect."""
+
+from collections.abc import Iterator
+
+from decomp.inputs.fields import Table
+from decomp.storage.case.inputs import Inputs
+from decomp.storage.case.scenarios import Scenarios
+from decomp.storage.case.schema import Settings
+from decomp.storage.case.series import kind
+
+
+def idle_settings(settings: Settings, inputs: Inputs) -> list[str]:
+    """A warning for each. None is an error, as a derived case may have dropped what used it."""
+    return [f"{key} has no effect, as {why}." for key, why in _idle(settings, inputs)]
+
+
+def _idle(settings: Settings, inputs: Inputs) -> Iterator[tuple[str, str]]:
+    mileage = [value for key, value in inputs.series.items() if ".mileage_price" in key]
+    if inputs.series.get("regulation.mileage_ratio", 1) != 1 and not any(mileage):
+        yield "regulation.mileage_ratio", "there is no mileage price"
+    if settings.capacity and not settings.capacity.hours:
+        for key in _changed(settings.capacity, "hold_h", "deployed"):
+            yield f"capacity.{key}", "capacity is due in no hour"
+    for index, unit in enumerate(settings.storage):
+        if unit.site and not unit.site.penalty:
+            yield f"storage.{index}.site", "its penalty is 0"
+    if settings.finance and settings.finance.down_payment == 1:
+        for key in _changed(settings.finance, "finance_rate"):
+            yield f"finance.{key}", "down_payment = 1 leaves nothing to borrow"
+    if settings.scenarios:
+        yield from _generating(settings.scenarios, inputs)
+
+
+def _generating(table: Scenarios, inputs: Inputs) -> Iterator[tuple[str, str]]:
+    if inputs.generator is None:
+        if table.probabilities is None:
+            yield "[scenarios]", "it has neither count nor probabilities"
+        return
+    varied = inputs.generator.keys
+    for key in table.vary or ():
+        if key not in varied:
+            why = "it is one number" if key in inputs.series else "the case has no such series"
+            yield f"scenarios.vary: {key!r}", why
+    if all(kind(key) == "signal" for key in varied):
+        for key in _changed(table, "error", "full_error_h", "autocorrelation"):
+            yield f"scenarios.{key}", "no price varies"
+    if not any(kind(key) == "price" for key in varied):
+        for key in _changed(table, "patterns", "days_per_pattern"):
+            yield f"scenarios.{key}", "no price varies"
+
+
+def _changed(table: Table, *keys: str) -> list[str]:
+    return [key for key in keys if getattr(table, key) != type(table).model_fields[key].default]

@@ -1,0 +1,64 @@
+"""From tables to validated settings, or to one message about the first fault."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from decomp.base.errors import InputError
+from decomp.inputs.fields import shown
+from decomp.inputs.readers.source import Source
+from decomp.storage.case.schema import Settings
+
+
+def unpacked(value: Any) -> Any:
+    """Models as plain tables, so that copies made with `model_copy` are validated too."""
+    if isinstance(value, Mapping):
+        return {key: unpacked(entry) for key, entry in value.items()}
+    if isinstance(value, BaseModel) and not isinstance(value, Source):
+        return unpacked(vars(value))
+    if isinstance(value, list | tuple) and any(isinstance(v, BaseModel | Mapping) for v in value):
+        return [unpacked(entry) for entry in value]
+    return value
+
+
+def validate(tables: Mapping[str, Any]) -> Settings:
+    try:
+        tables = unpacked(tables)
+        return Settings.model_validate(tables)
+    except ValidationError as error:
+        raise InputError(_message(error.errors()[0], tables)) from None
+    except RecursionError:
+        raise InputError("tables are nested too deeply for a case. Remove the nesting.") from None
+
+
+def _message(fault: ErrorDetails, tables: Mapping[str, Any]) -> str:
+    path, cause = [str(part) for part in fault["loc"]], _cause(fault)
+    if "where" in path:  # what follows a column's name are pydantic's names for types
+        path = path[: path.index("where") + 2]
+    if path[:1] != ["storage"] or len(path) < 2:
+        return f"{'.'.join(path)}: {cause}" if path else cause
+
+    units = tables["storage"]
+    unit = units[int(path[1])] if isinstance(units, list | tuple) else units
+    unit = unit if isinstance(unit, Mapping) else {}
+    if path[-1] == "charge_mw" and not {"charge_mw", "discharge_mw"} & unit.keys():
+        path[-1] = "power_mw"
+    name = f" (unit {shown(unit['name'])})" if "name" in unit else ""
+    return f"{'.'.join(path)}{name}: {cause}"
+
+
+def _cause(fault: ErrorDetails) -> str:
+    value, context = shown(fault["input"]), fault.get("ctx", {})
+    match fault["type"]:
+        case "value_error":
+            return str(context["error"])
+        case "missing":
+            return f"this {'table' if len(fault['loc']) == 1 else 'key'} is missing. Add it."
+        case "literal_error":
+            return f"{value} is not a choice. Use {context['expected']}."
+        case "string_type":
+            return f"{value} is not text. Write it in quotes."
+        case _:
+            return f"{value} cannot be used. {fault['msg'].replace('Input', 'It')}."

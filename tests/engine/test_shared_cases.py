@@ -1,0 +1,49 @@
+"""Cases whose optimum was found elsewhere. They sit beside the checkout, and may be absent."""
+
+import json
+import os
+import tomllib
+from contextlib import chdir
+from functools import cache
+from pathlib import Path
+
+import pytest
+
+import decomp
+from tests.engine.checks import METHODS, assert_feasible, assert_solves
+
+CASES = Path(__file__).parents[3] / "shared" / "cases"
+QUICK = ("paper-day", "fleet", "clock-change", "negative-prices", "long-duration", "pjm-week")
+REFINED = ("flywheel", "site-limits", "physical")
+MONTHS = ("month", "pjm-month")
+
+pytestmark = pytest.mark.skipif(not CASES.is_dir(), reason="the shared cases are not here")
+
+
+@cache
+def shared(name):
+    folder = CASES / name
+    expected = json.loads((folder / "expected.json").read_text())["profit"]
+    if not name.startswith("pjm"):
+        return decomp.load_case(folder / "case.toml"), expected
+    if not (data := os.environ.get("DECOMP_DATA")):
+        pytest.skip("DECOMP_DATA does not name a folder of PJM's files")
+    with chdir(data):
+        return decomp.Case(**tomllib.loads((folder / "case.toml").read_text())), expected
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("name", QUICK + REFINED)
+def test_every_method_certifies_the_expected_profit(name, method):
+    case, expected = shared(name)
+    tight = method == "benders" and name in QUICK
+    result = assert_solves(case, method, expected, gap=1e-6 if tight else 1e-4)
+    if name in REFINED:
+        assert_feasible(case, result)
+
+
+@pytest.mark.parametrize("method", ["direct", "auto"])
+@pytest.mark.parametrize("name", MONTHS)
+def test_a_month(name, method):
+    case, expected = shared(name)
+    assert_solves(case, method, expected)

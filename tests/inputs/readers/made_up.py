@@ -1,0 +1,66 @@
+"""Made-up market files. Each value is the number of its interval, so any shift shows."""
+
+from datetime import UTC, date, datetime, timedelta
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pytest
+
+from decomp.base.errors import InputError
+from decomp.inputs.grid import Grid
+from decomp.inputs.readers.reader import Reader
+from decomp.inputs.readers.source import Source
+
+EASTERN = "America/New_York"
+WINTER = Grid(date(2018, 2, 1), 2, EASTERN)
+SPRING = Grid(date(2018, 3, 10), 3, EASTERN)
+AUTUMN = Grid(date(2018, 11, 3), 3, EASTERN)
+HOUR = timedelta(hours=1)
+
+
+def clock(grid, step_s=None):
+    """The local beginning of each step of the horizon, by the standard library alone."""
+    seconds = range(grid.midnights[0], grid.midnights[-1], step_s or grid.step_s)
+    return [datetime.fromtimestamp(s, ZoneInfo(grid.timezone)) for s in seconds]
+
+
+def later(moment, by):
+    return (moment.astimezone(UTC) + by).astimezone(moment.tzinfo)
+
+
+def table(header, row, grid, step_s=None):
+    """A file's text. `row` makes a line, or several, from a local time and its number."""
+    return "\n".join([header, *(row(t, i) for i, t in enumerate(clock(grid, step_s)))]) + "\n"
+
+
+def plain(grid=WINTER):
+    return table("time,price", lambda t, i: f"{t.isoformat()},{i}", grid)
+
+
+def whole_days(header, row, grid):
+    """A file with 24 rows on every day. `row` takes a time without a zone."""
+    start = datetime.combine(grid.start, datetime.min.time())
+    return "\n".join([header, *(row(start + i * HOUR, i) for i in range(24 * grid.days))])
+
+
+def counts(reading, first=0):
+    """Whether a reading's values are 0, 1, 2 and so on."""
+    return np.array_equal(reading.values.ravel(), first + np.arange(reading.values.size))
+
+
+class Folder:
+    def __init__(self, path):
+        self.path = path
+
+    def write(self, name, content):
+        (self.path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+
+    def read(self, content=None, grid=WINTER, kind="price", **keys):
+        if content is not None:
+            self.write(keys.setdefault("file", "prices.csv"), content)
+        return Reader(self.path).read(Source(**keys), grid, key="energy.price", kind=kind)
+
+    def refusal(self, *args, **keys):
+        with pytest.raises(InputError, match=r"^energy\.price: ") as caught:
+            self.read(*args, **keys)
+        return str(caught.value)

@@ -1,0 +1,312 @@
+"""The report, read back as a browser would parse it."""
+
+import json
+import re
+from html.parser import HTMLParser
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+import decomp
+from decomp import Case, InputError, Result
+from decomp.cli.app import app
+from decomp.inputs.grid import Grid
+from decomp.report import axes
+from decomp.report.chart import HEIGHT, POINTS, thinned
+from tests.storage.case.tables import TOML, write_csv
+
+UNIT = {
+    "name": "north",
+    "power_mw": 1,
+    "energy_mwh": 1,
+    "charge_efficiency": 1,
+    "discharge_efficiency": 1,
+    "initial_soc": 0,
+}
+DAY = {"start": "2018-02-01", "days": 1, "timezone": "America/New_York"}
+NAMES = ["<script>alert(1)</script>", 'x"><img src=x>', "_$a^2$ & 蓄電池 بطارية"]
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.source = path.read_text(encoding="utf-8")
+        self.tags, self.texts = [], []
+        self.feed(self.source)
+        self.text = " ".join(self.texts)
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.append((tag, dict(attrs)))
+
+    def handle_data(self, data):
+        if self.lasttag != "style":
+            self.texts.append(data)
+
+    def after(self, text, count=1):
+        at = self.texts.index(text) + 1
+        return self.texts[at : at + count]
+
+    def curves(self, title):
+        """The heights of a chart's shapes, as shares of its axis."""
+        start = next(k for k, (_, a) in enumerate(self.tags) if title in a.get("aria-label", ""))
+        for tag, attrs in self.tags[start + 2 :]:
+            if tag != "path":
+                return
+            moves = np.array(attrs["d"].strip("mz").split(), dtype=int)
+            yield 1 - moves[1::2].cumsum() / HEIGHT
+
+
+@pytest.fixture
+def report(tmp_path):
+    def write(result, case=None):
+        facts = decomp.write_report(result, tmp_path / "report.html", case=case)
+        page = Page(tmp_path / "report.html")
+        page.facts = facts
+        assert not re.search(r"\b(nan|inf|None)\b", page.source)
+        return page
+
+    return write
+
+
+def solve(case, **options):
+    return decomp.solve(case, backend="serial", **options)
+
+
+@pytest.fixture(scope="module")
+def spikes():
+    """Energy is free but for one hour, so each scenario earns that hour's price."""
+    prices = np.zeros((4, 24))
+    prices[:, 18] = [300, 100, 400, 200]
+    scenarios = {"probabilities": [0.15, 0.05, 0.6, 0.2]}
+    return solve(Case(horizon=DAY, energy={"price": prices}, storage=[UNIT], scenarios=scenarios))
+
+
+@pytest.fixture(scope="module")
+def fleet():
+    """Every market, two offers, a site and awkward names, over the day that clocks go back."""
+    random = np.random.default_rng(0)
+    times = pd.date_range("2018-11-03", periods=49, freq="h", tz="America/New_York")
+    prices = pd.concat(
+        pd.DataFrame({"time": times, "scenario": name, "price": random.uniform(10, 60, 49)})
+        for name in NAMES[:2]
+    )
+    unit = UNIT | {"energy_mwh": 4, "initial_soc": 0.5, "wear_cost": 5}
+    case = Case(
+        horizon=DAY | {"start": "2018-11-03", "days": 2},
+        model={"soc_check": "interval", "losses": "gross"},
+        energy={"price": {"data": prices, "column": "price"}},
+        regulation={"price_up": 20, "price_down": 9, "signal": random.uniform(-1, 1, (1, 49, 6))},
+        reserve={"price": 3},
+        capacity={"price": 300, "hours": [17, 18]},
+        storage=[
+            unit | {"name": NAMES[0], "site": {"max_mw": 0.2, "penalty": 10}},
+            unit | {"name": NAMES[2]},
+        ],
+    )
+    return case, solve(case)
+
+
+def tiled(result, scenarios=1, units=1, days=None):
+    """A synthetic result of any size, of copies of a small one."""
+    dataset, settings = result.dataset, json.loads(result.dataset.attrs["case"])
+    settings["horizon"]["days"] = days or dataset.sizes["day"]
+    horizon = settings["horizon"]
+    grid = Grid(**horizon | {"start": pd.Timestamp(horizon["start"]).date()})
+    sizes = {"scenario": scenarios, "storage": units, "time": grid.intervals}
+    sizes |= {"day": grid.days, "midnight": grid.days + 1}
+    big = dataset.isel({dim: np.arange(n) % dataset.sizes[dim] for dim, n in sizes.items()})
+    big["probability"] = big["probability"] / big["probability"].sum()
+    big["revenue_usd"] = big["revenue_usd"] * np.random.default_rng(0).normal(
+        1, 0.1, big["revenue_usd"].shape
+    )
+    own = settings["storage"]
+    settings["storage"] = [own[u % len(own)] | {"name": f"unit {u}"} for u in range(units)]
+    big = big.assign_coords(scenario=[f"scenario {s}" for s in range(scenarios)])
+    return Result(big.assign_attrs(case=json.dumps(settings)))
+
+
+def test_profit_and_percentiles_are_weighted_by_probability(spikes, report):
+    page = report(spikes)
+    # In order, 100, 200, 300 and 400 bring the probability to 0.05, 0.25, 0.4 and 1.
+    assert page.facts["percentiles_usd"] == pytest.approx({"p10": 200, "p50": 400, "p90": 400})
+    assert page.facts["streams_usd"] == pytest.approx({"energy": 45 + 5 + 240 + 40})
+    assert page.after("Expected profit") == ["$330.00"]
+    assert page.after("Lowest", 5) == ["$100.00", "1", "P10", "$200.00", "3"]
+    assert "Live operation does not, and earns less" in page.text
+    assert "Markets left out: regulation, reserve, capacity." in page.text
+
+
+def test_a_percentile_that_falls_on_a_step_is_not_lost_to_rounding(spikes, report):
+    dataset = tiled(spikes, scenarios=10).dataset
+    dataset["probability"][:] = 0.1
+    dataset["revenue_usd"][:] = 0
+    dataset["revenue_usd"][:, 0, 0] = np.arange(10, 0, -1)
+    assert report(Result(dataset)).facts["percentiles_usd"] == {"p10": 1, "p50": 5, "p90": 9}
+
+
+def test_charts_draw_the_schedule_in_local_time(spikes, report):
+    page = report(spikes)
+    *_, charge = page.curves("State of charge")
+    assert charge[[0, 18, 19, 24]] == pytest.approx([0, 1, 0, 0], abs=1e-3)
+    assert page.after("00:00", 4) == ["06:00", "12:00", "18:00", "00:00"]
+
+
+def test_streams_add_up_to_the_profit(fleet, report):
+    page = report(fleet[1])
+    assert sum(page.facts["streams_usd"].values()) == pytest.approx(fleet[1].objective, abs=0.01)
+    assert page.facts["streams_usd"]["site_penalty"] < 0
+    assert {"Regulation up", "Regulation down", "Capacity due"} < set(page.texts)
+    assert "Site limits carry a penalty" in page.text
+    assert "An hour of regulation" not in page.texts
+
+
+def test_names_stay_text_and_the_page_asks_for_nothing(fleet, report):
+    page = report(fleet[1], fleet[0])
+    assert set(NAMES) < set(page.texts)
+    assert not {"script", "img", "a", "iframe", "object"} & {tag for tag, _ in page.tags}
+    assert [a for _, a in page.tags if {"src", "href"} & a.keys()] == [
+        {"rel": "icon", "href": "data:,"}
+    ]
+    assert not re.search(r"url\(|@import|https?:", page.source)
+
+
+def test_the_hour_shown_is_the_one_in_which_the_unit_departs_from_the_signal(report):
+    # The signal nets to nothing, but for one hour that asks for more energy than the unit holds.
+    signal = np.tile([0.5, -0.5], (1, 24, 10))
+    signal[0, 13] = 1
+    regulation = {"price": 10, "signal": signal, "min_score": 0.5, "score_scales": "mileage"}
+    case = Case(
+        horizon=DAY,
+        model={"losses": "gross"},
+        regulation=regulation | {"mileage_price": 1},
+        storage=[UNIT | {"energy_mwh": 0.6, "initial_soc": 1, "final_soc": "free"}],
+    )
+    page = report(
+        solve(case, gap=1e-8), case.replace(storage=[vars(case.storage[0]) | {"name": "b"}])
+    )
+    assert "from 13:00 EST on 1 February 2018" in page.text
+    # It gives 0.6 MWh, less the 0.025 that it keeps to follow the later hours.
+    assert "1.000 MW is asked, and the response is 0.425 MW away" in page.text
+
+
+def test_a_case_that_offers_no_regulation_says_so(report):
+    regulation = {"price": 0, "signal": 0.5}
+    case = Case(horizon=DAY, regulation=regulation, storage=[UNIT])
+    page = report(solve(case), case)
+    assert "The schedule offers no regulation." in page.texts
+    assert "Spread over scenarios" not in page.texts
+
+
+def test_capacity_is_listed_by_month(report):
+    case = Case(
+        horizon={"start": "2018-12-31", "days": 2, "interval_minutes": 5},
+        energy={"price": 0},
+        capacity={"price": [90, -5], "period": "month", "hours": [9], "duration_h": 2},
+        storage=[UNIT],
+    )
+    page = report(solve(case), case)
+    assert page.after("2018-12", 5) == ["0.500", "$90.00", "2019-01", "0.000", "\u2212$5.00"]
+    assert "Storage schedule, 31 December 2018 to 1 January 2019" in page.texts
+
+
+@pytest.mark.parametrize("size", [{"scenarios": 1000}, {"units": 200}, {"days": 365, "units": 4}])
+def test_the_page_stays_small(fleet, report, size):
+    page = report(tiled(fleet[1], **{"scenarios": 2} | size))
+    assert len(page.source.encode()) < 250_000
+    if "units" in size:
+        assert {f"unit {u}" for u in range(size["units"])} < set(page.texts)
+
+
+def test_a_run_that_stopped_early_is_not_passed_off_as_optimal(fleet, report):
+    result = solve(fleet[0], method="admm", max_iterations=4)
+    page = report(result)
+    assert "The run met its limit of passes before it reached its gap." in page.texts
+    assert page.facts["status"] == "iteration_limit"
+
+    unproven = fleet[1].dataset.assign_attrs(bound=np.nan, gap=np.nan, status="interrupted")
+    page = report(Result(unproven))
+    assert page.after("Proven upper bound", 2) == ["\u2013", "none was proven"]
+    assert "these values are rough" in page.text
+
+
+def test_a_result_with_no_schedule_gives_the_reason(report):
+    case = Case(horizon=DAY, reserve={"price": 1}, storage=[UNIT | {"final_soc": 1}])
+    result = solve(case)
+    page = report(result, case)
+    assert result.status == "infeasible"
+    assert result.message in page.text
+    assert "Revenue and cost" not in page.texts
+    assert page.facts["profit"] is None
+
+
+def test_a_chain_has_its_summary_and_convergence(report):
+    import pyomo.environ as pyo
+
+    def stage(period, scenario):
+        model = pyo.ConcreteModel()
+        model.level = pyo.Var([0, 1], bounds=(0, 5))
+        model.rise = pyo.Constraint(expr=model.level[1] >= model.level[0] + 1)
+        model.cost = pyo.Objective(expr=model.level[1])
+        return decomp.Stage(model, start=[model.level[0]], end=[model.level[1]])
+
+    page = report(solve(decomp.Chain(stage, periods=3, initial=[0.0]), gap=1e-7))
+    assert page.after("Expected objective") == page.after("Proven lower bound") == ["6.0000"]
+    assert "Convergence" in page.texts
+    assert "Assumptions" not in page.texts
+
+
+def test_another_case_is_refused_and_nothing_is_written(fleet, spikes, tmp_path):
+    with pytest.raises(InputError, match="not solved from this case"):
+        decomp.write_report(spikes, tmp_path / "report.html", case=fleet[0])
+    with pytest.raises(InputError, match="not a result"):
+        decomp.write_report("result.nc", tmp_path / "report.html")
+    assert not list(tmp_path.iterdir())
+
+
+def test_axes_hold_their_values_and_label_each_tick_differently():
+    random = np.random.default_rng(0)
+    for _ in range(300):
+        centre, width = 10 ** random.uniform(-9, 9, 2) * [random.choice([-1, 0, 1]), 1]
+        values = centre + width * random.uniform(-1, 1, 3)
+        axis = axes.numbers(values, np.nan)
+        noise = 1e-6 * max(1, abs(values).max())
+        assert axis.low - noise <= values.min() <= values.max() <= axis.high + noise
+        assert 2 <= len(set(axis.ticks.values())) == len(axis.ticks) <= 8
+
+
+def test_any_horizon_has_few_enough_dates_for_a_phone():
+    for days in (*range(1, 130), 365, 366, 731, 1830, 3660):
+        axis = axes.calendar(Grid(pd.Timestamp("2018-02-03").date(), days, "Europe/Oslo"))
+        assert 2 <= len(axis.ticks) <= axes.TICKS
+        assert min(b - a for a, b in pairwise(axis.share(list(axis.ticks)))) > 0.14
+
+
+def test_thinning_a_line_keeps_its_peaks():
+    y = np.random.default_rng(0).normal(size=50_000)
+    x, kept = thinned(np.arange(len(y)), y)
+    assert len(kept) <= POINTS
+    assert (kept.min(), kept.max(), x[0], x[-1]) == (y.min(), y.max(), 0, len(y) - 1)
+
+
+def test_the_command(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(*words):
+        return CliRunner().invoke(app, ["report", "result.nc", *words], catch_exceptions=False)
+
+    prices = write_csv(tmp_path / "prices.csv", energy=np.tile([10, 50], 24))
+    (tmp_path / "case.toml").write_text(TOML.replace('"prices.csv"', repr(prices)), "utf-8")
+    result = solve(decomp.load_case(tmp_path / "case.toml"))
+    result.save(tmp_path / "result.nc")
+
+    facts = json.loads(run("--out", "page.html", "--case", "case.toml", "--json").stdout)
+    assert (facts["out"], facts["profit"]) == ("page.html", result.objective)
+    page = Page(tmp_path / "page.html")
+    assert "prices.csv (column: energy)" in page.texts
+    assert tmp_path.name not in page.source
+    for out, remedy in {"result.nc": "is an input", "page.pdf": "end its name in .html"}.items():
+        with pytest.raises(InputError, match=remedy):
+            run("--out", out)
