@@ -9,6 +9,7 @@ import xarray as xr
 
 import decomp
 from decomp.engine import session
+from decomp.engine.log import logging_watcher
 from tests.actors.toy import survivors
 from tests.cli import mishaps
 from tests.cli.cases import assert_brackets, assert_certified, assert_refused
@@ -67,7 +68,7 @@ def test_direct_outlives_its_solver_then_refuses_with_advice(monkeypatch, capfd)
     monkeypatch.setattr(session, "SAFE_VARIABLES", 0)  # so that a small case gets a child too
     case, options = decomp.load_case("case.toml"), {"method": "direct", "backend": "serial"}
     crashing = mishaps.Trapped(case, mishaps.in_the_usual_solver)
-    assert_certified(mishaps.solve(crashing, progress=True, **options))
+    assert_certified(mishaps.solve(crashing, watcher=logging_watcher(), **options))
     assert "Trying another" in capfd.readouterr().err
     with pytest.raises(decomp.DecompError, match="use --method auto"):
         mishaps.solve(mishaps.Trapped(case, mishaps.always), **options)
