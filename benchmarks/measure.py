@@ -12,7 +12,7 @@ import numpy as np
 
 import decomp
 from decomp.storage.case.example import write_example
-from decomp.studies.memory import PeakMemory
+from decomp.studies.methods.memory import PeakMemory
 
 RAY = ("--backend", "ray", "--workers", "2")
 DIRECT = ("--method", "direct")

@@ -6,7 +6,7 @@ import pytest
 import decomp
 from decomp import studies
 from decomp.audit import audit
-from decomp.studies.sizes import read_sizes
+from decomp.studies.finance.sizes import read_sizes
 from tests.cli.cases import assert_refused
 from tests.studies.handmade import ideal_case
 

@@ -52,7 +52,7 @@ def real_time(
 ) -> None:
     """The arbitrage profit that is left without foresight."""
     from decomp import studies
-    from decomp.studies.history import price_table
+    from decomp.studies.trading.prices import price_table
 
     series = None if prices is None else _series(prices)
     loaded = prepare(case, plot)

@@ -13,11 +13,11 @@ from typing import TYPE_CHECKING, Any
 
 from decomp.base.errors import InputError
 from decomp.base.files import check_writable, replacing
-from decomp.studies.cash_flows import break_even_rates, npv
+from decomp.studies.finance.cash_flows import break_even_rates, npv
 
 if TYPE_CHECKING:
     from decomp.storage.case import Case
-    from decomp.studies.project import Project
+    from decomp.studies.finance.project import Project
     from decomp.studies.study import Study
 
 DOLLARS = "$#,##0;-$#,##0"

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import decomp
-from decomp.studies.hourly import hourly_model
+from decomp.studies.markets.hourly_model import hourly_model
 
 UNIT = {"name": "a", "power_mw": 1, "energy_mwh": 100, "final_soc": "free", "wear_cost": 10}
 UNIT |= {"charge_efficiency": 0.9, "discharge_efficiency": 0.8}

@@ -18,7 +18,7 @@ from decomp.engine.loop import Watcher
 from decomp.engine.options import Options
 from decomp.engine.session import Session, Workers
 from decomp.inputs.fields import argument_list
-from decomp.studies.convergence import draw
+from decomp.studies.methods.compare.convergence_plot import draw
 from decomp.studies.study import Study
 
 if TYPE_CHECKING:

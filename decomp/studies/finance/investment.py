@@ -14,12 +14,12 @@ from decomp.engine.log import logging_watcher
 from decomp.engine.session import Session, writes_files
 from decomp.storage.case import Case
 from decomp.storage.case.finance import Finance
-from decomp.studies.cash_flows import break_even_rates, discounted
-from decomp.studies.optima import Optima, prepare
-from decomp.studies.project import YEAR_DAYS, Project, capacity_repeats
-from decomp.studies.sizes import Size, Wanted, read_sizes, resized
+from decomp.studies.finance.cash_flows import break_even_rates, discounted
+from decomp.studies.finance.project import YEAR_DAYS, Project, capacity_repeats
+from decomp.studies.finance.sizes import Size, Wanted, read_sizes, resized
+from decomp.studies.finance.workbook import check_workbook, write_workbook
+from decomp.studies.runner import Optima, prepare
 from decomp.studies.study import Study
-from decomp.studies.workbook import check_workbook, write_workbook
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -14,7 +14,7 @@ from decomp.engine.result import Result
 from decomp.engine.session import Session
 from decomp.storage.case import Case
 from decomp.storage.restricted import Restricted
-from decomp.studies.optima import Optima, expected, percent, prepare, profit
+from decomp.studies.runner import Optima, expected, percent, prepare, profit
 from decomp.studies.study import Study
 
 if TYPE_CHECKING:

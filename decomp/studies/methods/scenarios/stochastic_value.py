@@ -11,7 +11,7 @@ from decomp.base.arrays import Floats
 from decomp.engine.result import Result
 from decomp.storage.case import Case
 from decomp.storage.restricted import Restricted
-from decomp.studies.optima import Optima, sells_capacity
+from decomp.studies.runner import Optima, sells_capacity
 
 AIM = 1e-6
 VALUES = ("stochastic solution", "perfect information")

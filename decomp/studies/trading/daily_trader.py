@@ -11,7 +11,7 @@ from decomp.engine.session import Session
 from decomp.storage.case import Case
 from decomp.storage.fleet import Fleet
 from decomp.storage.underway import Underway
-from decomp.studies.optima import Optima
+from decomp.studies.runner import Optima
 
 RECORDED = ("charge_mw", "discharge_mw", "energy_mwh")
 # A day is so small a program that building it takes several times longer than solving it.

@@ -18,9 +18,9 @@ from decomp.inputs.fields import argument_list
 from decomp.storage.case import Case
 from decomp.storage.fleet import Fleet
 from decomp.storage.restricted import Restricted
-from decomp.studies import information
-from decomp.studies.memory import PeakMemory
-from decomp.studies.optima import Optima, capacity_sold_mw, prepare, profit, sells_capacity
+from decomp.studies.methods.memory import PeakMemory
+from decomp.studies.methods.scenarios import stochastic_value
+from decomp.studies.runner import Optima, capacity_sold_mw, prepare, profit, sells_capacity
 from decomp.studies.study import Study
 
 if TYPE_CHECKING:
@@ -62,7 +62,7 @@ def scenarios(
             unseen = source.select(scenarios=range(ladder[-1], ladder[-1] + fresh))
             tables["fresh"] = _try_out(optima, unseen, sales)
         valued = largest if _generates(case) else case
-        tables["values"] = information.values(optima, valued)
+        tables["values"] = stochastic_value.values(optima, valued)
         tables["capacity"] = pd.DataFrame(
             {"scenarios": count, "period": period, "storage": unit.name, "capacity_mw": mw}
             for count, sold in sales.items()

@@ -14,7 +14,7 @@ from typer.testing import CliRunner
 from decomp import Case, InputError, studies
 from decomp.cli.app import app
 from decomp.storage.case.finance import Finance
-from decomp.studies.cash_flows import break_even_rates, irr, mirr, npv, payback, statement
+from decomp.studies.finance.cash_flows import break_even_rates, irr, mirr, npv, payback, statement
 from tests.storage.case.tables import TOML, UNIT, write_csv
 
 LOSSLESS = {"charge_efficiency": 1, "discharge_efficiency": 1}

@@ -17,16 +17,16 @@ from decomp.base.arrays import Floats
 from decomp.base.errors import InputError
 from decomp.engine.result import Result
 from decomp.storage.case import Case
-from decomp.studies import rules
-from decomp.studies.hourly import hourly_model
-from decomp.studies.optima import Optima, percent, prepare
+from decomp.studies.markets.hourly_model import hourly_model
+from decomp.studies.markets.pay_for_performance import bidding_rules
+from decomp.studies.runner import Optima, percent, prepare
 from decomp.studies.study import Study
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 OPTIMUM = "optimum"
-RULES = {"published rule": rules.published, "recharging rule": rules.recharging}
+RULES = {"published rule": bidding_rules.published, "recharging rule": bidding_rules.recharging}
 CREDITS = ["capability_usd", "performance_usd", "arbitrage_usd"]
 FIGURES = [*CREDITS, "wear_usd", "profit_usd", "forfeited_h"]
 
@@ -123,18 +123,18 @@ class _Market:
         self.up = np.maximum(self.signal, 0).mean(axis=1)
         self.down = np.maximum(-self.signal, 0).mean(axis=1)
 
-    def operations(self, best: Result) -> Iterator[rules.Operation]:
+    def operations(self, best: Result) -> Iterator[bidding_rules.Operation]:
         """The fleet's operation under the optimum and under each rule, a row a unit."""
         paid, charge, discharge = (
             best.dataset[name].values[self.scenario]
             for name in ("regulation_mw", "charge_mw", "discharge_mw")
         )
-        yield rules.Operation(paid, charge, discharge, np.zeros(paid.shape))
+        yield bidding_rules.Operation(paid, charge, discharge, np.zeros(paid.shape))
         for rule in RULES.values():
             fleet = [rule(unit, self.signal, self.case.grid.dt) for unit in self.case.storage]
-            yield rules.Operation(*np.swapaxes([astuple(unit) for unit in fleet], 0, 1))
+            yield bidding_rules.Operation(*np.swapaxes([astuple(unit) for unit in fleet], 0, 1))
 
-    def settle(self, fleet: rules.Operation) -> Floats:
+    def settle(self, fleet: bidding_rules.Operation) -> Floats:
         """Each of FIGURES, by interval."""
         case, series = self.case, self.series
         assert case.energy is not None

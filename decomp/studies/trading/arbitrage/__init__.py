@@ -15,11 +15,11 @@ from decomp.engine.session import Session
 from decomp.inputs.fields import argument_list
 from decomp.inputs.grid import Grid
 from decomp.storage.case import Case
-from decomp.studies import seasons
-from decomp.studies.days import OVERHEAD, Days
-from decomp.studies.history import PRICE, one_history, other_prices, price_table
-from decomp.studies.optima import prepare
+from decomp.studies.runner import prepare
 from decomp.studies.study import Study
+from decomp.studies.trading.arbitrage import seasons
+from decomp.studies.trading.daily_trader import OVERHEAD, Days
+from decomp.studies.trading.prices import PRICE, one_history, other_prices, price_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -12,8 +12,8 @@ from decomp.base.arrays import Floats
 from decomp.engine.session import Session
 from decomp.inputs.grid import Grid
 from decomp.inputs.scenarios.forecast import ForecastErrors
-from decomp.studies.days import Days, Trades
-from decomp.studies.history import PRICE
+from decomp.studies.trading.daily_trader import Days, Trades
+from decomp.studies.trading.prices import PRICE
 
 # Given how many intervals of each day have passed, the prices expected over the horizon.
 Forecast = Callable[[int], Floats]

@@ -16,11 +16,16 @@ from decomp.engine.log import logging_watcher
 from decomp.engine.session import Session
 from decomp.inputs.fields import argument_list
 from decomp.storage.case import Case
-from decomp.studies.days import OVERHEAD, Days, Trades
-from decomp.studies.forecasts import Forecast, blurred, day_before, shrinking_horizon
-from decomp.studies.history import PRICE, one_history, other_prices
-from decomp.studies.optima import percent, prepare
+from decomp.studies.runner import percent, prepare
 from decomp.studies.study import Study
+from decomp.studies.trading.daily_trader import OVERHEAD, Days, Trades
+from decomp.studies.trading.prices import PRICE, one_history, other_prices
+from decomp.studies.trading.real_time.forecasts import (
+    Forecast,
+    blurred,
+    day_before,
+    shrinking_horizon,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -12,8 +12,8 @@ from decomp.cli.app import app
 from decomp.engine.session import Workers
 from decomp.inputs.grid import Grid
 from decomp.studies import real_time
-from decomp.studies.days import Days
-from decomp.studies.forecasts import blurred, day_before, shrinking_horizon
+from decomp.studies.trading.daily_trader import Days
+from decomp.studies.trading.real_time.forecasts import blurred, day_before, shrinking_horizon
 from tests.studies.handmade import IDEAL, ideal_case
 
 EMPTY = {"initial_soc": 0, "wear_cost": 1}  # a round trip costs 2 $

@@ -3,7 +3,7 @@ import sys
 
 import psutil
 
-from decomp.studies.memory import PeakMemory
+from decomp.studies.methods.memory import PeakMemory
 
 HOLD = "x = b'x' * 200_000_000; print(flush=True); input()"
 PARENT = f"import subprocess, sys; subprocess.run([sys.executable, '-c', {HOLD!r}])"

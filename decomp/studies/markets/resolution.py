@@ -14,8 +14,8 @@ from decomp.engine.session import Session
 from decomp.storage.case import Case
 from decomp.storage.fleet import Fleet
 from decomp.storage.products import capacity, regulation
-from decomp.studies.hourly import HOURLY_PHYSICS, hourly_model
-from decomp.studies.optima import Optima, advantage, expected, percent, prepare, profit
+from decomp.studies.markets.hourly_model import HOURLY_PHYSICS, hourly_model
+from decomp.studies.runner import Optima, advantage, expected, percent, prepare, profit
 from decomp.studies.study import Study
 
 if TYPE_CHECKING:

@@ -12,7 +12,7 @@ from decomp.engine.result import Result
 from decomp.engine.session import Session
 from decomp.storage.case import Case
 from decomp.storage.restricted import Restricted
-from decomp.studies.optima import (
+from decomp.studies.runner import (
     Optima,
     advantage,
     capacity_sold_mw,

@@ -9,9 +9,9 @@ from decomp.base.arrays import Floats
 from decomp.engine.result import Result
 from decomp.storage.case import Case
 from decomp.storage.case.finance import Finance
-from decomp.studies import cash_flows
-from decomp.studies.optima import expected
-from decomp.studies.sizes import Size
+from decomp.studies.finance import cash_flows
+from decomp.studies.finance.sizes import Size
+from decomp.studies.runner import expected
 
 YEAR_DAYS = 365
 

@@ -1,0 +1,1 @@
+"""Storage as an investment: its size, cash flows and returns."""

@@ -1,0 +1,1 @@
+"""What markets pay, and what a simpler model of them would miss."""

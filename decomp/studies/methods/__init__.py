@@ -1,0 +1,1 @@
+"""How the solution methods perform, and how many scenarios a case needs."""

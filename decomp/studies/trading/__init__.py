@@ -1,0 +1,1 @@
+"""What trading energy earns, with foresight and without."""
