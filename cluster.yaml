@@ -5,7 +5,7 @@
 #   ray exec cluster.yaml 'decomp solve demo/case.toml --address auto --checkpoint saved'
 #   ray down cluster.yaml
 #
-# See docs/clusters.md.
+# See docs/how-to/clusters.md.
 cluster_name: ess-decomp
 max_workers: 2
 

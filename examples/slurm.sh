@@ -1,6 +1,6 @@
 #!/bin/bash
 # Solve a case on MPI ranks under Slurm:  sbatch examples/slurm.sh case.toml results/
-# Submit the same line again to carry on from the checkpoint. See docs/clusters.md.
+# Submit the same line again to carry on from the checkpoint. See docs/how-to/clusters.md.
 #
 #SBATCH --job-name=decomp
 #SBATCH --ntasks=31
