@@ -2,7 +2,9 @@
 
 import re
 import runpy
+import shlex
 import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -35,6 +37,10 @@ def spans(page):
     return [" ".join(span.split()) for span in re.findall(r"`([^`]+)`", prose(page))]
 
 
+def lines_of(text):
+    return {" ".join(line.split()) for line in text.splitlines() if line.strip()}
+
+
 def anchors(page):
     titles = re.findall(r"^#+ (.*)", prose(page), re.MULTILINE)
     return {re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles}
@@ -63,6 +69,37 @@ def test_the_python_blocks_run(page, demo, tmp_path, monkeypatch):
     assert script
     Path(f"{page.stem}_page.py").write_text(script, encoding="utf-8")
     runpy.run_path(f"{page.stem}_page.py", run_name="__main__")
+
+
+def test_the_tutorial_runs_and_prints_what_it_shows(command, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    printed = ""
+    for kind, body in FENCE.findall(text_of(ROOT / "docs/tutorial.md")):
+        if kind == "toml":
+            with Path("case.toml").open("a", encoding="utf-8") as case:
+                case.write(body)
+        elif kind == "csv":
+            assert text_of(Path("synthetic-prices.csv")).startswith(body)
+        elif kind == "text":
+            assert lines_of(body) <= lines_of(printed)
+        else:
+            assert kind == "sh"
+            for program, *arguments in map(shlex.split, body.splitlines()):
+                if program == "decomp":
+                    ran = command(*arguments)
+                    assert ran.code == 0, ran.err
+                    printed = ran.out
+                elif program == "cd":
+                    monkeypatch.chdir(*arguments)
+                else:
+                    subprocess.run([program, *arguments], check=True)
+    assert Path("report.html").exists()
+
+
+def test_the_readme_links_to_every_page():
+    readme = text_of(PAGES[0])
+    assert [page for page in PAGES[1:] if f"]({page.relative_to(ROOT)})" not in readme] == []
 
 
 @each(PAGES)
