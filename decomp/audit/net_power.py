@@ -3,18 +3,20 @@
 import numpy as np
 
 from decomp.audit.run import Run
+from decomp.audit.schedule import Samples
 from decomp.base.arrays import Floats
 
 
 class NetPowerUnit:
     """Follows one run's `power_mw` as far as it can, a day at a time."""
 
-    def __init__(self, run: Run, tolerance: float) -> None:
-        self._run, self._noise_mwh = run, tolerance * run.unit.energy_mwh
+    def __init__(self, run: Run) -> None:
+        self._run, self._noise_mwh = run, run.worst.tolerance * run.unit.energy_mwh
         self.stored_mwh = run.stored_mwh.copy()  # at the start of each interval, then at the end
         self.hours_at_limit = self.unabsorbed_mwh = self.undelivered_mwh = 0.0
 
-    def follow(self, day: int, power_mw: Floats) -> None:
+    def follow(self, day: Samples) -> None:
+        power_mw, first = day.columns["power_mw"], day.t.start
         unit, grid, n = self._run.unit, self._run.case.grid, power_mw.shape[1]
         low, high = unit.min_energy_mwh, unit.energy_mwh
         ec, ed = unit.charge_efficiency, unit.discharge_efficiency
@@ -22,7 +24,6 @@ class NetPowerUnit:
         step_mwh = -grid.dt / n * power_mw * np.where(power_mw < 0, ec, 1 / ed)
         gained_mwh = step_mwh.cumsum(1)
         ranges = zip(gained_mwh.min(1).tolist(), gained_mwh.max(1).tolist(), strict=True)
-        first = grid.day(day).start
         for t, (least, most) in enumerate(ranges):
             opening = float(self.stored_mwh[first + t])
             leak = lost * opening

@@ -8,18 +8,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from decomp.audit import accounts
+from decomp.audit.assets import ASSETS
 from decomp.audit.findings import Audit, Excursions, NetPower
-from decomp.audit.intervals import check_intervals
 from decomp.audit.net_power import NetPowerUnit
-from decomp.audit.replay import replay_day
-from decomp.audit.run import Run, Scenario
-from decomp.audit.schedule import COSTS, MARKETS, Dispatch, Schedule
+from decomp.audit.products import PRODUCTS
+from decomp.audit.run import Part, Run, Scenario
+from decomp.audit.schedule import Dispatch, Samples, Schedule
 from decomp.audit.worst import Place, Scale, Worst
-from decomp.base.arrays import Floats
 from decomp.base.errors import InputError
 from decomp.storage.case import Case
 from decomp.storage.case.arguments import solved_from
+
+_PARTS: tuple[type[Part], ...] = (*PRODUCTS, *ASSETS)  # assets limit what products have added up
 
 
 def audit(
@@ -39,16 +39,16 @@ def audit(
     if not 0 <= tolerance < math.inf:
         raise InputError(f"The tolerance is {tolerance}. Give a share of zero or more, like 1e-6.")
     schedule = Schedule(case, solved_from(case, dataset, "an audit"))
-    dispatch = Dispatch(case, frames)
     tally = _Tally(case, schedule, tolerance, strict)
+    dispatch = Dispatch(case, frames, [name for part in _PARTS for name in part.columns])
     with np.errstate(invalid="ignore", over="ignore"):  # such numbers are reported as violations
         for w in range(len(case.scenario_names)):
-            scenario = Scenario(case, w)
-            cleared = accounts.cleared_prices(scenario, schedule)
+            scenario = Scenario(schedule, w)
             for s in range(len(case.storage)):
-                run = Run(scenario, schedule, s)
-                tally.replay(run, dispatch)
-                tally.settle(run, cleared)
+                run = Run(scenario, s, tally.worst)
+                parts = [part(run) for part in _PARTS]
+                tally.replay(run, parts, dispatch)
+                tally.settle(run, parts)
     dispatch.close()
     return tally.close()
 
@@ -59,37 +59,43 @@ class _Tally:
     def __init__(self, case: Case, schedule: Schedule, tolerance: float, strict: bool) -> None:
         self.case, self.schedule, self.strict = case, schedule, strict
         self.worst = Worst(tolerance)
-        self.revenue_usd = dict.fromkeys(MARKETS, 0.0)
-        self.cost_usd = dict.fromkeys(COSTS, 0.0)
+        markets = [name for part in _PARTS for name in part.revenues]
+        costs = [name for part in _PARTS for name in part.costs]
+        self.reported = {
+            "revenue_usd": schedule.streams("revenue_usd", "market", markets),
+            "cost_usd": schedule.streams("cost_usd", "cost", costs),
+        }
+        self.expected = {name: dict.fromkeys(usd, 0.0) for name, usd in self.reported.items()}
         self.excursions = [Excursions(unit.name, 0.0, 0.0, None, None) for unit in case.storage]
         self.net_power = [NetPower(unit.name, 0.0, 0.0, 0.0, 0.0, 0.0) for unit in case.storage]
 
-    def replay(self, run: Run, dispatch: Dispatch) -> None:
-        built = NetPowerUnit(run, self.worst.tolerance)
-        for day in range(self.case.grid.days):
-            samples = dispatch.take(run.scenario.name, run.unit.name, day)
-            self._add_excursions(run, day, replay_day(run, day, samples, self.worst))
-            built.follow(day, samples.power_mw)
-        check_intervals(run, self.worst)
+    def replay(self, run: Run, parts: list[Part], dispatch: Dispatch) -> None:
+        built = NetPowerUnit(run)
+        for index in range(self.case.grid.days):
+            day = dispatch.take(run.scenario.name, run.unit.name, index)
+            for part in parts:
+                part.replay(run, day)
+            self._add_excursions(run, day)
+            built.follow(day)
+        for part in parts:
+            part.check(run)
         self._add_net_power(run, built)
 
-    def settle(self, run: Run, cleared: dict[str, Floats]) -> None:
-        revenue, cost = accounts.revenue_usd(run, cleared), accounts.cost_usd(run)
+    def settle(self, run: Run, parts: list[Part]) -> None:
+        usd = {stream: amount for part in parts for stream, amount in part.settle(run).items()}
         # One stream may net to nothing, so each is measured against all the unit's money.
-        turnover = Scale(max(1.0, sum(map(abs, [*revenue.values(), *cost.values()]))), "$")
+        turnover = Scale(max(1.0, sum(map(abs, usd.values()))), "$")
         place = Place(run.scenario.name, run.unit.name)
-        for name, recomputed, reported, expected in [
-            ("revenue_usd", revenue, self.schedule.revenue_usd, self.revenue_usd),
-            ("cost_usd", cost, self.schedule.cost_usd, self.cost_usd),
-        ]:
-            for stream, usd in recomputed.items():
-                error = reported[stream][run.scenario.index, run.index] - usd
+        for name, streams in self.reported.items():
+            for stream, reported in streams.items():
+                error = reported[run.scenario.index, run.index] - usd.get(stream, 0.0)
                 self.worst.figure(f"{name} {stream}", error, turnover, place)
-                expected[stream] += run.scenario.probability * usd
+                self.expected[name][stream] += run.scenario.probability * usd.get(stream, 0.0)
 
     def close(self) -> Audit:
         case, worst, reported = self.case, self.worst, self.schedule.profit
-        profit = sum(self.revenue_usd.values()) - sum(self.cost_usd.values())
+        revenue_usd, cost_usd = self.expected.values()
+        profit = sum(revenue_usd.values()) - sum(cost_usd.values())
         worst.figure("profit", reported - profit, Scale(max(1.0, abs(profit)), "$"), Place())
         runs = len(case.scenario_names) * len(case.storage)
         return Audit(
@@ -98,15 +104,15 @@ class _Tally:
             samples=runs * case.grid.intervals * case.samples,
             profit=profit,
             reported_profit=reported,
-            revenue_usd=self.revenue_usd,
-            cost_usd=self.cost_usd,
+            revenue_usd=revenue_usd,
+            cost_usd=cost_usd,
             checks=tuple(sorted(worst.checks.values(), key=lambda check: check.kind)),
             excursions=tuple(self.excursions),
             net_power=tuple(self.net_power),
         )
 
-    def _add_excursions(self, run: Run, day: int, level_mwh: Floats) -> None:
-        unit, place = run.unit, run.samples(day)
+    def _add_excursions(self, run: Run, day: Samples) -> None:
+        unit, place, level_mwh = run.unit, day.place, day.level_mwh
         beyond_mwh = np.maximum(unit.min_energy_mwh - level_mwh, level_mwh - unit.energy_mwh)
         if self.strict or self.case.model.soc_check == "sample":
             self.worst.limit("stored energy at every sample", beyond_mwh, run.energy, place)

@@ -34,6 +34,9 @@ class Scale:
     units: str
 
 
+SHARE = Scale(1.0, "")
+
+
 class Worst:
     def __init__(self, tolerance: float) -> None:
         self.tolerance = tolerance

@@ -130,8 +130,9 @@ def test_inputs_that_are_not_the_results_are_refused():
         audit(case.replace(energy={"price": 5}), dataset, frames)
     with pytest.raises(InputError, match="no schedule"):
         audit(case, xr.Dataset(attrs={"fingerprint": case.fingerprint}), frames)
-    with pytest.raises(InputError, match="no score"):
-        audit(case, dataset.drop_vars("score"), frames)
+    for name in ("score", "energy_mwh"):  # refused before any frame is asked for
+        with pytest.raises(InputError, match=f"no {name}"):
+            audit(case, dataset.drop_vars(name), [])
     with pytest.raises(InputError, match="not a selection"):
         audit(case, dataset.isel(time=slice(3)), frames)
     with pytest.raises(InputError, match="tolerance"):

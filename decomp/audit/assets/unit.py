@@ -1,0 +1,67 @@
+"""A storage unit: the flows through its cells, its stored energy, its headroom and its wear."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from decomp.audit.run import Part, Run
+from decomp.audit.schedule import Samples
+
+
+class Unit(Part):
+    costs = ("wear",)
+    columns = ("in_mw", "out_mw", "power_mw", "energy_mwh")
+
+    def __init__(self, run: Run) -> None:
+        self.energy_mwh, self.wasted_mwh = run.reported("energy_mwh"), run.reported("wasted_mwh")
+        self.throughput_mw = run.zeros()  # mean(in + out)
+        self.overlap_mw = run.zeros()  # mean(min(in, out))
+
+    def replay(self, run: Run, day: Samples) -> None:
+        """`in` and `out` must be the products' own flows, each less the same `cancel`."""
+        t, place, worst, power = day.t, day.place, run.worst, run.power
+        into, out, net, stored = (day.columns[name] for name in self.columns)
+        throughout_mw = run.steady_out_mw[t, None] + run.called_out_mw[t, None]
+        cancel_in = run.steady_in_mw[t, None] - np.minimum(day.response_mw, 0) - into
+        cancel_out = throughout_mw + np.maximum(day.response_mw, 0) - out
+        overlap = np.minimum(into, out)
+        worst.limit("flows not negative", -overlap, power, place)
+        worst.limit("flows add up to the products", np.abs(cancel_in - cancel_out), power, place)
+        if run.case.model.losses == "gross":
+            worst.limit("flows not netted", np.abs(cancel_in), power, place)
+        else:
+            worst.limit("flows no more than the products", -cancel_in, power, place)
+        worst.figure("dispatch power_mw", net - (out - into), power, place)
+        self.throughput_mw[t] = into.mean(1) + out.mean(1)
+        self.overlap_mw[t] = np.maximum(overlap.mean(1), 0)  # negative flows have their own check
+
+        # Integrate from the audit's own level at midnight, so that a jump there cannot hide.
+        unit, dt, n = run.unit, run.case.grid.dt, run.case.samples
+        kept, flow_mw = unit.retention_per_hour**dt, unit.charge_efficiency * into
+        gained_mwh = dt / n * (flow_mw - out / unit.discharge_efficiency).cumsum(1)
+        for interval, gain_mwh in enumerate(gained_mwh[:, -1].tolist(), t.start):
+            run.stored_mwh[interval + 1] = kept * run.stored_mwh[interval] + gain_mwh
+        left_mwh = run.stored_mwh[t, None] * (1 - (1 - kept) * np.arange(1, n + 1) / n)
+        day.level_mwh = left_mwh + gained_mwh
+        worst.figure("dispatch energy_mwh", stored - day.level_mwh, run.energy, place)
+
+    def check(self, run: Run) -> None:
+        unit, grid, worst, energy, place = run.unit, run.case.grid, run.worst, run.energy, run.place
+        worst.limit("discharge headroom", run.highest_mw - unit.discharge_mw, run.power, place)
+        worst.limit("charge headroom", -unit.charge_mw - run.lowest_mw, run.power, place)
+        left_mwh = run.stored_mwh[:-1] - run.held_mwh / unit.discharge_efficiency
+        worst.limit("energy headroom", unit.min_energy_mwh - left_mwh, energy, place)
+
+        closing = run.stored_mwh[1:]
+        worst.between("stored energy", closing, unit.min_energy_mwh, unit.energy_mwh, energy, place)
+        if not isinstance(unit.final_soc, str):
+            end = replace(place, start_s=float(grid.seconds[-1]))
+            off_mwh = abs(closing[-1] - unit.final_soc * unit.energy_mwh)
+            worst.limit("final charge", off_mwh, energy, end)
+        worst.figure("energy_mwh", self.energy_mwh - closing, energy, place)
+        # Under gross losses products overlap by design; only a product's own overlap is waste.
+        wasted_mw = self.overlap_mw if run.case.model.losses == "net" else run.both_ways_mw
+        worst.figure("wasted_mwh", self.wasted_mwh - grid.dt * wasted_mw, energy, place)
+
+    def settle(self, run: Run) -> dict[str, float]:
+        return {"wear": run.case.grid.dt * run.unit.wear_cost * float(self.throughput_mw.sum())}
