@@ -1,14 +1,4 @@
-"""The one path from a source to a series on the horizon's grid.
-
-files, objects    a file or an object becomes tables
-selection         `where`, the column of values and its unit
-layout, wallclock the columns that tell the time become clock readings
-timing            the readings become stretches of UTC
-undated, labels   rows with no dates are placed by their index, or by their order
-idle              keys that had no effect are reported
-track             the stretches are sorted, and duplicates are found
-regrid            the horizon is laid over them
-"""
+"""The one path from a source to a series on the horizon's grid."""
 
 from datetime import tzinfo
 from pathlib import Path
@@ -78,10 +68,10 @@ class Reader:
 def _on_grid(column: Column, source: Source, grid: Grid, kind: Kind) -> Reading:
     origin, zone = _origin(column, source), find_zone(grid.timezone)
     notes = list(column.notes)
-    places = {s: origin if s is None else f"{origin}, scenario {s}," for s in column.tracks}
-    for label, track in column.tracks.items():
-        if not np.isfinite(track.value).any():
-            table, index, row = column.locate(int(track.row[0]))
+    places = {s: origin if s is None else f"{origin}, scenario {s}," for s in column.scenarios}
+    for label, series in column.scenarios.items():
+        if not np.isfinite(series.value).any():
+            table, index, row = column.locate(int(series.row[0]))
             raise InputError(
                 f"{places[label]} holds no finite number: it begins "
                 f"'{table.cell(index, row)[:40]}'. Check `column`."
@@ -103,15 +93,15 @@ def _on_grid(column: Column, source: Source, grid: Grid, kind: Kind) -> Reading:
             f"{grid.interval_minutes}-minute interval. Resample it to a step that does."
         )
     size = grid.intervals * (interval // step if sampled else 1)
-    check_size(len(column.tracks) * size, origin)
+    check_size(len(column.scenarios) * size, origin)
     regridder = Regridder(used, edges, step, source.gaps == "interpolate")
-    values = np.empty((len(column.tracks), size))
+    values = np.empty((len(column.scenarios), size))
     clipped = 0
-    for out, (label, track) in zip(values, column.tracks.items(), strict=True):
+    for out, (label, series) in zip(values, column.scenarios.items(), strict=True):
         try:
-            once = regridder.samples(track) if sampled else regridder.means(track)
+            once = regridder.samples(series) if sampled else regridder.means(series)
         except GapError as error:
-            finding = messages.gap(column, track, error, source, zone)
+            finding = messages.gap(column, series, error, source, zone)
             raise InputError(f"{places[label]} {finding}") from None
         except UnevenError as error:
             raise InputError(
@@ -141,7 +131,7 @@ def _on_grid(column: Column, source: Source, grid: Grid, kind: Kind) -> Reading:
         warnings.append(f"{origin}: clipped {_count(clipped, 'sample')} to [-1, 1]")
     return Reading(
         values.reshape(len(values), grid.intervals, -1) if kind == "signal" else values,
-        None if None in column.tracks else tuple(map(str, column.tracks)),
+        None if None in column.scenarios else tuple(map(str, column.scenarios)),
         origin,
         _in_seconds(column.span),
         step / SECOND,
@@ -162,11 +152,10 @@ def _origin(column: Column, source: Source) -> str:
 
 
 def _cycle(column: Column, notes: list[str]) -> Window:
-    tracks = column.tracks.values()
-    start = int(min(track.begin[0] for track in tracks))
-    last, end = (
-        int(max(times)) for times in zip(*((t.begin[-1], t.end[-1]) for t in tracks), strict=True)
-    )
+    scenarios = column.scenarios.values()
+    start = int(min(series.begin[0] for series in scenarios))
+    last = int(max(series.begin[-1] for series in scenarios))
+    end = int(max(series.end[-1] for series in scenarios))
     if last > start and (last - start) % DAY == 0 and end - last < DAY / 48:
         end = last  # or else each cycle would come a step later than the one before
         notes.append("the last row, which begins another day, is left out of the cycle")
@@ -177,20 +166,20 @@ def _cycle(column: Column, notes: list[str]) -> Window:
 def _refuse_clashes(
     column: Column, used: list[Window], places: dict[str | None, str], kind: Kind, zone: tzinfo
 ) -> None:
-    for label, track in column.tracks.items():
+    for label, series in column.scenarios.items():
         for window in used:
-            rows, at = track.during(*window), track.clashes[:, 0]
+            rows, at = series.during(*window), series.clashes[:, 0]
             if (inside := np.flatnonzero((rows.start <= at) & (at < rows.stop))).size:
-                finding = messages.clash(column, track, int(inside[0]), kind, zone)
+                finding = messages.clash(column, series, int(inside[0]), kind, zone)
                 raise InputError(f"{places[label]} {finding}")
 
 
 def _step(column: Column, used: list[Window], kind: Kind, origin: str) -> int:
     """The usual length of the rows that the horizon uses."""
     steps = set()
-    for track in column.tracks.values():
-        lengths = max((track.length[track.during(*window)] for window in used), key=len)
-        steps.add(commonest(lengths if len(lengths) else track.length))
+    for series in column.scenarios.values():
+        lengths = max((series.length[series.during(*window)] for window in used), key=len)
+        steps.add(commonest(lengths if len(lengths) else series.length))
     if kind == "signal" and len(steps) > 1:
         raise InputError(
             f"{origin} has a step of {min(steps) / SECOND:g} s in one scenario and "
@@ -200,8 +189,8 @@ def _step(column: Column, used: list[Window], kind: Kind, origin: str) -> int:
 
 
 def _straddles(column: Column, used: list[Window], interval: int) -> bool:
-    track = next(iter(column.tracks.values()))
-    return bool(((track.begin[track.during(*used[0])] - used[0][0]) % interval).any())
+    series = next(iter(column.scenarios.values()))
+    return bool(((series.begin[series.during(*used[0])] - used[0][0]) % interval).any())
 
 
 def _clip(signal: Floats, place: str) -> int:

@@ -29,7 +29,7 @@ _PLAIN = ("time", "timestamp", "datetime", "date")
 
 
 @dataclass(frozen=True)
-class Layout:
+class TimeColumns:
     date: int  # the column of dates; it holds the time of day too, unless one below does
     month_day: tuple[int, int] | None = None  # where `date` holds only the year
     clock: int | None = None  # a time of day, or the number of an hour
@@ -46,7 +46,7 @@ class Layout:
         return [column for column in columns if column is not None]
 
 
-def find_layout(table: Table, source: Source) -> Layout | None:
+def find_time_columns(table: Table, source: Source) -> TimeColumns | None:
     """None means that the table has no times."""
     chosen = table.find(source.time, "time") if source.time else None
     values = {i for name in (source.column, source.divide_by) if name for i in table.matches(name)}
@@ -84,7 +84,7 @@ def find_layout(table: Table, source: Source) -> Layout | None:
         ends = [i for i in dates if edge(table, i) == "ending" and _kin(table, i, date)]
         end = ends[0] if ends and edge(table, date) == "beginning" else None
         end = table.typed[date].end if date in table.typed else end
-        return Layout(date, end=end, zone=zone, repeated=repeated, alternatives=every)
+        return TimeColumns(date, end=end, zone=zone, repeated=repeated, alternatives=every)
     if days:
         date, month_day = best(days), None
     elif year is not None and month is not None and day is not None:
@@ -99,7 +99,7 @@ def find_layout(table: Table, source: Source) -> Layout | None:
     clock = best(clocks) if clocks else None
     minute = minute if clocks else None
     end = table.typed[date].end if date in table.typed else None
-    return Layout(date, month_day, clock, minute, interval, end, zone, repeated, every)
+    return TimeColumns(date, month_day, clock, minute, interval, end, zone, repeated, every)
 
 
 def edge(table: Table, column: int) -> Edge | None:

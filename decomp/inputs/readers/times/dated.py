@@ -38,14 +38,14 @@ class Remark(NamedTuple):
 
 
 @dataclass
-class Timed:
+class RowTimes:
     rows: Rows  # of the table; one may come twice, or not at all
     begin: Ints
     end: Ints
     remarks: list[Remark] = field(default_factory=list)
 
 
-def by_clock(clock: WallClock, rows: Rows, table: Table, values: Floats, grid: Grid) -> Timed:
+def place_dated(clock: WallClock, rows: Rows, table: Table, values: Floats, grid: Grid) -> RowTimes:
     """Place the rows of one scenario."""
     stamps = clock.stamps
     wall, offset = stamps.time[rows], stamps.offset[rows]
@@ -73,7 +73,7 @@ def by_clock(clock: WallClock, rows: Rows, table: Table, values: Floats, grid: G
 
     at = utc.astype(np.int64)
     if clock.edge == "ending":
-        return Timed(rows, at - lengths(-at[::-1], grid.step_s * SECOND)[::-1], at, remarks)
+        return RowTimes(rows, at - lengths(-at[::-1], grid.step_s * SECOND)[::-1], at, remarks)
     length = lengths(at, grid.step_s * SECOND)
     stated = stamps.length[rows]
     if np.isfinite(stated).any():
@@ -90,7 +90,7 @@ def by_clock(clock: WallClock, rows: Rows, table: Table, values: Floats, grid: G
         _refuse_month_ends(at, clock, zone)
         length, last = length.copy(), at.argmax()
         length[last] = _by_calendar(at[last], length[last], zone)
-    return Timed(rows, at, at + length, remarks)
+    return RowTimes(rows, at, at + length, remarks)
 
 
 def _place(clock: WallClock, rows: Rows, table: Table, values: Floats, step: int) -> Placed:

@@ -11,7 +11,7 @@ from decomp.inputs.readers.source import Kind, Source
 from decomp.inputs.readers.table import Table, is_number
 from decomp.inputs.readers.times import labels
 from decomp.inputs.readers.times.columns import names_time
-from decomp.inputs.readers.times.dated import Remark, Timed
+from decomp.inputs.readers.times.dated import Remark, RowTimes
 from decomp.inputs.readers.times.formats import DAY, SECOND
 from decomp.inputs.readers.times.spacing import lengths
 from decomp.inputs.readers.times.zones import changes, find_zone, moment
@@ -19,7 +19,7 @@ from decomp.inputs.readers.times.zones import changes, find_zone, moment
 
 def place_undated(
     rows: Ints, table: Table, source: Source, grid: Grid, kind: Kind, notes: list[str]
-) -> Timed:
+) -> RowTimes:
     """Place the rows of one scenario, by their elapsed time or else by their order."""
     if (elapsed := labels.elapsed(table, rows)) is None:
         return _by_position(rows, table, source, grid, kind, notes)
@@ -34,7 +34,7 @@ def place_undated(
         text = f"{table}: `start` is the time of the first value, whose elapsed time is not 0"
         remarks.append(Remark.always(text))
     notes.append(f"times are elapsed since {moment(zero, zone):%Y-%m-%d %H:%M:%S %Z}")
-    return Timed(rows, zero + begin, zero + end, remarks)
+    return RowTimes(rows, zero + begin, zero + end, remarks)
 
 
 def _start(source: Source, grid: Grid) -> tuple[int, tzinfo]:
@@ -48,7 +48,7 @@ def _start(source: Source, grid: Grid) -> tuple[int, tzinfo]:
 
 def _by_position(
     rows: Ints, table: Table, source: Source, grid: Grid, kind: Kind, notes: list[str]
-) -> Timed:
+) -> RowTimes:
     """Place rows that have no times, from `start` and `step_s`."""
     in_memory = source.file is None
     fits = len(rows) == grid.intervals and table.height is None
@@ -91,7 +91,7 @@ def _by_position(
                 )
                 remarks.append(Remark(change.at, first + step * len(rows), text))
     begin = first + step * np.arange(len(rows))
-    return Timed(rows, begin, begin + step, remarks)
+    return RowTimes(rows, begin, begin + step, remarks)
 
 
 def _without_midnight_row(

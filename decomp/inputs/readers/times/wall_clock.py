@@ -14,7 +14,7 @@ from decomp.inputs.readers.numerals import numbers
 from decomp.inputs.readers.publishers import Publisher, recognise
 from decomp.inputs.readers.source import Source
 from decomp.inputs.readers.table import Table, distinct, sample, words
-from decomp.inputs.readers.times.columns import Edge, Layout, edge
+from decomp.inputs.readers.times.columns import Edge, TimeColumns, edge
 from decomp.inputs.readers.times.day_order import DateOrder
 from decomp.inputs.readers.times.formats import DAY, HOUR, MINUTE, parse_offset
 from decomp.inputs.readers.times.spacing import usual_step
@@ -36,36 +36,35 @@ class WallClock:
 
 
 def read_wall_clock(
-    table: Table, layout: Layout, source: Source, grid: Grid, filled: Bools, notes: list[str]
+    table: Table, when: TimeColumns, source: Source, grid: Grid, filled: Bools, notes: list[str]
 ) -> WallClock:
     publisher = recognise(table)
-    names = " and ".join(f"'{table.names[i]}'" for i in layout.used)
+    names = " and ".join(f"'{table.names[i]}'" for i in when.used)
     place = f"{table}, column {names}"
     if table.form == "days":  # its columns are of our making
         names, place = "the first row and column", str(table)
     order = DateOrder(place, source.dayfirst, publisher.dayfirst, table.form == "workbook", notes)
-    zone, zone_from = _zone(table, layout, source, grid, publisher, notes)
-    stamps = read_stamps(_dates(table, layout), order)
-    marked = source.stamp or edge(table, layout.date if layout.clock is None else layout.clock)
-    if bounded := _is_bounded(table, layout, stamps):
+    zone, zone_from = _zone(table, when, source, grid, publisher, notes)
+    stamps = read_stamps(_dates(table, when), order)
+    marked = source.stamp or edge(table, when.date if when.clock is None else when.clock)
+    if bounded := _is_bounded(table, when, stamps):
         marked = "beginning"
-    if layout.clock is not None or layout.interval is not None:
-        stamps, marked = _with_time_of_day(stamps, table, layout, marked, zone, filled, notes)
+    if when.clock is not None or when.interval is not None:
+        stamps, marked = _with_time_of_day(stamps, table, when, marked, zone, filled, notes)
     elif (closing := _closing_midnights(stamps.time)).any():
         stamps = replace(stamps, time=stamps.time + DAY * closing, counts_to_24=True)
-    elif layout.end is not None:
-        ends = read_stamps(table.columns[layout.end], replace(order, notes=[]))
+    elif when.end is not None:
+        ends = read_stamps(table.columns[when.end], replace(order, notes=[]))
         length = ends.time - stamps.time - np.nan_to_num(ends.offset - stamps.offset)
         stamps = replace(stamps, length=np.where(length > 0, length, np.nan))
-    stamps = _with_marks(stamps, table, layout)
+    stamps = _with_marks(stamps, table, when)
     if np.isnan(stamps.time).all():
         raise InputError(f"{place} holds no time that can be read. Write 2018-02-01 14:00.")
     if marked is None and np.isfinite(stamps.length).any():
         marked = "beginning"
     if marked is None and (stamps.counts_to_24 or _publisher_ends(publisher, stamps.time)):
         marked = "ending"
-        notes.append("times mark the end of each interval")
-    elif marked == "ending":
+    if marked == "ending":
         notes.append("times mark the end of each interval")
 
     naive = np.isnan(stamps.offset) & ~np.isnan(stamps.time)
@@ -81,31 +80,31 @@ def read_wall_clock(
         }
         notes.append(f"times from {names}, read in {zone}, {why[zone_from]}")
         if zone_from == "header":
-            _refuse_standard_in_summer(table, layout, stamps.time[naive], zone, place)
+            _refuse_standard_in_summer(table, when, stamps.time[naive], zone, place)
     return WallClock(stamps, zone, zone_from, marked, publisher, place, bounded)
 
 
-def _is_bounded(table: Table, layout: Layout, dates: Stamps) -> bool:
-    if layout.clock is not None:
-        return bool(np.isfinite(read_clocks(sample(table.columns[layout.clock])).length).any())
-    if layout.interval is not None:
-        return bool((numbers(table, layout.interval) > 0).any())
-    typed = table.typed.get(layout.date)
+def _is_bounded(table: Table, when: TimeColumns, dates: Stamps) -> bool:
+    if when.clock is not None:
+        return bool(np.isfinite(read_clocks(sample(table.columns[when.clock])).length).any())
+    if when.interval is not None:
+        return bool((numbers(table, when.interval) > 0).any())
+    typed = table.typed.get(when.date)
     return typed.kind == "interval" if typed else bool(np.isfinite(dates.length).any())
 
 
 def _zone(
-    table: Table, layout: Layout, source: Source, grid: Grid, by: Publisher, notes: list[str]
+    table: Table, when: TimeColumns, source: Source, grid: Grid, by: Publisher, notes: list[str]
 ) -> tuple[tzinfo, str]:
-    stated = zone_in_header(" ".join(table.caption(i) for i in layout.used))
+    stated = zone_in_header(" ".join(table.caption(i) for i in when.used))
     if source.timezone is not None:
         zone = find_zone(source.timezone)
         if stated != "UTC" or source.time or str(zone) in ("UTC", "Etc/UTC", "GMT"):
             return zone, "key"
         # The user has a local column in mind, and we chose the UTC one beside it.
-        if layout.alternatives <= {*layout.used, layout.end}:
+        if when.alternatives <= {*when.used, when.end}:
             raise InputError(
-                f"{table}, column '{table.names[layout.date]}', is in UTC by its header, but "
+                f"{table}, column '{table.names[when.date]}', is in UTC by its header, but "
                 f"`timezone` says {zone}. Remove `timezone`, or insist by naming it in `time`."
             )
         notes.append("`timezone` is not needed, as the file has times in UTC")
@@ -118,34 +117,34 @@ def _zone(
     return find_zone(grid.timezone), "horizon"
 
 
-def _dates(table: Table, layout: Layout) -> pa.Array:
-    if layout.month_day is None:
-        return table.columns[layout.date]
-    parts = zip(*(numbers(table, i) for i in (layout.date, *layout.month_day)), strict=True)
+def _dates(table: Table, when: TimeColumns) -> pa.Array:
+    if when.month_day is None:
+        return table.columns[when.date]
+    parts = zip(*(numbers(table, i) for i in (when.date, *when.month_day)), strict=True)
     return pa.array([f"{year:.0f}-{month:02.0f}-{day:02.0f}" for year, month, day in parts])
 
 
 def _with_time_of_day(
     dates: Stamps,
     table: Table,
-    layout: Layout,
+    when: TimeColumns,
     marked: Edge | None,
     zone: tzinfo,
     filled: Bools,
     notes: list[str],
 ) -> tuple[Stamps, Edge | None]:
     midnight = np.round(dates.time / DAY) * DAY  # a date with an offset has come as its UTC time
-    count = None if layout.interval is None else numbers(table, layout.interval)
+    count = None if when.interval is None else numbers(table, when.interval)
     if count is not None and not (count > 0).any():
         count = None  # CAISO writes 0 for hourly rows
-    if layout.clock is None:
+    if when.clock is None:
         if count is None:
             return dates, marked
         clock = Stamps.plain((count - 1) * _period_length(count, table))
         clock, marked = _counted(midnight, clock, zone, filled, notes, always=True), "beginning"
         return replace(clock, time=midnight + clock.time), marked
 
-    clock = read_clocks(table.columns[layout.clock])
+    clock = read_clocks(table.columns[when.clock])
     if (closing := _closing_midnights(midnight + clock.time)).any():
         clock = replace(clock, time=clock.time + DAY * closing, counts_to_24=True)
     time = clock.time
@@ -154,12 +153,12 @@ def _with_time_of_day(
     elif np.isfinite(time).any() and not (time % HOUR > 0).any():
         hourly = usual_step(time[np.isfinite(time)]) in (HOUR, None)
         if marked is None and hourly:
-            marked = _hour_numbering(table, layout.clock, clock)
+            marked = _hour_numbering(table, when.clock, clock)
         if marked == "ending" and hourly:
             time, marked = time - HOUR, "beginning"
             notes.append("hours are numbered by their end")
-        if layout.minute is not None:
-            time = time + numbers(table, layout.minute) * MINUTE
+        if when.minute is not None:
+            time = time + numbers(table, when.minute) * MINUTE
         elif count is not None and np.nanmax(count) in (1, 2, 3, 4, 6, 12):
             length = 15 * MINUTE if recognise(table).name == "ERCOT" else HOUR / np.nanmax(count)
             time = time + (count - 1) * length
@@ -231,17 +230,17 @@ def _counted(
     return replace(clock, offset=offset)
 
 
-def _with_marks(stamps: Stamps, table: Table, layout: Layout) -> Stamps:
+def _with_marks(stamps: Stamps, table: Table, when: TimeColumns) -> Stamps:
     time = stamps.time
     if (absurd := (time < _EARLIEST) | (time > _LATEST)).any():
         time = np.where(absurd, np.nan, time)
     offset, repeated = stamps.offset, stamps.repeated
-    if layout.zone is not None:
-        cells, which = distinct(table.columns[layout.zone])
+    if when.zone is not None:
+        cells, which = distinct(table.columns[when.zone])
         stated = np.array([parse_offset(cell) for cell in cells])[which]
         offset = np.where(np.isnan(offset), stated, offset)
-    if layout.repeated is not None:
-        cells, which = distinct(table.columns[layout.repeated])
+    if when.repeated is not None:
+        cells, which = distinct(table.columns[when.repeated])
         repeated = np.array([cell.lower() in ("y", "yes", "true", "1") for cell in cells])[which]
     return replace(stamps, time=time, offset=offset, repeated=repeated)
 
@@ -253,10 +252,10 @@ def _publisher_ends(publisher: Publisher, time: Floats) -> bool:
 
 
 def _refuse_standard_in_summer(
-    table: Table, layout: Layout, wall: Floats, zone: tzinfo, place: str
+    table: Table, when: TimeColumns, wall: Floats, zone: tzinfo, place: str
 ) -> None:
     """People write EST for Eastern time in July, and MISO means it literally."""
-    found = [word for i in layout.used for word in words(table.caption(i))]
+    found = [word for i in when.used for word in words(table.caption(i))]
     short = [word for word in found if re.fullmatch("[ecmp][sd]t", word)]
     if len(short) == 1 and short[0][1] == "s":
         days = np.unique(wall // DAY) * DAY + 18 * HOUR

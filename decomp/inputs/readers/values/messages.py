@@ -12,18 +12,18 @@ from decomp.inputs.readers.times.formats import MINUTE
 from decomp.inputs.readers.times.zones import show
 from decomp.inputs.readers.values.regrid import GapError
 from decomp.inputs.readers.values.selection import where_clause
-from decomp.inputs.readers.values.time_series import Column, Track
+from decomp.inputs.readers.values.time_series import Column, TimeSeries
 
 
-def gap(column: Column, track: Track, error: GapError, source: Source, zone: tzinfo) -> str:
+def gap(column: Column, series: TimeSeries, error: GapError, source: Source, zone: tzinfo) -> str:
     """Follows the name of the file and column."""
     when = show(error.at, zone)
-    rows = track.during(error.at, error.at + 1)
-    if rows.start == rows.stop or np.isfinite(track.value[rows.start]):
-        finding, doubts = f"has no row for {when}", column.doubts
+    rows = series.during(error.at, error.at + 1)
+    if rows.start == rows.stop or np.isfinite(series.value[rows.start]):
+        finding, hints = f"has no row for {when}", column.hints
     else:
-        table, index, row = column.locate(int(track.row[rows.start]))
-        cell, doubts = shorten(table.cell(index, row)), []
+        table, index, row = column.locate(int(series.row[rows.start]))
+        cell, hints = shorten(table.cell(index, row)), []
         if source.divide_by and holds_numbers(table.columns[index].slice(row, 1)):
             divisor = shorten(table.cell(table.find(source.divide_by, "divide_by"), row))
             finding = (
@@ -39,23 +39,23 @@ def gap(column: Column, track: Track, error: GapError, source: Source, zone: tzi
     if error.fillable:
         remedy = 'Mend the data, or set gaps = "interpolate".'
     else:
-        known = np.isfinite(track.value)
-        begin, end = show(track.begin[known][0], zone), show(track.end[known][-1], zone)
+        known = np.isfinite(series.value)
+        begin, end = show(series.begin[known][0], zone), show(series.end[known][-1], zone)
         remedy = f"Its values run from {begin} to {end}. " + (
             "Mend the data there."
             if source.repeat or rows.start < rows.stop
             else "Move the horizon inside that, add data, or set repeat = true."
         )
-    return " ".join([f"{finding}.", remedy, *dict.fromkeys(doubts)])
+    return " ".join([f"{finding}.", remedy, *dict.fromkeys(hints)])
 
 
-def clash(column: Column, track: Track, which: int, kind: Kind, zone: tzinfo) -> str:
+def clash(column: Column, series: TimeSeries, which: int, kind: Kind, zone: tzinfo) -> str:
     """Follows the name of the file and column."""
-    stretch, other_row = track.clashes[which]
-    table, index, row = column.locate(int(track.row[stretch]))
+    stretch, other_row = series.clashes[which]
+    table, index, row = column.locate(int(series.row[stretch]))
     other, other_index, other_row = column.locate(int(other_row))
     finding = (
-        f"has two values for {show(track.begin[stretch], zone)}: "
+        f"has two values for {show(series.begin[stretch], zone)}: "
         f"{shorten(table.cell(index, row))} and {shorten(other.cell(other_index, other_row))}"
     )
     one, two = table.parts[table.part[row]], other.parts[other.part[other_row]]
@@ -76,8 +76,8 @@ def clash(column: Column, track: Track, which: int, kind: Kind, zone: tzinfo) ->
             f"{finding}, so a level of its index is not understood. Name the levels, as in "
             '.rename_axis(["scenario", "time"]) or .rename_axis(["date", "hour"]).'
         )
-    crowded = len(track.clashes) > len(track.begin) / 2
-    if crowded and kind == "signal" and not (track.begin % MINUTE).any():
+    crowded = len(series.clashes) > len(series.begin) / 2
+    if crowded and kind == "signal" and not (series.begin % MINUTE).any():
         return (
             f"{finding}. Its times have no seconds, which Excel drops on saving a CSV file. "
             "Use the file as it was downloaded."

@@ -6,7 +6,7 @@ import numpy as np
 
 from decomp.base.arrays import Bools, Floats, Ints
 from decomp.inputs.readers.table import check_size
-from decomp.inputs.readers.values.time_series import Track
+from decomp.inputs.readers.values.time_series import TimeSeries
 
 Window = tuple[int, int]
 
@@ -41,9 +41,9 @@ class Regridder:
     filled: int = 0  # values interpolated so far
     first_filled: int | None = None
 
-    def means(self, track: Track) -> Floats:
+    def means(self, series: TimeSeries) -> Floats:
         """The mean over each interval, weighting each value by how long it lasts."""
-        pieces = [self._pieces(track, window) for window in self.windows]
+        pieces = [self._pieces(series, window) for window in self.windows]
         lengths, values = (np.concatenate(each) for each in zip(*pieces, strict=True))
         edges = self.edges - self.edges[0]
         cycles = -(-edges[-1] // lengths.sum())
@@ -54,15 +54,15 @@ class Regridder:
         weighted *= np.diff(cuts) / edges[1]
         return np.add.reduceat(weighted, np.searchsorted(cuts, edges[:-1]))
 
-    def samples(self, track: Track) -> Floats:
+    def samples(self, series: TimeSeries) -> Floats:
         """The samples of one pass through the windows."""
-        return np.concatenate([self._samples(track, window) for window in self.windows])
+        return np.concatenate([self._samples(series, window) for window in self.windows])
 
-    def _pieces(self, track: Track, window: Window) -> tuple[Ints, Floats]:
+    def _pieces(self, series: TimeSeries, window: Window) -> tuple[Ints, Floats]:
         """The window cut wherever the value changes: each piece's length and value."""
-        rows = track.during(*window)
-        cuts = np.union1d(np.r_[track.begin[rows], track.end[rows]].clip(*window), window)
-        values = self._look_up(track, cuts[:-1])
+        rows = series.during(*window)
+        cuts = np.union1d(np.r_[series.begin[rows], series.end[rows]].clip(*window), window)
+        values = self._look_up(series, cuts[:-1])
         if np.isfinite(values).all():
             return np.diff(cuts), values
         if self.interpolate:
@@ -70,29 +70,29 @@ class Regridder:
             check_size((window[1] - window[0]) // self.step, "Filling its gaps")
             inner = [cuts]
             for i in np.flatnonzero(~np.isfinite(values)):
-                origin = track.end[track.during(cuts[i], cuts[i]).start - 1]
+                origin = series.end[series.during(cuts[i], cuts[i]).start - 1]
                 inner.append(
                     np.arange(cuts[i] + (origin - cuts[i]) % self.step, cuts[i + 1], self.step)
                 )
             cuts = np.unique(np.concatenate(inner))
-            values = self._look_up(track, cuts[:-1])
+            values = self._look_up(series, cuts[:-1])
         missing = ~np.isfinite(values)
-        self._fill(track, values, missing, cuts[:-1][missing])
+        self._fill(series, values, missing, cuts[:-1][missing])
         return np.diff(cuts), values
 
-    def _samples(self, track: Track, window: Window) -> Floats:
+    def _samples(self, series: TimeSeries, window: Window) -> Floats:
         begin, step = window[0], self.step
         count = window[1] // step - begin // step
-        rows = track.during(*window)
+        rows = series.during(*window)
         if (
             0 < rows.stop - rows.start == count
-            and (track.begin[rows.start], track.end[rows.stop - 1]) == window
-            and (track.length[rows] == step).all()
-            and np.isfinite(track.value[rows]).all()
+            and (series.begin[rows.start], series.end[rows.stop - 1]) == window
+            and (series.length[rows] == step).all()
+            and np.isfinite(series.value[rows]).all()
         ):
-            return track.value[rows]
-        rows = track.during(begin - step, window[1] + step)
-        since = track.begin[rows] - begin // step * step
+            return series.value[rows]
+        rows = series.during(begin - step, window[1] + step)
+        since = series.begin[rows] - begin // step * step
         # Rows may sit a steady part of a step late, or wander a little either way.
         late = since % step
         steady = len(late) and (late == late[0]).all()
@@ -100,27 +100,27 @@ class Regridder:
         inside = slice(*np.searchsorted(slots, [0, count]))
         slots = slots[inside]
         if (crowded := np.flatnonzero(slots[1:] == slots[:-1])).size:
-            raise UnevenError(int(track.begin[rows][inside][crowded[0] + 1]))
+            raise UnevenError(int(series.begin[rows][inside][crowded[0] + 1]))
         values = np.full(count, np.nan)
-        values[slots] = track.value[rows][inside]
+        values[slots] = series.value[rows][inside]
         if (missing := ~np.isfinite(values)).any():
             first = begin // step * step + (late[0] if steady else 0)
-            self._fill(track, values, missing, first + step * np.flatnonzero(missing))
+            self._fill(series, values, missing, first + step * np.flatnonzero(missing))
         return values
 
     @staticmethod
-    def _look_up(track: Track, times: Ints) -> Floats:
-        rows = np.searchsorted(track.begin, times, "right") - 1
-        return np.where((rows >= 0) & (times < track.end[rows]), track.value[rows], np.nan)
+    def _look_up(series: TimeSeries, times: Ints) -> Floats:
+        rows = np.searchsorted(series.begin, times, "right") - 1
+        return np.where((rows >= 0) & (times < series.end[rows]), series.value[rows], np.nan)
 
-    def _fill(self, track: Track, values: Floats, missing: Bools, times: Ints) -> None:
-        known = np.isfinite(track.value)
-        begin = track.begin[known]
+    def _fill(self, series: TimeSeries, values: Floats, missing: Bools, times: Ints) -> None:
+        known = np.isfinite(series.value)
+        begin = series.begin[known]
         between = (begin[0] < times) & (times < begin[-1])
         if not self.interpolate:
             raise GapError(int(times[0]), bool(between[0]))
         if not between.all():
             raise GapError(int(times[between.argmin()]), False)
-        values[missing] = np.interp(times, begin, track.value[known])
+        values[missing] = np.interp(times, begin, series.value[known])
         self.filled += len(times)
         self.first_filled = int(times[0]) if self.first_filled is None else self.first_filled

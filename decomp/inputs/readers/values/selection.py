@@ -11,7 +11,7 @@ from decomp.base.errors import InputError, nearest
 from decomp.inputs.readers.numerals import holds_numbers
 from decomp.inputs.readers.source import Kind, Source
 from decomp.inputs.readers.table import Rows, Table, distinct, listing, row_numbers, sample, shorten
-from decomp.inputs.readers.times.columns import Layout, names_time
+from decomp.inputs.readers.times.columns import TimeColumns, names_time
 
 _NODES = (
     *("pnodename", "pnodeid", "settlementpoint", "settlementpointname", "node", "location"),
@@ -73,16 +73,16 @@ def where_clause(name: str, value: str) -> str:
     return f'where = {{ {key} = "{shorten(value)}" }}'
 
 
-def value_column(table: Table, source: Source, layout: Layout | None) -> int:
+def value_column(table: Table, source: Source, when: TimeColumns | None) -> int:
     if name := source.column or source.variable:
         return 0 if table.form == "array" else table.find(name, "column")
     named = [name for name in (source.divide_by, *source.where) if name]
     taken = {i for name in named for i in table.matches(name)}
-    taken |= layout.alternatives if layout else set()
+    taken |= when.alternatives if when else set()
     free = [
         i
         for i, key in enumerate(table.keys)
-        if i not in taken and not _NOT_VALUES.fullmatch(key) and (layout or not names_time(key))
+        if i not in taken and not _NOT_VALUES.fullmatch(key) and (when or not names_time(key))
     ]
     found = [i for i in free if holds_numbers(sample(table.columns[i]))]
     found = [i for i in found if i not in {*table.index, *table.ends}] or found

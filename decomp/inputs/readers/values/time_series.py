@@ -12,8 +12,8 @@ from decomp.inputs.grid import Grid
 from decomp.inputs.readers.numerals import numbers
 from decomp.inputs.readers.source import Kind, Source
 from decomp.inputs.readers.table import Rows, Table, check_size, join, row_numbers, shorten
-from decomp.inputs.readers.times.columns import find_layout
-from decomp.inputs.readers.times.dated import Remark, Timed, by_clock
+from decomp.inputs.readers.times.columns import find_time_columns
+from decomp.inputs.readers.times.dated import Remark, RowTimes, place_dated
 from decomp.inputs.readers.times.formats import SECOND
 from decomp.inputs.readers.times.labels import dated_level
 from decomp.inputs.readers.times.spacing import commonest
@@ -26,11 +26,11 @@ from decomp.inputs.readers.values.selection import (
     unit_factor,
     value_column,
 )
-from decomp.inputs.readers.values.unused_keys import idle_keys
+from decomp.inputs.readers.values.unused_keys import unused_keys
 
 
 @dataclass(frozen=True)
-class Track:
+class TimeSeries:
     """One scenario: stretches of time that do not overlap, in milliseconds, and their values."""
 
     begin: Ints
@@ -52,12 +52,12 @@ class Track:
 class Column:
     """A source as read from its tables."""
 
-    tracks: dict[str | None, Track] = field(default_factory=dict)
+    scenarios: dict[str | None, TimeSeries] = field(default_factory=dict)
     tables: list[tuple[Table, int]] = field(default_factory=list)  # with the column of values
     notes: list[str] = field(default_factory=list)
     remarks: list[Remark] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)  # what might explain a gap
-    idle: list[dict[str, str]] = field(default_factory=list)  # by table: unused keys, and why
+    hints: list[str] = field(default_factory=list)  # what might explain a gap
+    unused: list[dict[str, str]] = field(default_factory=list)  # by table: unused keys, and why
 
     def locate(self, row: int) -> tuple[Table, int, int]:
         """The table, column and row of a row counted through all the tables."""
@@ -71,17 +71,17 @@ class Column:
     def span(self) -> tuple[int, int] | None:
         """From the first value to the end of the last."""
         ends = []
-        for track in self.tracks.values():
-            filled = np.isfinite(track.value)
+        for series in self.scenarios.values():
+            filled = np.isfinite(series.value)
             if filled.any():
-                ends += [track.begin[filled.argmax()], track.end[-1 - filled[::-1].argmax()]]
+                ends += [series.begin[filled.argmax()], series.end[-1 - filled[::-1].argmax()]]
         return (int(min(ends)), int(max(ends))) if ends else None
 
 
 def read_column(tables: list[Table], source: Source, grid: Grid, kind: Kind) -> Column:
     check_size(sum(map(len, tables)), tables[0])
     column = Column()
-    pieces: dict[str | None, list[tuple[Timed, Floats, int]]] = {}
+    pieces: dict[str | None, list[tuple[RowTimes, Floats, int]]] = {}
     selected = []
     for table in select_rows(join(tables), source, column.notes):
         before = sum(len(earlier) for earlier, _ in column.tables)
@@ -93,8 +93,8 @@ def read_column(tables: list[Table], source: Source, grid: Grid, kind: Kind) -> 
     refuse_several_nodes(selected)
     column.remarks += [
         Remark.always(f"{source.file or 'the data'}: `{key}` has no effect, as {why}")
-        for key, why in column.idle[0].items()
-        if all(key in others for others in column.idle)
+        for key, why in column.unused[0].items()
+        if all(key in others for others in column.unused)
     ]
     if None in pieces and len(pieces) > 1:
         raise InputError(
@@ -105,18 +105,18 @@ def read_column(tables: list[Table], source: Source, grid: Grid, kind: Kind) -> 
     labels = list(pieces)
     if all(label and label.isdecimal() for label in labels):
         labels.sort(key=lambda label: (len(label or ""), label))
-    column.tracks = {label: _track(pieces[label]) for label in labels}
+    column.scenarios = {label: _in_time_order(pieces[label]) for label in labels}
     return column
 
 
 def _read_table(
     table: Table, source: Source, grid: Grid, kind: Kind, column: Column
-) -> tuple[Floats, dict[str | None, Timed], Rows]:
+) -> tuple[Floats, dict[str | None, RowTimes], Rows]:
     notes = column.notes
-    layout = find_layout(table, source) if table.form != "array" else None
-    if layout is None and source.start is None and (level := dated_level(table)):
-        layout = find_layout(table, source.model_copy(update={"time": level}))
-    index = value_column(table, source, layout)
+    when = find_time_columns(table, source) if table.form != "array" else None
+    if when is None and source.start is None and (level := dated_level(table)):
+        when = find_time_columns(table, source.model_copy(update={"time": level}))
+    index = value_column(table, source, when)
     column.tables.append((table, index))
     values = numbers(table, index, source.decimal)
     filled = np.isfinite(values)
@@ -128,12 +128,12 @@ def _read_table(
         if (factor := unit_factor(table, index, source, kind, notes)) != 1:
             values = values * factor
 
-    if layout is None:
+    if when is None:
         # Blank rows and footers after the last number are not values.
         rows: Rows = slice(len(table))
         if table.form in ("text", "workbook") and filled.any():
             rows = slice(len(table) - filled[::-1].argmax())
-        column.idle.append(idle_keys(table, index, source, None, None))
+        column.unused.append(unused_keys(table, index, source, None, None))
         timed = {
             s: place_undated(row_numbers(r, table), table, source, grid, kind, notes)
             for s, r in scenario_rows(table, rows, source).items()
@@ -141,26 +141,26 @@ def _read_table(
         _check_step(timed, source, str(table))
         return values, timed, rows
 
-    clock = read_wall_clock(table, layout, source, grid, filled, notes)
+    clock = read_wall_clock(table, when, source, grid, filled, notes)
     if source.start is not None:
         raise InputError(f"{clock.place} gives the times, so `start` has no use. Remove it.")
-    column.idle.append(idle_keys(table, index, source, layout, clock))
+    column.unused.append(unused_keys(table, index, source, when, clock))
     untimed = np.isnan(clock.stamps.time)
     rows = np.flatnonzero(~untimed) if untimed.any() else slice(len(table))
     if (lost := np.flatnonzero(untimed & filled)).size:
-        example = shorten(" ".join(table.cell(i, int(lost[0])) for i in layout.used))
+        example = shorten(" ".join(table.cell(i, int(lost[0])) for i in when.used))
         text = f"rows with no readable time are left out: {lost.size:,}, such as '{example}'"
         notes.append(text)
-        column.doubts.append(f"Note that {text}.")
+        column.hints.append(f"Note that {text}.")
     if clock.zone_from in ("horizon", "convention") and np.isnan(clock.stamps.offset[rows]).any():
-        column.doubts.append(f"Times were read in {clock.zone}; if that is wrong, set `timezone`.")
+        column.hints.append(f"Times were read in {clock.zone}; if that is wrong, set `timezone`.")
     groups = scenario_rows(table, rows, source).items()
-    timed = {s: by_clock(clock, r, table, values, grid) for s, r in groups}
+    timed = {s: place_dated(clock, r, table, values, grid) for s, r in groups}
     _check_step(timed, source, clock.place)
     return values, timed, rows
 
 
-def _check_step(timed: dict[str | None, Timed], source: Source, place: str) -> None:
+def _check_step(timed: dict[str | None, RowTimes], source: Source, place: str) -> None:
     for piece in timed.values() if source.step_s is not None else ():
         step = commonest(piece.end - piece.begin)
         if step != round((source.step_s or 0) * SECOND):
@@ -170,7 +170,7 @@ def _check_step(timed: dict[str | None, Timed], source: Source, place: str) -> N
             )
 
 
-def _track(pieces: list[tuple[Timed, Floats, int]]) -> Track:
+def _in_time_order(pieces: list[tuple[RowTimes, Floats, int]]) -> TimeSeries:
     each = [
         (timed.begin, timed.end, values[timed.rows], _counted_from(before, timed.rows))
         for timed, values, before in pieces
@@ -189,7 +189,7 @@ def _track(pieces: list[tuple[Timed, Floats, int]]) -> Track:
         clashes = np.column_stack([stretch[differs], row[differs]])
         begin, end, value, row = begin[first], end[first], value[first], row[first]
     np.minimum(end[:-1], begin[1:], out=end[:-1])
-    return Track(begin, end, value, row, clashes)
+    return TimeSeries(begin, end, value, row, clashes)
 
 
 def _counted_from(first: int, rows: Rows) -> Ints:
