@@ -1,12 +1,52 @@
 """The list of commands. Each imports what it needs when it runs, so that help is quick."""
 
-from typing import Annotated
+from functools import cached_property
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from decomp.base import __version__
-from decomp.cli import audit, check, compare, dispatch, example, export, report, solve, study
+from decomp.cli import audit, check, dispatch, example, export, report, solve
 
+
+def _study_commands() -> dict[str, Any]:
+    from decomp.cli.study import commands
+
+    return commands()
+
+
+class _Studies(TyperGroup):
+    """The studies are slow to import, so that waits until their commands are looked at."""
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        del self.commands
+
+    @cached_property
+    def commands(self) -> dict[str, Any]:  # type: ignore[override]
+        return {name: each for name, each in _study_commands().items() if name != "compare"}
+
+
+class _Compare(TyperCommand):
+    """The one study that stands among the main commands. It waits likewise."""
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        del self.params
+
+    @cached_property
+    def params(self) -> list[Any]:  # type: ignore[override]
+        command = _study_commands()["compare"]
+        self.callback = command.callback
+        return command.params
+
+
+def compare() -> None:
+    """Run the methods side by side. The limits apply to each."""
+
+
+study = typer.Typer(cls=_Studies, help="Answer a question about a case.", no_args_is_help=True)
 app = typer.Typer(
     help="Schedule a storage fleet at every sample of the regulation signal, with a proven gap.",
     no_args_is_help=True,
@@ -21,9 +61,9 @@ app.command()(solve.solve)
 app.command()(audit.audit)
 app.command()(dispatch.dispatch)
 app.command()(export.export)
-app.command()(compare.compare)
+app.command(cls=_Compare)(compare)
 app.command()(report.report)
-app.add_typer(study.app, name="study")
+app.add_typer(study, name="study")
 
 
 def _show_version(asked: bool) -> None:

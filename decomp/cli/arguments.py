@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from glob import glob
+from inspect import Parameter, Signature, signature
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -19,14 +20,46 @@ if TYPE_CHECKING:
 CasePath = Annotated[Path, typer.Argument(metavar="CASE", help="The case file.")]
 ResultPath = Annotated[Path, typer.Argument(metavar="RESULT", help="A file from solve --out.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
-Gap = Annotated[
-    float, typer.Option(help="Stop once (bound - profit) / profit is this small: 0.01 is 1%.")
-]
-Backend = Annotated[str, typer.Option(help="auto, serial, ray or mpi.")]
-Address = Annotated[str | None, typer.Option(help="Join the Ray cluster at this address.")]
-WorkerCount = Annotated[int | None, typer.Option(help="Ray workers. By default, one a core.")]
-MaxIterations = Annotated[int | None, typer.Option(help="Stop after this many passes.")]
-TimeLimit = Annotated[float | None, typer.Option(help="Stop after this many seconds.")]
+# For the options of a run, which `solve` and the studies take from the signatures that they call.
+HELP = {
+    "method": "auto, ls, admm, benders or direct.",
+    "published": "Run ls or admm as first published, without later improvements.",
+    "gap": "Stop once (bound - profit) / profit is this small: 0.01 is 1%.",
+    "max_iterations": "Stop after this many passes.",
+    "time_limit": "Stop after this many seconds.",
+    "checkpoint": "Save the run in this folder after every pass.",
+    "resume": "Go on from --checkpoint.",
+    "step": "ls: first step, as a share of a range.",
+    "shrink": "ls: factor on a step that turns.",
+    "min_step": "ls: a step below this is at rest.",
+    "deadband": "ls: duals within this count as zero.",
+    "rho": "admm: first penalty, in $/MWh^2. By default, scaled.",
+    "rho_shared": "admm: the same for capacity, in $/MW^2.",
+    "relaxation": "admm: over-relaxation; 1.5, or 1 if published.",
+    "residual_tolerance": "admm, published: stop once both residuals are below this.",
+    "backend": "auto, serial, ray or mpi.",
+    "workers": "Ray workers. By default, one a core.",
+    "address": "Join the Ray cluster at this address.",
+    "patience": "Seconds on one block before a Ray worker counts as hung.",
+}
+
+
+def option(name: str, kind: Any, default: Any, *flags: str, **settings: Any) -> Parameter:
+    """A parameter that Typer reads as an option. A switch has no `--no-` twin."""
+    flags = flags or ("--" + name.replace("_", "-"),)
+    annotation = Annotated[kind, typer.Option(*flags, **{"help": HELP.get(name)} | settings)]
+    return Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
+
+
+def taking(options: Iterable[Parameter]) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command these options in place of its `**keywords`."""
+
+    def extend(command: Callable[..., None]) -> Callable[..., None]:
+        *own, _ = signature(command, eval_str=True).parameters.values()
+        vars(command)["__signature__"] = Signature([*own, *options])
+        return command
+
+    return extend
 
 
 def read_case(path: Path, *outputs: Path | None) -> Case:

@@ -13,6 +13,13 @@ from decomp.cli.output import show_json, show_table
 if TYPE_CHECKING:
     from decomp.audit import Audit, Check
 
+NET_POWER = {
+    "final_drift_mwh": "Final drift MWh",
+    "hours_at_limit": "Hours at a limit",
+    "unabsorbed_mwh": "Unabsorbed MWh",
+    "undelivered_mwh": "Undelivered MWh",
+}
+
 
 def audit(
     path: CasePath,
@@ -43,45 +50,16 @@ def _show(found: Audit) -> None:
     rows = [(name.replace("_", " "), f"{usd:z,.2f}") for name, usd in streams.items()]
     show_table(["Recomputed", "$"], rows)
     shown = [check for check in found.checks if check.kind == "constraint" or not check.passed]
-    show_table(
-        ["Check", "", "Where", "Worst", "Of rating"],
-        [
-            (
-                c.name,
-                "ok" if c.passed else "FAILS",
-                _where(c),
-                f"{c.amount:.3g} {c.units}",
-                f"{c.relative:.1e}",
-            )
-            for c in shown
-        ],
-        left=3,
-    )
-    show_table(
-        ["Stored energy beyond its limits", "Hours", "Worst MWh"],
-        [
-            (unit.storage, f"{unit.hours:,.1f}", f"{unit.worst_mwh:,.4f}")
-            for unit in found.excursions
-        ],
-    )
+    checks = [
+        (c.name, *_verdict(c), f"{c.amount:.3g} {c.units}", f"{c.relative:.1e}") for c in shown
+    ]
+    show_table(["Check", "", "Where", "Worst", "Of rating"], checks, left=3)
+    beyond = [(u.storage, f"{u.hours:,.1f}", f"{u.worst_mwh:,.4f}") for u in found.excursions]
+    show_table(["Stored energy beyond its limits", "Hours", "Worst MWh"], beyond)
     print("\nA unit that sees only net power, and cannot dump energy, would do this:")
     show_table(
-        ["Unit", "Final drift MWh", "Hours at a limit", "Unabsorbed MWh", "Undelivered MWh"],
-        [
-            (
-                u.storage,
-                *(
-                    f"{x:z,.3f}"
-                    for x in (
-                        u.final_drift_mwh,
-                        u.hours_at_limit,
-                        u.unabsorbed_mwh,
-                        u.undelivered_mwh,
-                    )
-                ),
-            )
-            for u in found.net_power
-        ],
+        ["Unit", *NET_POWER.values()],
+        [(u.storage, *(f"{getattr(u, key):z,.3f}" for key in NET_POWER)) for u in found.net_power],
     )
     verdict = "Passed" if found.passed else f"Failed {len(found.violations)} check(s)"
     print(
@@ -89,6 +67,7 @@ def _show(found: Audit) -> None:
     )
 
 
-def _where(check: Check) -> str:
+def _verdict(check: Check) -> tuple[str, str]:
     scenario = check.scenario and f"scenario {check.scenario}"
-    return "" if check.passed else ", ".join(filter(None, (check.storage, scenario, check.time)))
+    where = ", ".join(filter(None, (check.storage, scenario, check.time)))
+    return ("ok", "") if check.passed else ("FAILS", where)

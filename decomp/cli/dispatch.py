@@ -13,7 +13,7 @@ import typer
 from decomp.base.errors import InputError
 from decomp.base.files import replacing
 from decomp.cli.arguments import CasePath, Json, ResultPath, protect, read_case
-from decomp.cli.output import show_json
+from decomp.cli.output import show_done
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,10 +40,7 @@ def dispatch(
         raise InputError(f"{out}: the dispatch is CSV, so end its name in .csv or .csv.gz.")
     case, solved = read_case(path, out), decomp.load_result(result)
     rows = _write(decomp.dispatch(case, solved, scenario=scenario, storage=storage, day=day), out)
-    if as_json:
-        show_json({"out": str(out), "rows": rows})
-    else:
-        print(f"Wrote {rows:,} rows to {out}")
+    show_done(f"Wrote {rows:,} rows to {out}", {"out": str(out), "rows": rows}, as_json)
 
 
 def _write(frames: Iterable[pd.DataFrame], out: Path) -> int:

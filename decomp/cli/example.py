@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from decomp.cli.arguments import Json
-from decomp.cli.output import show_json
+from decomp.cli.output import show_done
 
 
 def example(
@@ -21,7 +21,5 @@ def example(
     from decomp.storage.case.example import write_example
 
     path = write_example(folder, days=days, scenarios=scenarios, units=units)
-    if as_json:
-        show_json({"case": str(path)})
-    else:
-        print(f"Wrote a synthetic case. Solve it with: decomp solve {shlex.quote(str(path))}")
+    advice = f"Solve it with: decomp solve {shlex.quote(str(path))}"
+    show_done(f"Wrote a synthetic case. {advice}", {"case": str(path)}, as_json)

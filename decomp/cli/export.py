@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from decomp.cli.arguments import CasePath, Json, read_case
-from decomp.cli.output import show_json
+from decomp.cli.output import show_done
 
 
 def export(
@@ -18,7 +18,4 @@ def export(
     from decomp.storage.statement import export as exporter
 
     exporter.export(read_case(path, out), out)
-    if as_json:
-        show_json({"out": str(out)})
-    else:
-        print(f"Wrote {out}")
+    show_done(f"Wrote {out}", {"out": str(out)}, as_json)

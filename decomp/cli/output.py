@@ -14,6 +14,13 @@ def show_json(content: dict[str, Any]) -> None:
     print(json.dumps(plain(content), indent=2, allow_nan=False))
 
 
+def show_done(text: str, facts: dict[str, Any], as_json: bool) -> None:
+    if as_json:
+        show_json(facts)
+    else:
+        print(text)
+
+
 def show_table(headers: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> None:
     """The first `left` columns are words, and the rest figures. Cells are never read as markup."""
     from rich import box

@@ -8,7 +8,7 @@ import typer
 from decomp.base.errors import InputError
 from decomp.base.files import check_writable
 from decomp.cli.arguments import Json, ResultPath, protect, read_case
-from decomp.cli.output import show_json
+from decomp.cli.output import show_done
 
 
 def report(
@@ -31,7 +31,4 @@ def report(
 
     solved = decomp.load_result(result)
     facts = decomp.write_report(solved, out, case=read_case(case, out) if case else None)
-    if as_json:
-        show_json({"out": str(out), **facts})
-    else:
-        print(f"Wrote {out}")
+    show_done(f"Wrote {out}", {"out": str(out), **facts}, as_json)

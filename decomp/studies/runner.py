@@ -1,45 +1,65 @@
-"""Solve a study's variants so that only a proven optimum passes for one, and compare them."""
+"""Start a study's workers, and solve its variants so that only a proven optimum passes for one."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypedDict, TypeVar
 
-import xarray as xr
-
-from decomp.api import size_of
+from decomp.api import Chain, size_of
 from decomp.base.errors import DecompError, InfeasibleError, InputError
-from decomp.engine.loop import Watcher
+from decomp.engine.log import logging_watcher
 from decomp.engine.options import Options
 from decomp.engine.result import Result
 from decomp.engine.session import Session, Workers
 from decomp.storage.case import Case
-from decomp.storage.case.arguments import check_case
 from decomp.storage.fleet import Fleet
 
-
-def prepare(case: Case, study: str, backend: str, workers: int | None, address: str | None) -> Any:
-    """Check what every study is given, before any of it is used."""
-    check_case(case, f"the {study} study")
-    return _Pool(Workers(backend, workers, address))
+T = TypeVar("T")
 
 
-@dataclass(frozen=True)
-class _Pool:
-    workers: Workers
+class RunOptions(TypedDict, total=False):
+    """The keywords that every study takes. They mean what they do in `decomp.solve`."""
+
+    gap: float
+    backend: str
+    workers: int | None
+    address: str | None
+    progress: bool
+
+
+@dataclass(kw_only=True)
+class Runner:
+    """`RunOptions` with their defaults."""
+
+    gap: float = Options.gap
+    backend: str = "auto"
+    workers: int | None = None
+    address: str | None = None
+    progress: bool = False
+
+    def __post_init__(self) -> None:
+        self._workers = Workers(self.backend, self.workers, self.address)
 
     def run(
         self,
-        main: Any,
-        load: Any,
-        method: str = "auto",
+        main: Callable[["VariantSolver"], T],
+        typical: Case | Chain,
         solves: float = 1,
-        watcher: Watcher | None = None,
-    ) -> Any:
-        return self.workers.run(main, load, size_of, Options(method), solves, watcher)
+        method: str = "auto",
+    ) -> T:
+        """Call `main` on workers that suit so many `solves` of a `typical` case by `method`."""
+        return self._workers.run(
+            lambda session, _: main(VariantSolver(session, self.gap)),
+            lambda: typical,
+            size_of,
+            Options(method),
+            solves,
+            logging_watcher() if self.progress else None,
+        )
 
 
 @dataclass(frozen=True)
-class Optima:
+class VariantSolver:
     """In each method, `name` is what messages call the subject."""
 
     session: Session
@@ -77,35 +97,3 @@ class Optima:
 
     def say(self, text: str) -> None:
         self.session.watcher.say(text)
-
-
-def profit(result: Result) -> float:
-    """NaN if there is no schedule."""
-    return math.nan if result.objective is None else result.objective
-
-
-def advantage(best: float, restricted: float) -> float:
-    """What an optimum earns over a restriction of it. Only the gap can make that less than 0."""
-    return 0.0 if best < restricted else best - restricted
-
-
-def percent(part: float, whole: float) -> float:
-    """NaN for a share of a loss, or of less than a cent, which would mean nothing."""
-    return 100 * part / whole if whole >= 0.01 else math.nan
-
-
-def sells_capacity(case: Case) -> bool:
-    """Whether any unit has a sale of capacity still to choose."""
-    return bool(case.capacity) and any(unit.capacity_mw is None for unit in case.storage)
-
-
-def capacity_sold_mw(result: Result) -> float:
-    """The fleet's total, as a mean over the periods, to the watt. NaN if there is no schedule."""
-    if result.objective is None:
-        return math.nan
-    return round(float(result.dataset["capacity_mw"].sum("storage").mean()), 6)
-
-
-def expected(result: Result, variable: str) -> xr.DataArray:
-    """The fleet's total of a variable, as a mean over the scenarios."""
-    return (result.dataset[variable] * result.dataset["probability"]).sum(["scenario", "storage"])

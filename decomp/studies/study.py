@@ -15,7 +15,9 @@ from decomp.base.files import replacing
 from decomp.base.plain import plain
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from matplotlib.figure import Figure as Figure
+else:
+    Figure = Any  # for annotations, since Matplotlib is slow to import
 
 PICTURES = (".png", ".svg", ".pdf")
 

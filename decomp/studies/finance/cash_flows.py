@@ -1,6 +1,7 @@
-"""A project's cash flows by year, and the measures of them (Vejdan's dissertation, appendix A).
+"""A project's cash flows by year, and the measures of them.
 
-Year 0 is the purchase. Every later flow falls at the end of its year.
+After Vejdan, "Service Revenue Evaluation Methodologies to Maximize the Benefits of Energy
+Storage", appendix A. Year 0 is the purchase. Every later flow falls at the end of its year.
 """
 
 import math

@@ -1,28 +1,23 @@
-"""Whether the fleet pays for itself, and at what size (Vejdan's dissertation, appendix A)."""
-
-from __future__ import annotations
+"""Whether the fleet pays for itself, and at what size."""
 
 import math
 import os
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Annotated, Any, Unpack
 
 import numpy as np
 import pandas as pd
 
-from decomp.engine.log import logging_watcher
-from decomp.engine.session import Session, writes_files
+from decomp.engine.session import writes_files
 from decomp.storage.case import Case
 from decomp.storage.case.finance import Finance
 from decomp.studies.finance.cash_flows import break_even_rates, discounted
 from decomp.studies.finance.project import YEAR_DAYS, Project, capacity_repeats
 from decomp.studies.finance.sizes import Size, Wanted, read_sizes, resized
 from decomp.studies.finance.workbook import check_workbook, write_workbook
-from decomp.studies.runner import Optima, prepare
-from decomp.studies.study import Study
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from decomp.studies.runner import Runner, RunOptions, VariantSolver
+from decomp.studies.signature import Flag, Output, study
+from decomp.studies.study import Figure, Study
 
 # The solver's own advice is to free the final charge, which this study would set back.
 OBSTACLE = (
@@ -30,45 +25,46 @@ OBSTACLE = (
     "charge it began with. Give it more power or an [energy] market, or change initial_soc or "
     "capacity_mw."
 )
+SIZES = Flag(
+    "Sizes to compare: multiples of the fleet (0.5,1,2), or its MW by MWh (5x10,5x20).",
+    "--sizes --size",
+    takes=list[str],
+    parse=lambda texts: ",".join(texts).split(","),
+)
 
 
+@study("Cash flows, NPV, IRR, MIRR and payback of the fleet, at several sizes.")
 def finance(
     case: Case,
     *,
-    sizes: Iterable[Wanted] | None = None,
-    workbook: str | os.PathLike[str] | None = None,
-    gap: float = 1e-4,
-    backend: str = "auto",
-    workers: int | None = None,
-    address: str | None = None,
-    progress: bool = False,
+    sizes: Annotated[Iterable[Wanted] | None, SIZES] = None,
+    workbook: Annotated[str | os.PathLike[str] | None, Output("the cash flows", ".xlsx")] = None,
+    **options: Unpack[RunOptions],
 ) -> Study:
     """Cash flows, NPV, IRR, MIRR and payback of the fleet at each size.
 
     A size is a multiple of the case's fleet, or its total (MW, MWh). With `workbook`, the cash
     flows are also written to that .xlsx file.
     """
-    pool = prepare(case, "finance", backend, workers, address)
+    runner = Runner(**options)
     wanted, terms = read_sizes(case, sizes), case.finance or Finance()
     if workbook is not None:
         check_workbook(workbook)
 
-    def main(session: Session, case: Case) -> list[Project]:
-        optima, projects = Optima(session, gap), []
+    def main(solver: VariantSolver) -> list[Project]:
+        projects = []
         for size in wanted:
-            optima.say(f"Solving {size}.")
-            result = optima.attempt(resized(case, size), str(size))
+            solver.say(f"Solving {size}.")
+            result = solver.attempt(resized(case, size), str(size))
             if result.status != "infeasible":
                 projects.append(Project.of(size, terms, case, result))
         if not projects:
-            optima.refuse(case, f"No size has a schedule. {OBSTACLE}")
+            solver.refuse(case, f"No size has a schedule. {OBSTACLE}")
         return projects
 
-    projects = pool.run(
-        main, lambda: case, solves=len(wanted), watcher=logging_watcher() if progress else None
-    )
+    projects = runner.run(main, case, solves=len(wanted))
     notes = [
-        *_basis(case, gap),
+        *_basis(case, runner.gap),
         *_wear(projects, terms),
         *_missing(projects),
         *[f"An infeasible size has no schedule. {OBSTACLE}"] * (len(projects) < len(wanted)),
@@ -83,10 +79,10 @@ def finance(
     if summary["best_npv_usd"] < 0:
         notes.insert(0, "Every NPV is negative: on these terms, no size is worth building.")
     tables = _tables(wanted, projects, terms)
-    study = Study("finance", summary, tables, tuple(notes), draw, unprinted=("cash_flows",))
+    answer = Study("finance", summary, tables, tuple(notes), draw, unprinted=("cash_flows",))
     if workbook is not None and writes_files():
-        write_workbook(workbook, study, projects, case)
-    return study
+        write_workbook(workbook, answer, projects, case)
+    return answer
 
 
 def _tables(wanted: list[Size], projects: list[Project], terms: Finance) -> dict[str, pd.DataFrame]:
@@ -192,10 +188,10 @@ def _listed(projects: list[Project]) -> str:
     return f"{', '.join(others)} and {last}" if others else last
 
 
-def draw(study: Study, figure: Figure) -> None:
+def draw(answer: Study, figure: Figure) -> None:
     from matplotlib.ticker import EngFormatter, MaxNLocator
 
-    sizes = study.tables["cash_flows"].groupby(["power_mw", "energy_mwh"], sort=False)
+    sizes = answer.tables["cash_flows"].groupby(["power_mw", "energy_mwh"], sort=False)
     figure.set_size_inches(10, max(4.5, 1.5 + 0.25 * len(sizes)))
     bars, lines = figure.subplots(1, 2)
     for k, (size, flows) in enumerate(sizes):

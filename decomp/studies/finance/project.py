@@ -11,7 +11,7 @@ from decomp.storage.case import Case
 from decomp.storage.case.finance import Finance
 from decomp.studies.finance import cash_flows
 from decomp.studies.finance.sizes import Size
-from decomp.studies.runner import expected
+from decomp.studies.metrics import expected
 
 YEAR_DAYS = 365
 

@@ -3,22 +3,18 @@
 Each formula is stored with its value, for readers that do not calculate.
 """
 
-from __future__ import annotations
-
 import io
 import math
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from decomp.base.errors import InputError
 from decomp.base.files import check_writable, replacing
+from decomp.storage.case import Case
 from decomp.studies.finance.cash_flows import break_even_rates, npv
-
-if TYPE_CHECKING:
-    from decomp.storage.case import Case
-    from decomp.studies.finance.project import Project
-    from decomp.studies.study import Study
+from decomp.studies.finance.project import Project
+from decomp.studies.study import Study
 
 DOLLARS = "$#,##0;-$#,##0"
 STYLES: dict[str, dict[str, Any]] = {

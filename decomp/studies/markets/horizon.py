@@ -1,62 +1,44 @@
-"""What one long horizon is worth against separate days (Vejdan's dissertation, section 5.4.2)."""
+"""What one long horizon is worth against separate days.
 
-from __future__ import annotations
+After Vejdan, "Service Revenue Evaluation Methodologies to Maximize the Benefits of Energy
+Storage", section 5.4.2.
+"""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
-from decomp.engine.log import logging_watcher
 from decomp.engine.result import Result
-from decomp.engine.session import Session
 from decomp.storage.case import Case
 from decomp.storage.restricted import Restricted
-from decomp.studies.runner import (
-    Optima,
-    advantage,
-    capacity_sold_mw,
-    percent,
-    prepare,
-    profit,
-    sells_capacity,
-)
-from decomp.studies.study import Study
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from decomp.studies.metrics import advantage, capacity_sold_mw, percent, profit, sells_capacity
+from decomp.studies.runner import Runner, RunOptions, VariantSolver
+from decomp.studies.signature import study
+from decomp.studies.study import Figure, Study
 
 SHARES = (0.0, 0.5, 1.0)  # of a unit's discharge rating, sold as capacity
 
 
-def horizon(
-    case: Case,
-    *,
-    gap: float = 1e-4,
-    backend: str = "auto",
-    workers: int | None = None,
-    address: str | None = None,
-    progress: bool = False,
-) -> Study:
+@study("What one long horizon earns over separate days.")
+def horizon(case: Case, **options: Unpack[RunOptions]) -> Study:
     """The optimum against days that are each scheduled alone, with set amounts of capacity sold."""
-    pool = prepare(case, "horizon", backend, workers, address)
+    runner = Runner(**options)
     strategies = _strategies(case)
 
-    def main(session: Session, case: Case) -> Study:
-        optima = Optima(session, gap)
-        optima.say("Solving the whole horizon.")
-        best = optima.require(case, "the case")
+    def main(solver: VariantSolver) -> Study:
+        solver.say("Solving the whole horizon.")
+        best = solver.require(case, "the case")
         rows = [_row("whole horizon", best, best)]
         for name, strategy in strategies.items():
-            optima.say(f"Solving {name}.")
-            rows.append(_row(name, optima.attempt(strategy, name), best))
+            solver.say(f"Solving {name}.")
+            rows.append(_row(name, solver.attempt(strategy, name), best))
         summary = {"days": case.grid.days, "profit_usd": profit(best)}
         table = pd.DataFrame(rows)
-        return Study("horizon", summary, {"strategies": table}, _notes(case, table, gap), draw)
+        notes = _notes(case, table, runner.gap)
+        return Study("horizon", summary, {"strategies": table}, notes, draw)
 
-    return pool.run(
-        main, lambda: case, solves=len(strategies), watcher=logging_watcher() if progress else None
-    )
+    return runner.run(main, case, solves=len(strategies))
 
 
 def _strategies(case: Case) -> dict[str, Restricted]:
@@ -99,8 +81,8 @@ def _notes(case: Case, table: pd.DataFrame, gap: float) -> tuple[str, ...]:
     return tuple(notes)
 
 
-def draw(study: Study, figure: Figure) -> None:
-    rows, axes = study.table[1:], figure.subplots()
+def draw(answer: Study, figure: Figure) -> None:
+    rows, axes = answer.table[1:], figure.subplots()
     bars = axes.barh(rows["strategy"], rows["gain_usd"].fillna(0), height=0.6)
     labels = [
         "infeasible" if np.isnan(usd) else f"${usd:,.0f}" + f" ({share:.1f}%)" * (share >= 0)

@@ -1,25 +1,24 @@
-"""What deciding at every sample is worth against hourly models (Vejdan's dissertation, 5.4.1)."""
+"""What deciding at every sample is worth against hourly models.
 
-from __future__ import annotations
+After Vejdan, "Service Revenue Evaluation Methodologies to Maximize the Benefits of Energy
+Storage", section 5.4.1.
+"""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
 from decomp.base.errors import InputError
-from decomp.engine.log import logging_watcher
 from decomp.engine.result import Result
-from decomp.engine.session import Session
 from decomp.storage.case import Case
 from decomp.storage.fleet import Fleet
 from decomp.storage.products import capacity, regulation
 from decomp.studies.markets.hourly_model import HOURLY_PHYSICS, hourly_model
-from decomp.studies.runner import Optima, advantage, expected, percent, prepare, profit
-from decomp.studies.study import Study
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from decomp.studies.metrics import advantage, expected, percent, profit
+from decomp.studies.runner import Runner, RunOptions, VariantSolver
+from decomp.studies.signature import study
+from decomp.studies.study import Figure, Study
 
 HOURLY: dict[str, dict[str, Any]] = {
     "hourly, no mileage": {"mileage": False},
@@ -35,17 +34,10 @@ GAINS = {
 }
 
 
-def resolution(
-    case: Case,
-    *,
-    gap: float = 1e-4,
-    backend: str = "auto",
-    workers: int | None = None,
-    address: str | None = None,
-    progress: bool = False,
-) -> Study:
+@study("What deciding at every sample earns over hourly models.")
+def resolution(case: Case, **options: Unpack[RunOptions]) -> Study:
     """Day by day, a response chosen at every sample against three that follow the signal."""
-    pool = prepare(case, "resolution", backend, workers, address)
+    runner = Runner(**options)
     if case.regulation is None:
         raise InputError(
             "resolution compares ways to follow a regulation signal, and the case has none. "
@@ -54,23 +46,21 @@ def resolution(
     fine = case.replace(model=HOURLY_PHYSICS)
     models = {FINE: fine} | {name: hourly_model(case, **terms) for name, terms in HOURLY.items()}
 
-    def main(session: Session, case: Case) -> Study:
-        optima, rows, own = Optima(session, gap), [], []
+    def main(solver: VariantSolver) -> Study:
+        rows, own = [], []
         for day, date in enumerate(case.grid.dates):
-            optima.say(f"Solving {date}.")
+            solver.say(f"Solving {date}.")
             alone = {name: _alone(model, day) for name, model in models.items()}
             for name, model in alone.items():
-                result = optima.require_variant(model, f"{date} as a separate day ({name})", case)
+                result = solver.require_variant(model, f"{date} as a separate day ({name})", case)
                 rows.append({"date": date, "model": name} | _money(result, model, alone[FINE]))
             if case.model != fine.model:
-                own.append(profit(optima.attempt(_alone(case, day), f"{date}")))
-        return _study(case, pd.DataFrame(rows), own, gap)
+                own.append(profit(solver.attempt(_alone(case, day), f"{date}")))
+        return _study(case, pd.DataFrame(rows), own, runner.gap)
 
     # A day is too little work to share out, unless it has many scenarios.
     solves = min(len(models), len(case.scenario_names) / 10)
-    return pool.run(
-        main, lambda: case, solves=solves, watcher=logging_watcher() if progress else None
-    )
+    return runner.run(main, case, solves=solves)
 
 
 def _alone(case: Case, day: int) -> Case:
@@ -144,10 +134,10 @@ def _study(case: Case, days: pd.DataFrame, own: list[float], gap: float) -> Stud
     return Study("resolution", summary, tables, tuple(notes), draw, unprinted=("days",))
 
 
-def draw(study: Study, figure: Figure) -> None:
+def draw(answer: Study, figure: Figure) -> None:
     from matplotlib.ticker import MaxNLocator
 
-    days = study.tables["days"]
+    days = answer.tables["days"]
     panels = figure.subplots(1, 3, sharey=True)
     titles = ("Revenue", "Profit, as each model counts it", "Profit, settled alike")
     for panel, title, gain in zip(panels, titles, GAINS, strict=True):

@@ -1,24 +1,23 @@
-"""What each combination of markets earns (Vejdan's dissertation, section 4.6.1)."""
+"""What each combination of markets earns.
 
-from __future__ import annotations
+After Vejdan, "Service Revenue Evaluation Methodologies to Maximize the Benefits of Energy
+Storage", section 4.6.1.
+"""
 
 from itertools import combinations
-from typing import TYPE_CHECKING, Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
 from decomp.base.errors import InputError
-from decomp.engine.log import logging_watcher
 from decomp.engine.result import Result
-from decomp.engine.session import Session
 from decomp.storage.case import Case
 from decomp.storage.restricted import Restricted
-from decomp.studies.runner import Optima, expected, percent, prepare, profit
-from decomp.studies.study import Study
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from decomp.studies.metrics import expected, percent, profit
+from decomp.studies.runner import Runner, RunOptions, VariantSolver
+from decomp.studies.signature import study
+from decomp.studies.study import Figure, Study
 
 # The streams of revenue that belong to each market.
 STREAMS = {
@@ -29,17 +28,10 @@ STREAMS = {
 }
 
 
-def stacking(
-    case: Case,
-    *,
-    gap: float = 1e-4,
-    backend: str = "auto",
-    workers: int | None = None,
-    address: str | None = None,
-    progress: bool = False,
-) -> Study:
+@study("What each combination of the case's markets earns.")
+def stacking(case: Case, **options: Unpack[RunOptions]) -> Study:
     """The optimum in every combination of the case's markets."""
-    pool = prepare(case, "stacking", backend, workers, address)
+    runner = Runner(**options)
     markets = tuple(market for market in STREAMS if getattr(case, market))
     if not markets:
         raise InputError("The case has no market to stack. Add a table such as [energy].")
@@ -51,17 +43,15 @@ def stacking(
         if "capacity" in stack or not committed
     ]
 
-    def main(session: Session, case: Case) -> Study:
-        optima, rows = Optima(session, gap), {}
+    def main(solver: VariantSolver) -> Study:
+        rows = {}
         for stack in stacks:
-            optima.say(f"Solving {(name := ' + '.join(stack))}.")
-            solve = optima.require if stack == markets else optima.attempt
+            solver.say(f"Solving {(name := ' + '.join(stack))}.")
+            solve = solver.require if stack == markets else solver.attempt
             rows[stack] = {"markets": name} | _row(solve(_only(case, stack), name), markets)
-        return _study(case, markets, {stack: rows[stack] for stack in sorted(rows, key=len)}, gap)
+        return _study(case, markets, {key: rows[key] for key in sorted(rows, key=len)}, runner.gap)
 
-    return pool.run(
-        main, lambda: case, solves=len(stacks) / 2, watcher=logging_watcher() if progress else None
-    )
+    return runner.run(main, case, solves=len(stacks) / 2)
 
 
 def _only(case: Case, stack: tuple[str, ...]) -> Case | Restricted:
@@ -115,8 +105,8 @@ def _study(
     return Study("stacking", summary, {"combinations": table}, tuple(notes), draw)
 
 
-def draw(study: Study, figure: Figure) -> None:
-    table = study.table.sort_values("profit_usd", na_position="first")
+def draw(answer: Study, figure: Figure) -> None:
+    table = answer.table.sort_values("profit_usd", na_position="first")
     figure.set_size_inches(9, 2 + 0.28 * len(table))
     axes = figure.subplots()
     parts = {m: table[f"{m}_usd"] for m in STREAMS if f"{m}_usd" in table}

@@ -7,11 +7,10 @@ import numpy as np
 
 from decomp.base.arrays import Floats, Ints
 from decomp.base.errors import DecompError
-from decomp.engine.session import Session
 from decomp.storage.case import Case
 from decomp.storage.fleet import Fleet
 from decomp.storage.underway import Underway
-from decomp.studies.runner import Optima
+from decomp.studies.runner import VariantSolver
 
 RECORDED = ("charge_mw", "discharge_mw", "energy_mwh")
 # A day is so small a program that building it takes several times longer than solving it.
@@ -30,17 +29,17 @@ class Trades:
         return discharge - charge
 
 
-class Days:
+class DailyTrader:
     """The days and units of a case of one scenario. Prices run over its whole horizon."""
 
-    def __init__(self, case: Case, gap: float) -> None:
+    def __init__(self, case: Case) -> None:
         assert case.energy is not None
-        self.case, self.grid, self.impact, self.gap = case, case.grid, case.energy.impact, gap
+        self.case, self.grid, self.impact = case, case.grid, case.energy.impact
         self.lengths = np.diff(self.grid.day_edges)
         self.limits = {key: case.series(key) for key in case.day(0, 0) if ".site." in key}
 
     def trade(
-        self, session: Session, prices: Floats, past: Trades | None = None, done: int = 0
+        self, solver: VariantSolver, prices: Floats, past: Trades | None = None, done: int = 0
     ) -> Trades:
         """The best trades at `prices`, keeping the first `done` intervals of each day of `past`."""
         shape = len(self.case.storage), len(RECORDED), self.grid.intervals
@@ -50,9 +49,10 @@ class Days:
             days, at = self._of_length(length)
             batch = self._batch(days, at, prices)
             so_far = np.moveaxis(schedule[:, :, at[:, :done]], 2, 0)
-            result = session.solve(Underway(batch, so_far) if done else Fleet(batch), gap=self.gap)
+            model = Underway(batch, so_far) if done else Fleet(batch)
+            result = solver.session.solve(model, gap=solver.gap)
             if result.status == "infeasible" and not done:
-                Optima(session, self.gap).refuse(
+                solver.refuse(
                     self.case,
                     "A unit cannot end each day at its initial_soc: it loses energy faster than "
                     "it can charge. Lower initial_soc, or raise retention_per_hour.",

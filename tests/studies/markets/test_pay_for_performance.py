@@ -7,7 +7,8 @@ from typer.testing import CliRunner
 
 from decomp.base.errors import InputError
 from decomp.cli.app import app
-from decomp.studies import pay_for_performance, rules
+from decomp.studies import pay_for_performance
+from decomp.studies.markets.pay_for_performance import bidding_rules
 from tests.studies.handmade import ideal_case, random_case
 
 FLYWHEEL = {"power_mw": 20, "energy_mwh": 5, "charge_efficiency": 0.85, "retention_per_hour": 0.98}
@@ -82,7 +83,7 @@ def test_the_recharging_rule_is_feasible_and_never_beats_the_optimum(seed):
     )
     assert pay_for_performance(case).summary["recharging_rule_percent"] <= 100
 
-    run = rules.recharging(case.storage[0], signal, 1.0)
+    run = bidding_rules.recharging(case.storage[0], signal, 1.0)
     stored = unit["initial_soc"] * size
     for t, samples in enumerate(signal):
         into = run.charge_mw[t] + run.paid_mw[t] * np.maximum(-samples, 0).mean()
@@ -95,14 +96,14 @@ def test_the_recharging_rule_is_feasible_and_never_beats_the_optimum(seed):
 
 def test_a_unit_at_its_limit_spends_the_rest_of_the_hour_recharging():
     unit = ideal_case(unit={"final_soc": "free", "energy_mwh": 1.2}).storage[0]
-    run = rules.recharging(unit, np.array([[1.0] * 4, [0.0] * 4]), 1.0)
+    run = bidding_rules.recharging(unit, np.array([[1.0] * 4, [0.0] * 4]), 1.0)
     # From 0.6 MWh it follows for two quarters, and buys the 0.5 MWh back in the other two.
     assert run.discharge_mw == pytest.approx([0.5, 0])
     assert run.charge_mw == pytest.approx([0.5, 0])
     assert run.paid_mw == pytest.approx([0, 1])
 
 
-@pytest.mark.parametrize("rule", [rules.published, rules.recharging])
+@pytest.mark.parametrize("rule", [bidding_rules.published, bidding_rules.recharging])
 def test_a_later_signal_changes_no_earlier_hour(rule):
     signal, other = np.random.default_rng(0).uniform(-1, 1, (2, 24, 30))
     other[:12] = signal[:12]

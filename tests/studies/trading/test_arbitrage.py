@@ -11,7 +11,8 @@ import decomp
 from decomp.base.errors import InputError
 from decomp.cli.app import app
 from decomp.inputs.grid import Grid
-from decomp.studies import arbitrage, seasons
+from decomp.studies import arbitrage
+from decomp.studies.trading.arbitrage import seasons
 from tests.studies.handmade import IDEAL, ideal_case
 
 HOURS = np.arange(24)

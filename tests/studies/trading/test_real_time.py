@@ -9,10 +9,10 @@ from typer.testing import CliRunner
 import decomp
 from decomp.base.errors import InputError
 from decomp.cli.app import app
-from decomp.engine.session import Workers
 from decomp.inputs.grid import Grid
 from decomp.studies import real_time
-from decomp.studies.trading.daily_trader import Days
+from decomp.studies.runner import Runner
+from decomp.studies.trading.daily_trader import DailyTrader
 from decomp.studies.trading.real_time.forecasts import blurred, day_before, shrinking_horizon
 from tests.studies.handmade import IDEAL, ideal_case
 
@@ -90,17 +90,17 @@ def test_nothing_beats_foresight_and_a_perfect_forecast_equals_it():
 def test_later_prices_do_not_change_earlier_decisions():
     random = np.random.default_rng(2)
     case = fleet_case(random, days=3)
-    days, prices = Days(case.select(days=[1, 2]), 1e-4), case.series("energy.price")
+    trader, prices = DailyTrader(case.select(days=[1, 2])), case.series("energy.price")
     now = 11  # intervals into the first day that is traded
     changed = np.concatenate([prices[: 24 + now], random.normal(30, 80, len(prices) - 24 - now)])
 
-    def operate(session, history):
+    def operate(solver, history):
         stale = day_before(history, case.grid)
-        replanned = shrinking_horizon(session, days, history[24:], lambda done: stale)
-        return days.trade(session, stale).schedule, replanned.schedule
+        replanned = shrinking_horizon(solver, trader, history[24:], lambda done: stale)
+        return trader.trade(solver, stale).schedule, replanned.schedule
 
-    (plan, steps), (other_plan, other_steps) = Workers("serial").run(
-        lambda session, _: [operate(session, prices), operate(session, changed)], days.typical
+    (plan, steps), (other_plan, other_steps) = Runner(backend="serial").run(
+        lambda solver: [operate(solver, prices), operate(solver, changed)], trader.typical()
     )
     assert np.array_equal(plan[..., :23], other_plan[..., :23])
     assert np.array_equal(steps[..., :now], other_steps[..., :now])

@@ -4,11 +4,9 @@ After Byrne, Concepcion and Silva-Monroy, "Estimating Potential Revenue from Ele
 Storage in PJM".
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import astuple
-from typing import TYPE_CHECKING
+from typing import Annotated, Unpack
 
 import numpy as np
 import pandas as pd
@@ -19,36 +17,26 @@ from decomp.engine.result import Result
 from decomp.storage.case import Case
 from decomp.studies.markets.hourly_model import hourly_model
 from decomp.studies.markets.pay_for_performance import bidding_rules
-from decomp.studies.runner import Optima, percent, prepare
-from decomp.studies.study import Study
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from decomp.studies.metrics import percent
+from decomp.studies.runner import Runner, RunOptions
+from decomp.studies.signature import Flag, study
+from decomp.studies.study import Figure, Study
 
 OPTIMUM = "optimum"
 RULES = {"published rule": bidding_rules.published, "recharging rule": bidding_rules.recharging}
 CREDITS = ["capability_usd", "performance_usd", "arbitrage_usd"]
 FIGURES = [*CREDITS, "wear_usd", "profit_usd", "forfeited_h"]
+Score = Annotated[float, Flag("The performance score that scales both credits.")]
 
 
-def pay_for_performance(
-    case: Case,
-    *,
-    score: float = 0.95,
-    gap: float = 1e-4,
-    backend: str = "auto",
-    workers: int | None = None,
-    address: str | None = None,
-) -> Study:
+@study("PJM's regulation credits by month, with and without foresight.")
+def pay_for_performance(case: Case, *, score: Score = 0.95, **options: Unpack[RunOptions]) -> Study:
     """Credits by month for following the signal exactly, paid as if at a performance `score`."""
-    pool = prepare(case, "pay-for-performance", backend, workers, address)
+    runner = Runner(**options)
     narrowed, notes = _narrow(case)
     hourly = hourly_model(narrowed, score=score)
-    best = pool.run(
-        lambda session, subject: Optima(session, gap).require_variant(
-            subject, "the hourly model", case
-        ),
-        lambda: hourly,
+    best = runner.run(
+        lambda solver: solver.require_variant(hourly, "the hourly model", case), hourly
     )
 
     money, deployed = np.zeros((1 + len(RULES), len(FIGURES), case.grid.intervals)), np.zeros(2)
@@ -87,7 +75,7 @@ def pay_for_performance(
 
 
 def _narrow(case: Case) -> tuple[Case, list[str]]:
-    """The case with only what the paper has, and a note of what that leaves out."""
+    """The case with only energy and regulation, and a note of what that leaves out."""
     for name in ("energy", "regulation"):
         if getattr(case, name) is None:
             raise InputError(
@@ -153,8 +141,8 @@ class _Market:
         )
 
 
-def draw(study: Study, figure: Figure) -> None:
-    months, totals = study.tables["months"], study.table
+def draw(answer: Study, figure: Figure) -> None:
+    months, totals = answer.tables["months"], answer.table
     left, right = figure.subplots(1, 2, width_ratios=(3, 2))
     left.use_sticky_edges = False
     best = months[months["strategy"] == OPTIMUM]

@@ -1,7 +1,8 @@
 """Rules that sell regulation with no foresight, run against the signal sample by sample.
 
 A rule is not an optimisation, so it follows the stored energy itself, as the hourly model does:
-losses fall on each direction's gross flow.
+losses fall on each direction's gross flow. The published rule is from Byrne, Concepcion and
+Silva-Monroy, "Estimating Potential Revenue from Electrical Energy Storage in PJM".
 """
 
 from dataclasses import dataclass
@@ -25,7 +26,7 @@ class Operation:
 
 
 def published(unit: Storage, signal: Floats, dt: float) -> Operation:
-    """Byrne's rule: offer everything, and take the unit to be half full as each interval begins."""
+    """Offer everything, and take the unit to be half full as each interval begins."""
     offer, middle = min(unit.charge_mw, unit.discharge_mw), _middle(unit)
     forfeited = _outside(unit, _levels(unit, middle, 0.0, 0.0, offer, signal, dt)).any(axis=1)
     idle = np.zeros(len(signal))

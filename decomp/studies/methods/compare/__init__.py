@@ -1,66 +1,66 @@
 """The methods side by side, on one case and one set of workers."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import fields, replace
-from typing import TYPE_CHECKING, Any
+from typing import Annotated, Any, Unpack
 
 import pandas as pd
 
-from decomp.api import check_subject, model_of, size_of
+from decomp.api import Chain, check_subject, model_of
 from decomp.base.errors import DecompError, InputError
 from decomp.engine.history import Row
 from decomp.engine.log import logging_watcher
 from decomp.engine.loop import Watcher
 from decomp.engine.options import Options
-from decomp.engine.session import Session, Workers
+from decomp.engine.result import Result
+from decomp.engine.session import Session
 from decomp.inputs.fields import argument_list
+from decomp.storage.case import Case
 from decomp.studies.methods.compare.convergence_plot import draw
+from decomp.studies.runner import Runner, RunOptions, VariantSolver
+from decomp.studies.signature import Flag, study
 from decomp.studies.study import Study
-
-if TYPE_CHECKING:
-    from decomp.engine.result import Result
 
 METHODS = ("ls", "admm", "benders", "auto", "direct")
 FIGURES = ("passes", "block_solves", "seconds", "ideal_seconds", "profit", "bound", "gap")
 HISTORY = [field.name for field in fields(Row) if field.name not in ("iteration", "method")]
+CHOICE = Flag(f"The methods to run, as in the default: {','.join(METHODS)}.", takes=str)
+PUBLISHED = Flag("Add ls and admm as first published, without later improvements.")
 
 
+@study("Run the methods side by side. The limits apply to each.")
 def compare(
-    case: Any,
+    case: Case | Chain,
     *,
-    methods: Iterable[str] = METHODS,
-    published: bool = False,
-    gap: float = 1e-4,
+    methods: Annotated[Iterable[str], CHOICE] = METHODS,
+    published: Annotated[bool, PUBLISHED] = False,
     max_iterations: int | None = None,
     time_limit: float | None = None,
-    backend: str = "auto",
-    workers: int | None = None,
-    address: str | None = None,
-    progress: bool = False,
+    **options: Unpack[RunOptions],
 ) -> Study:
     """Solve a `Case` or a `Chain` by each method in turn. Limits apply to each method.
 
-    `published` adds the dissertation's plain rules for `ls` and `admm`. A method that fails has
-    the status "failed". After an interruption, those yet to run have the status "skipped".
+    `published` adds `ls` and `admm` as in Vejdan, "Service Revenue Evaluation Methodologies to
+    Maximize the Benefits of Energy Storage". A method that fails has the status "failed". After an
+    interruption, those yet to run have the status "skipped".
     """
     check_subject(case)
-    runs = _runs(methods, published, Options("auto", False, gap, max_iterations, time_limit))
-    pool = Workers(backend, workers, address)
-    decomposed = [options for options in runs.values() if options.method != "direct"]
+    runner = Runner(**options)
+    runs = _runs(methods, published, Options("auto", False, runner.gap, max_iterations, time_limit))
+    decomposed = [run for run in runs.values() if run.method != "direct"]
 
-    def main(session: Session, subject: Any) -> Study:
-        _warm_up(session, subject, decomposed)
+    def main(solver: VariantSolver) -> Study:
+        session = solver.session
+        _warm_up(session, case, decomposed)
         rows, histories, notes = [], [], []
-        for name, options in runs.items():
+        for name, run in runs.items():
             row = {"method": name, "status": "skipped"}
             if not session.watcher.interruptions():
                 session.watcher.say(f"\nRunning {name}")
                 try:
-                    result = _timed(session, progress).run(model_of(subject, session), options)
+                    result = _timed(session, runner.progress).run(model_of(case, session), run)
                 except DecompError as error:
                     row["status"], message = "failed", str(error)
                     session.watcher.say(message)
@@ -71,15 +71,8 @@ def compare(
             rows.append(row)
         return _study(session, rows, histories, notes)
 
-    slowest = "auto" if {options.method for options in decomposed} == {"auto"} else "ls"
-    return pool.run(
-        main,
-        lambda: case,
-        size_of,
-        Options(slowest if decomposed else "direct"),
-        solves=len(decomposed),
-        watcher=logging_watcher() if progress else None,
-    )
+    slowest = "auto" if {run.method for run in decomposed} == {"auto"} else "ls"
+    return runner.run(main, case, len(decomposed), slowest if decomposed else "direct")
 
 
 def _runs(methods: Iterable[str], published: bool, common: Options) -> dict[str, Options]:
@@ -97,14 +90,12 @@ def _runs(methods: Iterable[str], published: bool, common: Options) -> dict[str,
     return runs | {f"{name} (published)": replace(runs[name], published=True) for name in plain}
 
 
-def _warm_up(session: Session, subject: Any, runs: list[Options]) -> None:
+def _warm_up(session: Session, case: Case | Chain, runs: list[Options]) -> None:
     """One pass that is not timed, so that no method pays for starting workers and imports."""
     if runs:
         session.watcher.say("Warming up the workers.")
         with suppress(DecompError):  # a method that meets the same fault will report it
-            _timed(session, False).run(
-                model_of(subject, session), replace(runs[0], max_iterations=1)
-            )
+            _timed(session, False).run(model_of(case, session), replace(runs[0], max_iterations=1))
 
 
 def _timed(session: Session, progress: bool) -> Session:

@@ -1,16 +1,14 @@
-"""How each method converged, after figures 36 to 38 of Vejdan's dissertation."""
+"""How each method converged.
 
-from __future__ import annotations
+After Vejdan, "Service Revenue Evaluation Methodologies to Maximize the Benefits of Energy
+Storage", figures 36 to 38.
+"""
 
-from typing import TYPE_CHECKING
+from typing import Any
 
 import pandas as pd
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
-    from decomp.studies.study import Study
+from decomp.studies.study import Figure, Study
 
 # Each panel's title and scale, and the line of each column that it draws.
 PANELS = (
@@ -60,7 +58,7 @@ def draw(study: Study, figure: Figure) -> None:
         panels[0].set_ylim(max(low, found.median() - reach), min(high, found.median() + reach))
 
 
-def _draw_panel(panel: Axes, history: pd.DataFrame, scale: str, lines: dict[str, str]) -> None:
+def _draw_panel(panel: Any, history: pd.DataFrame, scale: str, lines: dict[str, str]) -> None:
     values = history[list(lines)].astype(float)
     if scale == "log" and (top := values.max(axis=None)) > 0:
         values = values.where(values > top / 10**DECADES)

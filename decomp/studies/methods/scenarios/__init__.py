@@ -1,9 +1,7 @@
 """How many scenarios a case needs, what they cost, and what planning for them is worth."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Annotated, Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -11,72 +9,75 @@ import pandas as pd
 from decomp.base import limits
 from decomp.base.arrays import Floats
 from decomp.base.errors import InputError
-from decomp.engine.log import logging_watcher
 from decomp.engine.options import check_count
-from decomp.engine.session import Session
 from decomp.inputs.fields import argument_list
 from decomp.storage.case import Case
 from decomp.storage.fleet import Fleet
 from decomp.storage.restricted import Restricted
 from decomp.studies.methods.memory import PeakMemory
 from decomp.studies.methods.scenarios import stochastic_value
-from decomp.studies.runner import Optima, capacity_sold_mw, prepare, profit, sells_capacity
-from decomp.studies.study import Study
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from decomp.studies.metrics import capacity_sold_mw, profit, sells_capacity
+from decomp.studies.runner import Runner, RunOptions, VariantSolver
+from decomp.studies.signature import Flag, study
+from decomp.studies.study import Figure, Study
 
 LADDER = (1, 3, 10, 30, 100, 300, 1_000, 3_000)
 FRESH = 30
 CONFIDENCE = 0.95
 
 
+def _numbers(text: str) -> list[int]:
+    try:
+        return [int(word) for word in text.replace(",", " ").split()]
+    except ValueError:
+        raise InputError(
+            f"--counts {text}: these are not whole numbers. Write them as in 1,10,100."
+        ) from None
+
+
+COUNTS = Flag("Numbers of scenarios to solve with, as in 1,10,100.", takes=str, parse=_numbers)
+OTHERS = Flag(f"Other scenarios to try each answer on; {FRESH} if generated.")
+
+
+@study("How many scenarios the case needs, and what they are worth.")
 def scenarios(
     case: Case,
     *,
-    counts: Iterable[int] | None = None,
-    fresh: int | None = None,
-    gap: float = 1e-4,
-    backend: str = "auto",
-    workers: int | None = None,
-    address: str | None = None,
-    progress: bool = False,
+    counts: Annotated[Iterable[int] | None, COUNTS] = None,
+    fresh: Annotated[int | None, OTHERS] = None,
+    **options: Unpack[RunOptions],
 ) -> Study:
     """Solve with each count of scenarios, and try each answer's capacity on `fresh` others.
 
     A generator makes as many scenarios as that takes. Scenarios from files are used in their
     order, and the fresh ones are those after the largest count.
     """
-    pool = prepare(case, "scenarios", backend, workers, address)
+    runner = Runner(**options)
     source, ladder, fresh = _plan(case, counts, fresh)
     largest = source.select(scenarios=range(ladder[-1]))
 
-    def main(session: Session, largest: Case) -> Study:
-        optima = Optima(session, gap)
-        session.solve(
-            Fleet(largest.select(scenarios=[0], days=[0]))
-        )  # so that no time includes imports
-        growth, sales = _grow(optima, largest, ladder)
+    def main(solver: VariantSolver) -> Study:
+        session = solver.session
+        session.solve(Fleet(largest.select(scenarios=[0], days=[0])))  # keeps imports off the clock
+        growth, sales = _grow(solver, largest, ladder)
         tables = {"counts": growth}
         if fresh:
             unseen = source.select(scenarios=range(ladder[-1], ladder[-1] + fresh))
-            tables["fresh"] = _try_out(optima, unseen, sales)
+            tables["fresh"] = _try_out(solver, unseen, sales)
         valued = largest if _generates(case) else case
-        tables["values"] = stochastic_value.values(optima, valued)
+        tables["values"] = stochastic_value.values(solver, valued)
         tables["capacity"] = pd.DataFrame(
             {"scenarios": count, "period": period, "storage": unit.name, "capacity_mw": mw}
             for count, sold in sales.items()
             for period, by_unit in zip(case.period_names, sold, strict=True)
             for unit, mw in zip(case.storage, by_unit, strict=True)
         )
-        summary = {"fresh_scenarios": fresh, "valued_on_scenarios": len(valued.scenario_names)}
-        summary |= {"backend": session.pool.name, "workers": session.pool.size}  # type: ignore[dict-item]
-        return Study("scenarios", summary, tables, _notes(case, tables), draw, ("capacity",))
+        ran = {"backend": session.pool.name, "workers": session.pool.size}
+        counted = {"fresh_scenarios": fresh, "valued_on_scenarios": len(valued.scenario_names)}
+        return Study("scenarios", counted | ran, tables, _notes(case, tables), draw, ("capacity",))
 
     solves = 3 + len(ladder) * fresh / ladder[-1] / 2
-    return pool.run(
-        main, lambda: largest, solves=solves, watcher=logging_watcher() if progress else None
-    )
+    return runner.run(main, largest, solves=solves)
 
 
 def _generates(case: Case) -> bool:
@@ -120,13 +121,15 @@ def _plan(
     return case, ladder, fresh
 
 
-def _grow(optima: Optima, case: Case, ladder: list[int]) -> tuple[pd.DataFrame, dict[int, Floats]]:
+def _grow(
+    solver: VariantSolver, case: Case, ladder: list[int]
+) -> tuple[pd.DataFrame, dict[int, Floats]]:
     """The table of counts, and the capacity that each sells by period and unit."""
     rows, sales = [], {}
     for count in ladder:
-        optima.say(f"Solving {(name := f'the first {count:,} scenario(s)')}.")
+        solver.say(f"Solving {(name := f'the first {count:,} scenario(s)')}.")
         with PeakMemory() as peak:
-            result = optima.require(case.select(scenarios=range(count)), name)
+            result = solver.require(case.select(scenarios=range(count)), name)
         sales[count] = result.dataset["capacity_mw"].to_numpy()
         rows.append(
             {
@@ -142,14 +145,14 @@ def _grow(optima: Optima, case: Case, ladder: list[int]) -> tuple[pd.DataFrame, 
     return pd.DataFrame(rows), sales
 
 
-def _try_out(optima: Optima, unseen: Case, sales: dict[int, Floats]) -> pd.DataFrame:
+def _try_out(solver: VariantSolver, unseen: Case, sales: dict[int, Floats]) -> pd.DataFrame:
     """Each sale's profit on the same fresh scenarios, and its change from the last sale's."""
     tried: dict[bytes, tuple[Floats, float]] = {}
     outcomes = {}
     for count, sold in sales.items():
         if (key := (sold.round(6) + 0.0).tobytes()) not in tried:
-            optima.say(f"Trying the capacity from {count:,} on fresh scenarios.")
-            tried[key] = _profits(optima, Restricted(unseen, sold))
+            solver.say(f"Trying the capacity from {count:,} on fresh scenarios.")
+            tried[key] = _profits(solver, Restricted(unseen, sold))
         outcomes[count] = tried[key]
 
     rows, (last, last_slack) = [], outcomes[max(sales)]
@@ -169,9 +172,9 @@ def _try_out(optima: Optima, unseen: Case, sales: dict[int, Floats]) -> pd.DataF
     return pd.DataFrame(rows)
 
 
-def _profits(optima: Optima, held: Restricted) -> tuple[Floats, float]:
+def _profits(solver: VariantSolver, held: Restricted) -> tuple[Floats, float]:
     """By scenario, and how far their mean may be from its optimum. NaN if any is infeasible."""
-    result = optima.attempt(held, "the fresh scenarios")
+    result = solver.attempt(held, "the fresh scenarios")
     if result.objective is None or result.bound is None:
         return np.full(len(held.case.probabilities), np.nan), np.nan
     revenue, cost = (result.dataset[name].to_numpy() for name in ("revenue_usd", "cost_usd"))
@@ -216,9 +219,9 @@ def _notes(case: Case, tables: dict[str, Any]) -> tuple[str, ...]:
     return tuple(notes)
 
 
-def draw(study: Study, figure: Figure) -> None:
+def draw(answer: Study, figure: Figure) -> None:
     figure.set_size_inches(9, 6)
-    table, panels = study.table, figure.subplots(2, 2, sharex=True).ravel()
+    table, panels = answer.table, figure.subplots(2, 2, sharex=True).ravel()
     titles = {
         "profit_usd": "Expected profit ($)",
         "capacity_mw": "Capacity sold (MW)",
@@ -232,7 +235,7 @@ def draw(study: Study, figure: Figure) -> None:
         panel.grid(alpha=0.25)
         if column != "profit_usd":
             panel.set_ylim(0, 1.1 * table[column].max() or 1)
-    if (fresh := study.tables.get("fresh")) is not None:
+    if (fresh := answer.tables.get("fresh")) is not None:
         mean = fresh["fresh_profit_usd"]
         reach = (mean - fresh["low_usd"]).abs(), (fresh["high_usd"] - mean).abs()
         label = f"on fresh ones, with {CONFIDENCE:.0%} limits"

@@ -1,28 +1,23 @@
 """What energy arbitrage earns each day, and how well the day's price statistics predict it."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import Annotated, Any, Unpack
 
 import numpy as np
 import pandas as pd
 
 from decomp.base.arrays import Bools, Floats
 from decomp.base.errors import InputError
-from decomp.engine.session import Session
 from decomp.inputs.fields import argument_list
 from decomp.inputs.grid import Grid
 from decomp.storage.case import Case
-from decomp.studies.runner import prepare
-from decomp.studies.study import Study
+from decomp.studies.runner import Runner, RunOptions, VariantSolver
+from decomp.studies.signature import Flag, study
+from decomp.studies.study import Figure, Study
 from decomp.studies.trading.arbitrage import seasons
-from decomp.studies.trading.daily_trader import OVERHEAD, Days
+from decomp.studies.trading.daily_trader import OVERHEAD, DailyTrader
 from decomp.studies.trading.prices import PRICE, one_history, other_prices, price_table
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 STATISTICS: dict[str, Callable[[Floats], float]] = {
     "range": np.ptp,
@@ -32,17 +27,25 @@ STATISTICS: dict[str, Callable[[Floats], float]] = {
 OWN = "(the case)"  # the node whose prices the case itself reads
 COLOURS = {"summer": "tab:orange", "winter": "tab:blue", "all": "tab:gray"}
 BARS = 20  # the most nodes that the plot names
+NODES = Flag(
+    "Rank this node of the case's price file too: another value for its `where`, "
+    "or another column if it has none. Repeat it for more.",
+    "--node",
+    takes=list[str],
+)
+SUMMER = Flag(
+    "The days of the year that count as summer. By default, clustering decides.",
+    metavar="FIRST LAST",
+)
 
 
+@study("Daily arbitrage profit, by season, price statistic and node.")
 def arbitrage(
     case: Case,
     *,
-    nodes: Sequence[str] | Mapping[str, Any] = (),
-    summer: tuple[int, int] | None = None,
-    gap: float = 1e-4,
-    backend: str = "auto",
-    workers: int | None = None,
-    address: str | None = None,
+    nodes: Annotated[Sequence[str] | Mapping[str, Any], NODES] = (),
+    summer: Annotated[tuple[int, int] | None, SUMMER] = None,
+    **options: Unpack[RunOptions],
 ) -> Study:
     """Trade each day apart with foresight, and regress its profit on the spread of its prices.
 
@@ -50,7 +53,7 @@ def arbitrage(
     each name. `summer` is the first and last day of the year that count as summer; by default
     the clustering decides for each day.
     """
-    pool = prepare(case, "arbitrage", backend, workers, address)
+    runner = Runner(**options)
     case, notes = one_history(case, "arbitrage")
     by_calendar = None if summer is None else _within(summer, case.grid)
     prices = {OWN: case.series(PRICE)}
@@ -58,12 +61,12 @@ def arbitrage(
         prices[name], warnings = other_prices(case, series, f"node {name!r}")
         notes += warnings
 
-    days = Days(case, gap)
+    trader = DailyTrader(case)
 
-    def value(session: Session, _: Case) -> dict[str, pd.DataFrame]:
-        return {name: _daily(session, days, own) for name, own in prices.items()}
+    def value(solver: VariantSolver) -> dict[str, pd.DataFrame]:
+        return {name: _daily(solver, trader, own) for name, own in prices.items()}
 
-    daily = pool.run(value, days.typical, solves=OVERHEAD * len(prices))
+    daily = runner.run(value, trader.typical(), solves=OVERHEAD * len(prices))
     own = daily[OWN]
     clusters = seasons.cluster(
         seasons.profiles(prices[OWN], case.grid), seasons.day_of_year(case.grid)
@@ -140,18 +143,18 @@ def _source(case: Case, name: str) -> dict[str, Any]:
     return table | ({"where": where | {key: value}} if key in keys else {"column": value})
 
 
-def _daily(session: Session, days: Days, prices: Floats) -> pd.DataFrame:
-    trades = days.trade(session, prices)
-    revenue = days.revenue_usd(trades, prices)
+def _daily(solver: VariantSolver, trader: DailyTrader, prices: Floats) -> pd.DataFrame:
+    trades = trader.trade(solver, prices)
+    revenue = trader.revenue_usd(trades, prices)
     # To a millionth of a dollar, so that an idle day shows 0 and not the solver's rounding.
     revenue, profit = np.round([revenue, revenue - trades.cost_usd], 6) + 0.0
-    by_day = np.split(prices, days.grid.day_edges[1:-1])
+    by_day = np.split(prices, trader.grid.day_edges[1:-1])
     return pd.DataFrame(
         {
-            "date": days.grid.dates,
+            "date": trader.grid.dates,
             "revenue_usd": revenue,
             "profit_usd": profit,
-            "profit_usd_per_mw": profit / sum(unit.discharge_mw for unit in days.case.storage),
+            "profit_usd_per_mw": profit / sum(unit.discharge_mw for unit in trader.case.storage),
         }
         | {f"{name}_usd_per_mwh": list(map(of, by_day)) for name, of in STATISTICS.items()}
     )
@@ -206,8 +209,8 @@ def _rank(daily: dict[str, pd.DataFrame]) -> pd.DataFrame:
     return table.sort_values("rank", kind="stable", ignore_index=True)
 
 
-def draw(study: Study, figure: Figure) -> None:
-    daily, fits, nodes = study.tables["days"], study.table, study.tables.get("nodes")
+def draw(answer: Study, figure: Figure) -> None:
+    daily, fits, nodes = answer.tables["days"], answer.table, answer.tables.get("nodes")
     left, right = figure.subplots(1, 2)
     fits = fits[fits["statistic"] == "range"].set_index("season")
     for season, rows in daily.groupby("season"):

@@ -1,25 +1,29 @@
 """How much of arbitrage's profit is left when prices are not known in advance."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any
+from typing import Annotated, Any, Unpack
 
 import numpy as np
 import pandas as pd
 
 from decomp.base.arrays import Floats
 from decomp.base.errors import InputError
-from decomp.engine.log import logging_watcher
-from decomp.engine.session import Session
 from decomp.inputs.fields import argument_list
 from decomp.storage.case import Case
-from decomp.studies.runner import percent, prepare
-from decomp.studies.study import Study
-from decomp.studies.trading.daily_trader import OVERHEAD, Days, Trades
-from decomp.studies.trading.prices import PRICE, one_history, other_prices
+from decomp.studies.metrics import percent
+from decomp.studies.runner import Runner, RunOptions, VariantSolver
+from decomp.studies.signature import Flag, study
+from decomp.studies.study import Figure, Study
+from decomp.studies.trading.daily_trader import OVERHEAD, DailyTrader, Trades
+from decomp.studies.trading.prices import (
+    PRICE,
+    one_history,
+    other_prices,
+    parse_prices,
+    with_column,
+)
 from decomp.studies.trading.real_time.forecasts import (
     Forecast,
     blurred,
@@ -27,36 +31,48 @@ from decomp.studies.trading.real_time.forecasts import (
     shrinking_horizon,
 )
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 FORESIGHT, YESTERDAY, DAY_AHEAD = "foresight", "yesterday", "day-ahead price"
 ONCE, SHRINKING = "once a day", "shrinking horizon"
 MONEY = ["day_ahead_usd", "real_time_usd", "cost_usd", "profit_usd"]
 KEYS = ["market", "plan", "forecast"]
 MOST_ERRORS = 20
+PRICES = Flag(
+    "The real-time prices: a file, or a series table as in a case file. "
+    "By default they equal the case's energy price.",
+    takes=str,
+    parse=parse_prices,
+    metavar="FILE",
+)
+COLUMN = Flag("Their column. With no --prices, it is one of the case's price file.")
+ERRORS = Flag(
+    "Add a synthetic forecast, 95% of it within this fraction of the true price. "
+    "Repeat it for more. By default, 0.2.",
+    "--error",
+    takes=list[float],
+)
+FULL_ERROR = Flag("The lead time in hours at which a real-time error stops growing.")
 
 
+@study("The arbitrage profit that is left without foresight.")
 def real_time(
     case: Case,
     *,
-    prices: Any = None,
-    errors: Sequence[float] = (0.2,),
-    full_error_h: float = 24.0,
-    seed: int = 0,
-    gap: float = 1e-4,
-    backend: str = "auto",
-    workers: int | None = None,
-    address: str | None = None,
-    progress: bool = False,
+    prices: Annotated[Any, PRICES] = None,
+    column: Annotated[str | None, COLUMN] = None,
+    errors: Annotated[Sequence[float], ERRORS] = (0.2,),
+    full_error_h: Annotated[float, FULL_ERROR] = 24.0,
+    seed: Annotated[int, Flag("For the forecast errors.")] = 0,
+    **options: Unpack[RunOptions],
 ) -> Study:
     """Plan on forecasts and settle at the true prices: day-ahead, in real time, and in both.
 
     The case's energy price is the day-ahead one. `prices` is the real-time series, by default the
-    same. Each of `errors` adds a synthetic forecast; they, `full_error_h` and `seed` mean what they
-    do in [scenarios].
+    same; `column` picks it from its file. Each of `errors` adds a synthetic forecast; they,
+    `full_error_h` and `seed` mean what they do in [scenarios].
     """
-    pool = prepare(case, "real-time", backend, workers, address)
+    runner = Runner(**options)
+    if column is not None:
+        prices = with_column(case, prices, column)
     errors = _checked(errors, full_error_h, seed)
     case, notes = one_history(case, "real-time")
     if case.grid.days < 2:
@@ -74,7 +90,7 @@ def real_time(
         live, warnings = other_prices(case, prices, "real-time prices")
         notes += warnings
 
-    days = Days(case.select(days=range(1, case.grid.days)), gap)
+    trader = DailyTrader(case.select(days=range(1, case.grid.days)))
     first = case.grid.day_edges[1]
     bids = {YESTERDAY: day_before(ahead, case.grid)}
     stale = day_before(live, case.grid)
@@ -84,17 +100,15 @@ def real_time(
         forecasts[DAY_AHEAD] = lambda done: ahead
     for error in errors:
         name = f"{100 * error:g}% error"
-        bids[name] = blurred(ahead, days.grid, error, 0.0, seed)(0)
-        forecasts[name] = blurred(live, days.grid, error, full_error_h, seed)
+        bids[name] = blurred(ahead, trader.grid, error, 0.0, seed)(0)
+        forecasts[name] = blurred(live, trader.grid, error, full_error_h, seed)
 
-    markets = _Markets(days, ahead, live, bids, forecasts)
-    plans = days.lengths.max() * len(forecasts) * (2 if days.impact else 1)
-    daily = pool.run(
-        lambda session, _: pd.concat(markets.strategies(session), ignore_index=True),
-        days.typical,
-        solves=OVERHEAD * plans,
-        watcher=logging_watcher() if progress else None,
+    markets = _Markets(trader, ahead, live, bids, forecasts)
+    plans = trader.lengths.max() * len(forecasts) * (2 if trader.impact else 1)
+    rows = runner.run(
+        lambda solver: [*markets.strategies(solver)], trader.typical(), solves=OVERHEAD * plans
     )
+    daily = pd.concat(rows, ignore_index=True)
     table = daily.groupby(KEYS, sort=False)[MONEY].sum().reset_index()
     best = table.groupby("market")["profit_usd"].transform("first")
     table["percent"] = list(map(percent, table["profit_usd"], best))
@@ -102,7 +116,7 @@ def real_time(
     causal = table[table["forecast"].isin([YESTERDAY, DAY_AHEAD])]
     winner = causal.loc[causal["profit_usd"].round(2).idxmax()]
     summary = {
-        "days": days.grid.days,
+        "days": trader.grid.days,
         "best_without_foresight": {key: winner[key] for key in KEYS},
         "best_without_foresight_usd": float(winner["profit_usd"]),
     }
@@ -141,64 +155,66 @@ def _checked(errors: Any, full_error_h: Any, seed: Any) -> list[float]:
 
 @dataclass(frozen=True, eq=False)
 class _Markets:
-    days: Days
+    trader: DailyTrader
     ahead: Floats
     live: Floats
     bids: dict[str, Floats]  # forecasts of the day-ahead prices
     forecasts: dict[str, Forecast]  # of the real-time prices
 
-    def strategies(self, session: Session) -> Iterator[pd.DataFrame]:
+    def strategies(self, solver: VariantSolver) -> Iterator[pd.DataFrame]:
         """Each strategy's money by day. The first of each market is its optimum."""
-        days, flat = self.days, np.zeros(len(self.live))
+        trader, flat = self.trader, np.zeros(len(self.live))
         believed = {FORESIGHT: self.ahead} | self.bids
-        positions = {name: days.trade(session, prices) for name, prices in believed.items()}
+        positions = {name: trader.trade(solver, prices) for name, prices in believed.items()}
         for name, trades in positions.items():
             yield self._settle("day-ahead", ONCE, name, trades.sold_mw, trades)
 
-        alone = self._operate(session, "real-time", flat)
+        alone = self._operate(solver, "real-time", flat)
         for (plan, name), trades in alone.items():
             yield self._settle("real-time", plan, name, flat, trades)
 
         # What is sold ahead is sunk: it changes the best output only by the price that it moves.
         position = positions[YESTERDAY].sold_mw
-        stacked = self._operate(session, "both", days.impact * position) if days.impact else alone
+        stacked = (
+            self._operate(solver, "both", trader.impact * position) if trader.impact else alone
+        )
         for (plan, name), trades in stacked.items():
             yield self._settle("both", plan, name, position, trades)
 
     def _operate(
-        self, session: Session, market: str, shift: Floats
+        self, solver: VariantSolver, market: str, shift: Floats
     ) -> dict[tuple[str, str], Trades]:
-        days, live = self.days, self.live
+        trader, live = self.trader, self.live
         found = {
-            (ONCE, FORESIGHT): days.trade(session, live + shift),
-            (ONCE, YESTERDAY): days.trade(session, self.forecasts[YESTERDAY](0) + shift),
+            (ONCE, FORESIGHT): trader.trade(solver, live + shift),
+            (ONCE, YESTERDAY): trader.trade(solver, self.forecasts[YESTERDAY](0) + shift),
         }
         for name, forecast in self.forecasts.items():
-            session.watcher.say(f"Planning again at each interval: {market}, {name}.")
-            found[SHRINKING, name] = shrinking_horizon(session, days, live, forecast, shift)
+            solver.say(f"Planning again at each interval: {market}, {name}.")
+            found[SHRINKING, name] = shrinking_horizon(solver, trader, live, forecast, shift)
         return found
 
     def _settle(
         self, market: str, plan: str, forecast: str, position: Floats, trades: Trades
     ) -> pd.DataFrame:
-        days, output = self.days, trades.sold_mw
-        ahead = days.paid_usd(position, self.ahead - days.impact * position)
-        live = days.paid_usd(output - position, self.live - days.impact * output)
+        trader, output = self.trader, trades.sold_mw
+        ahead = trader.paid_usd(position, self.ahead - trader.impact * position)
+        live = trader.paid_usd(output - position, self.live - trader.impact * output)
         money = ahead, live, trades.cost_usd, ahead + live - trades.cost_usd
         return pd.DataFrame(
             dict(zip(KEYS, (market, plan, forecast), strict=True))
-            | {"date": days.grid.dates}
+            | {"date": trader.grid.dates}
             | dict(zip(MONEY, money, strict=True))
         )
 
 
-def draw(study: Study, figure: Figure) -> None:
+def draw(answer: Study, figure: Figure) -> None:
     from matplotlib.patches import Patch
 
     kinds = {"foresight": "tab:gray", "no foresight": "tab:blue", "synthetic": "tab:orange"}
     colours = {FORESIGHT: "tab:gray", YESTERDAY: "tab:blue", DAY_AHEAD: "tab:blue"}
-    markets = study.table.groupby("market", sort=False)
-    figure.set_figheight(1.5 + 0.28 * len(study.table))
+    markets = answer.table.groupby("market", sort=False)
+    figure.set_figheight(1.5 + 0.28 * len(answer.table))
     panels = figure.subplots(len(markets), sharex=True, height_ratios=markets.size())
     for axes, (market, rows) in zip(panels, markets, strict=True):
         bars = axes.barh(
@@ -212,6 +228,8 @@ def draw(study: Study, figure: Figure) -> None:
         axes.margins(x=0.1)
         axes.set_ylabel(market, weight="bold")
     figure.align_ylabels()
-    panels[-1].set_xlabel(f"Profit over {study.summary['days']:,} days ($), and share of foresight")
+    panels[-1].set_xlabel(
+        f"Profit over {answer.summary['days']:,} days ($), and share of foresight"
+    )
     handles = [Patch(color=colour, label=label) for label, colour in kinds.items()]
     figure.legend(handles=handles, loc="outside upper right", ncols=3, frameon=False)

@@ -9,10 +9,10 @@ from collections.abc import Callable
 import numpy as np
 
 from decomp.base.arrays import Floats
-from decomp.engine.session import Session
 from decomp.inputs.grid import Grid
 from decomp.inputs.scenarios.forecast import ForecastErrors
-from decomp.studies.trading.daily_trader import Days, Trades
+from decomp.studies.runner import VariantSolver
+from decomp.studies.trading.daily_trader import DailyTrader, Trades
 from decomp.studies.trading.prices import PRICE
 
 # Given how many intervals of each day have passed, the prices expected over the horizon.
@@ -49,16 +49,20 @@ def blurred(prices: Floats, grid: Grid, error: float, full_error_h: float, seed:
 
 
 def shrinking_horizon(
-    session: Session, days: Days, prices: Floats, forecast: Forecast, shift: Floats | float = 0.0
+    solver: VariantSolver,
+    trader: DailyTrader,
+    prices: Floats,
+    forecast: Forecast,
+    shift: Floats | float = 0.0,
 ) -> Trades:
     """As each interval's price appears, plan the rest of the day, and carry out that interval.
 
     `shift` is known in advance, and is added to every price.
     """
-    elapsed = np.concatenate([np.arange(length) for length in days.lengths])
+    elapsed = np.concatenate([np.arange(length) for length in trader.lengths])
     trades = None
-    for done in range(days.lengths.max()):
+    for done in range(trader.lengths.max()):
         believed = np.where(elapsed <= done, prices, forecast(done))
-        trades = days.trade(session, believed + shift, trades, done)
+        trades = trader.trade(solver, believed + shift, trades, done)
     assert trades is not None
     return trades

@@ -1,0 +1,148 @@
+"""`decomp study NAME` and `decomp compare`: each command is made from its study's signature."""
+
+from collections.abc import Callable, Iterator
+from inspect import Parameter, signature
+from pathlib import Path
+from typing import Annotated, Any, get_args, get_origin
+
+import pandas as pd
+import typer
+
+from actors import is_root
+from decomp import studies
+from decomp.base.errors import InputError
+from decomp.cli import FAILURE, INFEASIBLE, STOPPED
+from decomp.cli.arguments import CasePath, Json, option, read_case, taking
+from decomp.cli.output import show_json, show_table
+from decomp.studies.signature import Flag, Output
+from decomp.studies.study import PICTURES, Study, check_picture
+
+ROWS = 40  # of a table on the screen; JSON has them all
+
+
+def commands() -> dict[str, Any]:
+    """The command of every study, by name."""
+    app = typer.Typer(add_completion=False, rich_markup_mode=None)
+    for name in studies.__all__:
+        if hasattr(function := getattr(studies, name), "question"):
+            app.command(function.command, help=function.question)(_command(function))
+    return dict(typer.main.get_group(app).commands)
+
+
+def _command(function: Callable[..., Study]) -> Callable[..., None]:
+    _, *parameters = (p for p in signature(function).parameters.values() if p.name != "progress")
+    marks = {p.name: get_args(p.annotation)[1] for p in parameters if _is_marked(p)}
+    outputs = {name: mark for name, mark in marks.items() if isinstance(mark, Output)}
+
+    @taking([*(_option(p, marks.get(p.name)) for p in parameters), *_plot_options(outputs)])
+    def command(path: CasePath, as_json: Json = False, **typed: Any) -> None:
+        if out := typed.pop("out", None):
+            typed[_meant_by(out, outputs, typed)] = out
+        plot = typed.pop("plot")
+        given = {
+            name: flag.parse(value) if isinstance(flag := marks.get(name), Flag) else value
+            for name, value in typed.items()
+            if value is not None
+        }
+        if plot:
+            check_picture(plot)
+        case = read_case(path, plot, *map(given.get, outputs))
+        answer = function(case, progress=True, **given)
+        _show(answer, plot, as_json)
+        for name, output in outputs.items() if is_root() and not as_json else ():
+            advice = f"Add --{name} FILE{output.suffix} for {output.content}."
+            print(f"Wrote {given[name]}" if name in given else advice)
+        if function is studies.compare:
+            raise typer.Exit(_exit_code(set(answer.table["status"])))
+
+    return command
+
+
+def _is_marked(parameter: Parameter) -> bool:
+    return get_origin(parameter.annotation) is Annotated
+
+
+def _option(parameter: Parameter, mark: Flag | Output | None) -> Parameter:
+    name, kind, default = parameter.name, parameter.annotation, parameter.default
+    if mark is None:
+        return option(name, kind, default)
+    if isinstance(mark, Output):
+        text = f"Write {mark.content} to this {mark.suffix} file."
+        return option(name, Path | None, None, help=text)
+    kind = mark.takes or get_args(kind)[0]
+    if mark.takes and default is not Parameter.empty:
+        kind, default = kind | None, None  # left out, so that the study's own default holds
+    return option(name, kind, default, *mark.names.split(), help=mark.help, metavar=mark.metavar)
+
+
+def _plot_options(outputs: dict[str, Output]) -> Iterator[Parameter]:
+    """`--out` is `--plot`, unless the study writes other files too."""
+    flags = ["--plot"] if outputs else ["--plot", "--out"]
+    text = "Draw it in this file: .png, .svg or .pdf."
+    yield option("plot", Path | None, None, *flags, help=text)
+    if outputs:
+        others = ", ".join(f"--{name} for an {each.suffix} name" for name, each in outputs.items())
+        yield option("out", Path | None, None, help=f"As {others}, and otherwise as --plot.")
+
+
+def _meant_by(out: Path, outputs: dict[str, Output], typed: dict[str, Any]) -> str:
+    """The option that `--out` stands for, by its suffix."""
+    kinds = {name: (output.suffix,) for name, output in outputs.items()} | {"plot": PICTURES}
+    for name, suffixes in kinds.items():
+        if out.suffix.lower() in suffixes and not typed[name]:
+            return name
+    choice = " or ".join(f"a {name} ({', '.join(suffixes)})" for name, suffixes in kinds.items())
+    raise InputError(
+        f"--out {out} must name {choice} that no other option names. Use --{' and --'.join(kinds)}."
+    )
+
+
+def _exit_code(statuses: set[str]) -> int:
+    if statuses & {"interrupted", "skipped"}:
+        return STOPPED
+    if "optimal" in statuses:
+        return 0
+    if "infeasible" in statuses:
+        return INFEASIBLE
+    return FAILURE if statuses == {"failed"} else STOPPED
+
+
+def _show(study: Study, plot: Path | None, as_json: bool) -> None:
+    if not is_root():
+        return
+    if plot:
+        study.plot(plot)
+    if as_json:
+        show_json(study.to_dict())
+        return
+    for name, table in study.tables.items():
+        if name in study.unprinted:
+            continue
+        words = [kind.kind not in "iuf" for kind in table.dtypes]
+        rows = [list(map(_cell, row, table)) for row in table.head(ROWS).itertuples(index=False)]
+        show_table([_title(column) for column in table], rows, left=[*words, False].index(False))
+        if len(table) > ROWS:
+            print(
+                f"... and {len(table) - ROWS:,} more rows of {_title(name)}: --json has them all."
+            )
+    print()
+    for name, value in study.summary.items():
+        print(f"{_title(name)}: {_cell(value, name)}")
+    print(*["", *study.notes, *([f"Wrote {plot}"] if plot else [])], sep="\n")
+
+
+def _title(name: object) -> str:
+    return str(name).replace("_", " ")
+
+
+def _cell(value: Any, name: object = "") -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{key} {_cell(item)}" for key, item in value.items())
+    if isinstance(value, list | tuple):
+        return ", ".join(map(_cell, value))
+    if pd.isna(value) is True:
+        return "-"
+    if isinstance(value, float):
+        hundredths = abs(value) >= 10 or str(name).endswith(("_usd", "percent", "seconds"))
+        return format(value, "z,.2f" if hundredths else ".1e" if name == "gap" else "z.4g")
+    return str(value)

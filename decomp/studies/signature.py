@@ -1,0 +1,58 @@
+"""How a function becomes a study, and how its parameters describe its command."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import wraps
+from typing import Any, TypeVar, cast
+
+from decomp.storage.case import Case
+from decomp.storage.case.arguments import check_case
+from decomp.studies.runner import Runner
+from decomp.studies.study import Study
+
+F = TypeVar("F", bound=Callable[..., Study])
+
+
+@dataclass(frozen=True)
+class Flag:
+    """In `Annotated`, how a parameter is given on the command line."""
+
+    help: str
+    names: str = ""  # with spaces between; by default, the parameter's own
+    takes: Any = None  # the type that is typed, where that is not the parameter's
+    parse: Callable[[Any], Any] = lambda typed: typed  # from what is typed to the argument
+    metavar: str | None = None
+
+
+@dataclass(frozen=True)
+class Output:
+    """In `Annotated`, marks a file that the study writes. Its command checks the path first."""
+
+    content: str
+    suffix: str
+
+
+def study(question: str) -> Callable[[F], F]:
+    """Declare `function(case, *, ..., **options: Unpack[RunOptions])` to answer `question`.
+
+    The question is its command's help. `help` and editors show the options one by one.
+    """
+
+    def declare(function: F) -> F:
+        name = function.__name__.replace("_", "-")
+        case, *own, _ = inspect.signature(function, eval_str=True).parameters.values()
+        shared = inspect.signature(Runner).parameters.values()
+        signature = inspect.Signature([case, *own, *shared], return_annotation=Study)
+
+        @wraps(function)
+        def checked(*arguments: Any, **keywords: Any) -> Study:
+            given = signature.bind(*arguments, **keywords).arguments[case.name]
+            if case.annotation is Case:
+                check_case(given, f"the {name} study")
+            return function(*arguments, **keywords)
+
+        vars(checked).update(__signature__=signature, command=name, question=question)
+        return cast(F, checked)
+
+    return declare
