@@ -37,9 +37,9 @@ class Chain(chain.Chain):
 
         It may return `Stage(model, start, end, shared)`, whose links are added to the battery's.
         """
-        from decomp.storage.statement.days import Days
+        from decomp.storage.statement.chain import CaseStages
 
-        days = Days(case, extend)
+        days = CaseStages(case, extend)
         return Chain(days, **days.arguments())
 
 
@@ -97,14 +97,14 @@ def model_of(subject: Case | Chain, session: Session) -> Model:
     if isinstance(subject, Case):
         return Fleet(subject)
     from decomp.chain.model import ChainModel, Reader
-    from decomp.storage.statement.days import Days, DaysModel
+    from decomp.storage.statement.chain import CaseModel, CaseStages
 
     def halt() -> bool:
         return session.watcher.interruptions() > 0
 
     try:
-        if isinstance(subject.stage, Days):
-            return DaysModel(subject, session.pool, halt)
+        if isinstance(subject.stage, CaseStages):
+            return CaseModel(subject, session.pool, halt)
         return ChainModel(Reader(subject), session.pool, halt)
     except Halted:
         raise KeyboardInterrupt from None

@@ -29,7 +29,7 @@ def scenario_model(name: str, fleet: Fleet) -> pyo.ConcreteModel:
     days = np.arange(outline.periods)
     capacity = np.flatnonzero(outline.shared[0] < outline.shared[2])
     joined = Joined(
-        [fleet.stage(day, scenario) for day in range(outline.periods)],
+        [fleet.stage(range(day, day + 1), scenario) for day in range(outline.periods)],
         np.ones(len(days)),
         outline.links(days, np.full(len(days), scenario)),
         capacity,

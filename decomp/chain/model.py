@@ -75,8 +75,8 @@ class ChainModel:
             digest.update(np.append(np.size(part), part).astype("<f8").tobytes())
         return digest.hexdigest()
 
-    def stage(self, period: int, scenario: int) -> Scaled:
-        return self.stages[scenario * self.outline.periods + period]
+    def stage(self, periods: range, scenario: int) -> Scaled:
+        return self.stages[scenario * self.outline.periods + periods.start]
 
     def name(self, period: int, scenario: int) -> str:
         return self.names[scenario * self.outline.periods + period]

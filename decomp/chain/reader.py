@@ -28,15 +28,17 @@ RELAXATION = "_is_relaxation"  # set on a battery day whose solutions must be ch
 UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)
 
 
-def read(stage: Any, where: str, tracked: Sequence[Any] = ()) -> Statement:
-    """Only a caller that follows `tracked` variables, to check them, may give a relaxation."""
+def read(
+    stage: Any, where: str, tracked: Sequence[Any] = (), rows: Sequence[Any] = ()
+) -> Statement:
+    """Only a caller that follows `tracked` variables and `rows` may give a relaxation."""
     try:
-        return _read(stage, where, tracked)
+        return _read(stage, where, tracked, rows)
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
 
 
-def _read(stage: Any, where: str, tracked: Sequence[Any]) -> Statement:
+def _read(stage: Any, where: str, tracked: Sequence[Any], rows: Sequence[Any]) -> Statement:
     _check_model(stage, may_be_relaxed=bool(tracked))
     roles = [members_of(role, getattr(stage, role)) for role in ROLES]
     if len(roles[0]) != len(roles[1]):
@@ -84,6 +86,8 @@ def _read(stage: Any, where: str, tracked: Sequence[Any]) -> Statement:
 
     program = Program(c, Q, A, limits[0], limits[1], bounds[0], bounds[1], constant)
     program, linked = _separate(program, linked)
+    active = stage.model.component_data_objects(pyo.Constraint, active=True) if rows else ()
+    numbers = {id(row): k for k, row in enumerate(active)}
     return Statement(
         where,
         program,
@@ -95,6 +99,7 @@ def _read(stage: Any, where: str, tracked: Sequence[Any]) -> Statement:
         tuple(tuple(link.name for link in role) for role in roles),
         np.array([link.value for link in links], dtype=float),
         columns.of(tracked, "the battery"),
+        np.array([numbers.get(id(row), -1) for row in rows], dtype=np.int64),
     )
 
 

@@ -27,12 +27,18 @@ class Scaled:
     scale: Floats
     public: Ints
 
-    def refine(self, x: Floats, tolerance: float) -> Self | None:
-        """The stage is no relaxation."""
+    def slopes(self, x: Floats, y: Floats) -> Floats:
+        return self.program.slopes(x, y)[None, self.links]
+
+    def refine(self, x: Floats, y: Floats | None, tolerance: float, budget: float) -> Self | None:
+        """The stage is exact."""
         return None
 
     def patch(self, coarse: Self, x: Floats) -> None:
         """A user's constraints may tie any variable to any other, so nothing is kept."""
+
+    def forget(self) -> None:
+        """Only the user's function could build it again."""
 
     @property
     def tie_break(self) -> Floats:

@@ -39,6 +39,7 @@ class Statement:
     link_names: tuple[tuple[str, ...], ...]  # by role
     guesses: Floats  # by link: the variable's own value, or NaN
     tracked: Ints  # the columns of the variables that the reader was asked to follow
+    tracked_rows: Ints  # the same for constraints, with -1 for one that is not active
 
     @property
     def families(self) -> Ints:

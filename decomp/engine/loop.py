@@ -175,7 +175,7 @@ class Loop:
 
         report.outcomes = [[] for _ in outline.probabilities]
         for block, span in enumerate(search.layout.spans):
-            for scenario, outcome in zip(span.stages()[1], found[block], strict=True):
+            for (_, scenario), outcome in zip(span.stages(outline), found[block], strict=True):
                 report.outcomes[scenario].append(outcome)
         # A block that was rebuilt has been solved again, so take the profit from what came back.
         values = [sum(outcome.value for outcome in periods) for periods in report.outcomes]

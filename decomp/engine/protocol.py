@@ -1,8 +1,8 @@
 """How a model plugs into the engine: it implements `Model`, which hands out `Stage`s.
 
-A *stage* is one period of one scenario. Its *links* are the *states* at its start and end, and the
-*shared* variables, which are the same in every scenario and throughout a season. A *block* is one
-or more stages solved as one program.
+A *stage* is one or more periods of a scenario. Its *links* are the *states* at its start and end,
+and the *shared* variables, which are the same in every scenario and throughout a season. A *block*
+is one or more stages solved as one program.
 
 The engine knows links only by their number and range. So anything that is carried forward is a
 state (stored energy, what is left of a budget, an offer that runs across midnight), and anything
@@ -39,10 +39,11 @@ class Model(Protocol):
     def fingerprint(self) -> str:
         """A hash of all that decides the optimum."""
 
-    def stage(self, period: int, scenario: int) -> Stage: ...
+    def stage(self, periods: range, scenario: int) -> Stage:
+        """Of one period or, if the outline calls them joinable, of several in one season."""
 
     def name(self, period: int, scenario: int) -> str:
-        """What a message calls this stage."""
+        """What a message calls this period."""
 
     def obstacle(self) -> str | None:
         """Why there is no solution, if that is plain without solving."""
@@ -57,7 +58,7 @@ class Model(Protocol):
 class Stage(Protocol):
     @property
     def program(self) -> Program:
-        """The stage or a relaxation of it, with `Q` and `A` in coordinate form."""
+        """The stage or an approximation of it, with its matrices in coordinate form."""
 
     @property
     def links(self) -> Ints:
@@ -67,12 +68,16 @@ class Stage(Protocol):
     def scale(self) -> Floats:
         """The size of each variable. Tolerances are shares of it."""
 
-    def refine(self, x: Floats, tolerance: float) -> Stage | None:
-        """A tighter relaxation, or None if `x` is feasible to within `tolerance`."""
+    def slopes(self, x: Floats, y: Floats) -> Floats:
+        """By period, the slope of its objective in each of its links, given the rows' prices."""
 
-    def patch(self, coarse: Any, x: Floats) -> Stage | None:
-        """This stage, refined from `coarse`, with the links and all else that refining left alone
-        fixed as in `x`. None if it cannot tell what was left alone."""
+    def refine(self, x: Floats, y: Floats | None, tolerance: float, budget: float) -> Stage | None:
+        """A closer approximation. None if `x` is feasible to within `tolerance` and, at the prices
+        `y`, the program's margins are worth no more money than `budget`."""
+
+    def patch(self, coarse: Any, x: Floats) -> Program | None:
+        """The program of this stage, refined from `coarse`, with the links and all else that
+        refining left alone fixed as in `x`. None if it must be solved whole."""
 
     @property
     def tie_break(self) -> Floats:
@@ -83,6 +88,9 @@ class Stage(Protocol):
 
     def schedule(self, x: Floats) -> Any:
         """What the result needs to know about `x`."""
+
+    def forget(self) -> None:
+        """Free whatever can be built again."""
 
 
 @dataclass(frozen=True)
@@ -95,6 +103,7 @@ class Outline:
     states: Floats  # (lower | first guess | upper, scenario, boundary, state)
     shared: Floats  # (lower | first guess | upper, season, variable)
     relaxed: bool = False  # whether stages may need refining
+    joinable: bool = False  # whether one stage can span several periods, which is quicker to build
     unbounded: bool = False  # whether a variable has no bound, or a very large one
     sense: int = 1  # -1 if the stages maximise the negative of a cost, which is what users see
 
@@ -108,7 +117,7 @@ class Outline:
         return np.hstack([self.shared.reshape(3, -1), self.states.reshape(3, -1)])
 
     def links(self, period: Ints, scenario: Ints) -> Ints:
-        """The numbers of the links of some stages, a row each, in the order of `Stage.links`."""
+        """The numbers of the links of some periods, a row each, in the order of `Stage.links`."""
         states, shared = self.states.shape[3], self.shared.shape[2]
         first = self.shared[0].size + (scenario * (self.periods + 1) + period) * states
         return np.hstack(
@@ -118,6 +127,11 @@ class Outline:
             ]
         )
 
+    def stage_links(self, periods: range, scenario: int) -> Ints:
+        """The same for a stage: the start of its first period, and the rest of its last."""
+        first, last = self.links(np.array([periods[0], periods[-1]]), np.array([scenario] * 2))
+        return np.append(first[: self.states.shape[3]], last[self.states.shape[3] :])
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -125,7 +139,7 @@ class Outcome:
 
     schedule: Any
     value: float
-    slopes: Floats  # of the stage's objective in each of its links, in their own units
+    slopes: Floats  # see `Stage.slopes`
     turnover: float  # the money that passes through the stage, with no regard to its sign
 
 
@@ -142,6 +156,6 @@ class Report:
     history: list[Row] = field(default_factory=list)
     earlier_seconds: float = 0.0  # spent before the checkpoint that this run resumed from
     own_seconds: float = 0.0  # the coordinator's, when it was not waiting for blocks
-    outcomes: list[list[Outcome]] | None = None  # by scenario, then period
+    outcomes: list[list[Outcome]] | None = None  # by scenario, then stage
     state_values: Floats | None = None  # (scenario, boundary, state)
     shared_values: Floats | None = None  # (season, variable)

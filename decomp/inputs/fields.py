@@ -5,16 +5,17 @@ import os
 import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from dataclasses import dataclass
 from datetime import date, datetime, time
 from numbers import Real
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, model_validator
 
 from decomp.base.errors import InputError, nearest
-from decomp.inputs.readers.source import Source
+from decomp.inputs.readers.source import Kind, Source
 
 LARGEST = 1e12  # no price or rating is near it, and solvers take numbers not far above as infinite
 
@@ -41,6 +42,26 @@ class Table(BaseModel):
     def _resolve(cls, table: dict[str, Any]) -> dict[str, Any]:
         """Fill in the defaults that depend on other keys."""
         return table
+
+
+@dataclass(frozen=True)
+class Measure:
+    """Marks a key as a series, and says what its values are."""
+
+    kind: Kind
+    lowest: float = -math.inf
+    neutral: float | None = None  # the value that is as good as leaving the key out
+
+
+def measures(annotation: Any, key: str = "") -> dict[str, Measure]:
+    """The series in a table and in the tables within it, by dotted key with no list index."""
+    if isinstance(annotation, Measure):
+        return {key[1:]: annotation}
+    inner = [(each, key) for each in get_args(annotation)]
+    if not inner and isinstance(annotation, type) and issubclass(annotation, Table):
+        for name, field in annotation.model_fields.items():
+            inner += [(each, f"{key}.{name}") for each in (field.annotation, *field.metadata)]
+    return {name: found for each in inner for name, found in measures(*each).items()}
 
 
 def refuse_unknown(keys: Iterable[Any], known: list[str]) -> None:
@@ -232,5 +253,10 @@ PositiveFraction = Annotated[float, BeforeValidator(fraction), BeforeValidator(p
 Flag = Annotated[bool, BeforeValidator(_flag)]
 Day = Annotated[date, BeforeValidator(_day)]
 Zone = Annotated[str, BeforeValidator(_zone)]
-Series = Annotated[float | Source, PlainValidator(_series)]
-NonNegativeSeries = Annotated[float | Source, PlainValidator(_non_negative_series)]
+_ANY, _NON_NEGATIVE = PlainValidator(_series), PlainValidator(_non_negative_series)
+Price = Annotated[float | Source, _ANY, Measure("price")]
+Payment = Annotated[float | Source, _NON_NEGATIVE, Measure("price", lowest=0)]
+Bonus = Annotated[float | Source, _NON_NEGATIVE, Measure("price", lowest=0, neutral=0)]
+Ratio = Annotated[float | Source, _NON_NEGATIVE, Measure("ratio", lowest=0, neutral=1)]
+Power = Annotated[float | Source, _ANY, Measure("power")]
+Samples = Annotated[float | Source, _ANY, Measure("signal")]

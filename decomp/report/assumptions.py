@@ -7,8 +7,8 @@ from xml.etree.ElementTree import Element
 
 from decomp.report.markup import SHORT, Content, figure, folded, label, rating, section, table, tag
 from decomp.report.run import Run
+from decomp.storage.products import PRODUCTS
 
-MARKETS = ("energy", "regulation", "reserve", "capacity")
 CHECKS = {
     "sample": "Stored energy is kept within its limits at every sample.",
     "interval": "Stored energy is kept within its limits at the end of each market interval only, "
@@ -38,7 +38,7 @@ def assumptions(run: Run) -> Element:
     settings = run.settings
     listed = [
         entry
-        for name in (*MARKETS, "scenarios")
+        for name in (*PRODUCTS, "scenarios")
         if name in settings
         for entry in (tag("dt", name.capitalize()), tag("dd", *_keys(settings[name])))
     ]
@@ -82,7 +82,7 @@ def _statements(run: Run) -> list[str]:
         CHECKS[model["soc_check"]],
         LOSSES[model["losses"]],
     ]
-    if any(settings.get(market, {}).get("impact") for market in MARKETS):
+    if any(settings.get(market, {}).get("impact") for market in PRODUCTS):
         texts.append("Every offer clears, at a price that falls by the impact for each MW sold.")
     else:
         texts.append("Every offer clears, and the fleet does not move prices.")
@@ -93,7 +93,7 @@ def _statements(run: Run) -> list[str]:
             f"A unit may depart from the signal down to a score of {terms['min_score']:g}, which "
             f"scales {scaled}. The energy that regulation moves is {settled}paid for."
         )
-    if absent := [market for market in MARKETS if market not in settings]:
+    if absent := [market for market in PRODUCTS if market not in settings]:
         texts.append(f"Markets left out: {', '.join(absent)}.")
     return texts
 

@@ -21,20 +21,15 @@ from decomp.report.markup import (
 )
 from decomp.report.run import PERCENTILES, Run
 
-TITLES = {"regulation_energy": "Regulation energy", "site_penalty": "Site penalty"}
-
 
 def streams(run: Run) -> dict[str, Floats]:
     """Expected dollars by unit, costs negative, for each stream that the case has."""
-    regulation = run.settings.get("regulation", {})
-    present = {name: name in run.settings for name in ("energy", "reserve", "capacity")}
-    present["regulation"] = bool(regulation)
     names = [*run["market"], *run["cost"]]
     money = np.hstack([run.expected(run["revenue_usd"]), -run.expected(run["cost_usd"])])
     return {
         str(name): usd
         for name, usd in zip(names, money.T, strict=True)
-        if present.get(name) or abs(usd).max() >= 0.005
+        if name in run.settings or abs(usd).max() >= 0.005
     }
 
 
@@ -49,7 +44,7 @@ def sources(run: Run) -> Element:
 
 
 def _title(stream: str) -> str:
-    return TITLES.get(stream, stream.capitalize())
+    return stream.replace("_", " ").capitalize()
 
 
 def _bars(totals: dict[str, float]) -> Element:

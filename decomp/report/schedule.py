@@ -10,6 +10,7 @@ from decomp.report import axes
 from decomp.report.chart import Chart, stairs
 from decomp.report.markup import Content, count, dollars, figure, label, rating, section, table, tag
 from decomp.report.run import Run
+from decomp.storage.products import PRODUCTS
 
 BARS = 200  # beyond this many intervals, offers are drawn by day
 POINTS = 800  # and beyond this many, so is the state of charge
@@ -46,24 +47,18 @@ def _offers(run: Run) -> Layers:
         return run.expected(run[name]).sum(axis=0)
 
     layers: Layers = {}
-    up, down = run.offers
-    if "regulation" in run.settings and up == down:
-        layers["Regulation"] = "regulation", fleet(up)
-    elif "regulation" in run.settings:
-        layers["Regulation up"] = "regulation", fleet(up)
-        layers["Regulation down"] = "mileage", -fleet(down)
-    if "reserve" in run.settings:
-        layers["Reserve"] = "reserve", fleet("reserve_mw")
+    for name, product in PRODUCTS.items():
+        for key, variable in product.variables.items() if name in run.settings else ():
+            if variable.title and key in run.dataset and variable.unless not in run.dataset:
+                colour = name if variable.sign > 0 else f"{name}.down"
+                layers[variable.title] = colour, variable.sign * fleet(key)
     if terms := run.settings.get("capacity"):
         due = np.isin(np.floor(run.grid.clock + 1e-9), terms["hours"])
         months = [12 * day.year + day.month for day in run.grid.dates]
         period = np.subtract(months, months[0]) * (terms["period"] == "month")
         sold = np.repeat(run["capacity_mw"].sum(axis=1)[period], np.diff(run.grid.day_edges))
         layers["Capacity due"] = "capacity", due * sold
-    if "energy" in run.settings:
-        layers["Energy sold"] = "energy", fleet("discharge_mw")
-        layers["Energy bought"] = "bought", -fleet("charge_mw")
-    return layers
+    return dict(sorted(layers.items(), key=lambda layer: "energy" in layer[1][0]))  # trades on top
 
 
 def _bins(run: Run, most: int) -> tuple[Ints, str]:

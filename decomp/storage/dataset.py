@@ -8,25 +8,9 @@ import xarray as xr
 
 from decomp.base.arrays import Floats
 from decomp.engine.protocol import Report
-from decomp.storage.accounts import COSTS, MARKETS, Schedule
 from decomp.storage.case import Case
+from decomp.storage.schedule import COSTS, MARKETS, VARIABLES, Schedule
 from decomp.storage.signal.groups import unpack
-
-BY_INTERVAL = {
-    "charge_mw": ("MW", "bought in the energy market"),
-    "discharge_mw": ("MW", "sold in the energy market"),
-    "regulation_mw": ("MW", "regulation offered; the mean of up and down if they are apart"),
-    "regulation_up_mw": ("MW", "regulation up offered"),
-    "regulation_down_mw": ("MW", "regulation down offered"),
-    "reserve_mw": ("MW", "reserve offered"),
-    "energy_mwh": ("MWh", "stored at the end of the interval"),
-    "wasted_mwh": ("MWh", "charged and discharged at once"),
-    "score": ("1", "regulation score; 1 where nothing is offered"),
-    "score_up": ("1", "score of regulation up"),
-    "score_down": ("1", "score of regulation down"),
-    "site_over_mw": ("MW", "export beyond the site's limit"),
-    "site_under_mw": ("MW", "import beyond the site's limit"),
-}
 
 
 def dataset(case: Case, report: Report) -> xr.Dataset:
@@ -74,21 +58,23 @@ def fill(
     energy_values: Floats,
     capacity_values: Floats,
 ) -> None:
-    """Add the schedules (by scenario, then day) and the duals of their links."""
+    """Add the schedules (by scenario, then stage) and the duals of their links."""
 
     def put(name: str, dims: str, values: Any, units: str, meaning: str) -> None:
         dataset[name] = dims.split(), values, {"units": units, "long_name": meaning}
 
-    series = np.stack([np.concatenate([day.series for day in days], 2) for days in schedules], 1)
-    for name, values in zip(schedules[0][0].names, series, strict=True):
-        put(name, "scenario storage time", values, *BY_INTERVAL[name])
+    for name in schedules[0][0].series:
+        values = np.array([np.hstack([days.series[name] for days in each]) for each in schedules])
+        put(name, "scenario storage time", values, VARIABLES[name].units, VARIABLES[name].meaning)
     money = np.array([sum(day.money for day in days) for days in schedules])
     revenue, cost = np.split(money, [len(MARKETS)], axis=2)
     put("revenue_usd", "scenario storage market", revenue, "USD", "revenue over the horizon")
     put("cost_usd", "scenario storage cost", cost, "USD", "cost over the horizon")
 
-    first_days = np.unique(case.periods, return_index=True)[1]
-    sold = np.array([schedules[0][day].capacity for day in first_days])
+    sold = np.zeros((len(case.period_names), len(case.storage)))
+    lasts = np.cumsum([len(days.group_counts) for days in schedules[0]]) - 1
+    if case.capacity:
+        sold[case.periods[lasts]] = [days.shared for days in schedules[0]]
     put("capacity_mw", "period storage", sold, "MW", "capacity sold")
     put(
         "capacity_value_usd_per_mw", "period storage",
@@ -101,9 +87,11 @@ def fill(
     )  # fmt: skip
 
     every = [day for days in schedules for day in days]
-    counts = np.array([[day.group_counts for day in days] for days in schedules], dtype=np.int32)
+    counts = np.array(
+        [np.vstack([days.group_counts for days in each]) for each in schedules], np.int32
+    )
     first, floor = unpack(np.concatenate([day.edges for day in every]))
-    response, cancel = np.hstack([day.flows for day in every])
+    response, flattened, cancel = np.hstack([day.flows for day in every])
     put(
         "group_count",
         "scenario day storage",
@@ -114,4 +102,8 @@ def fill(
     put("group_first_sample", "group", first.astype(np.int32), "1", "of its segment, in the day")
     put("group_signal_floor", "group", floor, "1", "the lower end of its band of signal values")
     put("group_regulation_mw", "group", response, "MW", "mean regulation delivered")
+    if flattened.any():
+        put(
+            "group_flattened_mw", "group", flattened, "MW", "mean shortfall that an excess makes up"
+        )
     put("group_cancel_mw", "group", cancel, "MW", "mean power that nets out between products")

@@ -2,6 +2,7 @@
 
 import datetime
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,11 +11,16 @@ import xarray as xr
 from decomp.base.errors import InputError, nearest
 from decomp.storage.case import Case
 from decomp.storage.case.arguments import solved_from
+from decomp.storage.days import Days, samples_of
 from decomp.storage.signal.groups import pack
-from decomp.storage.signal.replay import Plan, Replay
+from decomp.storage.signal.replay import replay
 
 Label = str | int | datetime.date
 Choice = Label | Sequence[Label] | None
+BY_GROUP = [
+    f"group_{name}"
+    for name in ("first_sample", "signal_floor", "regulation_mw", "flattened_mw", "cancel_mw")
+]
 
 
 def check_match(case: Case, result: object) -> xr.Dataset:
@@ -62,26 +68,30 @@ def _pick(key: str, choice: Choice, names: Sequence[str], numbered: bool = False
 
 def _frame(case: Case, dataset: xr.Dataset, s: int, u: int, day: int, stop: int) -> pd.DataFrame:
     grid, unit, span = case.grid, case.storage[u], case.grid.day(day)
-    groups = slice(stop - dataset["group_count"].values[s, day, u], stop)
-    first, floor, response, cancel = (
-        dataset[f"group_{name}"].values[groups]
-        for name in ("first_sample", "signal_floor", "regulation_mw", "cancel_mw")
+    own = slice(stop - dataset["group_count"].values[s, day, u], stop)
+    first, floor, response, flattened, cancel = (
+        dataset[name][own].values if name in dataset else 0.0 for name in BY_GROUP
     )
-    sides = ("_up", "_down") if "regulation_up_mw" in dataset else ("", "")
-    charge, discharge, reserve, up, down = (
-        dataset[f"{name}_mw"].values[s, u, span]
-        for name in ("charge", "discharge", "reserve", *(f"regulation{side}" for side in sides))
-    )
-    stored = np.append(unit.initial_soc * unit.energy_mwh, dataset["energy_mwh"].values[s, u])
-    sold = dataset["capacity_mw"].values[case.periods[day], u]
-    edges = pack(first.astype(np.int64), floor)
-    plan = Plan(charge, discharge, reserve, up, down, sold, stored[span], edges, response, cancel)
-    replay = Replay(case, day, s, u, plan)
+    days = Days.of(case, range(day, day + 1), s)
+    samples = samples_of(case, days.days, s)
+    ranking = samples.ranking(pack(np.asarray(first, np.int64), np.asarray(floor)).tobytes())
 
-    q, into, out_of = (
-        replay.ranking.in_time(power).ravel()
-        for power in (replay.response, replay.into, replay.out_of)
-    )
+    # The products say what flows their offers cause.
+    market = replace(days, groups={u: ranking.groups}, chords=False).market
+    [position], x = market.fleet, np.zeros(market.width)
+    for name, (variables, per) in position.decisions.items():
+        if name in dataset:
+            at = (case.periods[day], u) if per == "period" else (s, u, span)
+            x[variables.columns] = dataset.variables[name][at].values
+    flows, groups = position.flows(x), ranking.groups
+    beyond = groups.sign * response - flows.offered * abs(groups.means)
+    short, excess = (np.maximum(sign * beyond, 0) + flattened for sign in (-1, 1))
+    flows = replace(flows, short=short, excess=excess, cancel=np.asarray(cancel))
+    q, into, out_of = replay(flows, samples.signal, ranking, np.arange(market.intervals))
+    stored = np.append(unit.initial_soc * unit.energy_mwh, dataset.variables["energy_mwh"][s, u])
+    energy = unit.levels(stored[span], into, out_of, grid.dt)
+    q, into, out_of = q.ravel(), into.ravel(), out_of.ravel()
+
     offsets = np.round(np.arange(case.samples) * (grid.step_s * 1e9 / case.samples))
     times = grid.times[span, None] + offsets.astype("timedelta64[ns]")
     codes = np.zeros(len(q), dtype=np.int8)
@@ -94,7 +104,7 @@ def _frame(case: Case, dataset: xr.Dataset, s: int, u: int, day: int, stop: int)
             "in_mw": into,
             "out_mw": out_of,
             "power_mw": out_of - into,
-            "energy_mwh": replay.energy.ravel(),
+            "energy_mwh": energy.ravel(),
         },
         copy=False,
     )

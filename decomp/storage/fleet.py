@@ -9,8 +9,7 @@ from decomp.base.arrays import Floats
 from decomp.engine.protocol import Outline, Report
 from decomp.storage import obstacles
 from decomp.storage.case import Case, Storage
-from decomp.storage.day import Day, needs_replay
-from decomp.storage.products import capacity
+from decomp.storage.days import Days, needs_refining
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -25,7 +24,7 @@ class Fleet:
         case = self.case
         days, seasons = case.grid.days, int(case.periods[-1]) + 1
         stored = np.stack([_stored(unit, days) for unit in case.storage], axis=-1)
-        sold = np.array([capacity.bounds(case, unit) for unit in case.storage if case.capacity])
+        sold = np.array([case.capacity.bounds(unit) for unit in case.storage if case.capacity])
         sold = sold.reshape(-1, 2).T[[0, 0, 1]]
         return Outline(
             probabilities=case.probabilities,
@@ -33,15 +32,16 @@ class Fleet:
             sizes=np.diff(case.grid.day_edges) * _variables_an_interval(case),
             states=np.repeat(stored[:, None], len(case.probabilities), axis=1),
             shared=np.repeat(sold[:, None], seasons, axis=1),
-            relaxed=needs_replay(case),
+            relaxed=needs_refining(case),
+            joinable=True,
         )
 
     @property
     def fingerprint(self) -> str:
         return self.case.fingerprint
 
-    def stage(self, period: int, scenario: int) -> Day:
-        return Day(self.case, period, scenario)
+    def stage(self, periods: range, scenario: int) -> Days:
+        return Days.of(self.case, periods, scenario)
 
     def name(self, period: int, scenario: int) -> str:
         date, label = self.case.grid.dates[period], self.case.scenario_names[scenario]

@@ -4,13 +4,13 @@ Units share markets but no constraint, so the fault always lies with single unit
 """
 
 from decomp.storage.case import Case, Storage
-from decomp.storage.products import capacity
 
 
 def oversold(case: Case) -> str | None:
     """The one obstacle that is certain without a solve."""
     for unit in case.storage:
-        if unit.capacity_mw and unit.capacity_mw > (most := capacity.most(case, unit)) * (1 + 1e-9):
+        most = case.capacity.most(unit) if case.capacity else 0.0
+        if unit.capacity_mw and unit.capacity_mw > most * (1 + 1e-9):
             return (
                 f"Unit {unit.name!r} has sold {unit.capacity_mw:g} MW of capacity, but its power "
                 f"and its energy over capacity.duration_h allow {most:.6g} MW. Lower capacity_mw."

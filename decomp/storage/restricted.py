@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from decomp.base.arrays import Floats
 from decomp.engine.protocol import Outline
 from decomp.storage.case import Case
-from decomp.storage.day import Day
+from decomp.storage.days import Days
 from decomp.storage.fleet import Fleet
-from decomp.storage.signal.groups import Groups
 
 
 @dataclass(eq=False)
@@ -32,20 +31,39 @@ class Restricted(Fleet):
             states[:, :, 1:-1] = free.states[1, :, 1:-1]
         if self.capacity_mw is not None and self.case.capacity:
             shared[:] = np.clip(self.capacity_mw, free.shared[0], free.shared[2])
-        return replace(free, states=states, shared=shared)
+        return replace(free, states=states, shared=shared, joinable=not self.separate_days)
 
-    def stage(self, period: int, scenario: int) -> Day:
-        return (Day if self.trading else _WithoutTrading)(self.case, period, scenario)
+    def stage(self, periods: range, scenario: int) -> Days:
+        days = super().stage(periods, scenario)
+        return days if self.trading else replace(days, decided=_no_trades)
 
 
-class _WithoutTrading(Day):
-    def __init__(self, case: Case, day: int, scenario: int, groups: list[Groups] | None = None):
-        super().__init__(case, day, scenario, groups)
-        upper = self.program.upper.copy()
-        for own in self.columns:
-            upper[own["charge"]] = upper[own["discharge"]] = 0
-        self.program = replace(self.program, upper=upper)
+@dataclass(eq=False)
+class Underway(Fleet):
+    """A day whose first intervals are past. The case has one day, and trades only energy."""
 
-    def refine(self, x: Floats, tolerance: float) -> Day | None:
-        finer = super().refine(x, tolerance)
-        return finer and _WithoutTrading(self.case, self.day, self.scenario, finer.groups)
+    case: Case
+    past: Floats  # (scenario, unit, charge | discharge | stored, interval so far)
+
+    def stage(self, periods: range, scenario: int) -> Days:
+        return replace(
+            super().stage(periods, scenario), decided=partial(_past, self.past[scenario])
+        )
+
+
+def _no_trades(days: Days) -> Floats:
+    values = np.full(days.market.width, np.nan)
+    for position in days.market.fleet:
+        values[position["charge_mw"].columns] = values[position["discharge_mw"].columns] = 0
+    return values
+
+
+def _past(past: Floats, days: Days) -> Floats:
+    values = np.full(days.market.width, np.nan)
+    for unit, position, own in zip(days.case.storage, days.market.fleet, past, strict=True):
+        charge, discharge, stored = (
+            position[x].columns for x in ("charge_mw", "discharge_mw", "stored")
+        )
+        values[stored[0]] = unit.initial_soc * unit.energy_mwh
+        values[np.array([charge, discharge, stored[1:]])[:, : own.shape[1]]] = own
+    return values

@@ -5,7 +5,6 @@ import pytest
 import decomp
 from benchmarks.random_cases import sweep_case
 from decomp.api import size_of
-from decomp.engine.blocks.join import Joined
 from decomp.engine.blocks.layout import Layout
 from decomp.engine.blocks.worker import Worker
 from decomp.engine.effort import effort
@@ -62,10 +61,7 @@ def test_piqp_is_kept_from_ten_units_by_ten_scenarios_but_not_from_one(month):
     fleet = Fleet(month)
 
     def can_order(layout):
-        block = Worker(fleet, layout)._block(0)
-        return Piqp.can_order(
-            Joined(block.stages, block.weights, block.links, block.exposed, block.table).program
-        )
+        return Piqp.can_order(Worker(fleet, layout).block(0).joined.program)
 
     assert can_order(choice.lay_out(fleet.outline, "auto"))
     assert not can_order(Layout(fleet.outline, None))

@@ -79,10 +79,6 @@ class Elastic:
             posed, precision = replace(posed, Q=Q), np.inf
         return self._solve(posed, precision, crashed)
 
-    def cut(self, solution: Solution) -> Cut:
-        intercept, slopes = self.base.plane(solution.tangent, solution.y, np.arange(self.count))
-        return intercept + solution.allowed, slopes
-
     def _pose(self, program: Program, target: Floats, penalty: float) -> Program:
         height, width = self.base.A.shape
         c, lower, upper = program.c.copy(), program.row_lower.copy(), program.row_upper.copy()

@@ -1,6 +1,7 @@
 """Join stages into one scaled program, and take its solutions apart again."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -42,6 +43,7 @@ class Joined:
             c / self.money, Q / self.money, A, low, high, lower, upper,
             constant / self.money, tolerance,
         )  # fmt: skip
+        self.relaxation = self._relaxed(parts)
         # How near its target a link must come. A share of a vast range would be too much.
         ranges = self.scale[: len(exposed)]
         self.reach = np.full(len(ranges), FEASIBLE) if tolerance is None else ABSOLUTE / ranges
@@ -102,6 +104,19 @@ class Joined:
         size = len(self.scale)
         Q = sparse.csc_array((q[keep] * self.scale[i] * self.scale[j], (i, j)), (size, size))
         return (c - pull)[free] * self.scale, Q, float(constant)
+
+    def _relaxed(self, parts: list[Program]) -> Program:
+        """The program with all that the stages' margins allow."""
+        if all(part.margins is None for part in parts):
+            return self.program
+        margins = [sparse.coo_array(p.A.shape) if p.margins is None else p.margins for p in parts]
+        i, j, a = self._entries(margins, self.first_row)
+        shift = sum_by(i, a * self.origin[j], len(self.kept))[self.kept] / self.row_scale
+        keep = self.kept[i] & self.free[j]
+        i, j = (np.cumsum(self.kept) - 1)[i[keep]], (np.cumsum(self.free) - 1)[j[keep]]
+        program, scaled = self.program, a[keep] * self.scale[j] / self.row_scale[i]
+        A = program.A - sparse.csr_array((scaled, (i, j)), program.A.shape)
+        return replace(program, A=A, row_upper=program.row_upper + shift)
 
     def _rows(
         self, parts: list[Program], lower: Floats, upper: Floats

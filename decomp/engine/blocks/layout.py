@@ -14,8 +14,17 @@ class Span:
     periods: range
     scenarios: range
 
-    def stages(self) -> tuple[Ints, Ints]:
-        """The period and the scenario of each stage, scenario after scenario."""
+    def stages(self, outline: Outline) -> list[tuple[range, int]]:
+        """The periods and the scenario of each stage, scenario after scenario."""
+        seasons = outline.seasons
+        firsts = [
+            p for p in self.periods[1:] if not outline.joinable or seasons[p] != seasons[p - 1]
+        ]
+        edges = list(pairwise([self.periods.start, *firsts, self.periods.stop]))
+        return [(range(a, b), scenario) for scenario in self.scenarios for a, b in edges]
+
+    def places(self) -> tuple[Ints, Ints]:
+        """The same for each period."""
         return (
             np.tile(np.array(self.periods), len(self.scenarios)),
             np.repeat(np.array(self.scenarios), len(self.periods)),

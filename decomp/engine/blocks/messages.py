@@ -37,6 +37,10 @@ class Answer:
     solves: int = 0
     seconds: float = 0.0
 
+    def error(self, target: Floats) -> float:
+        """How far the cut lies above the value."""
+        return self.intercept + float(self.slopes @ target) - self.value
+
 
 @dataclass(frozen=True)
 class Failure:

@@ -1,27 +1,43 @@
 """Choose among a stage's equally good points, by a slight charge on what users would avoid."""
 
-from __future__ import annotations
-
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from decomp.base.arrays import Floats
+from decomp.engine.blocks.block import Block
+from decomp.engine.blocks.messages import Question
+from decomp.engine.blocks.refinement import Altered
 from decomp.engine.protocol import Stage
+from decomp.engine.solvers.solver import Infeasible, Unsolved
 
 SLIGHT = 1e-6  # the whole charge, as a share of the money that the stage could turn over
+ROUNDING = 1e-11  # and what the new point may lose
+ROUNDS = 20
 
 
-class TieBroken:
-    """The stage, with its `tie_break` added to its costs."""
-
-    def __init__(self, stage: Stage) -> None:
-        program, costs = stage.program, stage.tie_break
-        size = stage.scale * (costs != 0)
-        money = float(abs(program.c) @ size + size @ (abs(program.Q) @ size)) or 1.0
-        self.stage, self.links, self.scale = stage, stage.links, stage.scale
-        self.program = replace(program, c=program.c - SLIGHT * money / (abs(costs) @ size) * costs)
-        self.rounding = 1e-11 * money
-
-    def refine(self, x: Floats, tolerance: float) -> Any:
-        finer = self.stage.refine(x, tolerance)
-        return finer and TieBroken(finer)
+def break_ties(stage: Stage, x: Floats, question: Question) -> tuple[Stage, Floats]:
+    """Solve a stage again between the same links, and keep the result if it earns no less."""
+    if stage.is_clean(x):
+        return stage, x
+    finer: Stage | None = stage
+    alone = Block.alone(stage, x)
+    with suppress(Infeasible, Unsolved):
+        for _ in range(ROUNDS):
+            assert finer is not None
+            program, costs = finer.program, finer.tie_break
+            size = finer.scale * (costs != 0)
+            money = float(abs(program.c) @ size + size @ (abs(program.Q) @ size)) or 1.0
+            c = program.c - SLIGHT * money / (abs(costs) @ size) * costs
+            charged: Any = Altered(finer, replace(program, c=c))
+            alone.restage([charged])
+            solved = alone.solve(replace(question, target=np.empty(0), price=None, precision=0.0))
+            [point], [prices] = solved.points, solved.prices or []
+            if program.value(point) < stage.program.value(x) - ROUNDING * money:
+                break
+            last, finer = finer, finer.refine(point, prices, question.tolerance, np.inf)
+            if finer is None:
+                return last, point
+    return stage, x

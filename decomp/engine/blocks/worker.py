@@ -1,17 +1,20 @@
 """What each worker holds: the blocks it has been asked about, built on first use."""
 
 import time
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
 
-from decomp.engine.blocks.block import Block
+from decomp.engine.blocks.block import Block, Solved
 from decomp.engine.blocks.layout import Layout
 from decomp.engine.blocks.messages import Answer, Failure, Question
-from decomp.engine.protocol import Model, Outcome
+from decomp.engine.blocks.refinement import solve_and_refine
+from decomp.engine.blocks.ties import break_ties
+from decomp.engine.protocol import EXACT, Model, Outcome
 from decomp.engine.solvers.solver import Infeasible, Unsolved
 
-# Solvers are kept set up for small blocks, where that pays, up to this many variables in all.
+# Solvers are kept set up for blocks of one period, where that pays, up to this many variables.
 READY_VARIABLES = 500_000
 
 
@@ -19,47 +22,93 @@ class Worker:
     def __init__(self, model: Model, layout: Layout) -> None:
         self.model, self.layout = model, layout
         self.blocks: dict[int, Block] = {}
+        # By block, then target: the latest feasible solution, and that of the best point so far.
+        self.feasible: dict[int, dict[bytes, Solved]] = defaultdict(dict)
         self.ready: set[int] = set()
         self.room = READY_VARIABLES
 
     def answer(self, question: Question) -> Answer | Failure:
-        began = time.perf_counter()
+        began, block = time.perf_counter(), self.block(question.block)
+        block.solves = 0
         try:
-            answer = self._block(question.block).answer(question)
+            answer = self._solved(question).answer
         except Infeasible:
             return Failure()
         except Unsolved as error:
             return Failure(error.program)
-        self._tidy(question.block)
-        return replace(answer, seconds=time.perf_counter() - began)
+        self._save_memory(question.block)
+        return replace(answer, solves=block.solves, seconds=time.perf_counter() - began)
 
     def outcomes(self, question: Question) -> list[Outcome] | Failure:
-        """The last call about a block, which is then let go."""
+        """The schedule at the question's target. This is the last call about a block."""
+        known = self.feasible[question.block].get(question.target.tobytes())
         try:
-            return self._block(question.block).outcomes(question) or Failure()
+            solved = known if known and question.price is None else self._solved(question)
         except Unsolved as error:
             return Failure(error.program)
         finally:
             self.blocks.pop(question.block, None)
+            self.feasible.pop(question.block)
+        if solved.answer.feasibility_cuts:
+            return Failure()
+        found = []
+        for stage, x, slopes in zip(solved.stages, solved.points, solved.slopes, strict=True):
+            stage, x = break_ties(stage, x, question)
+            program = stage.program
+            turnover = abs(program.c) @ (stage.scale if program.tolerance is None else abs(x))
+            found.append(Outcome(stage.schedule(x), program.value(x), slopes, float(turnover)))
+            stage.forget()
+        return found
 
-    def _block(self, index: int) -> Block:
+    def block(self, index: int) -> Block:
         if index not in self.blocks:
             layout, outline = self.layout, self.model.outline
-            periods, scenarios = layout.spans[index].stages()
-            weights = outline.probabilities[scenarios]
+            places = layout.spans[index].stages(outline)
+            scenarios = [scenario for _, scenario in places]
             self.blocks[index] = Block(
-                [self.model.stage(int(p), int(s)) for p, s in zip(periods, scenarios, strict=True)],
-                weights if layout.edges is None else np.ones(len(periods)),
-                outline.links(periods, scenarios),
+                [self.model.stage(*place) for place in places],
+                outline.probabilities[scenarios] if layout.edges is None else np.ones(len(places)),
+                np.array([outline.stage_links(*place) for place in places]),
                 layout.numbers[layout.link[layout.copies(index)]],
                 outline.table,
             )
         return self.blocks[index]
 
-    def _tidy(self, index: int) -> None:
-        block, size = self.blocks[index], self.layout.sizes[index]
-        if index not in self.ready and len(block.stages) == 1 and size <= self.room:
+    def _solved(self, question: Question) -> Solved:
+        """Solve, unless the links are fixed where they were and that answer is precise enough."""
+        block, feasible = self.block(question.block), self.feasible[question.block]
+        if question.price is not None:
+            return solve_and_refine(block, question)
+        key = question.target.tobytes()
+        for old in feasible.keys() - {
+            key,
+            None if question.keep is None else question.keep.tobytes(),
+        }:
+            del feasible[old]
+        known = feasible.get(key)
+        if known and known.answer.error(question.target) <= question.precision:
+            return known
+        solved = replace(solve_and_refine(block, question), prices=None)
+        answer = solved.answer
+        if known and (answer.feasibility_cuts or known.answer.value > answer.value):
+            cut = replace(known.answer, intercept=answer.intercept, slopes=answer.slopes)
+            return replace(known, answer=cut)
+        loosely_refined = EXACT < question.tolerance < np.inf
+        if not loosely_refined and not answer.feasibility_cuts:
+            feasible[key] = solved
+        return solved
+
+    def _save_memory(self, index: int) -> None:
+        block, span, size = self.blocks[index], self.layout.spans[index], self.layout.sizes[index]
+        if (
+            index not in self.ready
+            and len(span.periods) * len(span.scenarios) == 1
+            and size <= self.room
+        ):
             self.ready.add(index)
             self.room -= size
+        kept = [stage for solved in self.feasible[index].values() for stage in solved.stages]
         if index not in self.ready:
-            block.compiled = None
+            block.restage(block.stages)
+            for stage in block.stages + kept:
+                stage.forget()

@@ -22,9 +22,9 @@ def link_values(search: Search, outcomes: list[list[Outcome]]) -> tuple[Floats, 
     """The states' values by (scenario, boundary, state), and the shared by (season, variable)."""
     layout, outline = search.layout, search.subproblems.model.outline
     states = outline.states.shape[3]
-    slopes = np.array([[outcome.slopes for outcome in periods] for periods in outcomes])
+    slopes = np.array([np.vstack([each.slopes for each in stages]) for stages in outcomes])
     if len(layout.numbers):
-        values = np.array([[outcome.value for outcome in periods] for periods in outcomes])
+        values = np.array([_by_period(stages) for stages in outcomes])
         _reconcile(search, slopes, values)
 
     # A state is worth what it earns after the boundary, and what it costs before. These differ only
@@ -39,6 +39,11 @@ def link_values(search: Search, outcomes: list[list[Outcome]]) -> tuple[Floats, 
     return outline.sense * by_state, outline.sense * by_season
 
 
+def _by_period(stages: list[Outcome]) -> Floats:
+    lengths = [len(each.slopes) for each in stages]
+    return np.repeat(np.divide([each.value for each in stages], lengths), lengths)
+
+
 def _reconcile(search: Search, slopes: Floats, values: Floats) -> None:
     """Make `slopes`, by (scenario, period, link of the stage), agree with the bound's prices.
 
@@ -50,7 +55,7 @@ def _reconcile(search: Search, slopes: Floats, values: Floats) -> None:
     tolerance = search.progress.tolerance if search.relaxed else np.inf
     questions = []
     for block, span in enumerate(layout.spans):
-        periods, scenarios = span.stages()
+        periods, scenarios = span.places()
         copies = layout.copies(block)
         links, prices = layout.link[copies], search.cuts.prices[copies]
         # By (stage, link of the stage, copy): whether the two are the same link.
@@ -67,7 +72,7 @@ def _reconcile(search: Search, slopes: Floats, values: Floats) -> None:
     # The schedule matters more than its duals: a limit or a failed solve must not lose it.
     with suppress(Halted, DecompError):
         for block, priced in search.subproblems.ask("outcomes", questions, search.halt).items():
-            periods, scenarios = layout.spans[block].stages()
+            periods, scenarios = layout.spans[block].places()
             closed = ~np.isin(outline.links(periods, scenarios), layout.numbers)
-            found = np.array([outcome.slopes for outcome in priced])
+            found = np.vstack([outcome.slopes for outcome in priced])
             slopes[scenarios, periods] = np.where(closed, found, slopes[scenarios, periods])

@@ -112,20 +112,19 @@ class Search:
         prices: Floats,
         rho: Floats | None = None,
         blocks: Sequence[int] | None = None,
-        refine: bool = True,
     ) -> Pass:
         """Let blocks choose their links, at `prices` (by copy) and with a pull towards `point`."""
         layout = self.layout
         self.tally.kind = "priced" if rho is None else "penalised"
-        tolerance = self.progress.tolerance if self.relaxed and refine else np.inf
-        questions = []
+        tolerance = self.progress.tolerance if self.relaxed else np.inf
+        questions, loss = [], FIRST_ERROR * self.aim
         for block in range(len(layout.spans)) if blocks is None else blocks:
             copies = layout.copies(block)
             links = layout.link[copies]
             pull = None if rho is None else rho[links]
             precision = PRECISION * self.slack * self.parts[block]
             questions.append(
-                Question(block, point[links], prices[copies], pull, tolerance, precision)
+                Question(block, point[links], prices[copies], pull, tolerance, precision, loss)
             )
         return self._gather(-np.inf, self._ask(questions))
 

@@ -48,7 +48,7 @@ class Cross:
         weight = layout.total(sampled.astype(float))
 
         def mean_choice(prices: Floats) -> Floats:
-            chosen = search.price(self.point, prices, blocks=self.sample.tolist(), refine=False)
+            chosen = search.price(self.point, prices, blocks=self.sample.tolist())
             return layout.total(np.where(sampled, chosen.links, 0)) / weight
 
         if not self.chosen and not search.closing:

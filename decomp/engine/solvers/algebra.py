@@ -59,6 +59,13 @@ class Linear:
         """Element `j` of the result sums the elements labelled `j`."""
         return Linear([(labels if at is None else labels[at], x, k) for at, x, k in self.terms])
 
+    def at(self, x: Floats, count: int = 1) -> Floats:
+        """Its value for the variables `x`. With no terms, that is `count` zeros."""
+        values = np.zeros(count)
+        for at, columns, k in self.terms:
+            values = values + (k * x[columns] if at is None else sum_by(at, k * x[columns]))
+        return values
+
     def total(self, width: int) -> Floats:
         """The coefficient of each of a program's variables in the sum of the elements."""
         _, columns, coefficients = _stack([(x, x, k) for _, x, k in self.terms])
@@ -77,6 +84,7 @@ class Builder:
         self.limits: list[tuple[int, Numbers, Numbers]] = []
         self.profit = Linear()
         self.entries: list[tuple[Ints, Ints, Numbers]] = []
+        self.margins: list[tuple[Ints, Ints, Numbers]] = []
         self.squares: list[tuple[Ints, Ints, Numbers]] = []
 
     def variables(self, count: int, lower: Numbers, upper: Numbers) -> Linear:
@@ -85,12 +93,20 @@ class Builder:
         return Linear([(None, np.arange(self.width - count, self.width), 1.0)])
 
     def require(
-        self, count: int, rows: Linear, lower: Numbers = -np.inf, upper: Numbers = np.inf
-    ) -> None:
+        self,
+        count: int,
+        rows: Linear,
+        lower: Numbers = -np.inf,
+        upper: Numbers = np.inf,
+        margin: Linear | None = None,
+    ) -> range:
+        """Add rows, and say which they are. In truth they may exceed `upper` by up to `margin`."""
         each = np.arange(self.height, self.height + count)
-        self.entries += [(each if at is None else each[at], x, k) for at, x, k in rows.terms]
+        for entries, terms in ((self.entries, rows), (self.margins, margin or Linear())):
+            entries += [(each if at is None else each[at], x, k) for at, x, k in terms.terms]
         self.limits.append((count, lower, upper))
         self.height += count
+        return range(self.height - count, self.height)
 
     def earn(self, amounts: Linear) -> None:
         """Add the sum of `amounts` to the objective."""
@@ -115,6 +131,7 @@ class Builder:
             _matrix(self.entries, self.height, self.width),
             *_ranges(self.limits, self.height),
             *_ranges(self.bounds, self.width),
+            margins=_matrix(self.margins, self.height, self.width) if self.margins else None,
         )
 
 

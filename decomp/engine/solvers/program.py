@@ -21,6 +21,9 @@ class Program:
 
     A row's size is taken to be 1. If that cannot be trusted, `tolerance` says by how much each row
     may be missed, beyond a share of the terms that it has in the solution.
+
+    With `margins` the program is a restriction: the true problem lies between it and the one
+    whose rows may exceed their upper limits by `margins @ x`, which is never negative.
     """
 
     c: Floats
@@ -32,6 +35,7 @@ class Program:
     upper: Floats
     constant: float = 0.0
     tolerance: Floats | None = None
+    margins: Sparse = None
 
     @property
     def linear(self) -> bool:

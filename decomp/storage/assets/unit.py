@@ -1,37 +1,145 @@
-"""A unit's physics: power ratings, losses, wear and stored energy."""
+"""A storage unit: its power ratings, losses, wear and stored energy."""
+
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
+from pydantic import PlainValidator, field_validator, model_validator
 
-from decomp.base.arrays import sum_by
-from decomp.storage.market import Position
+from decomp.base.arrays import Floats, sum_by
+from decomp.inputs.fields import Fraction, NonNegative, Positive, PositiveFraction, fraction, shown
+from decomp.storage.assets.site import Site
+from decomp.storage.market import Part, Position, Variable
 
 
-def operate(position: Position) -> None:
-    market, unit, groups = position.market, position.unit, position.groups
-    position.limit(position.upward, upper=unit.discharge_mw)
-    position.limit(position.downward, upper=unit.charge_mw)
+def _final_soc(value: Any) -> float | str:
+    if not isinstance(value, str):
+        return fraction(value)
+    if value != "free":
+        raise ValueError(f'{shown(value)} is not a state of charge. Give a fraction, or "free".')
+    return value
 
-    # Power into and out of the cells, apart from the steady part, as a mean over each group.
-    into = -(~groups.up * position.response)
-    out_of = groups.up * position.response
-    if market.case.model.losses == "net":
-        cancel = position.decide("cancel", unit.charge_mw + unit.discharge_mw, count=len(groups))
-        into, out_of = into - cancel, out_of - cancel
-        market.require(len(groups), position.inflow[groups.interval] + into, lower=0)
-        market.require(len(groups), position.outflow[groups.interval] + out_of, lower=0)
-    throughput = position.inflow + position.outflow + groups.share * (into + out_of)
-    market.earn(-market.dt * unit.wear_cost * throughput)
-    market.moved += throughput + position.inflow  # so that trades which cancel count too
 
-    # Stored energy is a variable at the start of the day and at the end of every segment.
-    firsts, segment = groups.segments
-    t, length = firsts // groups.samples, sum_by(segment, groups.share)
-    stored = position.decide("stored", unit.energy_mwh, unit.min_energy_mwh, len(firsts) + 1)
-    opening = stored[np.flatnonzero(firsts % groups.samples == 0)]
-    gain, drain = unit.charge_efficiency, 1 / unit.discharge_efficiency
-    steady = gain * position.inflow - drain * position.outflow
-    flow = length * steady[t] + (groups.share * (gain * into - drain * out_of)).sum_by(segment)
-    leak = (1 - unit.retention_per_hour**market.dt) * length * opening[t]
-    market.require(len(firsts), stored[1:] - stored[:-1] + leak - market.dt * flow, 0.0, 0.0)
-    if position.held:
-        position.limit(opening - drain * position.held, lower=unit.min_energy_mwh)
+class Storage(Part):
+    name: str
+    charge_mw: Positive
+    discharge_mw: Positive
+    energy_mwh: Positive
+    min_energy_mwh: NonNegative = 0.0
+    charge_efficiency: PositiveFraction
+    discharge_efficiency: PositiveFraction
+    retention_per_hour: PositiveFraction = 1.0
+    wear_cost: NonNegative = 0.0
+    initial_soc: Fraction = 0.5
+    final_soc: Annotated[float | Literal["free"], PlainValidator(_final_soc)]
+    capacity_mw: NonNegative | None = None
+    site: Site | None = None
+
+    streams = ("wear",)
+    variables: ClassVar = {
+        "energy_mwh": Variable("MWh", "stored at the end of the interval"),
+        "wasted_mwh": Variable("MWh", "charged and discharged at once"),
+    }
+
+    @classmethod
+    def _keys(cls) -> list[str]:
+        return [*cls.model_fields, "power_mw"]
+
+    @classmethod
+    def _resolve(cls, table: dict[str, Any]) -> dict[str, Any]:
+        if "power_mw" in table:
+            if "charge_mw" in table or "discharge_mw" in table:
+                raise ValueError(
+                    "the power is given twice. Keep power_mw, or charge_mw and discharge_mw."
+                )
+            table["charge_mw"] = table["discharge_mw"] = table.pop("power_mw")
+        return {"final_soc": table.get("initial_soc", 0.5)} | table
+
+    @field_validator("name")
+    @classmethod
+    def _is_a_label(cls, name: str) -> str:
+        if not name.strip() or not name.isprintable() or len(name) > 200:
+            raise ValueError(f"{shown(name)} cannot label a unit. Use 1 to 200 visible characters.")
+        return name.strip()
+
+    @model_validator(mode="after")
+    def _charge_is_within_bounds(self) -> Self:
+        floor = self.min_energy_mwh
+        if floor >= self.energy_mwh:
+            raise ValueError(
+                f"min_energy_mwh = {floor:g} leaves nothing of energy_mwh = {self.energy_mwh:g} "
+                "to use. Lower it."
+            )
+        for key in ("initial_soc", "final_soc"):
+            soc = getattr(self, key)
+            if soc != "free" and soc * self.energy_mwh < floor * (1 - 1e-12):
+                raise ValueError(
+                    f"{key} = {soc:g} is {soc * self.energy_mwh:g} MWh, under min_energy_mwh = "
+                    f"{floor:g}. Raise it to at least {floor / self.energy_mwh:.12g}."
+                )
+        return self
+
+    def operate(self, position: Position) -> None:
+        """Add the physics, once the products have said what they ask of the unit."""
+        position.limit(position.upward, upper=self.discharge_mw)
+        position.limit(position.downward, upper=self.charge_mw)
+        self._feed_cells(position)
+        self._store(position)
+        if self.site:
+            self.site.connect(position)
+
+    def _feed_cells(self, position: Position) -> None:
+        market, groups, t = position.market, position.groups, position.groups.interval
+        inflow, outflow = position.inflow, position.outflow
+        into, out_of = -(~groups.up * position.response), groups.up * position.response
+        if market.net_losses:
+            cancel = position.decide("cancel", self.charge_mw + self.discharge_mw, per="group")
+            into, out_of = into - cancel, out_of - cancel
+            market.require(len(groups), inflow[t] + into, lower=0)
+            market.require(len(groups), outflow[t] + out_of, lower=0)
+            if inflow or outflow:
+                # At each sample, regulation cancels no more than the steady power that opposes it.
+                alongside = ~groups.up * inflow[t] + groups.up * outflow[t]
+                opposed = groups.sign * (inflow - outflow)[t]
+                position.limit_by_samples(cancel - alongside - position["excess"], opposed)
+        position.into, position.out_of = into, out_of
+        throughput = inflow + outflow + (groups.share * (into + out_of)).sum_by(t)
+        position.earn(throughput, wear=-self.wear_cost)
+        market.moved += throughput + inflow  # so that trades which cancel count too
+
+    def _store(self, position: Position) -> None:
+        """Stored energy is a variable at the start and at the end of every segment."""
+        market, groups = position.market, position.groups
+        firsts, segment = groups.segments
+        t, length = firsts // groups.samples, sum_by(segment, groups.share)
+        stored = position.decide("stored", self.energy_mwh, self.min_energy_mwh, per="instant")
+        opening = stored[np.flatnonzero(firsts % groups.samples == 0)]
+        gain, drain = self.charge_efficiency, 1 / self.discharge_efficiency
+        steady = gain * position.inflow - drain * position.outflow
+        varying = groups.share * (gain * position.into - drain * position.out_of)
+        flow = length * steady[t] + varying.sum_by(segment)
+        leak = (1 - self.retention_per_hour**market.dt) * length * opening[t]
+        change = stored[1:] - stored[:-1] + leak - market.dt * flow
+        position.balance = market.require(len(firsts), change, 0.0, 0.0)
+        if position.held:
+            position.limit(opening - drain * position.held, lower=self.min_energy_mwh)
+
+    def levels(self, opening: Floats, into: Floats, out_of: Floats, dt: float) -> Floats:
+        """The stored energy after each sample, given the cells' power as (interval, sample)."""
+        step = dt / into.shape[1]
+        gained = step * self.charge_efficiency * into - step / self.discharge_efficiency * out_of
+        gained -= (1 - self.retention_per_hour**dt) / into.shape[1] * opening[:, None]
+        gained[:, 0] += opening
+        return np.cumsum(gained, axis=1, out=gained)
+
+    def report(self, position: Position, x: Floats) -> dict[str, Floats]:
+        market = position.market
+        if market.net_losses:
+            flows = position.flows(x)
+            both = position.groups.per_interval(
+                np.maximum(flows.overlap(position.ranking) - flows.cancel, 0)
+            )
+        else:
+            both = np.minimum(
+                *(position[name].at(x, market.intervals) for name in ("charge_mw", "discharge_mw"))
+            )
+        return {"energy_mwh": position.stored(x)[1:], "wasted_mwh": market.dt * both}

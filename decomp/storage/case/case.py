@@ -15,14 +15,17 @@ from decomp.inputs.months import Monthly
 from decomp.inputs.readers.source import Reading, Source
 from decomp.inputs.scenarios.generator import Generator
 from decomp.inputs.scenarios.tape import Tape
+from decomp.storage.assets import Storage
 from decomp.storage.case import record
 from decomp.storage.case.inputs import load
-from decomp.storage.case.periods import periods
 from decomp.storage.case.scenarios import Roster
-from decomp.storage.case.schema import Settings, Storage
+from decomp.storage.case.schema import Settings
 from decomp.storage.case.series import kind, put
 from decomp.storage.case.unused_keys import idle_settings
 from decomp.storage.case.validation import unpacked, validate
+from decomp.storage.market import Product
+from decomp.storage.products import PRODUCTS
+from decomp.storage.products.capacity import periods
 
 Keys = Mapping[str, Any] | None
 
@@ -79,6 +82,9 @@ class Case:
         self.regulation = settings.regulation
         self.reserve = settings.reserve
         self.capacity = settings.capacity
+        self.products: dict[str, Product] = {
+            name: table for name in PRODUCTS if (table := getattr(settings, name))
+        }
         self.storage = settings.storage
         self.scenarios = settings.scenarios
         self.finance = settings.finance
@@ -90,7 +96,7 @@ class Case:
         self.samples = max((tape.samples for tape in tapes.values()), default=1)
 
         warnings = [text for tape in tapes.values() for text in tape.account.warnings]
-        if not (self.energy or self.regulation or self.reserve or self.capacity):
+        if not self.products:
             warnings.append("The case has no market. Add a table such as [energy].")
         elif inputs.generator and not inputs.generator.keys:
             warnings.append("scenarios: no series varies, so all scenarios are the same.")
@@ -104,17 +110,16 @@ class Case:
         return self
 
     def __repr__(self) -> str:
-        markets = [m for m in ("energy", "regulation", "reserve", "capacity") if getattr(self, m)]
         return (
             f"Case(start={self.grid.start}, days={self.grid.days}, units={len(self.storage)}, "
-            f"scenarios={len(self.scenario_names)}, markets={markets})"
+            f"scenarios={len(self.scenario_names)}, markets={list(self.products)})"
         )
 
     @cached_property
     def capacity_hours(self) -> Bools:
         """Whether capacity is due, by interval."""
-        return np.isin(
-            np.floor(self.grid.clock + 1e-9), self.capacity.hours if self.capacity else ()
+        return (
+            self.capacity.due(self.grid) if self.capacity else np.zeros(self.grid.intervals, bool)
         )
 
     @property

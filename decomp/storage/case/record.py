@@ -14,14 +14,11 @@ from decomp.inputs.scenarios.tape import Tape
 from decomp.storage.case.inputs import Inputs
 from decomp.storage.case.scenarios import Scenarios
 from decomp.storage.case.schema import Settings
-from decomp.storage.case.series import KINDS
+from decomp.storage.case.series import measure
 
 # Labels, and what is hashed by value further down.
 _UNHASHED = {"version", "finance", "name", "probabilities", "count", "vary"}
-_UNHASHED |= {"history_start", "history_days"}
-# Series at their defaults are left out like other keys, so a later release may add more.
-_DEFAULT_SERIES = {"mileage_price": 0, "mileage_price_up": 0, "mileage_price_down": 0}
-_DEFAULT_SERIES |= {"mileage_ratio": 1}
+_UNHASHED |= {"history_start", "history_days", "price"}
 
 
 def describe(value: Any) -> Any:
@@ -52,7 +49,8 @@ def fingerprint(settings: Settings, inputs: Inputs, capacity_prices: list[float]
             rows = [_digest(series, inputs.grid_of(key), row) for row in own]
         else:
             rows = [series]
-        if set(rows) != {_DEFAULT_SERIES.get(key.rpartition(".")[2])}:
+        # A series at its default is left out like any other key, so a later release may add more.
+        if set(rows) != {getattr(measure(key), "neutral", None)}:
             record["series"][key] = rows[0] if len(set(rows)) == 1 else rows
     if generator:
         record["generator"] = {
@@ -67,18 +65,18 @@ def fingerprint(settings: Settings, inputs: Inputs, capacity_prices: list[float]
     return hashlib.sha256(json.dumps(record, sort_keys=True).encode()).hexdigest()
 
 
-def _departures(table: BaseModel) -> dict[str, Any]:
+def _departures(table: BaseModel, path: str = "") -> dict[str, Any]:
     """The scalar settings that differ from their defaults."""
     record: dict[str, Any] = {}
     for key, field in type(table).model_fields.items():
         value = getattr(table, key)
-        if key in _UNHASHED or key in KINDS or value == field.default:
+        if key in _UNHASHED or measure(path + key) or value == field.default:
             continue
-        if key == "storage":
-            record[key] = [_departures(unit) for unit in value]
+        if isinstance(value, tuple) and value and isinstance(value[0], BaseModel):
+            record[key] = [_departures(each, f"{path}{key}.") for each in value]
         elif not isinstance(value, BaseModel):
             record[key] = describe(value)
-        elif inner := _departures(value):
+        elif inner := _departures(value, f"{path}{key}."):
             record[key] = inner
     return record
 

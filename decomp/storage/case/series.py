@@ -1,11 +1,12 @@
 """Find the series in a case's settings, put them on a grid and check their values."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from datetime import datetime
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -13,7 +14,7 @@ import numpy as np
 from decomp.base.arrays import Bools
 from decomp.base.errors import InputError
 from decomp.inputs.arrays import is_bare_array, read_array
-from decomp.inputs.fields import LARGEST
+from decomp.inputs.fields import LARGEST, Measure, Table, measures
 from decomp.inputs.grid import Grid
 from decomp.inputs.readers.source import Kind, Source
 from decomp.inputs.scenarios.tape import Tape
@@ -22,34 +23,26 @@ from decomp.storage.case.schema import Settings
 if TYPE_CHECKING:
     from decomp.inputs.readers.reader import Reader
 
-KINDS: dict[str, Kind] = {
-    "price": "price",
-    "price_up": "price",
-    "price_down": "price",
-    "mileage_price": "price",
-    "mileage_price_up": "price",
-    "mileage_price_down": "price",
-    "mileage_ratio": "ratio",
-    "signal": "signal",
-    "min_mw": "power",
-    "max_mw": "power",
-}
+MEASURES = measures(Settings)
+
+
+@cache
+def measure(key: str) -> Measure | None:
+    """What the series of this dotted key holds. None if the key is no series."""
+    return MEASURES.get(re.sub(r"\.\d+", "", key))
 
 
 def kind(key: str) -> Kind:
-    return KINDS[key.rpartition(".")[2]]
+    return cast(Measure, measure(key)).kind
 
 
-def find(settings: Settings) -> dict[str, float | Source]:
-    """Every series of a case, by dotted key."""
-    tables = {name: getattr(settings, name) for name in ("energy", "regulation", "reserve")}
-    tables |= {f"storage.{index}.site": unit.site for index, unit in enumerate(settings.storage)}
-    return {
-        f"{name}.{key}": value
-        for name, table in tables.items()
-        for key, value in table or ()
-        if key in KINDS and value is not None
-    }
+def find(node: Any, key: str = "") -> dict[str, float | Source]:
+    """Every series in a case's settings, by dotted key."""
+    if measure(key):
+        return {} if node is None else {key: node}
+    inner = enumerate(node) if isinstance(node, tuple) else node if isinstance(node, Table) else ()
+    found = (find(value, f"{key}.{name}".lstrip(".")) for name, value in inner)
+    return {name: series for each in found for name, series in each.items()}
 
 
 def put(node: Any, path: list[str], value: Any) -> Any:
@@ -107,7 +100,7 @@ def check_values(key: str, tape: Tape) -> None:
     if kind(key) == "signal":
         return  # held to [-1, 1] as it was read
     faults = {"is out of range": (~(np.abs(tape.values) <= LARGEST), "finite and within ±1e12")}
-    if key.startswith("regulation."):
+    if cast(Measure, measure(key)).lowest == 0:
         faults["is negative"] = (tape.values < 0, "zero or more")
     for fault, (bad, rule) in faults.items():
         if bad.any():

@@ -1,18 +1,27 @@
 """Reserve: stand ready to discharge, and do so a small part of the time."""
 
-from decomp.engine.solvers.algebra import Linear
-from decomp.storage.market import Market, Position
+from typing import ClassVar
+
+from decomp.inputs.fields import Fraction, NonNegative, Price
+from decomp.storage.market import Market, Product, Variable
 
 
-def offer(market: Market, fleet: list[Position]) -> None:
-    if (terms := market.case.reserve) is None:
-        return
-    total = Linear()
-    for position in fleet:
-        reserve = position.decide("reserve", position.unit.charge_mw + position.unit.discharge_mw)
-        position.upward += reserve
-        position.held += terms.duration_h * reserve
-        position.outflow += terms.deployed * reserve
-        position.standby += terms.deployed * reserve
-        total += reserve
-    market.sell(total, market.series["reserve.price"], terms.impact, market.dt)
+class Reserve(Product):
+    price: Price
+    impact: NonNegative = 0.0
+    deployed: Fraction = 0.0
+    duration_h: NonNegative = 0.0
+
+    streams = ("reserve",)
+    variables: ClassVar = {"reserve_mw": Variable("MW", "reserve offered", 0, "Reserve")}
+
+    def offer(self, market: Market) -> None:
+        for position in market.fleet:
+            unit = position.unit
+            reserve = position.decide("reserve_mw", unit.charge_mw + unit.discharge_mw)
+            position.upward += reserve
+            position.held += self.duration_h * reserve
+            position.outflow += self.deployed * reserve
+            position.standby += self.deployed * reserve
+        offers = [position["reserve_mw"] for position in market.fleet]
+        market.sell("reserve", offers, market.series["reserve.price"], self.impact)

@@ -11,103 +11,85 @@ from scipy import sparse
 from decomp.chain.chain import Stage
 from decomp.chain.reader import RELAXATION
 from decomp.engine.solvers.program import Program
-from decomp.storage.day import Day, needs_replay
-
-BY_INTERVAL = {
-    "charge": "charge_mw",
-    "discharge": "discharge_mw",
-    "regulation": "regulation_mw",
-    "regulation_up": "regulation_up_mw",
-    "regulation_down": "regulation_down_mw",
-    "reserve": "reserve_mw",
-    "over": "site_over_mw",
-    "under": "site_under_mw",
-}
+from decomp.storage.days import Days, needs_refining
+from decomp.storage.schedule import VARIABLES
 
 
-def pyomo_day(day: Day) -> tuple[Stage, list[Any]]:
-    """The stage, and its variable for each column of the day's program."""
+def pyomo_day(day: Days) -> tuple[Stage, list[Any], list[Any]]:
+    """The stage, and its variable and constraint for each column and row of the day's program.
+
+    Rows that the program states too tightly are given their margins, so this is a relaxation.
+    """
     case, program = day.case, day.program
-    intervals = int(day.groups[0].interval[-1]) + 1
-    m = pyo.ConcreteModel(f"day {day.day}")
-    setattr(m, RELAXATION, needs_replay(case))
+    m = pyo.ConcreteModel(f"day {day.days.start}")
+    setattr(m, RELAXATION, needs_refining(case))
     m.storage = pyo.Set(initialize=[unit.name for unit in case.storage])
-    m.interval = pyo.RangeSet(0, intervals - 1)
-    m.instant = pyo.RangeSet(0, intervals)
+    m.interval = pyo.RangeSet(0, day.market.intervals - 1)
+    m.instant = pyo.RangeSet(0, day.market.intervals)
     m.interval_h = pyo.Param(initialize=case.grid.dt)
     x = _variables(m, day)
 
     m.physics = pyo.ConstraintList()
-    rows = sparse.csr_array(program.A)
+    rows = sparse.csr_array(program.A if program.margins is None else program.A - program.margins)
     columns, values = rows.indices.tolist(), rows.data.tolist()
     limits = zip(program.row_lower.tolist(), program.row_upper.tolist(), strict=True)
     for (first, last), (lower, upper) in zip(pairwise(rows.indptr), limits, strict=True):
         body = _sum(values[first:last], [x[column] for column in columns[first:last]])
         m.physics.add((body, lower) if lower == upper else (lower, body, upper))
+    constraints = list(m.physics.values())
     _add_flows(m, day, x)
     m.profit = pyo.Objective(expr=_profit(program, x), sense=pyo.maximize)
 
-    start, end, shared = np.split(day.links, [len(case.storage), 2 * len(case.storage)])
-    return Stage(m, *([x[column] for column in role] for role in (start, end, shared))), x
+    roles = np.split(day.links, [len(case.storage), 2 * len(case.storage)])
+    return Stage(m, *([x[column] for column in role] for role in roles)), x, constraints
 
 
-def _variables(m: Any, day: Day) -> list[Any]:
+def _variables(m: Any, day: Days) -> list[Any]:
     """Name the columns that mean the same however the samples are grouped."""
-    x: list[Any] = [None] * len(day.program.c)
-    for decision, name in BY_INTERVAL.items():
-        if any(decision in own for own in day.columns):
+    x = np.full(len(day.program.c), None)
+    fleet = dict(zip(m.storage, day.market.fleet, strict=True))
+    for name in VARIABLES:
+        if any(position[name] for position in fleet.values()):
             m.add_component(name, pyo.Var(m.storage, m.interval, bounds=(0, 0)))
     m.energy_mwh = pyo.Var(m.storage, m.instant)
     if day.case.capacity:
         m.capacity_mw = pyo.Var(m.storage, initialize=0)
-    for unit, own, groups in zip(m.storage, day.columns, day.groups, strict=True):
-        for decision in own.keys() & BY_INTERVAL.keys():
-            x[own[decision]] = [m.component(BY_INTERVAL[decision])[unit, t] for t in m.interval]
-        opens = np.append(groups.segments[0] % groups.samples == 0, True)
-        for t, column in enumerate(own["stored"].start + np.flatnonzero(opens)):
-            x[column] = m.energy_mwh[unit, t]
-        if "capacity" in own:
-            x[own["capacity"]] = [m.capacity_mw[unit]]
+    for unit, position in fleet.items():
+        places = {name: position[name].columns for name in position.decisions}
+        places["energy_mwh"] = position.stored(np.arange(len(x), dtype=float)).astype(int)
+        for name, columns in places.items():
+            if (variable := m.component(name)) is not None:
+                for t, column in enumerate(columns):
+                    x[column] = variable[unit, t] if variable.dim() == 2 else variable[unit]
     m._by_group = pyo.Var([column for column, variable in enumerate(x) if variable is None])
     for column, variable in m._by_group.items():
         x[column] = variable
     bounds = zip(day.program.lower.tolist(), day.program.upper.tolist(), strict=True)
     for variable, pair in zip(x, bounds, strict=True):
         variable.bounds = pair
-    return x
+    return list(x)
 
 
-def _add_flows(m: Any, day: Day, x: list[Any]) -> None:
+def _add_flows(m: Any, day: Days, x: list[Any]) -> None:
     """The mean power into and out of each unit's cells, from all its products together."""
-    case, called = day.case, day.case.capacity_hours[day.case.grid.day(day.day)]
     m.in_mw, m.out_mw = (pyo.Var(m.storage, m.interval) for _ in range(2))
-    for unit, own, groups in zip(case.storage, day.columns, day.groups, strict=True):
-        of = {decision: x[columns] for decision, columns in own.items()}
-        into = [[(1.0, of["charge"][t])] if case.energy else [] for t in m.interval]
-        out_of = [[(1.0, of["discharge"][t])] if case.energy else [] for t in m.interval]
-        for t in m.interval:
-            if case.reserve:
-                out_of[t].append((case.reserve.deployed, of["reserve"][t]))
-            if case.capacity and called[t]:
-                out_of[t].append((case.capacity.deployed, of["capacity"][0]))
-        by_group = groups.interval, groups.up, groups.share, abs(groups.means)
-        for k, (t, up, share, size) in enumerate(zip(*map(list, by_group), strict=True)):
-            if case.regulation:
-                offer = of.get("regulation") or of["regulation_up" if up else "regulation_down"]
-                response = (
-                    (share * size, offer[t]),
-                    (share, of["excess"][k]),
-                    (-share, of["short"][k]),
-                )
-                (out_of if up else into)[t] += response
-            if "cancel" in of:
-                into[t].append((-share, of["cancel"][k]))
-                out_of[t].append((-share, of["cancel"][k]))
-        most = 2 * (unit.charge_mw + unit.discharge_mw)  # never binding: it only gives a size
-        for flow, terms in ((m.in_mw, into), (m.out_mw, out_of)):
+    for unit, position in zip(m.storage, day.market.fleet, strict=True):
+        groups = position.groups
+        most = 2 * (position.unit.charge_mw + position.unit.discharge_mw)  # only to give a size
+        for flow, steady, varying in (
+            (m.in_mw, position.inflow, position.into),
+            (m.out_mw, position.outflow, position.out_of),
+        ):
+            terms = [[(-1.0, flow[unit, t])] for t in m.interval]
+            for part, intervals in (
+                (steady, m.interval),
+                (groups.share * varying, groups.interval),
+            ):
+                for k, t in enumerate(intervals):
+                    terms[t] += [(a[k] if np.ndim(a) else a, x[j[k]]) for _, j, a in part.terms]
             for t in m.interval:
-                flow[unit.name, t].bounds = -most, most
-                m.physics.add((_sum(*zip((-1.0, flow[unit.name, t]), *terms[t], strict=True)), 0))
+                flow[unit, t].bounds = -most, most
+                m.physics.add((_sum(*zip(*terms[t], strict=True)), 0))
 
 
 def _profit(program: Program, x: list[Any]) -> Any:

@@ -13,7 +13,6 @@ from decomp.base.errors import InputError
 from decomp.engine.result import Result
 from decomp.storage.case import Case
 from decomp.storage.fleet import Fleet
-from decomp.storage.products import capacity, regulation
 from decomp.studies.markets.hourly_model import HOURLY_PHYSICS, hourly_model
 from decomp.studies.metrics import advantage, expected, percent, profit
 from decomp.studies.runner import Runner, RunOptions, VariantSolver
@@ -74,7 +73,7 @@ def _alone(case: Case, day: int) -> Case:
         units.append(unit.model_copy(update=socs))
     changes: dict[str, Any] = {"storage": units}
     if case.capacity:
-        price, part = capacity.daily_price(case, day)
+        price, part = case.capacity.sale(case.grid, range(day, day + 1))
         changes["capacity"] = {"price": (part * price,), "impact": part * case.capacity.impact}
     return case.select(days=[day]).replace(**changes)
 
@@ -83,9 +82,9 @@ def _money(result: Result, model: Case, real: Case) -> dict[str, float]:
     """An hourly schedule follows the signal exactly, so `real` would pay it in full."""
     unpaid = 0.0
     for scenario, probability in enumerate(real.probabilities):
-        offers = (regulation.offers(case, case.day(0, scenario)) for case in (real, model))
+        offers = (c.regulation.offers(c.day(0, scenario)) for c in (real, model) if c.regulation)
         for paid, assumed in zip(*offers, strict=True):
-            offered_mw = result.dataset[f"regulation{paid.side}_mw"].to_numpy()[scenario]
+            offered_mw = result.dataset[paid.name].to_numpy()[scenario]
             extra = paid.price - assumed.price + paid.mileage - assumed.mileage
             unpaid += probability * real.grid.dt * float((offered_mw @ extra).sum())
     return {

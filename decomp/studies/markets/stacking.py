@@ -13,6 +13,7 @@ import pandas as pd
 from decomp.base.errors import InputError
 from decomp.engine.result import Result
 from decomp.storage.case import Case
+from decomp.storage.products import PRODUCTS
 from decomp.storage.restricted import Restricted
 from decomp.studies.metrics import expected, percent, profit
 from decomp.studies.runner import Runner, RunOptions, VariantSolver
@@ -20,19 +21,14 @@ from decomp.studies.signature import study
 from decomp.studies.study import Figure, Study
 
 # The streams of revenue that belong to each market.
-STREAMS = {
-    "energy": ["energy"],
-    "regulation": ["regulation", "mileage", "regulation_energy"],
-    "reserve": ["reserve"],
-    "capacity": ["capacity"],
-}
+STREAMS = {name: list(product.streams) for name, product in PRODUCTS.items()}
 
 
 @study("What each combination of the case's markets earns.")
 def stacking(case: Case, **options: Unpack[RunOptions]) -> Study:
     """The optimum in every combination of the case's markets."""
     runner = Runner(**options)
-    markets = tuple(market for market in STREAMS if getattr(case, market))
+    markets = tuple(case.products)
     if not markets:
         raise InputError("The case has no market to stack. Add a table such as [energy].")
     committed = any(unit.capacity_mw for unit in case.storage)

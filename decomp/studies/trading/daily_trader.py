@@ -9,7 +9,7 @@ from decomp.base.arrays import Floats, Ints
 from decomp.base.errors import DecompError
 from decomp.storage.case import Case
 from decomp.storage.fleet import Fleet
-from decomp.storage.underway import Underway
+from decomp.storage.restricted import Underway
 from decomp.studies.runner import VariantSolver
 
 RECORDED = ("charge_mw", "discharge_mw", "energy_mwh")

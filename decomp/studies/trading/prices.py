@@ -19,7 +19,7 @@ def one_history(case: Case, study: str) -> tuple[Case, list[str]]:
             f"{study} trades energy, and the case has no [energy] table. Add one, with a price."
         )
     notes = []
-    if others := [name for name in ("regulation", "reserve", "capacity") if getattr(case, name)]:
+    if others := [name for name in case.products if name != "energy"]:
         notes.append(f"Only energy is traded. Left out: {', '.join(others)}.")
     if case.scenarios and case.scenarios.count and case.scenarios.method == "forecast":
         case = case.replace(scenarios=None)

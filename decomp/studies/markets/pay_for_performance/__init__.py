@@ -88,7 +88,7 @@ def _narrow(case: Case) -> tuple[Case, list[str]]:
             "pay-for-performance follows PJM, which has one regulation product. In [regulation], "
             "give price and mileage_price in place of those for up and down."
         )
-    others = [name for name in ("reserve", "capacity") if getattr(case, name)]
+    others = [name for name in case.products if name not in ("energy", "regulation")]
     others += ["site limits"] * any(unit.site for unit in case.storage)
     narrowed = case.replace(
         reserve=None,

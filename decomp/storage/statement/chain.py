@@ -9,6 +9,7 @@ from typing import Any, cast
 
 import numpy as np
 from pyomo.core.base.component import ComponentBase
+from scipy import sparse
 
 from actors import Pool
 from decomp.base.arrays import Floats, Ints, sum_by
@@ -20,14 +21,14 @@ from decomp.chain.scaling import Scaled, scaled
 from decomp.chain.statement import ROLES, Statement
 from decomp.storage import obstacles
 from decomp.storage.case import Case
-from decomp.storage.day import Day, needs_replay
+from decomp.storage.days import Days, needs_refining
 from decomp.storage.fleet import Fleet
 from decomp.storage.statement.pyomo_day import pyomo_day
 
 UNITS = {"mw": "MW", "mwh": "MWh"}  # by the last word of a variable's name
 
 
-class Days:
+class CaseStages:
     """The `stage` function of a case's chain."""
 
     def __init__(self, case: Case, extend: Callable[[Any, int, str], object] | None) -> None:
@@ -40,7 +41,7 @@ class Days:
         self.case, self.extend = case, extend
 
     def __call__(self, period: int, scenario: str) -> Stage:
-        return self._extended(self.day(period, scenario))[0]
+        return self._extended(replace(self.day(period, scenario), chords=False))[0]
 
     def arguments(self) -> dict[str, Any]:
         """The other arguments of the chain."""
@@ -54,19 +55,19 @@ class Days:
             "seasons": [case.period_names[period] for period in case.periods],
         }
 
-    def day(self, period: int, scenario: str) -> Day:
+    def day(self, period: int, scenario: str) -> Days:
         names, days = self.case.scenario_names, self.case.grid.days
         if scenario not in names:
             raise InputError(f"The case has no scenario {scenario!r}. {nearest(scenario, names)}")
         if period not in range(days):
             raise InputError(f"The case has no day {period!r}. Give 0 to {days - 1}.")
-        return Day(self.case, period, names.index(scenario))
+        return Days.of(self.case, range(period, period + 1), names.index(scenario))
 
-    def statement(self, day: Day) -> Statement:
-        place = day.day, self.case.scenario_names[day.scenario]
+    def statement(self, day: Days) -> Statement:
+        place = day.days.start, self.case.scenario_names[day.scenario]
         with building(*place):
-            stage, columns = self._extended(day)
-        statement = read(stage, stage_name(*place), columns)
+            stage, columns, rows = self._extended(day)
+        statement = read(stage, stage_name(*place), columns, rows)
         variables = tuple(
             replace(each, units=UNITS.get(each.name.rpartition("_")[2], "1"))
             if each.units == "1"
@@ -75,25 +76,26 @@ class Days:
         )
         return replace(statement, variables=variables)
 
-    def _extended(self, day: Day) -> tuple[Stage, list[Any]]:
-        stage, columns = pyomo_day(day)
+    def _extended(self, day: Days) -> tuple[Stage, list[Any], list[Any]]:
+        stage, columns, rows = pyomo_day(day)
         name = self.case.scenario_names[day.scenario]
-        added = self.extend(stage.model, day.day, name) if self.extend else None
+        added = self.extend(stage.model, day.days.start, name) if self.extend else None
         if isinstance(added, Stage) and added.model is stage.model:
-            return _with_links(stage, added), columns
+            return _with_links(stage, added), columns, rows
         if not _is_part(added, stage.model):
             raise InputError(
-                f"{stage_name(day.day, name)}: extend returned a {type(added).__name__} that is no "
-                "part of the model it was given. Add to that model, and return nothing or "
+                f"{stage_name(day.days.start, name)}: extend returned a {type(added).__name__} "
+                "that is no part of the model it was given. Add to that model, and return "
+                "nothing or "
                 "decomp.Stage(model, start=[...], end=[...], shared=[...])."
             )
-        return stage, columns
+        return stage, columns, rows
 
 
-class DaysReader(Reader):
+class CaseReader(Reader):
     def read(self, place: tuple[int, Any]) -> Statement:
-        days = cast(Days, self.chain.stage)
-        return days.statement(days.day(*place))
+        days = cast(CaseStages, self.chain.stage)
+        return days.statement(replace(days.day(*place), chords=False))
 
     def ends(self, states: int) -> list[list[float | None] | None]:
         """States that `extend` adds are free at both ends."""
@@ -118,28 +120,31 @@ def _with_links(stage: Stage, added: Stage) -> Stage:
     return Stage(stage.model, stage.start + start, stage.end + end, stage.shared + shared)
 
 
-class DaysModel(ChainModel):
+class CaseModel(ChainModel):
     """The chain's model, with each stage tied to its day so that it can be replayed and refined."""
 
     objective_units = "USD"
 
     def __init__(self, chain: Chain, pool: Pool, halt: Callable[[], bool]) -> None:
-        super().__init__(DaysReader(chain), pool, halt)
-        self.days, self.scenarios = cast(Days, chain.stage), list(chain.scenarios)
+        super().__init__(CaseReader(chain), pool, halt)
+        self.days, self.scenarios = cast(CaseStages, chain.stage), list(chain.scenarios)
         self.tracked = [each.tracked for each in self.labels.statements]
-        self.outline = replace(self.outline, relaxed=needs_replay(self.days.case))
+        self.outline = replace(self.outline, relaxed=needs_refining(self.days.case))
         if self.outline.relaxed:
             # The matrices hold only the means of the samples, and the optimum depends on them all.
             both = self.fingerprint + self.days.case.fingerprint
             self.fingerprint = hashlib.sha256(both.encode()).hexdigest()
 
-    def stage(self, period: int, scenario: int) -> Refinable:
-        return Refinable(
-            **vars(super().stage(period, scenario)),
-            days=self.days,
-            day=self.days.day(period, self.scenarios[scenario]),
-            tracked=self.tracked[scenario * self.outline.periods + period],
+    def stage(self, periods: range, scenario: int) -> Refinable:
+        coarse, day = (
+            super().stage(periods, scenario),
+            self.days.day(periods[0], self.scenarios[scenario]),
         )
+        columns = self.tracked[scenario * self.outline.periods + periods[0]]
+        stage = Refinable(
+            **vars(coarse), days=self.days, day=day, tracked=columns, rows=columns[:0]
+        )
+        return stage.restated(day) if self.outline.relaxed else stage
 
     def obstacle(self) -> str | None:
         return obstacles.oversold(self.days.case) or super().obstacle()
@@ -147,19 +152,32 @@ class DaysModel(ChainModel):
 
 @dataclass(frozen=True)
 class Refinable(Scaled):
-    days: Days
-    day: Day
+    days: CaseStages
+    day: Days
     tracked: Ints  # where the columns of `day` are
+    rows: Ints  # and its rows, if it may need refining
 
-    def refine(self, x: Floats, tolerance: float) -> Refinable | None:
-        """Split the day's groups, and let the user add to the finer day as to the first."""
-        if not needs_replay(self.day.case):
+    def refine(
+        self, x: Floats, y: Floats | None, tolerance: float, budget: float
+    ) -> Refinable | None:
+        if y is None or not len(self.rows):
             return None
-        if (finer := self.day.refine(x[self.tracked], tolerance)) is None:
-            return None
-        statement = self.days.statement(finer)
+        finer = self.day.refine(x[self.tracked], np.append(y, 0)[self.rows], tolerance, budget)
+        return self.restated(finer) if finer else None
+
+    def restated(self, day: Days) -> Refinable:
+        """Let the user add to another approximation of the day, as to the first."""
+        statement = self.days.statement(day)
         stage = scaled(statement, np.array([self.program.lower, self.program.upper])[:, self.links])
-        return Refinable(**vars(stage), days=self.days, day=finer, tracked=statement.tracked)
+        program, columns, rows = stage.program, statement.tracked, statement.tracked_rows
+        if (own := day.program.margins) is not None:
+            active = rows[own.row] >= 0
+            at = rows[own.row[active]], columns[own.col[active]]
+            margins = sparse.coo_array((own.data[active], at), program.A.shape)
+            stage = replace(
+                stage, program=replace(program, A=(program.A + margins).tocoo(), margins=margins)
+            )
+        return Refinable(**vars(stage), days=self.days, day=day, tracked=columns, rows=rows)
 
     @property
     def tie_break(self) -> Floats:
