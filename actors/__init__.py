@@ -1,13 +1,14 @@
 """Workers that each hold one object and call its methods: in process, on Ray or on MPI ranks.
 
-Ray and mpi4py are imported only when their back end is opened.
+Ray and mpi4py are imported only when their back end is opened. Imports within the package are
+relative, so that it works under any name: `decomp` loads it as `decomp.actors`.
 """
 
-from actors.backends import run
-from actors.host import cores, is_root, ray_is_running, under_mpi
-from actors.pool import BadAddress, Halted, Lost, Pool, PoolError
-from actors.process import ProcessPool
-from actors.serial import SerialPool
+from .backends import run
+from .host import cores, is_root, ray_is_running, under_mpi
+from .pool import BadAddress, Halted, Lost, Pool, PoolError
+from .process import ProcessPool
+from .serial import SerialPool
 
 __all__ = [
     "BadAddress",

@@ -4,10 +4,10 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing
 from typing import TypeVar
 
-from actors.host import cores, ray_is_running
-from actors.pool import Pool, PoolError
-from actors.process import ProcessPool
-from actors.serial import SerialPool
+from .host import cores, ray_is_running
+from .pool import Pool, PoolError
+from .process import ProcessPool
+from .serial import SerialPool
 
 T = TypeVar("T")
 
@@ -55,7 +55,7 @@ def _on_ray(
     patience: float,
     notify: Callable[[str], None],
 ) -> Pool:
-    from actors.ray_session import joined_ray, private_ray
+    from .ray_session import joined_ray, private_ray
 
     private = address is None and not ray_is_running()
     if private:
@@ -65,7 +65,7 @@ def _on_ray(
         stack.enter_context(joined_ray(address))
     elif address is not None:
         notify(f"Ray is already initialised here, so the address {address} is ignored.")
-    from actors.ray_pool import RayPool  # Imports Ray, which reads what the session has just set.
+    from .ray_pool import RayPool  # Imports Ray, which reads what the session has just set.
 
     return RayPool(workers, patience, notify, private)
 
@@ -78,6 +78,6 @@ def _on_mpi(main: Callable[[Pool], T], workers: int | None) -> T:
             f"The MPI back end needs mpi4py and an MPI library ({str(error).splitlines()[0]}). "
             "Run `pip install 'ess-decomp[mpi]'`, and `pip install mpich` if there is no MPI here."
         ) from None
-    from actors.mpi import run_ranks
+    from .mpi import run_ranks
 
     return run_ranks(main, workers)

@@ -7,9 +7,9 @@ import sys
 import threading
 import time
 
-from actors.lifetime import STOP_SIGNALS, die_with_parent
-from actors.wire import Parcel
-from actors.worker import Worker
+from .lifetime import STOP_SIGNALS, die_with_parent
+from .wire import Parcel
+from .worker import Worker
 
 
 def main(parent: int) -> None:

@@ -8,7 +8,7 @@ import sys
 from collections.abc import Mapping
 from typing import IO
 
-from actors.host import RANK_VARIABLES
+from .host import RANK_VARIABLES
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
@@ -22,13 +22,13 @@ def spawn(
     environment: Mapping[str, str] | None = None,
     stderr: IO[bytes] | None = None,
 ) -> "subprocess.Popen[bytes]":
-    """Call `module.main(parent_pid, *arguments)` in a new Python, with pipes to and from it.
+    """Call `main(parent_pid, *arguments)` of a module of this package in a new Python, with pipes.
 
     It searches this process's path but never runs its `__main__`, and it is not an MPI rank.
     """
     inherited = {name: value for name, value in os.environ.items() if name not in RANK_VARIABLES}
     program = (
-        f"import sys; sys.path[:] = sys.argv[1:]; from {module} import main; "
+        f"import sys; sys.path[:] = sys.argv[1:]; from {__package__}.{module} import main; "
         f"main(*{(os.getpid(), *arguments)!r})"
     )
     return subprocess.Popen(

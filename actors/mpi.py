@@ -20,12 +20,12 @@ import threadpoolctl
 from mpi4py import MPI
 from mpi4py.util import pkl5
 
-from actors import same_script
-from actors.host import ONE_THREAD
-from actors.lifetime import STOP_SIGNALS
-from actors.pool import Halted, Pool, PoolError
-from actors.wire import Failure, Parcel
-from actors.worker import Worker
+from . import same_script
+from .host import ONE_THREAD
+from .lifetime import STOP_SIGNALS
+from .pool import Halted, Pool, PoolError
+from .wire import Failure, Parcel
+from .worker import Worker
 
 T = TypeVar("T")
 

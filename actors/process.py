@@ -10,9 +10,9 @@ from typing import Any
 
 import cloudpickle
 
-from actors.lifetime import spawn
-from actors.pool import Halted, Lost
-from actors.wire import Failure, Parcel
+from .lifetime import spawn
+from .pool import Halted, Lost
+from .wire import Failure, Parcel
 
 POLL_S = 0.05
 
@@ -67,7 +67,7 @@ class ProcessPool:
     def _ask(self, request: object, halt: Callable[[], bool] | None) -> Any:
         if self._child is None or self._child.poll() is not None:
             self._kill()
-            self._child = self._courier.submit(spawn, "actors.child").result()
+            self._child = self._courier.submit(spawn, "child").result()
         exchange = self._courier.submit(_exchange, self._child, request)
         try:
             while not wait([exchange], POLL_S).done:

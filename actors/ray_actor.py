@@ -7,9 +7,9 @@ import time
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
-from actors.host import ONE_THREAD
-from actors.wire import Failure, Parcel
-from actors.worker import Worker
+from .host import ONE_THREAD
+from .wire import Failure, Parcel
+from .worker import Worker
 
 # A long list of tasks comes back in slices. Each reply shows that the worker is alive, saves its
 # results from being lost with it, and is a chance to halt; the actor needs no second thread.

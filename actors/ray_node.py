@@ -15,7 +15,7 @@ import traceback
 from pathlib import Path
 from typing import Any
 
-from actors.lifetime import STOP_SIGNALS, adopt_orphans
+from .lifetime import STOP_SIGNALS, adopt_orphans
 
 LOOPBACK = "127.0.0.1"
 

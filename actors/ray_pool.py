@@ -12,9 +12,9 @@ import ray
 from ray.exceptions import ActorUnavailableError, RayError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-from actors.pool import Halted, Lost, PoolError
-from actors.ray_actor import SLICE_S, RayWorker, cpu_share, roomiest
-from actors.wire import Failure, Parcel
+from .pool import Halted, Lost, PoolError
+from .ray_actor import SLICE_S, RayWorker, cpu_share, roomiest
+from .wire import Failure, Parcel
 
 POLL_S = 0.1
 RESERVE_S = 10  # How long to wait for a CPU that looked free, before running without one.

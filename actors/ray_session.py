@@ -16,9 +16,9 @@ from urllib.parse import urlsplit
 
 import psutil
 
-from actors.host import ONE_THREAD
-from actors.lifetime import STOP_SIGNALS, spawn
-from actors.pool import BadAddress, PoolError
+from .host import ONE_THREAD
+from .lifetime import STOP_SIGNALS, spawn
+from .pool import BadAddress, PoolError
 
 REACH_S = 3
 CONNECT_S = 30
@@ -55,7 +55,7 @@ def private_ray(cpus: int) -> Iterator[None]:
         on_loopback = {**ONE_THREAD, "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
         # Leaving the stack closes the keeper's input, and waits while it clears up.
         keeper = stack.enter_context(
-            spawn("actors.ray_node", folder, cpus, environment=on_loopback, stderr=log)
+            spawn("ray_node", folder, cpus, environment=on_loopback, stderr=log)
         )
         import ray  # Only now, so that the two processes import it side by side.
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from actors.pool import Halted
+from .pool import Halted
 
 
 class SerialPool:

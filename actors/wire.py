@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 
 import cloudpickle
 
-from actors.sources import Source, loose_modules, offer
+from .sources import Source, loose_modules, offer
 
 # Smaller arrays are cheaper to copy than to keep track of.
 SHARED_BYTES = 100_000

@@ -7,7 +7,7 @@ from typing import Any
 
 import cloudpickle
 
-from actors.wire import Failure, Parcel
+from .wire import Failure, Parcel
 
 
 class Worker:

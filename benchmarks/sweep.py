@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 import decomp
-from actors import cores
 from benchmarks.random_cases import sweep_case
 from benchmarks.wide_chains import METHODS, WideChain
+from decomp.actors import cores
 
 RUNS = (("ls", 1e-4), ("admm", 1e-4), ("benders", 1e-4), ("auto", 1e-4), ("benders", 1e-6))
 CASES = 200

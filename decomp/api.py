@@ -8,7 +8,7 @@ from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from actors import Halted
+from decomp.actors import Halted
 from decomp.base.errors import InputError, nearest
 from decomp.chain import chain
 from decomp.engine.effort import Size

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from actors import Lost, Pool, PoolError
+from decomp.actors import Lost, Pool, PoolError
 from decomp.base.errors import DecompError, InputError
 from decomp.chain.bounds import LARGE, magnitude
 from decomp.chain.chain import Chain, building, stage_name

@@ -60,7 +60,7 @@ def _run() -> int:
 
 def _warn_of_repeats(command: Any, words: list[str]) -> None:
     """Typer keeps only the last value of an option that takes one."""
-    from actors import is_root
+    from decomp.actors import is_root
     from decomp.cli.output import warn
 
     while words and words[0] in getattr(command, "commands", ()):

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from actors import is_root
+from decomp.actors import is_root
 from decomp.base.plain import plain
 
 

@@ -8,8 +8,8 @@ from typing import Annotated, Any, get_args, get_origin
 import pandas as pd
 import typer
 
-from actors import is_root
 from decomp import studies
+from decomp.actors import is_root
 from decomp.base.errors import InputError
 from decomp.cli import FAILURE, INFEASIBLE, STOPPED
 from decomp.cli.arguments import CasePath, Json, option, read_case, taking

@@ -3,7 +3,7 @@
 import os
 from dataclasses import astuple, dataclass
 
-from actors import cores
+from decomp.actors import cores
 from decomp.engine.methods.choice import block_room
 
 RAY_START_S = 2.0

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from actors import Halted, Pool
+from decomp.actors import Halted, Pool
 from decomp.base.errors import DecompError
 from decomp.engine import checkpoint
 from decomp.engine.coordinator.duals import link_values

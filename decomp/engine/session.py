@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 from typing import TYPE_CHECKING, Any, TypeVar
 
-import actors
+from decomp import actors
 from decomp.base.errors import DecompError, InputError, nearest
 from decomp.engine.effort import Size, effort
 from decomp.engine.interrupts import Interrupts

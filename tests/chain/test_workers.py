@@ -13,7 +13,8 @@ from tests.chain.whole import assert_solved, optimum
 # A closure in `__main__`, an exception of the script's own, and a checkpoint of another process.
 SCRIPT = """
 import sys, threading, traceback
-import actors, decomp
+import decomp
+from decomp import actors
 from tests.chain.tank import tank
 
 class NoData(Exception):
@@ -45,7 +46,7 @@ def main():
         print(*said)
 """
 ON_RAY = """
-from actors.ray_session import private_ray
+from decomp.actors.ray_session import private_ray
 with private_ray(2):
     main()
 """

@@ -26,8 +26,8 @@ class Trapped(Fleet):
         super().__init__(case)
         self.trap = trap
 
-    def stage(self, period, scenario):
-        stage = super().stage(period, scenario)
+    def stage(self, periods, scenario):
+        stage = super().stage(periods, scenario)
         self.trap(stage)
         return stage
 

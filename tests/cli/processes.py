@@ -16,14 +16,15 @@ TIMEOUT_S = 180
 # A pass is logged just before it is saved, so this is the worst moment to lose the coordinator.
 PAUSING = """
 import os, signal, sys
-import decomp.cli, decomp.log
+import decomp.cli
+from decomp.engine import log
 
-line, last = decomp.log.line, int(sys.argv.pop(1))
+line, last = log.line, int(sys.argv.pop(1))
 def pause(row):
     if row.iteration == last:
         os.kill(os.getpid(), signal.SIGSTOP)
     return line(row)
-decomp.log.line = pause
+log.line = pause
 decomp.cli.main()
 """
 

@@ -6,9 +6,9 @@ from functools import partial
 import pytest
 import ray
 import xarray as xr
+from decomp.actors.ray_session import private_ray
 
 import decomp
-from actors.ray_session import private_ray
 from decomp.engine.loop import Watcher
 from tests.cli import mishaps
 from tests.cli.cases import assert_certified

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import decomp
-from actors import run
 from benchmarks.random_cases import MARKETS, small_case, sweep_case
+from decomp.actors import run
 from decomp.engine.loop import Watcher
 from decomp.engine.options import Options
 from decomp.engine.session import Session

@@ -8,7 +8,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from actors import Halted
+from decomp.actors import Halted
 from decomp.base.arrays import Floats
 from decomp.base.errors import DecompError
 from decomp.engine.blocks.messages import Question

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from actors import Lost, Pool
+from decomp.actors import Lost, Pool
 from decomp.base.errors import DecompError
 from decomp.engine.blocks.layout import Layout
 from decomp.engine.blocks.messages import Failure, Question

@@ -11,7 +11,7 @@ import numpy as np
 from pyomo.core.base.component import ComponentBase
 from scipy import sparse
 
-from actors import Pool
+from decomp.actors import Pool
 from decomp.base.arrays import Floats, Ints, sum_by
 from decomp.base.errors import InputError, nearest
 from decomp.chain.chain import Chain, Stage, building, check_function, stage_name
