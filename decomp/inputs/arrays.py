@@ -13,7 +13,7 @@ SIGNAL_SLACK = 1.05  # a signal up to here is rounded or overshoots; beyond, it 
 
 def is_bare_array(source: Source) -> bool:
     keys = source.model_dump(exclude_defaults=True).keys()
-    return isinstance(source.data, np.ndarray | list | tuple) and keys <= {"scale"}
+    return isinstance(source.data, np.ndarray | list | tuple) and keys <= {"scale", "frequency"}
 
 
 def read_array(source: Source, grid: Grid, *, key: str, kind: Kind) -> Reading:
@@ -37,6 +37,8 @@ def read_array(source: Source, grid: Grid, *, key: str, kind: Kind) -> Reading:
     # Always a copy: the caller may go on to change the array.
     values = given.reshape(shape) * np.float64(1 if source.scale is None else source.scale)
     warnings = _unread_indexes(source.data, key)
+    if source.frequency:
+        values = source.frequency.signal(values, f"{key}: the array")
     if kind == "signal" and not (peak := np.abs(values).max()) <= 1:
         if not peak <= SIGNAL_SLACK:
             bad = ~(np.abs(values) <= SIGNAL_SLACK)

@@ -3,10 +3,11 @@
 import math
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, datetime, time
+from itertools import pairwise
 from numbers import Real
 from typing import Annotated, Any, get_args
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
@@ -15,6 +16,7 @@ import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, model_validator
 
 from decomp.base.errors import InputError, nearest
+from decomp.inputs.readers.frequency import Frequency
 from decomp.inputs.readers.source import Kind, Source
 
 LARGEST = 1e12  # no price or rating is near it, and solvers take numbers not far above as infinite
@@ -51,6 +53,7 @@ class Measure:
     kind: Kind
     lowest: float = -math.inf
     neutral: float | None = None  # the value that is as good as leaving the key out
+    highest: float = math.inf
 
 
 def measures(annotation: Any, key: str = "") -> dict[str, Measure]:
@@ -205,7 +208,7 @@ def _zone(value: Any) -> str:
     return name
 
 
-def _series(value: Any) -> float | Source:
+def _samples(value: Any) -> float | Source:
     if isinstance(value, Source):
         return value
     if isinstance(value, str | os.PathLike):
@@ -224,13 +227,53 @@ def _series(value: Any) -> float | Source:
         raise ValueError(f"data = {shown(table['data'])} is not an array or a frame. Give one.")
     if isinstance(table.get("file"), os.PathLike):
         table["file"] = os.fspath(table["file"])
-    checks = {"scale": number, "step_s": positive, "start": _moment}
-    for key in checks.keys() & table.keys():
+    if "frequency" in table:
+        try:
+            table["frequency"] = _frequency(table["frequency"])
+        except ValueError as error:
+            raise ValueError(f"frequency: {error}") from None
+    return Source.model_validate(_checked(table, scale=number, step_s=positive, start=_moment))
+
+
+def _checked(table: dict[str, Any], **checks: Callable[[Any], Any]) -> dict[str, Any]:
+    for key in filter(table.__contains__, checks):
         try:
             table[key] = checks[key](table[key])
         except ValueError as error:
             raise ValueError(f"{key} = {error}") from None
-    return Source.model_validate(table)
+    return table
+
+
+def _frequency(value: Any) -> Frequency:
+    if not isinstance(value, Mapping | Frequency):
+        raise ValueError(
+            f"{shown(value)} is not a table. Give {{ nominal_hz = 50, full_hz = 0.2 }}."
+        )
+    table = {key: entry for key, entry in dict(value).items() if entry is not None}
+    refuse_unknown(table, list(Frequency.model_fields))
+    _checked(table, nominal_hz=non_negative, full_hz=positive, deadband_hz=non_negative)
+    if "nominal_hz" not in table:
+        raise ValueError("nominal_hz is missing. Add it, as in nominal_hz = 50.")
+    if ("full_hz" in table) == ("curve" in table):
+        raise ValueError("the response needs one shape. Give either full_hz or curve.")
+    full = table.get("full_hz") or _checked(table, curve=_curve)["curve"][-1][0]
+    if table.get("deadband_hz", 0) >= full:
+        end = "full_hz" if "full_hz" in table else "the curve's last deviation"
+        raise ValueError(f"deadband_hz is not below {end}, {full:g}. Lower it.")
+    return Frequency(**table)
+
+
+def _curve(value: Any) -> list[tuple[float, float]]:
+    points = [listed(point) for point in listed(value)]
+    if len(points) < 2 or any(len(point) != 2 for point in points):
+        raise ValueError(
+            f"{shown(value)} is not a curve. Give two or more pairs of a deviation in Hz and a "
+            "share of the offer, as in [[0.015, 0], [0.5, 1]]."
+        )
+    curve = [(non_negative(hz), fraction(share)) for hz, share in points]
+    if any(one[0] >= two[0] for one, two in pairwise(curve)):
+        raise ValueError(f"{shown(value)} has deviations that do not rise. Put them in order.")
+    return curve
 
 
 def _moment(value: Any) -> date:
@@ -240,9 +283,15 @@ def _moment(value: Any) -> date:
     return value if isinstance(value, datetime) else _day(value)
 
 
-def _non_negative_series(value: Any) -> float | Source:
-    series = _series(value)
-    return series if isinstance(series, Source) else non_negative(value)
+def _series(constant: Callable[[Any], float]) -> PlainValidator:
+    def check(value: Any) -> float | Source:
+        if not isinstance(series := _samples(value), Source):
+            return constant(value)
+        if series.frequency:
+            raise ValueError("`frequency` makes a regulation signal, and this is none. Remove it.")
+        return series
+
+    return PlainValidator(check)
 
 
 Number = Annotated[float, BeforeValidator(number)]
@@ -253,10 +302,18 @@ PositiveFraction = Annotated[float, BeforeValidator(fraction), BeforeValidator(p
 Flag = Annotated[bool, BeforeValidator(_flag)]
 Day = Annotated[date, BeforeValidator(_day)]
 Zone = Annotated[str, BeforeValidator(_zone)]
-_ANY, _NON_NEGATIVE = PlainValidator(_series), PlainValidator(_non_negative_series)
-Price = Annotated[float | Source, _ANY, Measure("price")]
-Payment = Annotated[float | Source, _NON_NEGATIVE, Measure("price", lowest=0)]
-Bonus = Annotated[float | Source, _NON_NEGATIVE, Measure("price", lowest=0, neutral=0)]
-Ratio = Annotated[float | Source, _NON_NEGATIVE, Measure("ratio", lowest=0, neutral=1)]
+_ANY, _NON_NEGATIVE = _series(number), _series(non_negative)
+# Per MWh.
+Price = Annotated[float | Source, _ANY, Measure("energy price")]
+Fee = Annotated[float | Source, _NON_NEGATIVE, Measure("energy price", lowest=0, neutral=0)]
+# Per MW and hour.
+CapacityPrice = Annotated[float | Source, _ANY, Measure("capacity price")]
+Payment = Annotated[float | Source, _NON_NEGATIVE, Measure("capacity price", lowest=0)]
+Bonus = Annotated[float | Source, _NON_NEGATIVE, Measure("capacity price", lowest=0, neutral=0)]
+# In MW.
 Power = Annotated[float | Source, _ANY, Measure("power")]
-Samples = Annotated[float | Source, _ANY, Measure("signal")]
+NonNegativePower = Annotated[float | Source, _NON_NEGATIVE, Measure("power", lowest=0)]
+# With no unit.
+Ratio = Annotated[float | Source, _NON_NEGATIVE, Measure("ratio", lowest=0, neutral=1)]
+Share = Annotated[float | Source, _series(fraction), Measure("share", 0, neutral=1, highest=1)]
+Samples = Annotated[float | Source, PlainValidator(_samples), Measure("signal")]

@@ -108,12 +108,16 @@ def _on_grid(column: Column, source: Source, grid: Grid, kind: Kind) -> Reading:
                 f"{places[label]} has samples closer than its usual {step / SECOND:g} s at "
                 f"{show(error.at, zone)}. Resample it to one step."
             ) from None
-        if kind == "signal":
+        if source.frequency:
+            once = source.frequency.signal(once, places[label])
+        elif kind == "signal":
             clipped += _clip(once, places[label])
         whole = size - size % len(once)
         out[:whole].reshape(-1, len(once))[:] = once
         out[whole:] = once[: size - whole]
 
+    if source.frequency:
+        notes.append("the frequency is turned into a signal, as `frequency` says")
     if not sampled and step != interval:
         how = "averaged over" if step < interval else "held through"
         notes.append(f"values every {step / SECOND:,.10g} s are {how} each interval")
@@ -198,7 +202,8 @@ def _clip(signal: Floats, place: str) -> int:
     if max(-low, high) > SIGNAL_LIMIT:
         raise InputError(
             f"{place} runs from {low:g} to {high:g}, but a signal runs from -1 to 1. If it is in "
-            "percent set scale = 0.01; if in MW, set `scale` or `divide_by` to match."
+            "percent set scale = 0.01; if in MW, set `scale` or `divide_by` to match; if in Hz, "
+            "set `frequency`."
         )
     if max(-low, high) <= 1:
         return 0

@@ -7,9 +7,10 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from decomp.base.arrays import Floats
+from decomp.inputs.readers.frequency import Frequency
 
 # What the numbers are, which decides the units and ranges that make sense for them.
-Kind = Literal["price", "ratio", "power", "signal"]
+Kind = Literal["energy price", "capacity price", "power", "share", "ratio", "signal"]
 
 
 class Source(BaseModel):
@@ -34,6 +35,7 @@ class Source(BaseModel):
     step_s: float | None = Field(default=None, gt=0)
     repeat: bool = False
     gaps: Literal["error", "interpolate"] = "error"
+    frequency: Frequency | None = None
 
 
 @dataclass(frozen=True)

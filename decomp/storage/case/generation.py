@@ -109,7 +109,7 @@ def build(
         errors = table.error, table.full_error_h, table.autocorrelation
         return ForecastErrors(horizon, keys, pools, signal, table.seed, *errors)
 
-    prices = {key: tape for key, tape in tapes.items() if kind(key) == "price"}
+    prices = {key: tape for key, tape in tapes.items() if kind(key).endswith("price")}
     recipe = table.seed, table.patterns, table.days_per_pattern
     if table.method == "resample" or not prices:
         pool = historical_pool(history)

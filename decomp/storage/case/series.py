@@ -102,6 +102,8 @@ def check_values(key: str, tape: Tape) -> None:
     faults = {"is out of range": (~(np.abs(tape.values) <= LARGEST), "finite and within ±1e12")}
     if cast(Measure, measure(key)).lowest == 0:
         faults["is negative"] = (tape.values < 0, "zero or more")
+    if cast(Measure, measure(key)).highest == 1:
+        faults["is above 1"] = (tape.values > 1, 'a share; for percent, set unit = "%"')
     for fault, (bad, rule) in faults.items():
         if bad.any():
             row, interval = _first(bad)

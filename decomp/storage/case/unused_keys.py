@@ -44,7 +44,7 @@ def _generating(table: Scenarios, inputs: Inputs) -> Iterator[tuple[str, str]]:
     if all(kind(key) == "signal" for key in varied):
         for key in _changed(table, "error", "full_error_h", "autocorrelation"):
             yield f"scenarios.{key}", "no price varies"
-    if not any(kind(key) == "price" for key in varied):
+    if not any(kind(key).endswith("price") for key in varied):
         for key in _changed(table, "patterns", "days_per_pattern"):
             yield f"scenarios.{key}", "no price varies"
 

@@ -2,12 +2,12 @@
 
 from typing import ClassVar
 
-from decomp.inputs.fields import Fraction, NonNegative, Price
+from decomp.inputs.fields import CapacityPrice, Fraction, NonNegative
 from decomp.storage.market import Market, Product, Variable
 
 
 class Reserve(Product):
-    price: Price
+    price: CapacityPrice
     impact: NonNegative = 0.0
     deployed: Fraction = 0.0
     duration_h: NonNegative = 0.0

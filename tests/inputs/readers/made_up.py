@@ -55,7 +55,7 @@ class Folder:
     def write(self, name, content):
         (self.path / name).write_bytes(content.encode() if isinstance(content, str) else content)
 
-    def read(self, content=None, grid=WINTER, kind="price", **keys):
+    def read(self, content=None, grid=WINTER, kind="energy price", **keys):
         if content is not None:
             self.write(keys.setdefault("file", "prices.csv"), content)
         return Reader(self.path).read(Source(**keys), grid, key="energy.price", kind=kind)

@@ -176,10 +176,13 @@ def test_finding_files(folder):
 def test_each_file_is_parsed_once(folder):
     folder.write("a.csv", plain())
     reader = Reader(folder.path)
-    reader.read(Source(file="a.csv"), WINTER, key="a", kind="price")
+    reader.read(Source(file="a.csv"), WINTER, key="a", kind="energy price")
     folder.write("a.csv", "gone")
     assert (
-        reader.read(Source(file="a.csv", scale=2), WINTER, key="b", kind="price").values[0, 1] == 2
+        reader.read(Source(file="a.csv", scale=2), WINTER, key="b", kind="energy price").values[
+            0, 1
+        ]
+        == 2
     )
 
 

@@ -31,7 +31,7 @@ from tests.inputs.readers.made_up import (
     interval=st.sampled_from([5, 15, 30, 60]),
     size=st.integers(2, 45).map(lambda n: 2 * n),
     early=st.integers(-200, 200),
-    kind=st.sampled_from(["price", "signal"]),
+    kind=st.sampled_from(["energy price", "signal"]),
 )
 def test_repeating_matches_a_minute_by_minute_count(step, interval, size, early, kind):
     grid = Grid(date(2018, 2, 1), 1, "UTC", interval)
@@ -145,7 +145,7 @@ def test_scenarios(folder):
 
 def test_extent_needs_no_cover(folder):
     folder.write("a.csv", plain().replace(",47\n", ",\n"))
-    extent = Reader(folder.path).extent(Source(file="a.csv"), AUTUMN, key="a", kind="price")
+    extent = Reader(folder.path).extent(Source(file="a.csv"), AUTUMN, key="a", kind="energy price")
     assert extent == (WINTER.midnights[0], WINTER.midnights[-1] - 3600)
 
 

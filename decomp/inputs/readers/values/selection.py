@@ -110,13 +110,13 @@ def unit_factor(table: Table, column: int, source: Source, kind: Kind, notes: li
     if (unit := table.first("unit", "units")) is not None:
         caption += f" {table.cell(unit, 0)}"
     text = caption.lower().replace("_", " ")
-    if kind == "signal" and re.search(r"\b([km]w|percent|pct)\b|%", text):
+    if kind == "signal" and not source.frequency and re.search(r"\b([km]w|percent|pct)\b|%", text):
         raise InputError(
             f"{table}, column '{caption}', is in MW or percent, but a signal runs from -1 to 1. "
             "Set `scale` (0.01 for percent) or `divide_by`."
         )
     factor = 1.0
-    if kind == "price":
+    if kind.endswith("price"):
         if re.search(r"(/ ?|\bper |\b(usd|eur|gbp|ct|cents?) )kw", text):
             factor = 1000
         if re.search(r"(\b(c|ct|cents?|p|pence|øre|öre)|¢) ?(/ ?|per )?[km]w", text):
