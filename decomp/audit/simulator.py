@@ -16,6 +16,7 @@ from decomp.audit.run import Part, Run, Scenario
 from decomp.audit.schedule import Dispatch, Samples, Schedule
 from decomp.audit.worst import Place, Scale, Worst
 from decomp.base.errors import InputError
+from decomp.base.money import sign
 from decomp.storage.case import Case
 from decomp.storage.case.arguments import solved_from
 
@@ -84,7 +85,7 @@ class _Tally:
     def settle(self, run: Run, parts: list[Part]) -> None:
         usd = {stream: amount for part in parts for stream, amount in part.settle(run).items()}
         # One stream may net to nothing, so each is measured against all the unit's money.
-        turnover = Scale(max(1.0, sum(map(abs, usd.values()))), "$")
+        turnover = Scale(max(1.0, sum(map(abs, usd.values()))), sign(self.case.currency))
         place = Place(run.scenario.name, run.unit.name)
         for name, streams in self.reported.items():
             for stream, reported in streams.items():
@@ -96,7 +97,12 @@ class _Tally:
         case, worst, reported = self.case, self.worst, self.schedule.profit
         revenue_usd, cost_usd = self.expected.values()
         profit = sum(revenue_usd.values()) - sum(cost_usd.values())
-        worst.figure("profit", reported - profit, Scale(max(1.0, abs(profit)), "$"), Place())
+        worst.figure(
+            "profit",
+            reported - profit,
+            Scale(max(1.0, abs(profit)), sign(self.case.currency)),
+            Place(),
+        )
         runs = len(case.scenario_names) * len(case.storage)
         return Audit(
             tolerance=worst.tolerance,

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from decomp.base.money import sign
 from decomp.cli import FAILURE
 from decomp.cli.arguments import CasePath, Json, ResultPath, read_case
 from decomp.cli.output import show_json, show_table
@@ -40,15 +41,15 @@ def audit(
     if as_json:
         show_json(found.to_dict())
     else:
-        _show(found)
+        _show(found, case.currency)
     raise typer.Exit(0 if found.passed else FAILURE)
 
 
-def _show(found: Audit) -> None:
+def _show(found: Audit, currency: str) -> None:
     streams = found.revenue_usd | {name: -usd for name, usd in found.cost_usd.items()}
     streams |= {"profit": found.profit, "profit as reported": found.reported_profit}
     rows = [(name.replace("_", " "), f"{usd:z,.2f}") for name, usd in streams.items()]
-    show_table(["Recomputed", "$"], rows)
+    show_table(["Recomputed", sign(currency)], rows)
     shown = [check for check in found.checks if check.kind == "constraint" or not check.passed]
     checks = [
         (c.name, *_verdict(c), f"{c.amount:.3g} {c.units}", f"{c.relative:.1e}") for c in shown

@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from decomp.base.money import money, sign
 from decomp.cli.output import show_json, show_table, warn
 
 if TYPE_CHECKING:
@@ -35,15 +36,16 @@ def show_summary(result: Result, out: Path | None, as_json: bool) -> None:
         f"{result.method} in {result.seconds:.1f} s, "
         f"on {facts['workers']} {facts['backend']} worker(s)."
     )
+    currency = facts["currency"]
     if result.bound is not None:
-        print(f"No schedule earns more than ${result.bound:,.2f}.")
+        print(f"No schedule earns more than {money(result.bound, currency)}.")
     if result.objective is None:
         return
     gap = "unknown" if result.gap is None else f"{result.gap:.1e}"
-    print(f"This one earns ${result.objective:,.2f}: the gap is {gap}.")
+    print(f"This one earns {money(result.objective, currency)}: the gap is {gap}.")
     streams = facts["revenue_usd"] | {name: -usd for name, usd in facts["cost_usd"].items()}
     rows = [(name.replace("_", " "), f"{usd:z,.2f}") for name, usd in streams.items() if usd]
-    show_table(["Expected profit", "$"], [*rows, ("total", f"{result.objective:,.2f}")])
+    show_table(["Expected profit", sign(currency)], [*rows, ("total", f"{result.objective:,.2f}")])
     if "capacity" in json.loads(result.dataset.attrs["case"]):
         sold = result.dataset["capacity_mw"].to_pandas()
         rows_sold = [(unit, *(f"{mw:.3f}" for mw in sold[unit])) for unit in sold]
@@ -63,6 +65,7 @@ def _facts(result: Result) -> dict[str, Any]:
     facts = {
         "status": result.status,
         "profit": result.objective,
+        "currency": dataset.attrs["objective_units"],
         "bound": result.bound,
         "gap": result.gap,
         "iterations": result.iterations,

@@ -135,6 +135,6 @@ def _units(run: Run) -> Element:
         if "site" in unit
         for entry in (tag("dt", "Site of ", label(unit["name"])), tag("dd", *_keys(unit["site"])))
     ]
-    units = table(["Unit", *map(UNIT_COLUMNS.__getitem__, keys)], rows)
+    units = table(["Unit", *(UNIT_COLUMNS[key].replace("$", run.sign) for key in keys)], rows)
     whole = tag("div", units, tag("dl.settings", *sites) if sites else None)
     return whole if len(rows) <= SHORT else folded(f"All {len(rows)} units", whole)

@@ -11,7 +11,6 @@ from decomp.report.markup import (
     SHORT,
     Content,
     count,
-    dollars,
     figure,
     folded,
     label,
@@ -23,7 +22,7 @@ from decomp.report.run import PERCENTILES, Run
 
 
 def streams(run: Run) -> dict[str, Floats]:
-    """Expected dollars by unit, costs negative, for each stream that the case has."""
+    """Expected money by unit, costs negative, for each stream that the case has."""
     names = [*run["market"], *run["cost"]]
     money = np.hstack([run.expected(run["revenue_usd"]), -run.expected(run["cost_usd"])])
     return {
@@ -38,7 +37,7 @@ def sources(run: Run) -> Element:
     return section(
         "Revenue and cost",
         tag("p", "Expected over the horizon. Energy is sales less purchases."),
-        _bars({name: float(usd.sum()) for name, usd in by_unit.items()}),
+        _bars({name: float(usd.sum()) for name, usd in by_unit.items()}, run.prefix),
         *(_units(run, by_unit) if len(run.units) > 1 else ()),
     )
 
@@ -47,7 +46,7 @@ def _title(stream: str) -> str:
     return stream.replace("_", " ").capitalize()
 
 
-def _bars(totals: dict[str, float]) -> Element:
+def _bars(totals: dict[str, float], prefix: str) -> Element:
     low, high = min([0, *totals.values()]), max([0.01, *totals.values()])
     places = 0 if max(-low, high) >= 1000 else 2
 
@@ -57,7 +56,7 @@ def _bars(totals: dict[str, float]) -> Element:
         return line(_title(name), usd, bar)
 
     def line(title: str, usd: float, bar: Element | None) -> Element:
-        return tag("tr", tag("td", title), tag("td", figure(usd, places, "$")), tag("td", bar))
+        return tag("tr", tag("td", title), tag("td", figure(usd, places, prefix)), tag("td", bar))
 
     total = line("Profit", sum(totals.values()), None)
     return tag("table.bars", tag("tbody", *map(row, totals, totals.values())), tag("tfoot", total))
@@ -76,7 +75,7 @@ def _units(run: Run, by_unit: dict[str, Floats]) -> list[Element]:
     order = np.argsort(-profit, kind="stable").tolist()
     headers = ["Unit", "Profit", "Per MW", *map(_title, by_unit)]
     rows: list[list[Content]] = [[label(run.units[u]["name"]), *cells([u])] for u in order]
-    heading, total = tag("h3", "By unit, $"), ["Fleet", *cells(order)]
+    heading, total = tag("h3", f"By unit, {run.sign}"), ["Fleet", *cells(order)]
     if len(rows) <= SHORT:
         return [heading, table(headers, rows, total)]
     top = SHORT - 2
@@ -96,7 +95,7 @@ def spread(run: Run) -> Element | None:
     reached = 100 * np.cumsum(run.probability[order])
     chart = Chart(
         "Chance that profit is at most this much",
-        axes.numbers(profits, prefix="$", steps=4),
+        axes.numbers(profits, prefix=run.prefix, steps=4),
         axes.numbers([0, 100], suffix="%"),
     )
     x = np.r_[chart.x.low, np.repeat(profits[order], 2), chart.x.high]
@@ -106,7 +105,7 @@ def spread(run: Run) -> Element | None:
         chart.mark(usd, percent, name)
     points = {"Lowest": profits.min(), **points, "Highest": profits.max()}
     names = run["scenario"]
-    rows = [(k, dollars(v), label(names[abs(profits - v).argmin()])) for k, v in points.items()]
+    rows = [(k, run.money(v), label(names[abs(profits - v).argmin()])) for k, v in points.items()]
     return section(
         "Spread over scenarios",
         tag(

@@ -67,10 +67,6 @@ def figure(value: float | None, places: int = 0, prefix: str = "") -> str:
     return f"{sign}{prefix}{abs(value):,.{places}f}"
 
 
-def dollars(value: float | None) -> str:
-    return figure(value, 2 if value and abs(value) < 1000 else 0, "$")
-
-
 def rating(value: float) -> str:
     return figure(value, 6).rstrip("0").rstrip(".")
 

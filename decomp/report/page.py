@@ -5,6 +5,7 @@ from importlib.resources import files
 from typing import Any
 from xml.etree.ElementTree import Element, tostring
 
+from decomp.base import money
 from decomp.base.errors import InputError
 from decomp.base.files import replacing
 from decomp.engine.result import Result
@@ -12,7 +13,7 @@ from decomp.report.assumptions import assumptions, cautions
 from decomp.report.convergence import convergence
 from decomp.report.earnings import sources, spread, streams
 from decomp.report.hour import closeup
-from decomp.report.markup import Content, count, dollars, figure, percent, rating, tag, tiles
+from decomp.report.markup import Content, count, figure, percent, rating, tag, tiles
 from decomp.report.run import PERCENTILES, Run
 from decomp.report.schedule import operation, stored_value
 from decomp.storage.case import Case
@@ -87,7 +88,7 @@ def _storage(result: Result, run: Run, case: Case | None) -> list[Content]:
         tag("p.foresight", FORESIGHT) if run.scheduled else None,
         *(tag("p.caution", text) for text in cautions(run)),
     ]
-    closing = [convergence(result, "Profit", "$"), assumptions(run)]
+    closing = [convergence(result, "Profit", run.prefix), assumptions(run)]
     if not run.scheduled:
         return [*opening, *closing]
     return [
@@ -109,15 +110,15 @@ def _headline(result: Result, run: Run) -> Element:
     profit, several = result.objective, len(run.probability) > 1
     name = "Expected profit" if several else "Profit"
     figures = [
-        (name, dollars(profit), "no schedule found" if profit is None else "over the horizon"),
-        ("Proven upper bound", dollars(result.bound), _gap(result)),
+        (name, run.money(profit), "no schedule found" if profit is None else "over the horizon"),
+        ("Proven upper bound", run.money(result.bound), _gap(result)),
     ]
     if run.scheduled and several:
-        low, median, high = (dollars(float(run.percentile(run.profits, p))) for p in PERCENTILES)
+        low, median, high = (run.money(float(run.percentile(run.profits, p))) for p in PERCENTILES)
         figures.append(("Median scenario, P50", median, f"P10\xa0{low}, P90\xa0{high}"))
     if profit is not None:
         daily = profit / run.power_mw.sum() / run.grid.days
-        figures.append(("Profit per MW", dollars(daily), "a day"))
+        figures.append(("Profit per MW", run.money(daily), "a day"))
     return tiles(*figures)
 
 
@@ -140,7 +141,8 @@ def _chain(result: Result) -> list[Content]:
     outline = [count(sizes[name], name) for name in ("period", "scenario")]
     outline.append(f"the objective is {attrs['sense']}d")
     side = "upper" if attrs["sense"] == "maximise" else "lower"
-    places, prefix = (2, "$") if attrs["objective_units"] == "USD" else (4, "")
+    units = attrs["objective_units"]
+    places, prefix = (4, "") if units == "1" else (2, money.prefix(units))
     remark = "no solution found" if result.objective is None else "of the best solution found"
     return [
         _outline(outline),

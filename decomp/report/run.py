@@ -8,7 +8,9 @@ import numpy as np
 import xarray as xr
 
 from decomp.base.arrays import Floats
+from decomp.base.money import prefix, sign
 from decomp.inputs.grid import Grid
+from decomp.report.markup import figure
 
 PERCENTILES = (10, 50, 90)
 
@@ -26,6 +28,8 @@ class Run:
         self.energy_mwh = np.array([unit["energy_mwh"] for unit in self.units])
         self.probability = self["probability"]
         self.scheduled = "revenue_usd" in dataset
+        currency = dataset.attrs["objective_units"]
+        self.sign, self.prefix = sign(currency), prefix(currency)
 
     def __getitem__(self, name: str) -> Floats:
         return self.dataset[name].values
@@ -41,6 +45,9 @@ class Run:
         if "regulation_up_mw" in self.dataset:
             return "regulation_up_mw", "regulation_down_mw"
         return "regulation_mw", "regulation_mw"
+
+    def money(self, amount: float | None) -> str:
+        return figure(amount, 2 if amount and abs(amount) < 1000 else 0, self.prefix)
 
     def expected(self, values: Floats) -> Floats:
         """The mean over scenarios, which are the first axis."""

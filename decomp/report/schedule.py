@@ -8,7 +8,7 @@ import numpy as np
 from decomp.base.arrays import Floats, Ints
 from decomp.report import axes
 from decomp.report.chart import Chart, stairs
-from decomp.report.markup import Content, count, dollars, figure, label, rating, section, table, tag
+from decomp.report.markup import Content, count, figure, label, rating, section, table, tag
 from decomp.report.run import Run
 from decomp.storage.products import PRODUCTS
 
@@ -131,7 +131,7 @@ def _capacity(run: Run) -> Element | None:
         return tag("p", opening, *shares, ".")
     prices = np.broadcast_to(terms["price"], len(periods))
     rows = [
-        (str(period), figure(mw, 3), dollars(price))
+        (str(period), figure(mw, 3), run.money(price))
         for period, mw, price in zip(periods, totals, prices, strict=True)
     ]
     headers = ["Month", "Fleet's sale, MW", "Price per MW, before impact"]
@@ -149,8 +149,8 @@ def stored_value(run: Run, optimal: bool) -> Element | None:
         mean = np.average(values, axis=1, weights=run.energy_mwh)
         lines = [(f"Mean of {count(len(run.units), 'unit')}, weighted by their MWh", mean)]
     curves = [(run.percentile(v, 10), run.percentile(v, 90), run.expected(v)) for _, v in lines]
-    x, y = run.grid.midnights, axes.numbers(0, curves, prefix="$")
-    chart = Chart("Expected value at each midnight, $/MWh", axes.calendar(run.grid), y)
+    x, y = run.grid.midnights, axes.numbers(0, curves, prefix=run.prefix)
+    chart = Chart(f"Expected value at each midnight, {run.sign}/MWh", axes.calendar(run.grid), y)
     several = len(values) > 1
     shaded = several and run.grid.days * len(lines) <= 2 * POINTS
     for colour, (low, high, _) in zip(COLOURS, curves * shaded, strict=False):

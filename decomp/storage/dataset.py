@@ -39,7 +39,7 @@ def frame(case: Case) -> xr.Dataset:
         },
         attrs={
             "model": "storage",
-            "objective_units": "USD",
+            "objective_units": case.currency,
             "timezone": grid.timezone,
             "case": json.dumps(case.resolved()),
             "fingerprint": case.fingerprint,
@@ -61,6 +61,7 @@ def fill(
     """Add the schedules (by scenario, then stage) and the duals of their links."""
 
     def put(name: str, dims: str, values: Any, units: str, meaning: str) -> None:
+        units = units.replace("USD", case.currency)
         dataset[name] = dims.split(), values, {"units": units, "long_name": meaning}
 
     for name in schedules[0][0].series:

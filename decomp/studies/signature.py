@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import wraps
 from typing import Any, TypeVar, cast
 
@@ -50,7 +50,8 @@ def study(question: str) -> Callable[[F], F]:
             given = signature.bind(*arguments, **keywords).arguments[case.name]
             if case.annotation is Case:
                 check_case(given, f"the {name} study")
-            return function(*arguments, **keywords)
+            answer = function(*arguments, **keywords)
+            return replace(answer, currency=given.currency) if isinstance(given, Case) else answer
 
         vars(checked).update(__signature__=signature, command=name, question=question)
         return cast(F, checked)

@@ -12,6 +12,7 @@ import pandas as pd
 
 from decomp.base.errors import InputError
 from decomp.base.files import replacing
+from decomp.base.money import sign
 from decomp.base.plain import plain
 
 if TYPE_CHECKING:
@@ -32,15 +33,22 @@ class Study:
     notes: tuple[str, ...]  # what was assumed
     draw: Callable[[Study, Figure], None] = field(repr=False)
     unprinted: tuple[str, ...] = ()  # the tables that are too detailed for the screen
+    currency: str = "USD"  # of all money, though names end in `_usd` whatever it is
 
     @property
     def table(self) -> pd.DataFrame:
         """The main table."""
         return next(iter(self.tables.values()))
 
+    @property
+    def sign(self) -> str:
+        """The currency as a plot's labels show it."""
+        return sign(self.currency)
+
     def to_dict(self) -> dict[str, Any]:
         tables = {name: table.to_dict("records") for name, table in self.tables.items()}
-        return plain({"study": self.name, **self.summary, "tables": tables, "notes": self.notes})
+        heading = {"study": self.name, "currency": self.currency}
+        return plain({**heading, **self.summary, "tables": tables, "notes": self.notes})
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
         """Draw the study, and save it as PNG, SVG or PDF if given a path."""

@@ -49,3 +49,4 @@ class Reading:
     step_s: float | None = None  # the source's own step
     notes: tuple[str, ...] = ()  # assumptions and conversions, shown by `decomp check`
     warnings: tuple[str, ...] = ()  # changes to the data, shown by every command
+    currency: str | None = None  # a code, or a sign that several currencies share

@@ -77,6 +77,7 @@ class Case:
         tapes = {key: tape for key, tape in inputs.series.items() if isinstance(tape, Tape)}
 
         self.grid = inputs.grid
+        self.currency = settings.currency or "USD"
         self.model = settings.model
         self.energy = settings.energy
         self.regulation = settings.regulation

@@ -32,7 +32,7 @@ Growth = Annotated[float, BeforeValidator(_growth)]
 
 
 class Finance(Table):
-    """Money is in dollars, and rates are fractions a year. The default costs are placeholders."""
+    """Money is in the case's currency, and rates are fractions a year. Costs are placeholders."""
 
     fixed_cost: NonNegative = 0.0
     cost_per_mw: NonNegative = 300_000.0

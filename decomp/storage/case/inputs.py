@@ -10,6 +10,7 @@ import numpy as np
 from decomp.base import limits
 from decomp.base.arrays import Floats
 from decomp.base.errors import InputError
+from decomp.inputs.currency import common_currency
 from decomp.inputs.grid import Grid
 from decomp.inputs.readers.source import Source
 from decomp.inputs.scenarios.generator import Generator
@@ -103,6 +104,8 @@ def load(
         found[key] = tape
         settings = series.put(settings, key.split("."), source.model_copy(update={"data": tape}))
 
+    read = {key: s for key, s in series.find(settings).items() if isinstance(s, Source)}
+    settings = series.put(settings, ["currency"], common_currency(settings.currency, read))
     scenarios = roster(table, {k: v for k, v in found.items() if isinstance(v, Tape)}, chosen)
     check_size(len(scenarios.names), len(settings.storage), grid)
     generator = generation.build(table, {k: found[k] for k in varied}, grid, history, previous)

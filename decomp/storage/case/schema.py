@@ -9,6 +9,7 @@ from pydantic import field_validator, model_validator
 
 from decomp.base import limits
 from decomp.base.errors import InputError
+from decomp.inputs.currency import Currency
 from decomp.inputs.fields import (
     Day,
     Table,
@@ -60,6 +61,7 @@ class Settings(Products):
     """The whole file."""
 
     version: Annotated[int, whole(1)] = VERSION
+    currency: Currency | None = None
     horizon: Horizon
     model: Model = Model()
     storage: tuple[Storage, ...]

@@ -123,11 +123,10 @@ def _with_links(stage: Stage, added: Stage) -> Stage:
 class CaseModel(ChainModel):
     """The chain's model, with each stage tied to its day so that it can be replayed and refined."""
 
-    objective_units = "USD"
-
     def __init__(self, chain: Chain, pool: Pool, halt: Callable[[], bool]) -> None:
         super().__init__(CaseReader(chain), pool, halt)
         self.days, self.scenarios = cast(CaseStages, chain.stage), list(chain.scenarios)
+        self.objective_units = self.days.case.currency
         self.tracked = [each.tracked for each in self.labels.statements]
         self.outline = replace(self.outline, relaxed=needs_refining(self.days.case))
         if self.outline.relaxed:

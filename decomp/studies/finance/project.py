@@ -26,7 +26,7 @@ def capacity_repeats(case: Case) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Project:
-    """Revenues and costs are expected dollars in the first year, by stream."""
+    """Revenues and costs are expected amounts in the first year, by stream."""
 
     size: Size
     terms: Finance

@@ -11,20 +11,18 @@ from typing import Any
 
 from decomp.base.errors import InputError
 from decomp.base.files import check_writable, replacing
+from decomp.base.money import prefix
 from decomp.storage.case import Case
 from decomp.studies.finance.cash_flows import break_even_rates, npv
 from decomp.studies.finance.project import Project
 from decomp.studies.study import Study
 
-DOLLARS = "$#,##0;-$#,##0"
 STYLES: dict[str, dict[str, Any]] = {
     "plain": {"align": "right"},
     "title": {"bold": True, "font_size": 14},
     "heading": {"bold": True, "bottom": 1, "align": "right"},
     "first heading": {"bold": True, "bottom": 1},
     "note": {"text_wrap": True, "valign": "top"},
-    "dollars": {"num_format": DOLLARS},
-    "total": {"num_format": DOLLARS, "bold": True, "top": 1},
     "percent": {"num_format": "0.00%", "align": "right"},
     "years": {"num_format": "0.0", "align": "right"},
     "input": {"num_format": "0.00%", "font_color": "#0000FF"},
@@ -32,7 +30,7 @@ STYLES: dict[str, dict[str, Any]] = {
 RATES = {"discount_rate": "Discount rate", "reinvestment_rate": "Reinvestment rate"}
 # By key: the title, the style, and what stands in for a measure that does not exist.
 MEASURES = {
-    "npv_usd": ("NPV", "dollars", ""),
+    "npv_usd": ("NPV", "money", ""),
     "irr_percent": ("IRR", "percent", "none"),
     "mirr_percent": ("MIRR", "percent", "none"),
     "payback_years": ("Payback, years", "years", "never"),
@@ -54,7 +52,10 @@ def write_workbook(
 
     content = io.BytesIO()
     with Workbook(content, {"in_memory": True}) as book:
-        styles = {name: book.add_format(style) for name, style in STYLES.items()}
+        digits = f'"{prefix(case.currency)}"#,##0'
+        money = {"num_format": f"{digits};-{digits}"}
+        looks = STYLES | {"money": money, "total": money | {"bold": True, "top": 1}}
+        styles = {name: book.add_format(style) for name, style in looks.items()}
 
         def sheet(name: str) -> Sheet:
             return Sheet(book.add_worksheet(name), styles)
@@ -117,7 +118,7 @@ def _summary(sheet: Sheet, study: Study, projects: list[Project]) -> None:
         row = 6 + number
         for column, value in enumerate((f"Size {number}", *project.size)):
             sheet.put(row, column, value)
-        sheet.put(row, 3, project.capital, "dollars")
+        sheet.put(row, 3, project.capital, "money")
         for k, (key, (_, style, _)) in enumerate(MEASURES.items()):
             source = f"='Size {number}'!B{FIRST_MEASURE + k}"
             sheet.formula(row, 4 + k, source, _measure(project, key), style)
@@ -151,15 +152,15 @@ def _statement(sheet: Sheet, project: Project) -> None:
     sheet.cells.freeze_panes(0, 2)
     for row, (name, usd) in enumerate(items.items(), FIRST_ITEM):
         sheet.put(row, 0, name.replace("_", " ").capitalize())
-        sheet.formula(row, 1, present_value(row), npv(usd, rate), "dollars")
+        sheet.formula(row, 1, present_value(row), npv(usd, rate), "money")
         for year, amount in enumerate(usd.tolist()):
-            sheet.put(row, 2 + year, amount, "dollars")
+            sheet.put(row, 2 + year, amount, "money")
     sheet.put(net, 0, "Cash flow", "total")
     sheet.formula(net, 1, present_value(net), npv(flows, rate), "total")
     sheet.put(total, 0, "Cumulative cash flow")
     for year, (at, so_far) in enumerate(zip(years, flows.cumsum(), strict=True)):
         sheet.formula(net, 2 + year, f"=SUM({at}{FIRST_ITEM}:{at}{net - 1})", flows[year], "total")
-        sheet.formula(total, 2 + year, f"=ROUND(SUM($C{net}:{at}{net}),2)", so_far, "dollars")
+        sheet.formula(total, 2 + year, f"=ROUND(SUM($C{net}:{at}{net}),2)", so_far, "money")
 
     cash, totals = f"C{net}:{last}{net}", f"C{total}:{last}{total}"
     behind = f"SUMPRODUCT(MAX(({totals}<0)*(COLUMN({totals})-COLUMN(B{total}))))"  # its place

@@ -9,6 +9,7 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
+from decomp.base.money import money
 from decomp.engine.result import Result
 from decomp.storage.case import Case
 from decomp.storage.restricted import Restricted
@@ -85,12 +86,14 @@ def draw(answer: Study, figure: Figure) -> None:
     rows, axes = answer.table[1:], figure.subplots()
     bars = axes.barh(rows["strategy"], rows["gain_usd"].fillna(0), height=0.6)
     labels = [
-        "infeasible" if np.isnan(usd) else f"${usd:,.0f}" + f" ({share:.1f}%)" * (share >= 0)
+        "infeasible"
+        if np.isnan(usd)
+        else money(usd, answer.currency, 0) + f" ({share:.1f}%)" * (share >= 0)
         for usd, share in zip(rows["gain_usd"], rows["gain_percent"], strict=True)
     ]
     axes.bar_label(bars, labels, padding=4)
     axes.margins(x=0.2)
     axes.set_xlim(left=0)
     axes.invert_yaxis()
-    axes.set_xlabel("Extra profit ($)")
+    axes.set_xlabel(f"Extra profit ({answer.sign})")
     axes.set_title("What the whole horizon earns over separate days", loc="left")

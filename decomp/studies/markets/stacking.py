@@ -117,6 +117,6 @@ def draw(answer: Study, figure: Figure) -> None:
     axes.use_sticky_edges = False
     axes.margins(0.02)
     axes.axvline(0, color="k", linewidth=0.6)
-    axes.set_xlabel("Expected revenue, cost and profit ($)")
+    axes.set_xlabel(f"Expected revenue, cost and profit ({answer.sign})")
     axes.set_title("What each combination of markets earns", loc="left")
     figure.legend(loc="outside lower center", ncols=6)

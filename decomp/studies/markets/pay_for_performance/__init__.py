@@ -153,7 +153,7 @@ def draw(answer: Study, figure: Figure) -> None:
         left.bar(best["month"], usd, 0.7, base, label=column.removesuffix("_usd"))
         above, below = above + np.maximum(usd, 0), below + np.minimum(usd, 0)
     left.axhline(0, c="black", lw=0.8)
-    left.set(title="The optimum, by month", ylabel="$", xlim=(-1, len(best)))
+    left.set(title="The optimum, by month", ylabel=answer.sign, xlim=(-1, len(best)))
     left.set_xticks(range(0, len(best), 1 + len(best) // 13))
     left.tick_params(axis="x", labelrotation=45 if len(best) > 4 else 0)
     figure.legend(loc="outside lower left", ncols=4, frameon=False)
@@ -163,4 +163,4 @@ def draw(answer: Study, figure: Figure) -> None:
     shares = ["" if np.isnan(share) else f"{share:.1f}%" for share in totals["percent"]]
     right.bar_label(bars, shares, padding=3)
     right.margins(y=0.1)
-    right.set(title="Profit, with and without foresight", ylabel="$")
+    right.set(title="Profit, with and without foresight", ylabel=answer.sign)

@@ -223,7 +223,7 @@ def draw(answer: Study, figure: Figure) -> None:
     figure.set_size_inches(9, 6)
     table, panels = answer.table, figure.subplots(2, 2, sharex=True).ravel()
     titles = {
-        "profit_usd": "Expected profit ($)",
+        "profit_usd": f"Expected profit ({answer.sign})",
         "capacity_mw": "Capacity sold (MW)",
         "seconds": "Time (s)",
         "memory_mb": "Peak memory (MB)",

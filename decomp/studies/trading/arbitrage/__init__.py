@@ -223,11 +223,14 @@ def draw(answer: Study, figure: Figure) -> None:
         left.plot(ends, fit["intercept_usd_per_mw"] + fit["slope_h"] * ends, c=colour, lw=1)
         if nodes is None:
             right.scatter(rows["date"], rows["profit_usd_per_mw"], 12, colour, lw=0)
-    left.set(xlabel="The day's price range ($/MWh)", ylabel="The day's profit ($/MW)")
+    left.set(
+        xlabel=f"The day's price range ({answer.sign}/MWh)",
+        ylabel=f"The day's profit ({answer.sign}/MW)",
+    )
     left.set_title("Profit against price range")
     left.legend(frameon=False)
     if nodes is None:
-        right.set(title="Profit by day", ylabel="$/MW")
+        right.set(title="Profit by day", ylabel=f"{answer.sign}/MW")
         if len(daily) < 8:  # or the ticks would be hours
             right.set_xticks(daily["date"], map(str, daily["date"]))
         right.tick_params(axis="x", labelrotation=45)
@@ -235,4 +238,4 @@ def draw(answer: Study, figure: Figure) -> None:
         best = nodes.head(BARS)[::-1]
         names = [name[:30] for name in best["node"]]
         right.barh(range(len(best)), best["daily_profit_usd_per_mw"], tick_label=names)
-        right.set(title="Price nodes", xlabel="Mean daily profit ($/MW)")
+        right.set(title="Price nodes", xlabel=f"Mean daily profit ({answer.sign}/MW)")

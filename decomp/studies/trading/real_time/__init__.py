@@ -229,7 +229,7 @@ def draw(answer: Study, figure: Figure) -> None:
         axes.set_ylabel(market, weight="bold")
     figure.align_ylabels()
     panels[-1].set_xlabel(
-        f"Profit over {answer.summary['days']:,} days ($), and share of foresight"
+        f"Profit over {answer.summary['days']:,} days ({answer.sign}), and share of foresight"
     )
     handles = [Patch(color=colour, label=label) for label, colour in kinds.items()]
     figure.legend(handles=handles, loc="outside upper right", ncols=3, frameon=False)

@@ -1,0 +1,19 @@
+"""Amounts of money, written in a case's currency."""
+
+SIGNS = {"USD": "$", "EUR": "€", "GBP": "£", "JPY": "¥", "INR": "₹"}
+SIGNS |= {"AUD": "A$", "CAD": "C$", "NZD": "NZ$", "SGD": "S$", "BRL": "R$"}
+
+
+def sign(currency: str) -> str:
+    """For headings and units, as in €/MWh. A currency with no well-known sign keeps its code."""
+    return SIGNS.get(currency, currency)
+
+
+def prefix(currency: str) -> str:
+    """What goes directly before the digits."""
+    return SIGNS.get(currency, f"{currency} ")
+
+
+def money(amount: float, currency: str, places: int = 2) -> str:
+    """As in -€1,234.50 and CHF 12.00."""
+    return f"{'-' * (round(float(amount), places) < 0)}{prefix(currency)}{abs(amount):,.{places}f}"

@@ -1,0 +1,54 @@
+"""A case has one currency, and all that it prints is in it."""
+
+import json
+import zipfile
+
+import pytest
+
+import decomp
+from decomp import studies
+from decomp.base.money import money
+from decomp.cli.summary import show_summary
+
+UNIT = {"power_mw": 1, "energy_mwh": 2, "charge_efficiency": 0.9, "discharge_efficiency": 0.9}
+PRICES = [20 + 60 * (hour > 11) for hour in range(24)]
+
+
+def case(**tables):
+    return decomp.Case(
+        horizon={"start": "2025-01-01", "days": 1},
+        storage=[{"name": "a", **UNIT}],
+        **{"energy": {"price": PRICES}} | tables,
+    )
+
+
+def test_amounts():
+    assert money(-1234.5, "EUR") == "-€1,234.50"
+    assert money(12, "CHF", 0) == "CHF 12"
+    assert money(-0.001, "USD") == "$0.00"
+
+
+def test_it_is_a_label_and_no_part_of_the_fingerprint():
+    assert (case().currency, case(currency="eur").currency) == ("USD", "EUR")
+    assert case(currency="£").mean().currency == "GBP"
+    assert case(currency="EUR").fingerprint == case().fingerprint
+    with pytest.raises(decomp.InputError, match="currency: 'euros' is not a currency"):
+        case(currency="euros")
+
+
+def test_no_output_of_a_case_in_euros_shows_dollars(tmp_path, capsys):
+    euros = case(currency="EUR")
+    result = decomp.solve(euros, backend="serial")
+    show_summary(result, None, False)
+    decomp.write_report(result, tmp_path / "page.html")
+    answer = studies.finance(euros, workbook=tmp_path / "book.xlsx", backend="serial")
+    texts = [
+        capsys.readouterr().out,
+        (tmp_path / "page.html").read_text(encoding="utf-8"),
+        zipfile.ZipFile(tmp_path / "book.xlsx").read("xl/styles.xml").decode(),
+        " ".join(axes.get_xlabel() + axes.get_ylabel() for axes in answer.plot().axes),
+    ]
+    assert [("€" in text, "$" in text) for text in texts] == [(True, False)] * 4
+    assert answer.to_dict()["currency"] == "EUR"
+    assert result.dataset["energy_value_usd_per_mwh"].units == "EUR/MWh"
+    assert "USD" not in json.dumps([each.attrs for each in result.dataset.values()])
