@@ -30,7 +30,7 @@ class Scaled:
     def slopes(self, x: Floats, y: Floats) -> Floats:
         return self.program.slopes(x, y)[None, self.links]
 
-    def refine(self, x: Floats, y: Floats | None, tolerance: float, budget: float) -> Self | None:
+    def refine(self, x: Floats, y: Floats, tolerance: float, budget: float) -> Self | None:
         """The stage is exact."""
         return None
 

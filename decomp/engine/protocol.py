@@ -71,7 +71,7 @@ class Stage(Protocol):
     def slopes(self, x: Floats, y: Floats) -> Floats:
         """By period, the slope of its objective in each of its links, given the rows' prices."""
 
-    def refine(self, x: Floats, y: Floats | None, tolerance: float, budget: float) -> Stage | None:
+    def refine(self, x: Floats, y: Floats, tolerance: float, budget: float) -> Stage | None:
         """A closer approximation. None if `x` is feasible to within `tolerance` and, at the prices
         `y`, the program's margins are worth no more money than `budget`."""
 

@@ -51,7 +51,6 @@ class Days:
     groups: dict[int, Groups]  # by unit
     chords: bool = True
     decided: Callable[[Days], Floats] | None = None  # values fixed in advance, and NaN elsewhere
-    split: dict[int, Bools] | None = None  # by unit: the intervals just split, if that is all
 
     @classmethod
     def of(cls, case: Case, days: range, scenario: int) -> Days:
@@ -130,40 +129,34 @@ class Days:
         days, shared = len(self.days), slopes[self.links[2 * len(starts) :]]
         return np.column_stack([*starts, *ends, np.tile(shared / days, (days, 1))])
 
-    def refine(self, x: Floats, y: Floats | None, tolerance: float, budget: float) -> Days | None:
+    def refine(self, x: Floats, y: Floats, tolerance: float, budget: float) -> Days | None:
         if not needs_refining(self.case):
             return None
-        points = (
-            {}
-            if y is None
-            else refinement.breakpoints(self.market, self.program, x, y, tolerance, budget)
-        )
-        x, groups, split = self.tidied(x), dict(self.groups), {}
+        points = refinement.breakpoints(self.market, self.program, x, y, tolerance, budget)
+        x, groups = self.tidied(x), dict(self.groups)
         for index, position in self.positions():
-            old, times = position.groups, np.empty(0, dtype=np.int64)
-            if self.case.model.soc_check == "sample":
-                among = self.split[index] if y is None and self.split else None
-                unit = self.case.storage[index]
-                times = refinement.excursions(unit, position, self.signal, x, tolerance, among)
-            found = np.union1d(old.breakpoints, points.get(position.key, old.breakpoints))
-            if len(times):
+            old, unit = position.groups, self.case.storage[index]
+            if position.key in points:
+                found = np.union1d(old.breakpoints, points[position.key])
+                old = groups[index] = replace(old, breakpoints=found)
+            if self.case.model.soc_check == "sample" and len(
+                times := refinement.excursions(unit, position, self.signal, x, tolerance)
+            ):
                 new = _ranking(self.case, self.days, self.scenario, old.inherited(old.edges, times))
-                groups[index] = replace(new.groups, breakpoints=old.inherited(found, times))
-            elif len(found) > len(old.breakpoints):
-                groups[index] = replace(old, breakpoints=found)
-            split[index] = ~groups[index].same_intervals(old)
+                groups[index] = replace(
+                    new.groups, breakpoints=old.inherited(old.breakpoints, times)
+                )
         if all(groups[index] is old for index, old in self.groups.items()):
             return None
-        return replace(self, groups=groups, split=None if points else split)
+        return replace(self, groups=groups)
 
-    def patch(self, coarse: Days, x: Floats) -> Program | None:
-        """Only the intervals that were split are open, between their old states of charge."""
-        if self.split is None:
-            return None
+    def patch(self, coarse: Days, x: Floats) -> Program:
+        """Only the intervals that were refined are open, between their old states of charge."""
         kept = np.full(len(self.scale), np.nan)
-        for (index, new), old in zip(self.positions(), coarse.market.fleet, strict=True):
+        for new, old in zip(self.market.fleet, coarse.market.fleet, strict=True):
+            whole = new.groups.same_intervals(old.groups)
             for name, (variables, per) in new.decisions.items():
-                to, source = (_kept(per, each.groups, ~self.split[index]) for each in (new, old))
+                to, source = (_kept(per, each.groups, whole) for each in (new, old))
                 kept[variables.columns[to]] = old[name].at(x)[source]
         return self.program.pinned(kept)
 

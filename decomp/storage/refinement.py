@@ -17,12 +17,7 @@ WASTE = 1e-6  # the mean power that chords may keep from cancelling, as a share 
 
 
 def excursions(
-    unit: Storage,
-    position: Position,
-    signal: Signal,
-    x: Floats,
-    tolerance: float,
-    among: Bools | None,
+    unit: Storage, position: Position, signal: Signal, x: Floats, tolerance: float
 ) -> Ints:
     """The samples that follow each segment's worst excursion above, and its worst below."""
     groups, dt, flows = position.groups, position.market.dt, position.flows(x)
@@ -36,7 +31,6 @@ def excursions(
     gain = dt * unit.charge_efficiency * sum_by(segment, groups.share * into)
     near = (stored[:-1] + gain > top) | (stored[1:] - gain < bottom)
     intervals = np.unique(firsts[near] // groups.samples)
-    intervals = intervals if among is None else intervals[among[intervals]]
 
     times = [np.empty(0, dtype=np.int64)]
     if len(intervals):
@@ -63,8 +57,8 @@ def breakpoints(
     """
     if program.margins is None:
         return {}
-    y = np.maximum(y, 0)
-    slopes, lift = program.slopes(x, y), y @ program.margins
+    slopes, y = program.slopes(x, y), np.maximum(y, 0)
+    lift = y @ program.margins
     cost = (np.maximum(slopes + lift, 0) - np.maximum(slopes, 0)) * program.upper
     rate = np.divide(cost, lift, out=np.zeros(len(lift)), where=lift > 0)
     by_row = y * (program.margins @ rate)
@@ -74,13 +68,12 @@ def breakpoints(
     for position in market.fleet:
         rating = min(position.unit.charge_mw, position.unit.discharge_mw)
         for rows in position.chord_rows:
-            group = position.chords.group
-            own = slice(rows.first, rows.first + len(group))
+            own = slice(rows.first, rows.first + len(position.chords.group))
             failing = worth[own] | (excess[own] > EXACT * rating)
             if tolerance <= EXACT:
                 failing |= _wasteful(position, rows, x, excess[own], rating)
             if failing.any():
-                points = _ladders(position, rows, np.unique(group[failing]), x, y[own])
+                points = _ladders(position, rows, failing, x, y[own])
                 found[position.key] = np.union1d(found.get(position.key, points), points)
     return {key: points for key, points in found.items() if len(points)}
 
@@ -98,9 +91,10 @@ def _wasteful(
     return (lost > allowed / 2) & (np.maximum(lost, 0).sum() > allowed * position.market.intervals)
 
 
-def _ladders(position: Position, rows: ChordRows, at: Ints, x: Floats, y: Floats) -> Ints:
+def _ladders(position: Position, rows: ChordRows, failing: Bools, x: Floats, y: Floats) -> Ints:
     """Around the level that each group took, and the one at which its prices would have it."""
     chords, ranking, count = position.chords, position.ranking, len(position.groups)
+    at = np.unique(own := chords.group[failing])
     weights = y + 1e-300
     slope, width = (
         sum_by(chords.group, weights * each, count)[at] / sum_by(chords.group, weights, count)[at]
@@ -113,4 +107,7 @@ def _ladders(position: Position, rows: ChordRows, at: Ints, x: Floats, y: Floats
     levels = np.column_stack([taken, (taken + guess)[:, None] / 2 + width[:, None] * LADDER])
     ranks = ranking.rank(at[:, None], levels)
     points = ranking.breakpoints(at[:, None], np.column_stack([ranks, ranks[:, 0] - 1, priced]))
-    return np.setdiff1d(points, position.groups.breakpoints)
+    if len(points := np.setdiff1d(points, position.groups.breakpoints)):
+        return points
+    worst = ranking.breakpoints(own, ranking.rank_of_slope(own, chords.slope[failing]))
+    return np.setdiff1d(worst, position.groups.breakpoints)

@@ -23,8 +23,8 @@ def short_unit(seed):
 @pytest.mark.parametrize("seed", [0, 1, 3, 6])
 def test_a_patch_opens_only_the_split_intervals_and_meets_every_row_of_the_finer_day(seed):
     coarse = Days.of(short_unit(seed), range(2), 0)
-    x = Solver().solve(coarse.program).x
-    finer = coarse.refine(x, None, EXACT, np.inf)
+    x, y = (solved := Solver().solve(coarse.program)).x, solved.y
+    finer = coarse.refine(x, y, 2 * EXACT, np.inf)
     patched = Solver().solve(finer.patch(coarse, x)).x
 
     assert finer.program.violations(patched).max() <= 1e-7

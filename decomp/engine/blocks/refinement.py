@@ -16,7 +16,7 @@ from decomp.engine.protocol import EXACT, Stage
 from decomp.engine.solvers.program import Program
 from decomp.engine.solvers.solver import Infeasible, Unsolved
 
-MARGINS = 0.4  # the part of a block's error that rows which are too tight may use up
+MARGINS = 0.7  # the part of a block's error that rows which are too tight may use up
 
 
 def solve_and_refine(block: Block, question: Question) -> Solved:
@@ -27,16 +27,24 @@ def solve_and_refine(block: Block, question: Question) -> Solved:
         allowed = question.precision
         if allowed == np.inf:
             allowed = question.loss * abs(solved.answer.value)
+        close = feasible and solved.answer.error(solved.answer.links) <= allowed
+        # At prices only the cut matters, and the finer stages serve the next question. After the
+        # first of all, that one will ask for a schedule.
+        enough = close and question.price is not None
+        first = question.rho is None and question.precision == np.inf
+        tolerance = EXACT if enough and first else question.tolerance
         budget = MARGINS * allowed / block.weights.sum()
         assert solved.prices is not None
         finer = [
-            stage.refine(x, y, question.tolerance, budget)
+            stage.refine(x, y, tolerance, budget)
             for stage, x, y in zip(solved.stages, solved.points, solved.prices, strict=True)
         ]
         if not any(finer):
             return solved
         block.restage([new or old for new, old in zip(finer, solved.stages, strict=True)])
-        if feasible and (repaired := _repair(block, solved, question, allowed)):
+        if enough:
+            return solved
+        if close and (repaired := _repair(block, solved, question, allowed)):
             return repaired
 
 
@@ -62,12 +70,13 @@ def _repair(block: Block, solved: Solved, question: Question, allowed: float) ->
     for k, weight in enumerate(block.weights):
         finer: Stage | None = block.stages[k]
         while finer is not None and finer is not stages[k]:
-            if (x := _patched(block, finer, stages[k], points[k], question)) is None:
+            if (patch := _patched(block, finer, stages[k], points[k], question)) is None:
                 return None
+            [x], [y] = patch.points, patch.prices or []
             lost = stages[k].program.value(points[k]) - finer.program.value(x)
             answer = replace(answer, value=answer.value - weight * lost)
             stages[k], points[k] = finer, x
-            finer = finer.refine(x, None, question.tolerance, np.inf)
+            finer = finer.refine(x, y, question.tolerance, np.inf)
             block.stages[k] = finer or stages[k]
             if answer.value < least:
                 return None
@@ -76,15 +85,14 @@ def _repair(block: Block, solved: Solved, question: Question, allowed: float) ->
 
 def _patched(
     block: Block, finer: Stage, coarse: Stage, x: Floats, question: Question
-) -> Floats | None:
+) -> Solved | None:
     if (program := finer.patch(coarse, x)) is None:
         return None
     block.solves += 1
+    part = cast(Stage, Altered(finer, replace(program, margins=None)))
     try:
-        alone = Block.alone(
-            cast(Stage, Altered(finer, replace(program, margins=None))), program.lower
-        )
-        return alone.solve(replace(question, target=np.empty(0), price=None)).points[0]
+        alone = Block.alone(part, program.lower)
+        return alone.solve(replace(question, target=np.empty(0), price=None))
     except (Infeasible, Unsolved):
         return None
 

@@ -20,6 +20,7 @@ from decomp.base.arrays import Floats, sum_by
 from decomp.engine.solvers.program import REMOTE, Program
 
 Output = tuple[Floats, Floats] | None
+LARGE = 5_000  # variables
 STATUS = highspy.HighsModelStatus
 
 
@@ -134,7 +135,11 @@ class Piqp:
         settings = self.solver.settings
         settings.eps_abs = settings.eps_duality_gap_abs = settings.eps_duality_gap_rel = 1e-9
         settings.eps_rel = 1e-12
+        if len(program.c) > LARGE:  # rounding alone keeps so many residuals from 1e-9
+            settings.eps_abs, settings.eps_duality_gap_rel = 1e-8, 1e-8
         settings.max_iter = 120
+        # Programs come scaled. The usual regularisation leaves large ones creeping near the end.
+        settings.rho_init, settings.delta_init, settings.reg_lower_limit = 1e-8, 1e-7, 1e-12
         rows = program.A.tocsr()
         self.solver.setup(
             sparse.csc_matrix(program.Q), -program.c,

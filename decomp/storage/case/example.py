@@ -39,13 +39,7 @@ days = {grid.days}
 timezone = "{grid.timezone}"
 interval_minutes = 60
 
-# With score_scales and settle_energy below, this is the dissertation's variant of the model.
-# Delete those four keys to check the charge at every sample, net the losses and settle as PJM does.
-[model]
-soc_check = "interval"
-losses = "gross"
-
-[energy]
+{model}[energy]
 price = {{ file = "prices.csv", column = "energy" }}  # $/MWh
 impact = 0.5  # the price falls by this much for each MW that the fleet sells
 
@@ -55,9 +49,7 @@ mileage_price = {{ file = "prices.csv", column = "mileage" }}  # $/MW per hour, 
 signal = {{ file = "signal.csv.gz", column = "signal", repeat = true }}  # every 2 s, from -1 to 1
 impact = 1.0
 min_score = 0.7
-score_scales = "mileage"
-settle_energy = false
-
+{terms}
 [reserve]
 price = {{ file = "prices.csv", column = "reserve" }}  # $/MW per hour
 impact = 0.2
@@ -79,6 +71,18 @@ error = 0.3  # 95% of prices fall within 30% of those in the file
 autocorrelation = 0.8  # of errors an hour apart
 """
 
+SIMPLIFIED = {
+    "model": """\
+# With score_scales and settle_energy below, this is the simplified variant, which a battery may be
+# unable to follow. Delete those four keys to check every sample, net the losses and settle energy.
+[model]
+soc_check = "interval"
+losses = "gross"
+
+""",
+    "terms": 'score_scales = "mileage"\nsettle_energy = false\n',
+}
+
 UNIT = """
 [[storage]]
 name = "{name}"
@@ -93,7 +97,12 @@ final_soc = 0.5  # or "free"
 
 
 def write_example(
-    folder: str | os.PathLike[str], *, days: int = 31, scenarios: int = 10, units: int = 2
+    folder: str | os.PathLike[str],
+    *,
+    days: int = 31,
+    scenarios: int = 10,
+    units: int = 2,
+    physical: bool = False,
 ) -> Path:
     """Write `case.toml` and its data in `folder`, and return the path of the case file.
 
@@ -116,7 +125,7 @@ def write_example(
     files = {
         "prices.csv": _prices(grid),
         "signal.csv.gz": _signal(grid),
-        "case.toml": _case(grid, scenarios, units),
+        "case.toml": _case(grid, scenarios, units, physical),
     }
     target = Path(folder).expanduser()
     try:
@@ -128,7 +137,7 @@ def write_example(
     return target / "case.toml"
 
 
-def _case(grid: Grid, scenarios: int, units: int) -> bytes:
+def _case(grid: Grid, scenarios: int, units: int, physical: bool) -> bytes:
     monthly = grid.days > 31
     months = Counter((day.year, day.month) for day in grid.dates)
     prices = [CAPACITY_PRICE * days for days in months.values()]
@@ -138,6 +147,7 @@ def _case(grid: Grid, scenarios: int, units: int) -> bytes:
         period="month" if monthly else "horizon",
         capacity_price=prices if monthly else sum(prices),
         capacity_impact=CAPACITY_IMPACT * min(grid.days, 31),
+        **(dict.fromkeys(SIMPLIFIED, "") if physical else SIMPLIFIED),
     )
     for index in range(units):
         series, design = divmod(index, len(UNITS))

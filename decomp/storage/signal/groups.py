@@ -85,8 +85,10 @@ class Groups:
         return sum_by(self.interval, self.share * by_group)
 
     def same_intervals(self, other: Groups) -> Bools:
-        """Whether each interval is grouped as in `other`."""
-        differing = (np.setxor1d(self.edges, other.edges) >> SHIFT) // self.samples
+        """Whether each interval has the groups and breakpoints that it has in `other`."""
+        pairs = (self.edges, other.edges), (self.breakpoints, other.breakpoints)
+        differing = np.concatenate([np.setxor1d(*pair, assume_unique=True) for pair in pairs])
+        differing = (differing >> SHIFT) // self.samples
         return np.bincount(differing, minlength=self.interval[-1] + 1) == 0
 
     def inherited(self, packed: Ints, times: Ints) -> Ints:

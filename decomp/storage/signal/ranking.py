@@ -92,7 +92,9 @@ class Ranking:
         k = _first(
             count - 1, lambda k: self.below(each, k) + (count - k) * self.size(each, k) >= kept
         )
-        return floor, np.where(short > 0, (kept - self.below(each, k)) / (count - k), np.inf)
+        cap = np.where(short > 0, (kept - self.below(each, k)) / (count - k), np.inf)
+        flat, mean = floor > cap, (kept + added) / count
+        return np.where(flat, mean, floor), np.where(flat, mean, cap)
 
     def chords(self, breakpoints: Ints) -> Chords:
         """Between the usual breakpoints and these. With one at every sample, they are exact."""

@@ -157,9 +157,9 @@ class Refinable(Scaled):
     rows: Ints  # and its rows, if it may need refining
 
     def refine(
-        self, x: Floats, y: Floats | None, tolerance: float, budget: float
+        self, x: Floats, y: Floats, tolerance: float, budget: float
     ) -> Refinable | None:
-        if y is None or not len(self.rows):
+        if not len(self.rows):
             return None
         finer = self.day.refine(x[self.tracked], np.append(y, 0)[self.rows], tolerance, budget)
         return self.restated(finer) if finer else None
