@@ -17,7 +17,7 @@ def main() -> None:
     os.environ.update(ONE_THREAD)  # before NumPy loads, so that ratios compare one core with one
     from matplotlib.figure import Figure
 
-    from benchmarks import convergence, peers, physics, reading, scaling, sweep
+    from benchmarks import checkouts, convergence, peers, physics, reading, scaling, sweep
     from decomp.base.plain import plain
 
     suites: dict[str, Suite] = {
@@ -26,6 +26,8 @@ def main() -> None:
         "units": (scaling.units, scaling.draw),
         "days": (scaling.days, scaling.draw),
         "workers": (scaling.workers, None),
+        "many": (scaling.many, None),
+        "checkouts": (lambda quick: checkouts.run(quick, arguments.against.resolve()), None),
         "physics": (physics.run, None),
         "reading": (reading.run, None),
         "sweep": (sweep.run, None),
@@ -40,7 +42,12 @@ def main() -> None:
     )
     parser.add_argument("--out", type=Path, default=Path("run/benchmarks"), help="for the JSON")
     parser.add_argument("--plots", type=Path, help="for the plots; by default beside the JSON")
+    parser.add_argument("--against", type=Path, help="the other checkout, for that suite")
     arguments = parser.parse_args()
+    if not arguments.against:
+        del suites["checkouts"]
+        if "checkouts" in arguments.names:
+            parser.error("checkouts needs another to compare with. Add --against DIR.")
     for name in set(arguments.names) - set(suites):
         parser.error(f"there is no suite {name!r}. Choose from: {', '.join(suites)}.")
 

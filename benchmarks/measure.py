@@ -1,5 +1,6 @@
 """Measure `decomp solve` as a user meets it: a whole process, from Python's start to its exit."""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -14,6 +15,7 @@ import decomp
 from decomp.storage.case.example import write_example
 from decomp.studies.methods.memory import PeakMemory
 
+HERE = Path(__file__).parents[1]
 RAY = ("--backend", "ray", "--workers", "2")
 DIRECT = ("--method", "direct")
 PROJECTED_CORES = (32, 310)
@@ -22,12 +24,14 @@ _FOLDER = tempfile.TemporaryDirectory(prefix="decomp-benchmarks-")
 
 
 @cache
-def example(quick: bool, days: int = 31, scenarios: int = 10, units: int = 2) -> Path:
+def example(
+    quick: bool, days: int = 31, scenarios: int = 10, units: int = 2, physical: bool = False
+) -> Path:
     """The synthetic example. In quick mode it keeps its name and shrinks to almost nothing."""
-    folder = Path(_FOLDER.name) / f"{quick}-{days}-{scenarios}-{units}"
+    folder = Path(_FOLDER.name) / f"{quick}-{days}-{scenarios}-{units}-{physical}"
     if quick:
         days, scenarios, units = min(days, 2), min(scenarios, 2), min(units, 2)
-    return write_example(folder, days=days, scenarios=scenarios, units=units)
+    return write_example(folder, days=days, scenarios=scenarios, units=units, physical=physical)
 
 
 def command(path: Path, *options: str, repeats: int = 1) -> dict[str, Any]:
@@ -38,7 +42,7 @@ def command(path: Path, *options: str, repeats: int = 1) -> dict[str, Any]:
 @cache  # several suites measure the same commands
 def in_turn(*commands: tuple[Path, tuple[str, ...]], repeats: int) -> list[dict[str, Any]]:
     """The same for several commands. They take turns, so that a machine's drift slows all alike."""
-    rounds = [[_once(*each) for each in commands] for _ in range(repeats)]
+    rounds = [[solve_once(*each) for each in commands] for _ in range(repeats)]
     ranked = [sorted(runs, key=lambda run: run["seconds"]) for runs in zip(*rounds, strict=True)]
     return [runs[repeats // 2] | {"all_seconds": [r["seconds"] for r in runs]} for runs in ranked]
 
@@ -50,32 +54,45 @@ def agree(*runs: dict[str, Any]) -> None:
         raise RuntimeError(f"A profit of {profit} lies above a bound of {bound}.")
 
 
-def _once(path: Path, options: tuple[str, ...]) -> dict[str, Any]:
-    out = path.with_suffix(".nc")
-    arguments = [sys.executable, "-m", "decomp", "solve", str(path), *options, "--out", str(out)]
-    began = time.perf_counter()
+def timed(arguments: list[str], checkout: Path = HERE) -> dict[str, Any]:
+    """Run the `decomp` command of a checkout. `own_memory_gb` leaves out the workers."""
+    env, began = os.environ | {"PYTHONPATH": str(checkout)}, time.perf_counter()
+    program = [sys.executable, "-m", "decomp", *arguments]
+    pipes: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE}
     with (
-        subprocess.Popen(arguments, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as process,
+        subprocess.Popen(program, cwd=checkout, env=env, **pipes) as process,
         PeakMemory(process.pid) as peak,
     ):
         log = process.communicate()[1].decode()
         seconds = time.perf_counter() - began
     if process.returncode:
-        raise RuntimeError(f"{' '.join(arguments)} ended with {process.returncode}:\n{log}")
+        raise RuntimeError(f"{' '.join(program)} ended with {process.returncode}:\n{log}")
+    return {"seconds": seconds, "memory_gb": peak.bytes / 1e9, "own_memory_gb": peak.own / 1e9}
+
+
+def solve_once(path: Path, options: tuple[str, ...], checkout: Path = HERE) -> dict[str, Any]:
+    out = path.with_suffix(".nc")
+    figures = timed(["solve", str(path), *options, "--out", str(out)], checkout)
+    seconds = figures["seconds"]
     result = decomp.load_result(out)
     return {
         "command": " ".join(["decomp solve", path.name, *options]),
         "backend": result.dataset.attrs["backend"],
-        "seconds": seconds,
-        "memory_gb": peak.bytes / 1e9,
+        **figures,
         "passes": result.iterations,
         "profit": result.objective,
         "bound": result.bound,
         "gap": result.gap,
         "coordinator_seconds": float(result.dataset.attrs["coordinator_seconds"]),
         "block_seconds": float(result.dataset["history_block_seconds"][-1]),
+        "serial_seconds": seconds - _in_blocks(result),
         "projected_seconds": {cores: _project(result, seconds, cores) for cores in PROJECTED_CORES},
     }
+
+
+def _in_blocks(result: decomp.Result) -> float:
+    """The seconds that each worker spent solving: all else is taken as what more cannot shorten."""
+    return float(result.dataset["history_block_seconds"][-1] / result.dataset.attrs["workers"])
 
 
 def _project(result: decomp.Result, seconds: float, cores: int) -> float:
@@ -85,4 +102,4 @@ def _project(result: decomp.Result, seconds: float, cores: int) -> float:
         for name in ("solves", "block_seconds", "ideal_seconds")
     )
     spread = np.maximum(slowest, np.ceil(solves / cores) * work / np.maximum(solves, 1))
-    return float(seconds - work.sum() / result.dataset.attrs["workers"] + spread.sum())
+    return float(seconds - _in_blocks(result) + spread.sum())

@@ -1,4 +1,4 @@
-"""What it costs to hold a schedule to every sample, against the paper's variant."""
+"""What it costs to hold a schedule to every sample, against the simplified variant."""
 
 import re
 from pathlib import Path
@@ -25,7 +25,7 @@ def run(quick: bool) -> dict[str, Any]:
 
 
 def _row(quick: bool, wear: int) -> dict[str, Any]:
-    paper, defaults = _write(example(quick), wear)
+    paper, defaults = short_unit(example(quick), wear)
     plain, physical = in_turn((paper, RAY), (defaults, RAY), repeats=1 if quick else 3)
     case, result = decomp.load_case(defaults), decomp.load_result(defaults.with_suffix(".nc"))
     if not audit(case, result.dataset, decomp.dispatch(case, result)).passed:
@@ -34,7 +34,8 @@ def _row(quick: bool, wear: int) -> dict[str, Any]:
     return {"wear_cost": wear, "paper": plain, "defaults": physical, "ratio": ratio}
 
 
-def _write(base: Path, wear: int) -> tuple[Path, Path]:
+def short_unit(base: Path, wear: int) -> tuple[Path, Path]:
+    """The example with a 15-minute unit, in the simplified variant and on the defaults."""
     text = base.read_text()
     fleet = UNIT.format("short", 20, 5, wear) + UNIT.format("long", 1, 6, 20)
     text = text[: text.index("[[storage]]")] + fleet

@@ -32,20 +32,17 @@ def days(quick: bool) -> Figures:
 
 
 def workers(quick: bool) -> Figures:
-    path, repeats = example(quick, 31, 100, 2), 1 if quick else 3
-    one, two = in_turn((path, (*RAY[:-1], "1")), (path, RAY), repeats=repeats)
-    serial = command(example(quick, 31, 10, 2), "--backend", "serial", repeats=repeats)
-    daily = command(example(quick, 31, 10, 2), *RAY, "--method", "admm")
+    """On the physical example, at 10 scenarios and at 100."""
+    few, more = (example(quick, 31, count, 2, True) for count in (10, 10 if quick else 100))
+    ten, one, two = in_turn((few, RAY), (more, (*RAY[:-1], "1")), (more, RAY), repeats=1)
     agree(one, two)
-    agree(serial, daily)
-    return {
-        "one": one,
-        "two": two,
-        "serial_at_10_scenarios": serial,
-        "admm_at_10_scenarios": daily,
-        "speed_up": _ratio(one, two),
-        "coordinator_share": two["coordinator_seconds"] / two["seconds"],
-    }
+    figures = {"ten": ten, "one": one, "two": two}
+    return figures | {"speed_up": _ratio(one, two), "time_of_100_over_10": _ratio(two, ten)}
+
+
+def many(quick: bool) -> Figures:
+    """The coordinator's memory at 1,000 and at 10,000 scenarios of a week."""
+    return {str(count): command(example(quick, 7, count), *RAY) for count in (1000, 10_000)}
 
 
 def draw(figures: Figures, figure: Figure) -> None:

@@ -58,6 +58,7 @@ def solve(
     published: bool = False,
     patience: float | None = None,
     progress: bool = False,
+    summary: bool = False,
     **parameters: float,
 ) -> Result:
     """Find the most profitable schedule of a `Case`, or the optimum of a `Chain`, with its gap.
@@ -73,7 +74,7 @@ def solve(
         raise InputError(f"solve has no option {name!r}. {nearest(name, known)}")
     folder = None if checkpoint is None else Path(checkpoint)
     options = Options(
-        method, published, gap, max_iterations, time_limit, folder, resume, **parameters
+        method, published, gap, max_iterations, time_limit, folder, resume, summary, **parameters
     )
     return Workers(backend, workers, address, patience).run(
         lambda session, subject: session.run(model_of(subject, session), options),

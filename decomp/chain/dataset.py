@@ -95,15 +95,14 @@ class Labels:
         dataset["probability"] = "scenario", list(chain.scenarios.values()), {"units": "1"}
         return dataset
 
-    def fill(self, dataset: xr.Dataset, report: Report) -> None:
-        assert report.outcomes
-        outcomes = [outcome for periods in report.outcomes for outcome in periods]
+    def _variables(self, dataset: xr.Dataset, joined: dict[str, Any]) -> None:
+        schedules = np.split(joined["values"], np.cumsum(joined["sizes"])[:-1])
         arrays = {key: np.full(self._shape(entry), np.nan) for key, entry in self.entries.items()}
         alike: dict[int, list[int]] = {}
         for stage, statement in enumerate(self.statements):
             alike.setdefault(id(statement.variables), []).append(stage)
         for stages in alike.values():
-            values, first = np.array([outcomes[stage].schedule for stage in stages]), 0
+            values, first = np.array([schedules[stage] for stage in stages]), 0
             scenario, period = np.divmod(np.array(stages)[:, None], self.chain.periods)
             for variable in self.statements[stages[0]].variables:
                 if variable.private:
@@ -118,6 +117,10 @@ class Labels:
         for key, entry in self.entries.items():
             dataset[entry.name] = ("scenario", "period", *entry.dims), arrays[key], entry.attrs
 
+    def fill(self, dataset: xr.Dataset, report: Report) -> None:
+        assert report.outcomes
+        if report.arrays:
+            self._variables(dataset, report.arrays)
         money, sense = dataset.attrs["objective_units"], self.statements[0].sense
         objectives = [[sense * each.value for each in periods] for periods in report.outcomes]
         dataset["stage_objective"] = ("scenario", "period"), objectives, {"units": money}

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from decomp.actors import Lost, Pool, PoolError
+from decomp.base.arrays import Floats
 from decomp.base.errors import DecompError, InputError
 from decomp.chain.bounds import LARGE, magnitude
 from decomp.chain.chain import Chain, building, stage_name
@@ -86,6 +87,11 @@ class ChainModel:
 
     def explain(self, finding: str) -> str:
         return f"{finding} Check the constraints, the links' bounds, and initial and final."
+
+    def arrays(self, schedules: list[list[Floats]], summary: bool) -> dict[str, Any]:
+        stages = [values for periods in schedules for values in periods]
+        sizes = np.array([len(values) for values in stages])
+        return {} if summary else {"values": np.concatenate(stages), "sizes": sizes}
 
     def dataset(self, report: Report) -> xr.Dataset:
         dataset = self.labels.frame(self.fingerprint, self.objective_units)

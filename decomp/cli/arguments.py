@@ -29,6 +29,7 @@ HELP = {
     "time_limit": "Stop after this many seconds.",
     "checkpoint": "Save the run in this folder after every pass.",
     "resume": "Go on from --checkpoint.",
+    "summary": "Keep the money and the duals, but no schedule by interval.",
     "step": "ls: first step, as a share of a range.",
     "shrink": "ls: factor on a step that turns.",
     "min_step": "ls: a step below this is at rest.",

@@ -44,6 +44,7 @@ def solve(
     from decomp.engine.session import Session, Workers
 
     where = {each.name: given.pop(each.name) for each in WORKERS}
+    given["summary"] |= out is None
     options = Options(**given)
     checkpoint, gap, resume = options.checkpoint, options.gap, options.resume
 

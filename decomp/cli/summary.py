@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from decomp.base.money import money, sign
 from decomp.cli.output import show_json, show_table, warn
+from decomp.storage.cautions import simplified
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -51,11 +52,13 @@ def show_summary(result: Result, out: Path | None, as_json: bool) -> None:
         rows_sold = [(unit, *(f"{mw:.3f}" for mw in sold[unit])) for unit in sold]
         show_table(["Capacity sold, MW", *sold.index], rows_sold)
     print(f"\nWasted energy: {facts['wasted_mwh']:,.3f} MWh expected.")
-    if "site_over_mw" in result.dataset:
+    if "peak_site_excess_mw" in result.dataset:
         print(
             f"Beyond site limits: {facts['site_excess_mwh']:,.3f} MWh expected, "
             f"and {facts['site_excess_peak_mw']:,.3f} MW at worst."
         )
+    for text in simplified(result.dataset):
+        print(text)
     print("This profit assumes perfect foresight in each scenario: expect less in live trading.")
     print(f"Wrote {out}" if out else "Add --out FILE.nc to keep the schedule.")
 
@@ -79,20 +82,20 @@ def _facts(result: Result) -> dict[str, Any]:
     if result.objective is None:
         return facts
 
-    def expected(values: xr.DataArray, *over: str) -> Any:
-        return values.sum(["storage", *over]).dot(dataset["probability"])
+    def expected(values: xr.DataArray) -> Any:
+        return values.sum("storage").dot(dataset["probability"])
 
     case = json.loads(dataset.attrs["case"])
-    wasted = float(expected(dataset["wasted_mwh"], "time"))
+    wasted = float(expected(dataset["total_wasted_mwh"]))
     rating = sum(unit["energy_mwh"] for unit in case["storage"]) * dataset.sizes["day"]
-    excess = dataset.get("site_over_mw", 0 * dataset["score"]) + dataset.get("site_under_mw", 0)
-    hours = case["horizon"]["interval_minutes"] / 60
+    none = 0 * dataset["total_wasted_mwh"]
     return facts | {
         "capacity_mw": dataset["capacity_mw"].to_pandas().to_dict("list"),
         "revenue_usd": expected(dataset["revenue_usd"]).to_series().to_dict(),
         "cost_usd": expected(dataset["cost_usd"]).to_series().to_dict(),
+        "simplified": bool(simplified(dataset)),
         "wasted_mwh": wasted,
         "waste_matters": wasted > WASTE_MATTERS * rating,
-        "site_excess_mwh": hours * float(expected(excess, "time")),
-        "site_excess_peak_mw": float(excess.max()),
+        "site_excess_mwh": float(expected(dataset.get("total_site_excess_mwh", none))),
+        "site_excess_peak_mw": float(dataset.get("peak_site_excess_mw", none).max()),
     }

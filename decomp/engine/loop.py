@@ -11,6 +11,7 @@ from decomp.actors import Halted, Pool
 from decomp.base.errors import DecompError
 from decomp.engine import checkpoint
 from decomp.engine.coordinator.duals import link_values
+from decomp.engine.coordinator.schedules import fetch
 from decomp.engine.coordinator.search import Method, Search, Tally
 from decomp.engine.coordinator.subproblems import Subproblems
 from decomp.engine.history import Row, relative_gap
@@ -162,9 +163,7 @@ class Loop:
             report.message = "The run stopped before it had a feasible schedule."
             return report
         try:
-            # A block that has lost its schedule must not earn noticeably less the second time.
-            questions = search.questions(progress.best, exact=True, precision=0.01)
-            found = search.subproblems.ask("outcomes", questions, self._abandon)
+            report.outcomes, report.arrays = fetch(search, self._abandon)
         except Halted:
             report.status, report.message = "interrupted", "The schedule was not fetched."
             return report
@@ -173,10 +172,6 @@ class Loop:
                 f"The best schedule could not be rebuilt. {error} Solve again."
             ) from None
 
-        report.outcomes = [[] for _ in outline.probabilities]
-        for block, span in enumerate(search.layout.spans):
-            for (_, scenario), outcome in zip(span.stages(outline), found[block], strict=True):
-                report.outcomes[scenario].append(outcome)
         # A block that was rebuilt has been solved again, so take the profit from what came back.
         values = [sum(outcome.value for outcome in periods) for periods in report.outcomes]
         progress.profit = float(outline.probabilities @ values)

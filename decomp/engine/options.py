@@ -19,6 +19,7 @@ class Options:
     time_limit: float | None = None
     checkpoint: Path | None = None
     resume: bool = False
+    summary: bool = False
     # Linear sensitivities. Steps are shares of a link's range.
     step: float = 0.2
     shrink: float = 0.5
@@ -35,7 +36,7 @@ class Options:
             raise InputError(
                 f"method {self.method!r} is unknown. {nearest(str(self.method), METHODS)}"
             )
-        for name in ("published", "resume"):
+        for name in ("published", "resume", "summary"):
             if (value := getattr(self, name)) not in (True, False):
                 raise InputError(f"{name} = {value!r} is not a switch. Give True or False.")
         if self.published and self.method not in ("ls", "admm"):

@@ -51,6 +51,12 @@ class Model(Protocol):
     def explain(self, finding: str) -> str:
         """The engine's `finding` that there is no solution, in the user's terms."""
 
+    def arrays(self, schedules: list[list[Any]], summary: bool) -> dict[str, Any]:
+        """Some scenarios' schedules, by stage, as arrays that the next scenarios will continue.
+
+        A `summary` leaves out whatever grows with the periods.
+        """
+
     def dataset(self, report: Report) -> xr.Dataset:
         """The solution by name, with the attributes `model` and `objective_units`."""
 
@@ -137,7 +143,7 @@ class Outline:
 class Outcome:
     """One stage of the final schedule."""
 
-    schedule: Any
+    schedule: Any  # None, once it is in the report's arrays
     value: float
     slopes: Floats  # see `Stage.slopes`
     turnover: float  # the money that passes through the stage, with no regard to its sign
@@ -157,5 +163,6 @@ class Report:
     earlier_seconds: float = 0.0  # spent before the checkpoint that this run resumed from
     own_seconds: float = 0.0  # the coordinator's, when it was not waiting for blocks
     outcomes: list[list[Outcome]] | None = None  # by scenario, then stage
+    arrays: dict[str, Any] = field(default_factory=dict)  # see `Model.arrays`
     state_values: Floats | None = None  # (scenario, boundary, state)
     shared_values: Floats | None = None  # (season, variable)

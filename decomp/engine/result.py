@@ -1,18 +1,22 @@
 """The result of a run, in memory and as a NetCDF file."""
 
+import errno
 import json
 import math
 import os
+import shutil
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import h5netcdf
 import numpy as np
 import xarray as xr
 
 from decomp.base import __version__
 from decomp.base.errors import InputError
 from decomp.base.files import replacing
+from decomp.base.spool import IN_MEMORY, in_pieces
 from decomp.engine.protocol import Report
 
 FORMAT_VERSION = 1
@@ -83,23 +87,50 @@ class Result:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a NetCDF file. An earlier file stays whole until the new one is."""
-        # Built in memory first: HDF5 does not recover from a full disk.
-        content = self.dataset.to_netcdf(engine="h5netcdf")
+        # HDF5 does not recover from a full disk. So the file is built in memory, but for its large
+        # variables, which follow in pieces once there is known to be room for them.
+        plain = {k: v for k, v in self.dataset.data_vars.items() if v.dtype.kind in "fi"}
+        large = {name: values for name, values in plain.items() if values.nbytes > IN_MEMORY}
+        content = self.dataset.drop_vars(large).to_netcdf(engine="h5netcdf")
         with replacing(path) as draft:
             draft.write_bytes(content)
+            if large:
+                _append(draft, large)
 
     def _number(self, name: str) -> float | None:
         value = float(self.dataset.attrs[name])
         return None if math.isnan(value) else value
 
 
+def _append(path: Path, variables: dict[Any, xr.DataArray]) -> None:
+    if shutil.disk_usage(path).free < sum(each.nbytes for each in variables.values()) + IN_MEMORY:
+        raise OSError(errno.ENOSPC, "")
+    try:
+        with h5netcdf.File(path, "a") as file:
+            for name, values in variables.items():
+                for dim in values.sizes.keys() - file.dimensions.keys():
+                    file.dimensions[dim] = values.sizes[dim]
+                stored = file.create_variable(name, values.dims, values.dtype)
+                stored.attrs.update(values.attrs)
+                for part, piece in in_pieces(values.to_numpy()):
+                    stored[part] = piece
+    except RuntimeError as error:  # a quota, which the disk's free space does not show
+        raise OSError(errno.ENOSPC, "") from error
+
+
 def assemble(dataset: xr.Dataset, report: Report, attrs: dict[str, Any]) -> Result:
     """Add what every run reports to a model's own `dataset`."""
     money = dataset.attrs["objective_units"]
-    dataset.coords["iteration"] = np.arange(1, len(report.history) + 1)
-    for name, units in HISTORY.items():
-        column = [getattr(row.stored(), name) for row in report.history]
-        dataset[f"history_{name}"] = "iteration", column, {"units": units or money}
+    rows = [row.stored() for row in report.history]
+    history = {
+        f"history_{name}": (
+            "iteration",
+            [getattr(row, name) for row in rows],
+            {"units": of or money},
+        )
+        for name, of in HISTORY.items()
+    }
+    dataset.update(xr.Dataset(history, {"iteration": np.arange(1, len(rows) + 1)}))
     figures = {name: getattr(report, name) for name in ("profit", "bound", "gap")}
     dataset.attrs |= {name: math.nan if value is None else value for name, value in figures.items()}
     dataset.attrs |= {"status": report.status, "method": report.method, "message": report.message}

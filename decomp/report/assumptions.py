@@ -7,6 +7,7 @@ from xml.etree.ElementTree import Element
 
 from decomp.report.markup import SHORT, Content, figure, folded, label, rating, section, table, tag
 from decomp.report.run import Run
+from decomp.storage.cautions import simplified
 from decomp.storage.products import PRODUCTS
 
 CHECKS = {
@@ -57,6 +58,7 @@ def cautions(run: Run) -> list[str]:
     texts: list[str] = json.loads(run.dataset.attrs["warnings"])[:SHORT]
     if not run.scheduled:
         return texts
+    texts += simplified(run.dataset)
     wasted = run.expected(run["wasted_mwh"]).sum()
     if wasted > 1e-3 * run.energy_mwh.sum() * run.grid.days:
         texts.append(

@@ -17,7 +17,7 @@ from decomp.report.markup import Content, count, figure, percent, rating, tag, t
 from decomp.report.run import PERCENTILES, Run
 from decomp.report.schedule import operation, stored_value
 from decomp.storage.case import Case
-from decomp.storage.case.arguments import solved_from
+from decomp.storage.case.arguments import dataset_of, solved_from
 
 # The browser itself then refuses any script or request.
 POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
@@ -67,6 +67,7 @@ def _check(result: Result, case: Case | None) -> None:
             f"A {type(result).__name__} is not a result. Give what decomp.solve or "
             "decomp.load_result returns."
         )
+    dataset_of(result, "a report")
     if case is not None:
         solved_from(case, result, "a report with a case", "leave the case out")
 

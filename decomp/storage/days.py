@@ -28,18 +28,9 @@ def needs_refining(case: Case) -> bool:
     return case.samples > 1 and (physical or any(unit.site for unit in case.storage))
 
 
-class Samples:
-    """The signal of some days, and its latest ranking for each unit."""
-
-    def __init__(self, case: Case, days: range, scenario: int) -> None:
-        self.signal = Signal(np.concatenate(_inputs(case, days, scenario)[1]))
-        self.ranking = lru_cache(len(case.storage) + 1)(self._ranking)
-
-    def _ranking(self, edges: bytes) -> Ranking:
-        return Ranking(self.signal, np.frombuffer(edges, dtype=np.int64))
-
-
-samples_of = lru_cache(maxsize=1)(Samples)  # large, and quick to make again
+@lru_cache(maxsize=1)  # large, and quick to make again
+def signal_of(case: Case, days: range, scenario: int) -> Signal:
+    return Signal(np.concatenate(_inputs(case, days, scenario)[1]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,10 +76,6 @@ class Days:
     @property
     def scale(self) -> Floats:
         return self.program.upper
-
-    @property
-    def signal(self) -> Signal:
-        return samples_of(self.case, self.days, self.scenario).signal
 
     def forget(self) -> None:
         if market := vars(self).pop("market", None):
@@ -140,7 +127,7 @@ class Days:
                 found = np.union1d(old.breakpoints, points[position.key])
                 old = groups[index] = replace(old, breakpoints=found)
             if self.case.model.soc_check == "sample" and len(
-                times := refinement.excursions(unit, position, self.signal, x, tolerance)
+                times := refinement.excursions(unit, position, x, tolerance)
             ):
                 new = _ranking(self.case, self.days, self.scenario, old.inherited(old.edges, times))
                 groups[index] = replace(
@@ -194,7 +181,7 @@ def _inputs(case: Case, days: range, scenario: int) -> tuple[dict[str, Floats], 
 
 
 def _ranking(case: Case, days: range, scenario: int, edges: Ints) -> Ranking:
-    return samples_of(case, days, scenario).ranking(edges.tobytes())
+    return Ranking(signal_of(case, days, scenario), edges)
 
 
 def _kept(per: Per, groups: Groups, whole: Bools) -> Bools:

@@ -11,8 +11,9 @@ import xarray as xr
 from decomp.base.errors import InputError, nearest
 from decomp.storage.case import Case
 from decomp.storage.case.arguments import solved_from
-from decomp.storage.days import Days, samples_of
+from decomp.storage.days import Days, signal_of
 from decomp.storage.signal.groups import pack
+from decomp.storage.signal.ranking import Ranking
 from decomp.storage.signal.replay import replay
 
 Label = str | int | datetime.date
@@ -73,8 +74,8 @@ def _frame(case: Case, dataset: xr.Dataset, s: int, u: int, day: int, stop: int)
         dataset[name][own].values if name in dataset else 0.0 for name in BY_GROUP
     )
     days = Days.of(case, range(day, day + 1), s)
-    samples = samples_of(case, days.days, s)
-    ranking = samples.ranking(pack(np.asarray(first, np.int64), np.asarray(floor)).tobytes())
+    edges = pack(np.asarray(first, np.int64), np.asarray(floor))
+    ranking = Ranking(signal_of(case, days.days, s), edges)
 
     # The products say what flows their offers cause.
     market = replace(days, groups={u: ranking.groups}, chords=False).market
@@ -87,7 +88,7 @@ def _frame(case: Case, dataset: xr.Dataset, s: int, u: int, day: int, stop: int)
     beyond = groups.sign * response - flows.offered * abs(groups.means)
     short, excess = (np.maximum(sign * beyond, 0) + flattened for sign in (-1, 1))
     flows = replace(flows, short=short, excess=excess, cancel=np.asarray(cancel))
-    q, into, out_of = replay(flows, samples.signal, ranking, np.arange(market.intervals))
+    q, into, out_of = replay(flows, ranking, np.arange(market.intervals))
     stored = np.append(unit.initial_soc * unit.energy_mwh, dataset.variables["energy_mwh"][s, u])
     energy = unit.levels(stored[span], into, out_of, grid.dt)
     q, into, out_of = q.ravel(), into.ravel(), out_of.ravel()

@@ -1,7 +1,7 @@
 """A case as a model for the coordinator: days, linked by stored energy and capacity."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from decomp.engine.protocol import Outline, Report
 from decomp.storage import obstacles
 from decomp.storage.case import Case, Storage
 from decomp.storage.days import Days, needs_refining
+from decomp.storage.schedule import Schedule, arrays
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -52,6 +53,9 @@ class Fleet:
 
     def explain(self, finding: str) -> str:
         return obstacles.explain(self.case)
+
+    def arrays(self, schedules: list[list[Schedule]], summary: bool) -> dict[str, Any]:
+        return arrays(self.case, schedules, summary)
 
     def dataset(self, report: Report) -> "xr.Dataset":
         from decomp.storage.dataset import dataset  # workers need no xarray

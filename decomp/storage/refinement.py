@@ -7,7 +7,6 @@ from decomp.engine.protocol import EXACT
 from decomp.engine.solvers.program import Program
 from decomp.storage.assets import Storage
 from decomp.storage.market import ChordRows, Market, Position
-from decomp.storage.signal.ranking import Signal
 from decomp.storage.signal.replay import replay
 
 # The best level moves once a chord is split. Breakpoints at these distances from the estimate, as
@@ -16,9 +15,7 @@ LADDER = np.array([-0.3, -0.1, 0.1, 0.3])
 WASTE = 1e-6  # the mean power that chords may keep from cancelling, as a share of the rating
 
 
-def excursions(
-    unit: Storage, position: Position, signal: Signal, x: Floats, tolerance: float
-) -> Ints:
+def excursions(unit: Storage, position: Position, x: Floats, tolerance: float) -> Ints:
     """The samples that follow each segment's worst excursion above, and its worst below."""
     groups, dt, flows = position.groups, position.market.dt, position.flows(x)
     (firsts, segment), t = groups.segments, groups.interval
@@ -34,10 +31,10 @@ def excursions(
 
     times = [np.empty(0, dtype=np.int64)]
     if len(intervals):
-        _, into, out_of = replay(flows, signal, position.ranking, intervals)
+        _, into, out_of = replay(flows, position.ranking, intervals)
         energy = unit.levels(opening[intervals], into, out_of, dt).ravel()
         chosen = np.flatnonzero(np.isin(firsts // groups.samples, intervals))
-        lengths = np.diff(firsts, append=signal.values.size)[chosen]
+        lengths = np.diff(firsts, append=groups.counts.sum())[chosen]
         begins = np.cumsum(lengths) - lengths
         above = np.maximum.reduceat(energy, begins) > top
         below = np.minimum.reduceat(energy, begins) < bottom

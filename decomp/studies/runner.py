@@ -1,20 +1,27 @@
 """Start a study's workers, and solve its variants so that only a proven optimum passes for one."""
 
 import math
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NoReturn, TypedDict, TypeVar
 
+from decomp import actors
+from decomp.actors import Halted, Lost, Pool
 from decomp.api import Chain, size_of
 from decomp.base.errors import DecompError, InfeasibleError, InputError
 from decomp.engine.log import logging_watcher
+from decomp.engine.loop import Watcher
 from decomp.engine.options import Options
 from decomp.engine.result import Result
 from decomp.engine.session import Session, Workers
 from decomp.storage.case import Case
 from decomp.storage.fleet import Fleet
 
+S = TypeVar("S")
 T = TypeVar("T")
+JOBS_AT_ONCE = 4  # for each worker, between reports of progress
 
 
 class RunOptions(TypedDict, total=False):
@@ -64,11 +71,33 @@ class VariantSolver:
 
     session: Session
     gap: float
+    method: str = "auto"
+
+    def map(self, job: Callable[["VariantSolver", S], T], items: Sequence[S]) -> Iterator[T]:
+        """`job(solver, item)` for each item in turn. Each runs whole on one of the workers."""
+        pool, interruptions = self.session.pool, self.session.watcher.interruptions
+        pool.load(partial(_Jobs, job, self.gap))
+        step = pool.size * (1 if pool.size == 1 else JOBS_AT_ONCE)
+        for first in range(0, len(items), step):
+            batch = items[first : first + step]
+            shares = {k: batch[k :: pool.size] for k in range(min(pool.size, len(batch)))}
+            try:
+                done = pool.map("run", shares, lambda: interruptions() > 0)
+            except Halted:
+                raise KeyboardInterrupt from None
+            for k in range(len(batch)):
+                if isinstance(answer := done[k % pool.size][k // pool.size], Lost):
+                    raise DecompError(
+                        f"A worker was lost: {answer.reason}. Give the workers more memory."
+                    )
+                yield answer
 
     def attempt(self, subject: Any, name: str, aim: float = math.inf) -> Result:
         """The optimum, or an infeasible result. A gap of `aim` is tried for, but not demanded."""
         result = self.session.solve(
-            Fleet(subject) if isinstance(subject, Case) else subject, gap=min(self.gap, aim)
+            Fleet(subject) if isinstance(subject, Case) else subject,
+            gap=min(self.gap, aim),
+            method=self.method,
         )
         if result.status != "infeasible" and (result.gap is None or result.gap > self.gap):
             raise DecompError(f"Solving {name} fell short: {result.message} Allow a larger gap.")
@@ -97,3 +126,16 @@ class VariantSolver:
 
     def say(self, text: str) -> None:
         self.session.watcher.say(text)
+
+
+@dataclass(frozen=True)
+class _Jobs:
+    job: Callable[[VariantSolver, Any], Any]
+    gap: float
+
+    def run(self, item: Any) -> Any:
+        def alone(pool: Pool) -> Any:
+            session = Session(pool, Watcher(), time.monotonic())
+            return self.job(VariantSolver(session, self.gap), item)
+
+        return actors.run(alone, "serial")

@@ -5,11 +5,12 @@ import subprocess
 import sys
 from pathlib import Path
 
-SUITES = ["convergence", "scenarios", "units", "days", "workers", "physics", "reading", "sweep"]
+SUITES = ["convergence", "scenarios", "units", "days", "physics", "reading", "sweep", "checkouts"]
 
 
 def test_the_quick_suites_certify_and_write_their_figures(tmp_path):
     arguments = [sys.executable, "-m", "benchmarks", *SUITES, "--quick", "--out", tmp_path]
+    arguments += ["--against", "."]
     done = subprocess.run(arguments, cwd=Path(__file__).parents[2], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
 

@@ -10,18 +10,29 @@ from decomp.engine.methods.choice import lay_out
 from decomp.storage.fleet import Fleet
 
 
-def daily_layout(sizes):
+def owners(sizes, workers, *passes):
     outline = Fleet(small_case(0, days=len(sizes), scenarios=1, units=1, samples=4)).outline
-    return lay_out(replace(outline, sizes=np.array(sizes)), "benders")
+    layout, owner = (
+        lay_out(replace(outline, sizes=np.array(sizes)), "benders"),
+        np.full(len(sizes), -1),
+    )
+    for blocks in (*passes, range(len(sizes))):
+        layout.share_out(owner, list(blocks), workers)
+    return owner
 
 
 def test_a_large_day_has_a_worker_to_itself():
-    assert list(daily_layout([300, 100, 100, 100]).share_out(2)) == [0, 1, 1, 1]
+    assert list(owners([300, 100, 100, 100], 2)) == [0, 1, 1, 1]
+
+
+def test_a_sample_that_is_asked_first_is_shared_evenly_too():
+    owner = owners([100] * 8, 2, [0, 2, 4, 6])
+    assert (sorted(owner[::2]), sorted(owner[1::2])) == ([0, 0, 1, 1], [0, 0, 1, 1])
 
 
 @pytest.mark.parametrize("workers", [1, 2, 3, 7, 20])
 def test_no_worker_exceeds_its_share_by_more_than_a_block(workers):
     sizes = np.random.default_rng(workers).integers(100, 1000, 12)
-    loads = np.bincount(daily_layout(sizes).share_out(workers), sizes)
+    loads = np.bincount(owners(sizes, workers), sizes)
     assert len(loads) <= workers
     assert loads.max() <= sizes.sum() / min(workers, len(sizes)) + sizes.max()

@@ -1,6 +1,7 @@
 """Which stages form each block, and which links join the blocks."""
 
 from dataclasses import dataclass
+from heapq import heapreplace
 from itertools import pairwise
 
 import numpy as np
@@ -91,10 +92,14 @@ class Layout:
         """The nearest prices that cancel over the copies of each link."""
         return by_copy - self.mean(by_copy)[self.link]
 
-    def share_out(self, workers: int) -> Ints:
-        """The worker of each block: runs of consecutive blocks, of about equal size."""
-        middles = np.cumsum(self.sizes) - self.sizes / 2
-        return (middles * min(workers, len(self.spans)) / self.sizes.sum()).astype(np.int64)
+    def share_out(self, owner: Ints, blocks: list[int], workers: int) -> None:
+        """Give each of these blocks that has no `owner` to the worker that then holds least."""
+        if new := [block for block in blocks if owner[block] < 0]:
+            held = sum_by(owner[owner >= 0], self.sizes[owner >= 0], workers)
+            loads = sorted(zip(held.tolist(), range(len(held)), strict=True))
+            for block in new:
+                load, owner[block] = loads[0]
+                heapreplace(loads, (load + self.sizes[block], loads[0][1]))
 
 
 def _outer_links(

@@ -8,6 +8,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from decomp.actors import Lost, Pool
 from decomp.base.errors import DecompError
 from decomp.engine.blocks.layout import Layout
@@ -21,7 +23,7 @@ from decomp.engine.solvers.solver import Infeasible
 class Subproblems:
     def __init__(self, model: Model, layout: Layout, pool: Pool, say: Callable[[str], None]):
         self.model, self.layout, self.pool, self.say = model, layout, pool, say
-        self.owner = layout.share_out(pool.size)
+        self.owner = np.full(len(layout.spans), -1)
         self.crashed: set[int] = set()
         self.waited = 0.0  # seconds
         pool.load(partial(Worker, model, layout))
@@ -31,6 +33,7 @@ class Subproblems:
     ) -> dict[int, Any]:
         """What the worker's `method` returns for each question, by block and in their order."""
         tasks: dict[int, list[Question]] = {}
+        self.layout.share_out(self.owner, [each.block for each in questions], self.pool.size)
         for question in questions:
             posed = replace(question, crashed=True) if question.block in self.crashed else question
             tasks.setdefault(int(self.owner[question.block]), []).append(posed)

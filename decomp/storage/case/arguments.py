@@ -30,6 +30,11 @@ def dataset_of(result: Any, user: str) -> Any:
             f"result: {user} needs a result, and this is {_kind(result)}. "
             "Give what decomp.solve or decomp.load_result returns."
         )
+    if "total_wasted_mwh" in dataset and "wasted_mwh" not in dataset:
+        raise InputError(
+            f"The result is only a summary, and {user} needs the schedule. Solve again without "
+            "--summary."
+        )
     return dataset
 
 

@@ -13,13 +13,45 @@ from decomp.base.arrays import Bools, Floats, Ints
 from decomp.storage.signal.groups import SHIFT, Groups, pack, unpack
 
 USUAL_BREAKPOINTS = np.array([0, 0.25, 0.5, 0.72, 0.9, 1])  # as quantiles of a group's sizes
+ROWS = 16  # of the signal are sorted at a time, which stay in the processor's cache
 
 
 class Signal:
-    """The samples of some days, a row an interval, and each row sorted."""
+    """The samples of some days, a row an interval. Each segment is sorted once, on first use."""
 
     def __init__(self, values: Floats) -> None:
-        self.values, self.sorted = values, np.sort(values, axis=1).ravel()
+        self.values, self.used = values, values.size
+        # A segment's samples by rising value and, for each, the sum of the sizes from zero out to
+        # it. Summed outwards, a faint group does not drown in the rounding of the others.
+        self.sorted, self.running = np.empty((2, 2 * self.used))
+        self.places: dict[tuple[int, int], int] = {}
+        rows, sums = (
+            each[: self.used].reshape(values.shape) for each in (self.sorted, self.running)
+        )
+        for first in range(0, len(values), ROWS):
+            part = slice(first, first + ROWS)
+            rows[part] = np.sort(values[part], axis=1)
+            up = np.maximum(rows[part], 0)
+            sums[part] = up.cumsum(axis=1) + (up - rows[part])[:, ::-1].cumsum(axis=1)[:, ::-1]
+
+    def place(self, firsts: Ints, lengths: Ints) -> Ints:
+        """Where some segments begin in `sorted`."""
+        places, cut = firsts.copy(), np.flatnonzero(lengths < self.values.shape[1])
+        segments = zip(firsts[cut].tolist(), lengths[cut].tolist(), strict=True)
+        places[cut] = [self.places.get(each) or self._add(*each) for each in segments]
+        return places
+
+    def _add(self, first: int, length: int) -> int:
+        at, self.used = self.used, self.used + length
+        if self.used > len(self.sorted):
+            self.sorted, self.running = (np.tile(each, 2) for each in (self.sorted, self.running))
+        values, sums = self.sorted[at : self.used], self.running[at : self.used]
+        values[:] = self.values.ravel()[first : first + length]
+        values.sort()
+        zero = values.searchsorted(0.0)
+        sums[zero:], sums[:zero] = values[zero:].cumsum(), -values[:zero][::-1].cumsum()[::-1]
+        self.places[first, length] = at
+        return at
 
 
 @dataclass(frozen=True)
@@ -40,35 +72,27 @@ class Ranking:
     """A *rank* counts a group's samples from the smallest in size."""
 
     def __init__(self, signal: Signal, edges: Ints) -> None:
-        samples, self.values = signal.values.shape[1], signal.sorted
+        self.signal = signal
         first, floor = unpack(edges)
-        bounds = np.append(np.unique(first), len(self.values))
-        if len(cut := np.flatnonzero(np.diff(bounds) < samples)):
-            self.values, in_time = self.values.copy(), signal.values.ravel()
-            for begin, end in zip(bounds[cut].tolist(), bounds[cut + 1].tolist(), strict=True):
-                self.values[begin:end] = np.sort(in_time[begin:end])
-        length = bounds[np.searchsorted(bounds, first, side="right")] - first
-        starts = first + _first(length, lambda k: self.values[first + k] >= floor)
-        counts = np.diff(starts, append=len(self.values))
-        sums, self.starts = np.zeros(len(edges)), starts[counts > 0]
-        sums[counts > 0] = np.add.reduceat(self.values, self.starts)
-        self.groups = groups = Groups.of(edges, counts, sums, samples)
-        self.up, self.stops = groups.up, self.starts + groups.counts
-
-        # In units of each group's mean, or a faint group would drown in the others' rounding.
-        self.unit = np.where(groups.means == 0, 1, groups.means)
-        self.running = np.zeros(len(self.values) + 1)
-        np.divide(self.values, np.repeat(self.unit, groups.counts), out=self.running[1:])
-        np.cumsum(self.running, out=self.running)
+        firsts, segment = np.unique(first, return_inverse=True)
+        lengths = np.diff(firsts, append=signal.values.size)
+        place, length = signal.place(firsts, lengths)[segment], lengths[segment]
+        skipped = _first(length, lambda k: signal.sorted[place + k] >= floor)
+        counts = np.diff(first + skipped, append=signal.values.size)
+        used, up = counts > 0, floor >= 0
+        self.smallest = (place + skipped + np.where(up, 0, counts - 1))[used]
+        self.step = np.where(up, 1, -1)[used]
+        self.before = signal.running[self.smallest] - abs(signal.sorted[self.smallest])
+        sums = self.step * self.below(np.arange(used.sum()), counts[used])
+        self.groups = Groups.of(edges[used], counts[used], sums, signal.values.shape[1])
 
     def size(self, group: Ints, rank: Ints) -> Floats:
-        at = np.where(self.up[group], self.starts[group] + rank, self.stops[group] - 1 - rank)
-        return abs(self.values[at])
+        return abs(self.signal.sorted[self.smallest[group] + self.step[group] * rank])
 
     def below(self, group: Ints, rank: Ints) -> Floats:
         """The sum of the sizes below a rank."""
-        begin = np.where(self.up[group], self.starts[group], self.stops[group] - rank)
-        return (self.running[begin + rank] - self.running[begin]) * abs(self.unit[group])
+        last = self.smallest[group] + self.step[group] * np.maximum(rank - 1, 0)
+        return (self.signal.running[last] - self.before[group]) * (rank > 0)
 
     def rank(self, group: Ints, level: Floats) -> Ints:
         """How many sizes are below the level."""
@@ -125,7 +149,7 @@ class Ranking:
     def breakpoints(self, group: Ints, rank: Ints) -> Ints:
         size = self.size(group, np.clip(rank, 0, self.groups.counts[group] - 1))
         size = np.floor(size * 2**30) / 2**30  # packing must not round it up
-        return pack(self.groups.edges[group] >> SHIFT, np.where(self.up[group], size, -size))
+        return pack(self.groups.edges[group] >> SHIFT, self.step[group] * size)
 
 
 def _first(count: Ints, holds: Callable[[Ints], Bools]) -> Ints:

@@ -6,7 +6,7 @@ import numpy as np
 
 from decomp.base.arrays import Floats, Ints
 from decomp.storage.signal.groups import unpack
-from decomp.storage.signal.ranking import Ranking, Signal
+from decomp.storage.signal.ranking import Ranking
 
 
 @dataclass(frozen=True)
@@ -30,11 +30,9 @@ class Flows:
         return np.where(groups.up, outflow, inflow) + np.minimum(met, opposed)
 
 
-def replay(
-    flows: Flows, signal: Signal, ranking: Ranking, intervals: Ints
-) -> tuple[Floats, Floats, Floats]:
+def replay(flows: Flows, ranking: Ranking, intervals: Ints) -> tuple[Floats, Floats, Floats]:
     """The regulation delivered, and the power into and out of the cells, as (interval, sample)."""
-    groups, values = ranking.groups, signal.values[intervals]
+    groups, values = ranking.groups, ranking.signal.values[intervals]
     group = _group_of_each(ranking, intervals, values)
     offered = flows.offered
     short, excess = (
@@ -61,7 +59,7 @@ def _group_of_each(ranking: Ranking, intervals: Ints, values: Floats) -> Ints:
     groups = ranking.groups
     (firsts, segment), floor = groups.segments, unpack(groups.edges)[1]
     chosen = np.flatnonzero(np.isin(firsts // groups.samples, intervals))
-    lengths = np.diff(firsts, append=len(ranking.values))[chosen]
+    lengths = np.diff(firsts, append=ranking.signal.values.size)[chosen]
     group = np.repeat(np.searchsorted(segment, chosen), lengths).reshape(values.shape)
     above = np.append(np.where(np.diff(segment) == 0, floor[1:], np.inf), np.inf)
     for _ in range(np.bincount(segment).max() - 1):

@@ -156,9 +156,7 @@ class Refinable(Scaled):
     tracked: Ints  # where the columns of `day` are
     rows: Ints  # and its rows, if it may need refining
 
-    def refine(
-        self, x: Floats, y: Floats, tolerance: float, budget: float
-    ) -> Refinable | None:
+    def refine(self, x: Floats, y: Floats, tolerance: float, budget: float) -> Refinable | None:
         if not len(self.rows):
             return None
         finer = self.day.refine(x[self.tracked], np.append(y, 0)[self.rows], tolerance, budget)

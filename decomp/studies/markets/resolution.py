@@ -4,13 +4,17 @@ After Vejdan, "Service Revenue Evaluation Methodologies to Maximize the Benefits
 Storage", section 5.4.1.
 """
 
+from dataclasses import replace
+from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
+from decomp.api import size_of
 from decomp.base.errors import InputError
 from decomp.engine.result import Result
+from decomp.engine.session import SAFE_VARIABLES
 from decomp.storage.case import Case
 from decomp.storage.fleet import Fleet
 from decomp.studies.markets.hourly_model import HOURLY_PHYSICS, hourly_model
@@ -46,20 +50,31 @@ def resolution(case: Case, **options: Unpack[RunOptions]) -> Study:
     models = {FINE: fine} | {name: hourly_model(case, **terms) for name, terms in HOURLY.items()}
 
     def main(solver: VariantSolver) -> Study:
-        rows, own = [], []
-        for day, date in enumerate(case.grid.dates):
-            solver.say(f"Solving {date}.")
-            alone = {name: _alone(model, day) for name, model in models.items()}
-            for name, model in alone.items():
-                result = solver.require_variant(model, f"{date} as a separate day ({name})", case)
-                rows.append({"date": date, "model": name} | _money(result, model, alone[FINE]))
-            if case.model != fine.model:
-                own.append(profit(solver.attempt(_alone(case, day), f"{date}")))
+        rows: list[dict[str, Any]] = []
+        own: list[float] = []
+        for money, physical in solver.map(partial(_day, case, models), range(case.grid.days)):
+            solver.say(f"Solved {money[0]['date']}.")
+            rows += money
+            own += physical
         return _study(case, pd.DataFrame(rows), own, runner.gap)
 
-    # A day is too little work to share out, unless it has many scenarios.
-    solves = min(len(models), len(case.scenario_names) / 10)
-    return runner.run(main, case, solves=solves)
+    return runner.run(main, case, solves=len(models) * (case.grid.days > 1))
+
+
+def _day(
+    case: Case, models: dict[str, Case], solver: VariantSolver, day: int
+) -> tuple[list[dict[str, Any]], list[float]]:
+    """A row for each model, and the profit under the case's own physics if those differ."""
+    date, alone = case.grid.dates[day], {name: _alone(each, day) for name, each in models.items()}
+    size = size_of(alone[FINE])
+    small = size.variables * size.scenarios <= SAFE_VARIABLES
+    hourly, rows = replace(solver, method="direct" if small else "auto"), []
+    for name, model in alone.items():
+        result = hourly.require_variant(model, f"{date} as a separate day ({name})", case)
+        rows.append({"date": date, "model": name} | _money(result, model, alone[FINE]))
+    if case.model == models[FINE].model:
+        return rows, []
+    return rows, [profit(solver.attempt(_alone(case, day), f"{date}"))]
 
 
 def _alone(case: Case, day: int) -> Case:

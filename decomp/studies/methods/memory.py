@@ -21,12 +21,13 @@ BUSY = 0.02  # the most of one core that sampling may take
 class PeakMemory:
     """After `with PeakMemory() as peak: ...`, `peak.bytes` is the most that was in use at once.
 
+    `peak.own` is that of the one process.
     Processes on other machines, and MPI's other ranks, are not descendants and do not count.
     """
 
     def __init__(self, pid: int | None = None) -> None:
         """Watch the process `pid` and its descendants, in place of this one."""
-        self.pid, self.bytes = pid or os.getpid(), 0
+        self.pid, self.bytes, self.own = pid or os.getpid(), 0, 0
 
     def __enter__(self) -> Self:
         self._sampler = subprocess.Popen(
@@ -40,12 +41,12 @@ class PeakMemory:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self.bytes = int(self._sampler.communicate()[0])
+        self.bytes, self.own = map(int, self._sampler.communicate()[0].split())
 
 
-def _in_use(root: psutil.Process) -> int:
+def _in_use(root: psutil.Process) -> tuple[int, int]:
     """Resident bytes. Pages of files, mostly the libraries that all have loaded, count once."""
-    private = shared = 0
+    private = shared = own = 0
     with suppress(psutil.Error):
         for process in (root, *root.children(recursive=True)):
             with suppress(psutil.Error):
@@ -53,21 +54,22 @@ def _in_use(root: psutil.Process) -> int:
                     memory = process.memory_info()
                     mapped = getattr(memory, "shared", 0)  # only Linux tells
                     private, shared = private + memory.rss - mapped, max(shared, mapped)
-    return private + shared
+                    own = own or memory.rss
+    return private + shared, own
 
 
 def _sample(root: psutil.Process) -> None:
     closed = threading.Thread(target=sys.stdin.read)
     closed.start()
-    peak = _in_use(root)
+    peak, own = _in_use(root)
     print("ready", flush=True)
     pause = PAUSE_S
     while closed.is_alive():
         closed.join(pause)
         began = time.process_time()
-        peak = max(peak, _in_use(root))
+        peak, own = map(max, (peak, own), _in_use(root))
         pause = max(PAUSE_S, (time.process_time() - began) / BUSY)
-    print(peak, flush=True)
+    print(peak, own, flush=True)
 
 
 if __name__ == "__main__":

@@ -30,7 +30,7 @@ def members(signal, groups):
 def delivered(signal, ranking, short, excess):
     zeros, ones = np.zeros(len(signal)), np.ones(len(short))
     flows = Flows(zeros, zeros, ones, np.array(short), np.array(excess), 0 * ones)
-    return replay(flows, Signal(signal), ranking, np.arange(len(signal)))[0]
+    return replay(flows, ranking, np.arange(len(signal)))[0]
 
 
 def test_zero_counts_as_up_and_an_empty_group_is_left_out():

@@ -1,0 +1,38 @@
+"""Fetch the best point's schedule a few scenarios at a time, so that it need not fit in memory."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from decomp.base.spool import Spool
+from decomp.engine.blocks.messages import Question
+from decomp.engine.coordinator.search import Search
+from decomp.engine.protocol import Outcome
+
+BATCH_VARIABLES = 200_000  # for each worker
+
+
+def fetch(search: Search, halt: Callable[[], bool]) -> tuple[list[list[Outcome]], dict[str, Any]]:
+    """The outcomes by scenario and stage, and the model's arrays."""
+    subproblems, spans, model = search.subproblems, search.layout.spans, search.subproblems.model
+    assert search.progress.best is not None
+    batch = subproblems.pool.size * max(1, BATCH_VARIABLES // max(model.outline.sizes.sum(), 1))
+    batches: dict[int, list[Question]] = defaultdict(list)
+    # A block that has lost its schedule must not earn noticeably less the second time.
+    for question in search.questions(search.progress.best, exact=True, precision=0.01):
+        batches[spans[question.block].scenarios.start // batch].append(question)
+
+    outcomes: list[list[Outcome]] = []
+    spools: dict[str, Spool] = defaultdict(Spool)
+    for questions in batches.values():
+        found: dict[int, list[Outcome]] = defaultdict(list)
+        for block, stages in subproblems.ask("outcomes", questions, halt).items():
+            places = spans[block].stages(model.outline)
+            for (_, scenario), stage in zip(places, stages, strict=True):
+                found[scenario].append(stage)
+        schedules = [[stage.schedule for stage in stages] for stages in found.values()]
+        for name, values in model.arrays(schedules, search.options.summary).items():
+            spools[name].append(values)
+        outcomes += [[replace(each, schedule=None) for each in stages] for stages in found.values()]
+    return outcomes, {name: spool.array() for name, spool in spools.items()}
