@@ -9,9 +9,11 @@ from benchmarks.physics import WEAR_COSTS, short_unit
 
 def run(quick: bool, other: Path = HERE) -> dict[str, Any]:
     simplified, physical = example(quick), example(quick, physical=True)
-    commands = {"physical": (physical, RAY)}
+    commands: dict[str, tuple[Path, tuple[str, ...]]] = {"physical": (physical, RAY)}
     if not quick:
-        commands |= {f"short unit, wear {w}": (short_unit(simplified, w)[1], RAY) for w in WEAR_COSTS}
+        commands |= {
+            f"short unit, wear {w}": (short_unit(simplified, w)[1], RAY) for w in WEAR_COSTS
+        }
         commands["simplified"] = simplified, RAY
         commands["simplified, 1,000 scenarios"] = example(quick, scenarios=1000), RAY
         commands |= {name: (simplified, (*RAY, "--method", name)) for name in ("admm", "ls")}

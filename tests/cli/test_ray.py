@@ -60,7 +60,7 @@ def test_a_block_that_kills_workers_gets_another_solver_then_an_error():
     solve = partial(mishaps.solve, method="benders", backend="ray", workers=1)
     result = solve(mishaps.Trapped(day, mishaps.in_the_usual_solver))
     assert result.status == "optimal"
-    assert result.objective == pytest.approx(solve(day, backend="serial").objective, rel=1e-4)
+    assert result.objective == pytest.approx(decomp.solve(day).objective, rel=1e-4)
     with pytest.raises(decomp.DecompError, match=r"lost on day 1 \(2025-02-01\) of scenario"):
         solve(mishaps.Trapped(day, mishaps.always))
 

@@ -35,7 +35,9 @@ def test_a_cut_touches_its_blocks_value_and_lies_above_it_elsewhere(seed):
     reached = [(target, answer.value) for target, answer in held if not answer.feasibility_cuts]
     room = 1e-6 * max(abs(value) for _, value in reached)
     prices = rng.normal(0, 100, len(guess))
-    traded = [worker.answer(Question(1, guess, prices, rho)) for rho in (None, abs(prices))]
+    traded = [
+        worker.answer(Question(1, guess, prices, rho, loss=1e-7)) for rho in (None, abs(prices))
+    ]
 
     for target, answer in held:
         if not answer.feasibility_cuts:

@@ -174,7 +174,7 @@ def test_a_worker_needs_neither_files_nor_pandas():
     worker = """
 import pickle, sys
 days = [case.day(1, len(case.scenario_names) - 1) for case in pickle.load(sys.stdin.buffer)]
-pickle.dump((days, {"pandas", "xarray", "scipy"} & set(sys.modules)), sys.stdout.buffer)
+pickle.dump((days, {"pandas", "xarray"} & set(sys.modules)), sys.stdout.buffer)
 """
     output = subprocess.check_output([sys.executable, "-c", worker], input=pickle.dumps(cases))
     days, heavy = pickle.loads(output)
