@@ -20,11 +20,13 @@ def check(path: CasePath, as_json: Json = False) -> None:
     grid, size = case.grid, _size(case)
     series = {key: _describe(reading, grid.timezone) for key, reading in case.readings.items()}
     if as_json:
-        settings = case.resolved()
-        show_json({"size": size, "series": series, "warnings": case.warnings, "case": settings})
+        facts = {"size": size, "currency": case.currency, "series": series}
+        show_json(facts | {"warnings": case.warnings, "case": case.resolved()})
         return
 
     print(f"Horizon: {grid.dates[0]} to {grid.dates[-1]} in {grid.timezone}")
+    stated = "currency" in case.resolved()
+    print(f"Currency: {case.currency}{'' if stated else ', as no file or `currency` states one'}")
     print(f'Model: soc_check = "{case.model.soc_check}", losses = "{case.model.losses}"')
     for key, read in series.items():
         print(f"\n{key}: {read['origin']}")

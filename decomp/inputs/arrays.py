@@ -7,13 +7,18 @@ from decomp.base.errors import InputError
 from decomp.inputs.fields import labelled
 from decomp.inputs.grid import Grid
 from decomp.inputs.readers.source import Kind, Reading, Source
+from decomp.inputs.readers.units import exact_unit, target
 
 SIGNAL_SLACK = 1.05  # a signal up to here is rounded or overshoots; beyond, it has other units
 
 
 def is_bare_array(source: Source) -> bool:
     keys = source.model_dump(exclude_defaults=True).keys()
-    return isinstance(source.data, np.ndarray | list | tuple) and keys <= {"scale", "frequency"}
+    return isinstance(source.data, np.ndarray | list | tuple) and keys <= {
+        "unit",
+        "scale",
+        "frequency",
+    }
 
 
 def read_array(source: Source, grid: Grid, *, key: str, kind: Kind) -> Reading:
@@ -36,6 +41,14 @@ def read_array(source: Source, grid: Grid, *, key: str, kind: Kind) -> Reading:
         )
     # Always a copy: the caller may go on to change the array.
     values = given.reshape(shape) * np.float64(1 if source.scale is None else source.scale)
+    unit = exact_unit(source.unit) if source.unit else None
+    if unit:
+        if not unit.suits(kind, frequency=bool(source.frequency)):
+            goal, example = target(kind, frequency=bool(source.frequency))
+            raise InputError(
+                f'{key}: unit = "{unit.text}" cannot give {goal}. Write one such as "{example}".'
+            )
+        values *= unit.factors(1000 * grid.seconds, 1000 * (grid.seconds + grid.step_s))
     warnings = _unread_indexes(source.data, key)
     if source.frequency:
         values = source.frequency.signal(values, f"{key}: the array")
@@ -55,6 +68,7 @@ def read_array(source: Source, grid: Grid, *, key: str, kind: Kind) -> Reading:
         span=(int(grid.midnights[0]), int(grid.midnights[-1])),
         step_s=grid.step_s * grid.intervals / values[0].size,
         warnings=warnings,
+        currency=unit.currency if unit else None,
     )
 
 

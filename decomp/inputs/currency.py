@@ -42,7 +42,7 @@ def common_currency(given: str | None, sources: Mapping[str, Source]) -> str | N
         if possible and not set(own) & set(possible):
             raise InputError(
                 f"{finding}, but {witness}, and a case has one currency. Convert a series by "
-                'giving its `unit`, such as "EUR/MWh", and the rate of exchange as its `scale`.'
+                "giving its `unit`, and the rate of exchange as its `scale`."
             )
         if len(possible) != 1:
             witness, possible = finding, [code for code in own if code in (possible or own)]

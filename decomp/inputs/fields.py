@@ -18,6 +18,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, mod
 from decomp.base.errors import InputError, nearest
 from decomp.inputs.readers.frequency import Frequency
 from decomp.inputs.readers.source import Kind, Source
+from decomp.inputs.readers.units import exact_unit
 
 LARGEST = 1e12  # no price or rating is near it, and solvers take numbers not far above as infinite
 
@@ -232,7 +233,9 @@ def _samples(value: Any) -> float | Source:
             table["frequency"] = _frequency(table["frequency"])
         except ValueError as error:
             raise ValueError(f"frequency: {error}") from None
-    return Source.model_validate(_checked(table, scale=number, step_s=positive, start=_moment))
+    return Source.model_validate(
+        _checked(table, scale=number, step_s=positive, start=_moment, unit=_unit)
+    )
 
 
 def _checked(table: dict[str, Any], **checks: Callable[[Any], Any]) -> dict[str, Any]:
@@ -242,6 +245,15 @@ def _checked(table: dict[str, Any], **checks: Callable[[Any], Any]) -> dict[str,
         except ValueError as error:
             raise ValueError(f"{key} = {error}") from None
     return table
+
+
+def _unit(value: Any) -> str:
+    if not isinstance(value, str) or exact_unit(value).dimension == "unknown":
+        raise ValueError(
+            f'{shown(value)} is not understood. Write a unit such as "ct/kWh", "EUR/MW/h", "kW", '
+            '"kWh", "%" or "1"; for any other, give the factor as `scale`.'
+        )
+    return value
 
 
 def _frequency(value: Any) -> Frequency:

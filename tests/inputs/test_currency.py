@@ -52,3 +52,31 @@ def test_no_output_of_a_case_in_euros_shows_dollars(tmp_path, capsys):
     assert answer.to_dict()["currency"] == "EUR"
     assert result.dataset["energy_value_usd_per_mwh"].units == "EUR/MWh"
     assert "USD" not in json.dumps([each.attrs for each in result.dataset.values()])
+
+
+def priced(unit, **keys):
+    return {"price": {"data": PRICES, "unit": unit, **keys}}
+
+
+def test_it_is_read_from_the_series():
+    euros = case(energy=priced("ct/kWh"))
+    assert (euros.currency, euros.series("energy.price")[0]) == ("EUR", 200)
+    assert euros.replace(energy={"price": 30}).currency == "EUR"
+    assert case(energy=priced("$/MWh")).currency == "USD"
+    assert case(energy=priced("$/MWh"), currency="NZD").currency == "NZD"
+    assert case(energy=priced("øre/kWh"), reserve=priced("NOK/MW/h")).currency == "NOK"
+
+
+def test_two_currencies_are_refused_until_one_is_converted():
+    with pytest.raises(decomp.InputError, match=r"reserve.price .* GBP, but energy.price .* EUR"):
+        case(energy=priced("EUR/MWh"), reserve=priced("£/MW/h"))
+    with pytest.raises(decomp.InputError, match="`currency` is USD"):
+        case(energy=priced("EUR/MWh"), currency="USD")
+    converted = case(energy=priced("EUR/MWh"), reserve=priced("£/kW/h", scale=1.25))
+    assert (converted.currency, converted.series("reserve.price")[0]) == ("EUR", 25_000)
+
+
+@pytest.mark.parametrize(("unit", "cause"), [("bananas", "not understood"), ("kW", "cannot give")])
+def test_a_unit_must_be_a_price(unit, cause):
+    with pytest.raises(decomp.InputError, match=f"energy.price: unit = .* {cause}"):
+        case(energy=priced(unit))

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from decomp.base.arrays import Floats
-from decomp.base.errors import InputError
+from decomp.inputs.readers.source import Undecided
 from decomp.inputs.readers.table import Table, as_text, distinct, is_number
 
 _CURRENCY = re.compile(r"us\$|usd|eur|gbp|aud|cad|chf|[$€£¥]")
@@ -80,10 +80,11 @@ def numbers(table: Table, column: int, decimal: str | None = None) -> Floats:
         if not marks and uniform and not any("," in cell for cell in others):
             marks = {"."}
         if len(marks) != 1:
-            raise InputError(
+            raise Undecided(
                 f"{table}, column '{table.names[column]}': the mark in "
                 f"'{others[int(doubtful.argmax())]}' may be a decimal mark or may separate "
-                'thousands. Set decimal = "," or decimal = ".".'
+                'thousands. Set decimal = "," or decimal = ".".',
+                decimal=".",
             )
         decimal = marks.pop()
     first, second = (comma, point) if decimal == "," else (point, comma)

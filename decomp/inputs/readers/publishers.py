@@ -1,46 +1,103 @@
-"""What each publisher's files mean but do not say."""
+"""What each publisher's files mean but do not say. To add a publisher, add an entry here."""
 
 import re
 from dataclasses import dataclass
 from typing import Literal
 
-from decomp.inputs.readers.table import Table
+STANDARD = "standard"  # as a zone: the horizon's, without its summer time
 
 
 @dataclass(frozen=True)
 class Publisher:
     name: str = ""
-    header: str = ""  # a pattern that its squashed column names, joined by spaces, match
+    # It is recognised by all of these three that it gives.
+    header: str = ""  # a pattern in its squashed column names, joined by spaces
+    title: str = ""  # a pattern in its title lines and its sheet's name, in lower case
+    form: str = ""
+
     zone: str | None = None  # of times that state none
+    market: str | None = None  # the zone of its market's days, where that is not `zone`
     dayfirst: bool | None = None
     stamp: Literal["ending", "ending within the hour"] | None = None
+    hours_ending: bool = False  # its column of hours counts from 1
+    interval_minutes: int | None = None  # of the intervals that it numbers within an hour
+    repeats_as_25: bool = False  # it calls the repeated hour 25
     pads_days: bool = False  # its days have 24 hours on the local clock, even when that changes
 
-
-_EASTERN = "America/New_York"
-_PUBLISHERS = (
-    Publisher("PJM", r"\bdatetime(beginning|ending)(utc|ept)|\b(ept|gmt)hourending", None, False),
-    Publisher("NYISO", r"\bptid\b.* lbmp", _EASTERN, False, "ending within the hour"),
-    Publisher("NYISO", r"\brtdendtimestamp", _EASTERN, False, "ending"),
-    Publisher("NYISO", r"\bptid\b|\beasterndatehour", _EASTERN, False),
-    Publisher(
-        "ERCOT",
-        r"^(?=.*\b(deliverydate|scedtimestamp))(?=.*(dstflag|repeatedhour|settlementpoint))",
-        "America/Chicago",
-        False,
-    ),
-    Publisher("CAISO", r"\boprdt\b", "America/Los_Angeles", False),
-    Publisher("ISO New England", r"\bhourending locationid\b", _EASTERN, False),
-    Publisher("ENTSO-E", r"\bmtu", None, True),
-    Publisher("AEMO", r"\bsettlementdate\b.*\brrp\b", "Australia/Brisbane", True, "ending"),
-    Publisher("StorageVET", r"\bdatetimehe\b", None, False, "ending", pads_days=True),
-)
+    currency: str | None = None
+    units: tuple[tuple[str, str], ...] = ()  # by squashed column name
+    prices_blocks: bool = False  # a price per MW is paid once for a row, however long
+    columns: tuple[str, ...] = ()  # the header that its files lack
+    superseded: tuple[str, bool] = ("rowiscurrent", False)  # marks the rows to leave out
+    prices: tuple[
+        tuple[str, str], ...
+    ] = ()  # for `decomp init`: a market, and its column's pattern
 
 
-def recognise(table: Table) -> Publisher:
-    if table.form == "days" and table.keys[1].startswith("time"):
-        sheets = {(part.sheet or "").strip().lower() for part in table.parts}
-        zone = _EASTERN if sheets <= {"dynamic", "traditional"} else None
-        return Publisher("PJM", zone=zone, dayfirst=False, pads_days=True)
-    header = " ".join(table.keys[:200])
-    return next((p for p in _PUBLISHERS if re.search(p.header, header)), Publisher())
+def _american(name: str, header: str = "", **facts: object) -> Publisher:
+    return Publisher(name, header, **{"dayfirst": False, "currency": "USD"} | facts)  # type: ignore[arg-type]
+
+
+_EASTERN, _CENTRAL = "America/New_York", "America/Chicago"
+_NEM = "Australia/Brisbane"
+PUBLISHERS = (
+    _american("PJM", "^date time", title="(?m)^(dynamic|traditional)$", form="days",
+              zone=_EASTERN, pads_days=True),
+    _american("PJM", "^date time", form="days", pads_days=True),
+    _american("PJM", r"\bdatetime(beginning|ending)(utc|ept)|\b(ept|gmt)hourending",
+              market=_EASTERN,
+              prices=(("energy", "totallmp.*"), ("regulation", "rmccp|regccp"),
+                      ("reserve", "srmcp.*"))),
+    _american("NYISO", r"\bptid\b.* lbmp", zone=_EASTERN, stamp="ending within the hour"),
+    _american("NYISO", r"\brtdendtimestamp", zone=_EASTERN, stamp="ending"),
+    _american("NYISO", r"\bptid\b|\beasterndatehour", zone=_EASTERN),
+    _american("ERCOT",
+              r"^(?=.*\b(deliverydate|scedtimestamp))(?=.*(dstflag|repeatedhour|settlementpoint))",
+              zone=_CENTRAL, hours_ending=True, interval_minutes=15),
+    _american("CAISO", r"\boprdt\b", zone="America/Los_Angeles", hours_ending=True,
+              repeats_as_25=True, prices=(("energy", "mw|value|prc"),)),
+    _american("ISO New England", r"\bhourending locationid\b", zone=_EASTERN),
+    _american("SPP", r"\bgmtintervalend\b", zone=_CENTRAL, stamp="ending"),
+    _american("MISO", r"^node type (value )?date hourending", zone="UTC-5", market="Etc/GMT+5"),
+    _american("MISO", title=r"hours.ending are .*eastern standard", zone="UTC-5",
+              market="Etc/GMT+5"),
+    Publisher("IESO", r"^(delivery)?date (delivery)?hour\b", r"\\created at", zone="UTC-5",
+              market="Etc/GMT+5", hours_ending=True, currency="CAD", prices=(("energy", "hoep"),)),
+    Publisher("ENTSO-E", r"\bmtu", dayfirst=True),
+    Publisher("Nord Pool", r"\bhours sys\b", zone="Europe/Oslo", dayfirst=True),
+    Publisher("Nord Pool", title=r"\belspot\b", zone="Europe/Oslo", dayfirst=True),
+    Publisher("SMARD", r"^datum(von datumbis| anfang ende)\b", zone="Europe/Berlin"),
+    Publisher("regelleistung.net", r"\b(typeofreserves|tendernumber)\b.*\bproduct",
+              zone="Europe/Berlin", dayfirst=True, currency="EUR", prices_blocks=True,
+              prices=(("reserve", "germany(average|settlement)capacityprice.*"),
+                      ("energy", "germanyaverageenergyprice.*"))),
+    Publisher("OMIE", title=r"^marginalpdbc\b", zone="Europe/Madrid",
+              columns=("Year", "Month", "Day", "Period", "Portugal (EUR/MWh)", "Spain (EUR/MWh)"),
+              prices=(("energy", "spain.*"),)),
+    Publisher("OMIE", title=r"^om(ie|el)\b", zone="Europe/Madrid", dayfirst=True,
+              hours_ending=True, currency="EUR"),
+    Publisher("NESO", r"\bauctionproduct\b.*\bdeliverystart\b", zone="UTC", market="Europe/London",
+              dayfirst=True, currency="GBP", units=(("clearingprice", "GBP/MW/h"),),
+              prices=(("reserve", "clearingprice"),)),
+    Publisher("Elexon or NESO",
+              r"^(?=.*\bsettlementperiod)(?=.*\b(systemsellprice|dataprovider|tsd)\b)",
+              zone="Europe/London", dayfirst=True, currency="GBP"),
+    Publisher("AEMO", r"^(?=.*\bsettlementdate\b)(?=.*\b(rrp|regionid|duid)\b)", zone=_NEM,
+              dayfirst=True, stamp="ending", currency="AUD", superseded=("intervention", True),
+              prices=(("energy", "rrp"),)),
+    Publisher("AEMO", r"^nmi suffix uom\b", zone=_NEM, currency="AUD"),
+    Publisher("EMI", r"\btradingperiod\b.*\bpointofconnection\b", zone="Pacific/Auckland",
+              dayfirst=True, currency="NZD"),
+    Publisher("JEPX", r"時刻コード", zone="Asia/Tokyo", currency="JPY"),
+    Publisher("PVWatts", title=r"\bpvwatts\b", zone=STANDARD),
+    Publisher("PVGIS", r"^time p\b", "pvgis", zone="UTC", units=(("p", "W"),)),
+    Publisher("StorageVET", r"\bdatetimehe\b", dayfirst=False, stamp="ending", pads_days=True),
+)  # fmt: skip
+
+
+def recognise(header: str, title: str, form: str = "") -> Publisher:
+    for each in PUBLISHERS:
+        found = re.search(each.header, header) and re.search(each.title, title.lower())
+        if found and each.form in ("", form):
+            return each
+    return Publisher()

@@ -9,12 +9,12 @@ import pyarrow as pa
 from decomp.base.arrays import Floats
 from decomp.base.errors import InputError
 from decomp.inputs.grid import Grid
-from decomp.inputs.readers.source import Kind, Reading, Source
-from decomp.inputs.readers.table import Part, check_size
+from decomp.inputs.readers.source import Kind, Reading, Source, Undecided
+from decomp.inputs.readers.table import Part, Table, check_size
 from decomp.inputs.readers.tables.files import Files
+from decomp.inputs.readers.tables.layouts import arrange
 from decomp.inputs.readers.tables.objects import from_object
-from decomp.inputs.readers.tables.wide import lengthen
-from decomp.inputs.readers.times.formats import DAY, SECOND
+from decomp.inputs.readers.times.formats import DAY, MINUTE, SECOND
 from decomp.inputs.readers.times.spacing import commonest
 from decomp.inputs.readers.times.zones import find_zone, show
 from decomp.inputs.readers.values import messages
@@ -35,28 +35,33 @@ class Reader:
     def read(self, source: Source, grid: Grid, *, key: str, kind: Kind) -> Reading:
         """The series on the grid. `key` is its name in the case file, for messages."""
         try:
-            return _on_grid(self._column(source, grid, kind), source, grid, kind)
+            return _on_grid(self.column(source, grid, kind), source, grid, kind)
         except InputError as error:
-            raise InputError(f"{key}: {error}") from error.__cause__
+            error.args = (f"{key}: {error}",)
+            raise
 
     def extent(self, source: Source, grid: Grid, *, key: str, kind: Kind) -> tuple[int, int] | None:
         """Unix times at which the data begins and ends, whether or not it covers the grid."""
         try:
-            return _in_seconds(self._column(source, grid, kind).span)
+            return _in_seconds(self.column(source, grid, kind).span)
         except InputError as error:
             raise InputError(f"{key}: {error}") from error.__cause__
 
-    def _column(self, source: Source, grid: Grid, kind: Kind) -> Column:
+    def tables(self, source: Source) -> list[Table]:
+        if source.file is None:
+            return [arrange(from_object(source.data, source, Part("the data")), True)]
+        return self._files.tables(source, source.file)
+
+    def column(self, source: Source, grid: Grid, kind: Kind) -> Column:
+        """The series as its source has it, before it is laid on the grid."""
         if (source.file is None) == (source.data is None):
             raise InputError("a series needs exactly one of `file` and, from Python, `data`.")
         try:
             if source.file is None:
-                table = lengthen(from_object(source.data, source, Part("the data")))
-                return read_column([table], source, grid, kind)
+                return read_column(self.tables(source), source, grid, kind)
             request = (source, grid, kind)
             if self._latest is None or self._latest[0] != request:
-                tables = self._files.tables(source, source.file)
-                self._latest = request, read_column(tables, source, grid, kind)
+                self._latest = request, read_column(self.tables(source), source, grid, kind)
             return self._latest[1]
         except pa.ArrowException as error:
             raise InputError(
@@ -79,7 +84,7 @@ def _on_grid(column: Column, source: Source, grid: Grid, kind: Kind) -> Reading:
     edges = (grid.midnights[0] + grid.step_s * np.arange(grid.intervals + 1)) * SECOND
     cycle = _cycle(column, notes) if source.repeat else None
     used = windows((int(edges[0]), int(edges[-1])), cycle)
-    _refuse_clashes(column, used, places, kind, zone)
+    _refuse_clashes(column, used, places, source, zone)
     remarks = [r for r in column.remarks if any(r.begin < b and a < r.end for a, b in used)]
     if fatal := [remark.text for remark in remarks if remark.fatal]:
         raise InputError(fatal[0])
@@ -102,7 +107,8 @@ def _on_grid(column: Column, source: Source, grid: Grid, kind: Kind) -> Reading:
             once = regridder.samples(series) if sampled else regridder.means(series)
         except GapError as error:
             finding = messages.gap(column, series, error, source, zone)
-            raise InputError(f"{places[label]} {finding}") from None
+            guess = {"gaps": "interpolate"} if error.fillable else {}
+            raise Undecided(f"{places[label]} {finding}", **guess) from None
         except UnevenError as error:
             raise InputError(
                 f"{places[label]} has samples closer than its usual {step / SECOND:g} s at "
@@ -121,6 +127,11 @@ def _on_grid(column: Column, source: Source, grid: Grid, kind: Kind) -> Reading:
     if not sampled and step != interval:
         how = "averaged over" if step < interval else "held through"
         notes.append(f"values every {step / SECOND:,.10g} s are {how} each interval")
+    if kind.endswith("price") and (minutes := _finer_minutes(column, used, interval)):
+        warnings.append(
+            f"{origin}: its prices change within each {grid.interval_minutes}-minute interval, and "
+            f"averaging them loses profit. Set interval_minutes = {minutes} in [horizon] to keep it"
+        )
     if not sampled and step >= interval and _straddles(column, used, interval):
         warnings.append(
             f"{origin}: its times fall inside the market's intervals, so neighbouring values "
@@ -141,6 +152,7 @@ def _on_grid(column: Column, source: Source, grid: Grid, kind: Kind) -> Reading:
         step / SECOND,
         tuple(dict.fromkeys(notes)),
         tuple(dict.fromkeys(warnings)),
+        column.currency,
     )
 
 
@@ -168,14 +180,13 @@ def _cycle(column: Column, notes: list[str]) -> Window:
 
 
 def _refuse_clashes(
-    column: Column, used: list[Window], places: dict[str | None, str], kind: Kind, zone: tzinfo
+    column: Column, used: list[Window], places: dict[str | None, str], source: Source, zone: tzinfo
 ) -> None:
     for label, series in column.scenarios.items():
         for window in used:
             rows, at = series.during(*window), series.clashes[:, 0]
             if (inside := np.flatnonzero((rows.start <= at) & (at < rows.stop))).size:
-                finding = messages.clash(column, series, int(inside[0]), kind, zone)
-                raise InputError(f"{places[label]} {finding}")
+                raise messages.clash(places[label], column, series, int(inside[0]), source, zone)
 
 
 def _step(column: Column, used: list[Window], kind: Kind, origin: str) -> int:
@@ -190,6 +201,16 @@ def _step(column: Column, used: list[Window], kind: Kind, origin: str) -> int:
             f"{max(steps) / SECOND:g} s in another. Resample them to one step."
         )
     return min(steps)
+
+
+def _finer_minutes(column: Column, used: list[Window], interval: int) -> int | None:
+    """The longest market interval that averages no prices, if that is shorter than `interval`."""
+    series = next(iter(column.scenarios.values()))
+    rows = series.during(*used[0])
+    changed = np.abs(np.diff(series.value[rows])) > 0
+    at = series.begin[rows][1:][changed & (series.length[rows][1:] < interval)] - used[0][0]
+    minutes = next((m for m in (60, 30, 15) if not (at % (m * MINUTE)).any()), 5)
+    return minutes if minutes * MINUTE < interval else None
 
 
 def _straddles(column: Column, used: list[Window], interval: int) -> bool:

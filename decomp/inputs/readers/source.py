@@ -7,6 +7,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from decomp.base.arrays import Floats
+from decomp.base.errors import InputError
 from decomp.inputs.readers.frequency import Frequency
 
 # What the numbers are, which decides the units and ranges that make sense for them.
@@ -25,6 +26,7 @@ class Source(BaseModel):
     variable: str | None = None
     where: dict[str, str | int | float | bool] = {}
     divide_by: str | None = None
+    unit: str | None = None
     scale: float | None = None
     time: str | None = None
     timezone: str | None = None
@@ -36,6 +38,14 @@ class Source(BaseModel):
     repeat: bool = False
     gaps: Literal["error", "interpolate"] = "error"
     frequency: Frequency | None = None
+
+
+class Undecided(InputError):
+    """The data could mean several things. `guess` holds the keys that the message advises first."""
+
+    def __init__(self, message: str, **guess: Any) -> None:
+        super().__init__(message)
+        self.guess = guess
 
 
 @dataclass(frozen=True)

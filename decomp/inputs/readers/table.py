@@ -15,9 +15,12 @@ from numpy.typing import NDArray
 from decomp.base import limits
 from decomp.base.arrays import Bools, Ints
 from decomp.base.errors import InputError, nearest
+from decomp.inputs.readers.publishers import Publisher, recognise
+from decomp.inputs.readers.units import Unit, find_unit
 
-# "days" is a column-a-day table made long; "labelled" is xarray or NetCDF; "array" has no header.
-Form = Literal["text", "workbook", "days", "frame", "labelled", "array"]
+# "days" is a column-a-day table made long; "labelled" is xarray or NetCDF; "array" has no header;
+# "typical" is a table with no year, laid on the horizon's.
+Form = Literal["text", "workbook", "days", "typical", "frame", "labelled", "array"]
 
 # Some rows of a table. A slice stands for the first so many, and spares copying millions of values.
 Rows = Ints | slice
@@ -41,6 +44,16 @@ class Typed(NamedTuple):
     end: int | None  # the column that holds the ends
 
 
+@dataclass(frozen=True)
+class Title:
+    """The lines above a header, and what they state. Tables are alike if they state the same."""
+
+    text: str = field(default="", compare=False)
+    zones: tuple[str, ...] = ()
+    units: tuple[Unit, ...] = ()
+    dates: tuple[str, ...] = field(default=(), compare=False)
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     names: tuple[str, ...]
@@ -53,6 +66,8 @@ class Table:
     part_of_row: Ints | None = None  # None where there is one part
     index: tuple[int, ...] = ()  # the columns that were the levels of a pandas index
     typed: dict[int, Typed] = field(default_factory=dict)
+    title: Title = Title()
+    notes: tuple[str, ...] = ()  # what was assumed in rearranging it
 
     def __len__(self) -> int:
         return len(self.columns[0])
@@ -64,6 +79,11 @@ class Table:
     @cached_property
     def keys(self) -> tuple[str, ...]:
         return tuple(squash(name) for name in self.names)
+
+    @cached_property
+    def publisher(self) -> Publisher:
+        title = f"{self.title.text}\n{(self.parts[0].sheet or '').strip()}"
+        return recognise(" ".join(self.keys[:200]), title, self.form)
 
     @cached_property
     def part(self) -> Ints:
@@ -87,16 +107,16 @@ class Table:
 
     def matches(self, name: str) -> list[int]:
         """The columns that a user may mean by `name`: as spelt, or loosely, or without a unit."""
-        for spelling in (str.strip, _folded, squash, _without_unit):
-            wanted = spelling(name) if spelling is not _without_unit else squash(name)
+        for spelling in (str.strip, _folded, squash, _without_unit, _before_brackets):
+            wanted = spelling(name) if spelling in (str.strip, _folded) else squash(name)
             if wanted and (found := [i for i, n in enumerate(self.names) if spelling(n) == wanted]):
                 return found
         return []
 
-    def find(self, name: str, key: str) -> int:
+    def find(self, name: str, key: str, hint: str = "") -> int:
         found = self.matches(name)
         if not found:
-            hint = nearest(name, [shorten(n) for n in self.names if n])
+            hint = hint or self._nearest(name)
             raise InputError(f"{self} has no column '{name}', which `{key}` names. {hint}")
         if not all(self.columns[i].equals(self.columns[found[0]]) for i in found[1:]):
             raise InputError(
@@ -104,6 +124,13 @@ class Table:
                 f"{listing(self.names[i] for i in found)}. Give the full name, or rename one."
             )
         return found[0]
+
+    def _nearest(self, name: str) -> str:
+        """The closest spelling misleads where several names contain the one given."""
+        longer = [n for n, key in zip(self.names, self.keys, strict=True) if squash(name) in key]
+        if len(longer) > 1:
+            return f"Use one of: {listing(longer)}."
+        return nearest(name, [shorten(n) for n in self.names if n])
 
     def keep(self, rows: Bools) -> "Table":
         if rows.all():
@@ -118,7 +145,8 @@ def join(tables: Sequence[Table]) -> list[Table]:
     alike: dict[object, list[Table]] = {}
     for t in tables:
         types = tuple(column.type for column in t.columns)
-        alike.setdefault((t.keys, types, tuple(t.units.items()), t.decimal, t.height), []).append(t)
+        layout = (t.keys, types, tuple(t.units.items()), t.decimal, t.height, t.title, t.form)
+        alike.setdefault((layout, tuple(map(find_unit, t.names[:50]))), []).append(t)
     return [
         group[0]
         if len(group) == 1
@@ -136,6 +164,11 @@ def join(tables: Sequence[Table]) -> list[Table]:
 def constant(value: float, size: int) -> NDArray[Any]:
     """An array of one value, which takes no memory."""
     return np.broadcast_to(value, size)
+
+
+def spread(labels: Sequence[str], which: Ints) -> pa.Array:
+    """A column in which each row holds one of a few labels."""
+    return pa.DictionaryArray.from_arrays(which, pa.array(labels, pa.large_string()))
 
 
 def row_numbers(rows: Rows, table: Table) -> Ints:
@@ -176,7 +209,8 @@ def sample(column: pa.Array) -> pa.Array:
 
 def words(name: str) -> list[str]:
     """The words of a header, however they are joined."""
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", unicodedata.normalize("NFKC", name))
+    joints = r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})"
+    spaced = re.sub(joints, " ", unicodedata.normalize("NFKC", name))
     return re.findall(r"[^\W_]+", spaced.casefold())
 
 
@@ -207,3 +241,7 @@ def _folded(name: str) -> str:
 
 def _without_unit(name: str) -> str:
     return squash(re.sub(r"[(\[][^()\[\]]*[)\]]\s*$", "", name))
+
+
+def _before_brackets(name: str) -> str:
+    return squash(re.split(r"[(\[]", name)[0])

@@ -1,5 +1,7 @@
 """Made-up market files. Each value is the number of its interval, so any shift shows."""
 
+import re
+import tomllib
 from datetime import UTC, date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
@@ -64,3 +66,16 @@ class Folder:
         with pytest.raises(InputError, match=r"^energy\.price: ") as caught:
             self.read(*args, **keys)
         return str(caught.value)
+
+    def advised(self, *args, **keys):
+        """Read the file as a user would, who pastes in the first key that each refusal offers."""
+        for _ in range(4):
+            try:
+                return self.read(*args, **keys)
+            except InputError as error:
+                keys |= advice(str(error))
+        raise AssertionError(f"The advice never ends: {keys}")
+
+
+def advice(message):
+    return tomllib.loads(re.search(r'\w+ = (\{.*?\}|".*?"|true|false|[\d.]*\d)', message)[0])

@@ -159,7 +159,7 @@ def test_signal_range(folder):
     assert "scale = 0.01" in folder.refusal(**signal(80))
     assert folder.read(scale=-0.01, **signal(80)).values[0, 0].tolist() == [-0.8, 0.005]
     text = table("time,RegD (MW)", lambda t, i: f"{t},0.5", WINTER)
-    assert "MW or percent" in folder.refusal(text, kind="signal")
+    assert "a unit of power" in folder.refusal(text, kind="signal")
 
 
 @pytest.mark.parametrize("late_s", [lambda rng, n: 7, lambda rng, n: rng.uniform(-0.9, 0.9, n)])

@@ -103,26 +103,6 @@ def test_a_comma_without_quotes_is_refused(folder, value):
     assert "line 9, has 3 fields" in folder.refusal(plain().replace(",7\n", f",{value}\n"))
 
 
-@pytest.mark.parametrize(
-    ("header", "kind", "keys", "factor"),
-    [
-        ("Price ($/kWh)", "price", {}, 1000),
-        ("Reg Up ($/kW)", "price", {}, 1000),
-        ("price_usd_per_kwh", "price", {}, 1000),
-        ("price\n,$/kWh", "price", {}, 1000),
-        ("Preis [ct/kWh]", "price", {}, 10),
-        ("Price ($/MWh)", "price", {}, 1),
-        ("Price ($/kWh)", "price", {"scale": 2}, 2),
-        ("Limit (kW)", "power", {}, 0.001),
-        ("limit_mw", "power", {}, 1),
-    ],
-)
-def test_units(folder, header, kind, keys, factor):
-    reading = folder.read(plain().replace("price", header), kind=kind, **keys)
-    assert reading.values[0] == pytest.approx(factor * np.arange(48))
-    assert any("multiplied" in note for note in reading.notes) == (factor != 1)
-
-
 def test_choosing_a_column(folder):
     text = table("time,energy,reserve", lambda t, i: f"{t.isoformat()},{i},2", WINTER)
     assert "'energy', 'reserve'. Choose one with `column`" in folder.refusal(text)

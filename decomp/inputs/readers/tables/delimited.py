@@ -16,6 +16,8 @@ from decomp.inputs.readers.numerals import decimal_mark
 from decomp.inputs.readers.table import Part, Table, distinct, shorten
 from decomp.inputs.readers.tables.encoding import decode
 from decomp.inputs.readers.tables.header import HEAD_ROWS, Header, find_header
+from decomp.inputs.readers.tables.records import split_records
+from decomp.inputs.readers.tables.title import with_title
 from decomp.inputs.readers.times.formats import is_clock, is_dated
 
 _HEAD_BYTES = 2_000_000
@@ -32,11 +34,17 @@ _TYPES = (
 )
 
 
-def read_delimited(raw: bytes, part: Part) -> Table:
+def read_text(raw: bytes, name: str) -> list[Table]:
+    """The file's one table or, if it has several types of record, one for each as if a sheet."""
     # Plain ASCII goes to Arrow as it is: decoding it would take as long as parsing it.
     raw = raw.removeprefix(codecs.BOM_UTF8)
     if not raw.isascii() or b"\0" in raw or raw.endswith(b"\x1a"):
-        raw = decode(raw, str(part)).encode()
+        raw = decode(raw, name).encode()
+    records = [read_delimited(text, Part(name, kind)) for kind, text in split_records(raw).items()]
+    return records or [read_delimited(raw, Part(name))]
+
+
+def read_delimited(raw: bytes, part: Part) -> Table:
     if re.match(rb"\s*(<[?!a-zA-Z]|\{|\[\s*\{)", raw[:1000]):
         raise InputError(f"{part} holds HTML, XML or JSON, not a table. Download it as CSV.")
     head = list(islice(re.finditer(rb"([^\r\n]*)(\r*\n|\r|$)", raw[:_HEAD_BYTES]), HEAD_ROWS))
@@ -80,7 +88,7 @@ def read_delimited(raw: bytes, part: Part) -> Table:
         columns = columns or _regular(body, separator, text, len(names))
     if columns is None:
         columns = _ragged(body.to_pybytes().decode(), separator, len(names), header, part)
-    return Table(
+    table = Table(
         tuple(names[: len(columns)]),
         tuple(columns),
         (part,),
@@ -88,6 +96,7 @@ def read_delimited(raw: bytes, part: Part) -> Table:
         header.units,
         decimal,
     )
+    return with_title(table, header.title)
 
 
 def _separator(lines: list[str]) -> str:

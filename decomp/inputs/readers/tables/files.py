@@ -18,17 +18,17 @@ import pyarrow as pa
 
 from decomp.base import limits
 from decomp.base.errors import InputError, nearest
-from decomp.inputs.readers.source import Source
-from decomp.inputs.readers.table import Part, Table, check_size
-from decomp.inputs.readers.tables.delimited import read_delimited
+from decomp.inputs.readers.source import Source, Undecided
+from decomp.inputs.readers.table import Part, Table, check_size, listing
+from decomp.inputs.readers.tables.delimited import read_text
+from decomp.inputs.readers.tables.layouts import arrange, is_placed
 from decomp.inputs.readers.tables.objects import (
     choose_variable,
     from_array,
     from_frame,
     from_labelled,
 )
-from decomp.inputs.readers.tables.wide import lengthen
-from decomp.inputs.readers.tables.workbook import Workbook
+from decomp.inputs.readers.tables.workbook import Workbook, choose_sheets
 
 # An open file. It gives the tables that a source asks for, and parses nothing twice.
 Opened = Callable[[Source], list[Table]]
@@ -160,28 +160,36 @@ def _open(raw: bytes, name: str) -> Opened:
         names = [member.removesuffix(".npy") for member in archive.namelist()]
         return _by_variable(names, lambda v: _npy(archive.read(f"{v}.npy"), part), part)
     if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        book, long = Workbook(raw, name), cache(lengthen)
-        return lambda source: _one_layout([long(t) for t in book.tables(source.sheet)], source)
+        return _by_sheet(Workbook(raw, name).tables)
     if raw.startswith(b"\x93NUMPY"):
-        table = from_array(_npy(raw, part), part)
-    elif raw.startswith(b"PAR1"):
-        table = lengthen(_parquet(raw, part))
-    else:
-        table = lengthen(read_delimited(raw, part))
-    return lambda source: [table]
+        array = from_array(_npy(raw, part), part)
+        return lambda source: [array]
+    tables = [_parquet(raw, part)] if raw.startswith(b"PAR1") else read_text(raw, name)
+    if len(tables) == 1:
+        return _by_sheet(lambda sheet: tables)
+    named = {str(table.parts[0].sheet): table for table in tables}
+    return _by_sheet(lambda sheet: [named[n] for n in choose_sheets(list(named), sheet, name)])
 
 
-def _one_layout(sheets: list[Table], source: Source) -> list[Table]:
+def _by_sheet(tables: Callable[[str | None], list[Table]]) -> Opened:
     """With no sheet named, read those that have the column, provided that they are alike."""
-    if source.column:
-        sheets = [table for table in sheets if table.matches(source.column or "")] or sheets[:1]
-    if len({table.keys for table in sheets}) > 1:
-        names = ", ".join(f"'{table.parts[0].sheet}'" for table in sheets)
-        raise InputError(
-            f"{sheets[0].parts[0].file} has different tables on the sheets {names}. "
-            "Choose one with `sheet`."
-        )
-    return sheets
+    arranged = cache(arrange)
+
+    def opened(source: Source) -> list[Table]:
+        sheets = [arranged(table, is_placed(source)) for table in tables(source.sheet)]
+        if source.column:
+            sheets = [table for table in sheets if table.matches(source.column or "")] or sheets[:1]
+        if len({table.keys for table in sheets}) > 1:
+            raise Undecided(
+                f"{sheets[0].parts[0].file} has different tables on the sheets "
+                f"{listing(table.parts[0].sheet for table in sheets)}. Choose one with `sheet`.",
+                sheet=max(sheets, key=lambda t: (bool({"rrp", "price"} & {*t.keys}), len(t)))
+                .parts[0]
+                .sheet,
+            )
+        return sheets
+
+    return opened
 
 
 def _by_variable(names: list[str], load: Callable[[str], Any], part: Part) -> Opened:

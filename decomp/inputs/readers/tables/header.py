@@ -8,14 +8,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from decomp.inputs.readers.numerals import readings
+from decomp.inputs.readers.publishers import recognise
+from decomp.inputs.readers.table import squash
+from decomp.inputs.readers.times.columns import names_time
 from decomp.inputs.readers.times.formats import is_clock, is_dated
 
 HEAD_ROWS = 120  # how far down the data may begin
 
 _MISSING = re.compile(r"(?i)|-+|n/?[ae]|nan|null|none|#.*[!?a]")
 _UNIT = re.compile(
-    r"(?i)|[(\[].*[)\]]|.*/ ?[km]w.*|[km]wh?|[-%$€£]|p\.?u\.?|units?|usd|eur|utc|gmt|[ecmp][sp]t"
-    r"|h[eb]|text|number|float|string|iso.*|[ymd]{2,4}[-/.].*|hh:mm.*"
+    r"(?i)|[(\[].*[)\]]|.*/ ?[km]w.*|[kmg]?wh?|m?hz|[-%$€£]|p\.?u\.?|units?|usd|eur|utc|gmt"
+    r"|[ecmp][sp]t|h[eb]|text|number|float|string|iso.*|[ymd]{2,4}[-/.].*|hh:mm.*"
 )
 
 
@@ -25,6 +28,7 @@ class Header:
     units: dict[int, str]
     body: int  # the first row of data
     dated: bool
+    title: Sequence[Sequence[str]] = ()  # the rows above the names
 
 
 def find_header(rows: Sequence[Sequence[str]]) -> Header | None:
@@ -44,12 +48,28 @@ def find_header(rows: Sequence[Sequence[str]]) -> Header | None:
     while not any(rows[body]):
         body += 1
     dated = bool(set(usual) & set("dc"))
+    if _numbers_periods(rows[body], above) and any(map(any, rows[body + 1 :])):
+        first = next(i for i in range(body + 1, len(rows)) if any(rows[i]))
+        return Header(list(rows[body]), {}, first, dated, above)
     if not above:
         return Header([], {}, body, dated)
-    names, units = above[-1], {}
-    if len(above) > 1 and _is_units(names, above[-2], usual):
-        names, units = above[-2], {i: cell for i, cell in enumerate(names) if cell}
-    return Header(list(names), units, body, dated)
+    if known := recognise("", " ".join(above[0])).columns:
+        return Header(list(known), {}, body, dated, above)
+    names, units = above.pop(), {}
+    if above and _is_units(names, above[-1], usual):
+        names, units = above.pop(), {i: cell for i, cell in enumerate(names) if cell}
+    return Header(list(names), units, body, dated, above)
+
+
+def _numbers_periods(row: Sequence[str], above: list[Sequence[str]]) -> bool:
+    """A header of 1, 2, 3 and so on looks like data, but has no row of names over it."""
+    counted = [int(cell) for cell in row if cell.isdecimal() and len(cell) < 4]
+    return (
+        len(counted) >= 23
+        and counted == list(range(1, len(counted) + 1))
+        and not row[0].isdecimal()
+        and not (above and 2 * sum(map(bool, above[-1])) > len(counted))
+    )
 
 
 def _kind(cell: str) -> str:
@@ -74,4 +94,13 @@ def _is_data(kind: str, usual: str) -> bool:
 def _is_units(row: Sequence[str], above: Sequence[str], usual: str) -> bool:
     under = [i for i, kind in enumerate(usual) if kind == "n"]
     named = sum(i < len(above) and bool(above[i]) for i in under) >= max(len(under) - 1, 1)
+    # A header such as "time, Price $/MWh" may lie under a title line.
+    if _names_times(row) and not _names_times(above):
+        return False
     return named and all(i >= len(row) or _UNIT.fullmatch(row[i][:100]) for i in under)
+
+
+def _names_times(row: Sequence[str]) -> bool:
+    return any(
+        names_time(squash(cell)) and not re.search(r"[:#]|zone", cell.lower()) for cell in row[:64]
+    )

@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from decomp.base.errors import InputError, nearest
-from decomp.inputs.readers.source import Source
+from decomp.inputs.readers.source import Source, Undecided
 from decomp.inputs.readers.table import Part, Table, Typed, check_size, listing, squash
 from decomp.inputs.readers.times.labels import UNNAMED
 
@@ -142,7 +142,8 @@ def choose_variable(names: Sequence[str], wanted: str | None, part: Part) -> str
         raise InputError(f"{part} holds no array of numbers. Save the series as a plain one.")
     if wanted is None:
         if len(names) > 1:
-            raise InputError(f"{part} holds {listing(names)}. Choose one with `variable`.")
+            text = f"{part} holds {listing(names)}. Choose one with `variable`."
+            raise Undecided(text, variable=names[0])
         return names[0]
     found = [n for n in names if n == wanted] or [n for n in names if squash(n) == squash(wanted)]
     if len(found) != 1:

@@ -1,18 +1,23 @@
-"""Tables with a column a day, or a column an hour, rearranged to have one value a row."""
+"""Tables with a column a day, or one for each part of a day, rearranged to have one value a row."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 
 from decomp.inputs.readers.numerals import numbers
-from decomp.inputs.readers.table import Table, as_text, is_number, sample, squash
-from decomp.inputs.readers.times.formats import DAY, HOUR, MINUTE, is_dated
+from decomp.inputs.readers.table import Table, as_text, is_number, sample, spread, squash
+from decomp.inputs.readers.times.columns import DAY_NAMES, MONTH_NAMES
+from decomp.inputs.readers.times.formats import DAY, HOUR, MINUTE, is_clock, is_dated
 from decomp.inputs.readers.times.stamps import holds_clocks, read_clocks
 
-_HOUR_NAME = re.compile(r"(?i)(he|hb|h|hour|hr|hour ending)?[ _]?(\d\d?(?::00(?::00)?)? ?[*xab]?)")
+_HOUR_NAME = re.compile(
+    r"(?i)(he|hb|h|hour|hr|hour ending|hora|stunde|p|sp|period|interval)?[ _]?"
+    r"(\d{1,3}(?::00(?::00)?)? ?[*xab]?)[시時时h]?"
+)
+_QUARTER_NAME = re.compile(r"(?i)h(\d\d?)q([1-4])")
+_PERIODS_A_DAY = {hours * each for hours in (23, 24, 25) for each in (1, 2, 4, 12)}
 
 
 def lengthen(table: Table) -> Table:
@@ -26,11 +31,34 @@ def lengthen(table: Table) -> Table:
     days = [i for i, name in enumerate(table.names) if i and is_dated(name)]
     if days and (holds_clocks(sample(table.columns[0])) or "hour" in table.keys[0]):
         return _from_days(plain, days)
-    hours = {i: m for i, name in enumerate(table.names) if (m := _HOUR_NAME.fullmatch(name))}
-    dates = (i for i in range(len(table.names)) if i not in hours)
-    if 24 <= len(hours) <= 25 and any(_holds_days(table.columns[i]) for i in dates):
-        return _from_hours(plain, hours)
+    if across := times_across(table):
+        dates = (i for i in range(len(table.names)) if i not in across[1])
+        dated = None not in (table.first(*MONTH_NAMES), table.first(*DAY_NAMES))
+        if dated or any(_holds_days(table.columns[i]) for i in dates):
+            return _from_periods(plain, *across)
     return table
+
+
+def times_across(table: Table) -> tuple[str, dict[int, str]] | None:
+    """If columns are the parts of a day: a name for those, and each column's label."""
+    names = dict(enumerate(table.names))
+    found = {i: m for i, name in names.items() if (m := _HOUR_NAME.fullmatch(name))}
+    clocks = {i: name for i, name in names.items() if len(name) < 20 and is_clock(name)}
+    if len(clocks) in _PERIODS_A_DAY and len(clocks) > len(found):
+        return "time", clocks
+    quarters = {i: m for i, name in names.items() if (m := _QUARTER_NAME.fullmatch(name))}
+    if len(quarters) in _PERIODS_A_DAY:
+        return "period", {i: str(4 * int(m[1]) + int(m[2]) - 4) for i, m in quarters.items()}
+    if len(found) not in _PERIODS_A_DAY:
+        return None
+    first, labels = next(iter(found.values())), {i: m[2] for i, m in found.items()}
+    prefix = (first[1] or "").lower()
+    if len(found) > 25 or prefix in ("p", "sp", "period", "interval"):
+        return "period", labels
+    if prefix == "hb":
+        return "hour beginning", labels
+    ending = prefix in ("he", "hour ending") or first[2].lstrip("0") == "1"
+    return "hour ending" if ending else "hour", labels
 
 
 def _from_days(table: Table, days: list[int]) -> Table:
@@ -50,8 +78,8 @@ def _from_days(table: Table, days: list[int]) -> Table:
                 cells[rows[-1]] = 1.0 if is_number(clocks) else "24:00"
                 clocks = pa.array(cells)
     columns = (
-        _spread([table.names[i] for i in days], np.repeat(np.arange(len(days)), len(rows))),
-        _spread(as_text(clocks).to_pylist(), np.tile(rows, len(days)))
+        spread([table.names[i] for i in days], np.repeat(np.arange(len(days)), len(rows))),
+        spread(as_text(clocks).to_pylist(), np.tile(rows, len(days)))
         if not is_number(clocks)
         else clocks.take(np.tile(rows, len(days))),
         _end_to_end([table.columns[i].take(rows) for i in days]),
@@ -60,31 +88,40 @@ def _from_days(table: Table, days: list[int]) -> Table:
     return replace(table, names=("date", name, "value"), columns=columns, form="days", units=units)
 
 
-def _from_hours(table: Table, hours: dict[int, re.Match[str]]) -> Table:
-    count, rows = len(hours), np.arange(len(table))
+def _from_periods(table: Table, name: str, labels: dict[int, str]) -> Table:
+    count, rows = len(labels), np.arange(len(table))
+    times = list(labels.values())
+    if name == "time" and re.fullmatch(r"0?0:00(:00)?", times[-1]):
+        times[-1] = "24:00"
     # Totals and averages at the end of each row are not part of the series.
-    kept = [i for i in range(min(hours)) if squash(table.names[i]) != "value"] or [
-        i for i in range(len(table.names)) if i not in hours
-    ]
-    prefix = (next(iter(hours.values()))[1] or "").lower()
-    name = {"he": "hour ending", "hour ending": "hour ending", "hb": "hour beginning"}
-    values = _end_to_end([table.columns[i] for i in hours])
+    others = [i for i in range(len(table.names)) if i not in labels]
+    kept = [i for i in others if i < min(labels) or _holds_days(table.columns[i])] or others
+    values = _end_to_end([table.columns[i] for i in labels])
+    order = np.arange(len(values)).reshape(count, -1).T
+    if not table.keys[0] and kept == [0, len(table.names) - 1] and table.notes:
+        # One day, with a row for each quantity, as OMIE has: the rows become the columns.
+        quantities = {c: r for r, c in enumerate(as_text(table.columns[0]).to_pylist()) if c}
+        day = table.columns[kept[1]].take(np.zeros(count, int))
+        each = (values.take(order[row]) for row in quantities.values())
+        turned = (day, spread(times, np.arange(count)), *each)
+        return replace(table, names=("date", name, *quantities), columns=turned, units={})
     columns = (
         *(table.columns[i].take(np.repeat(rows, count)) for i in kept),
-        _spread([m[2] for m in hours.values()], np.tile(np.arange(count), len(table))),
-        values.take(np.arange(len(values)).reshape(count, -1).T.ravel()),
+        spread(times, np.tile(np.arange(count), len(table))),
+        values.take(order.ravel()),
     )
-    names = (*(table.names[i] for i in kept), name.get(prefix, "hour"), "value")
-    return replace(table, names=names, columns=columns, units={})
+    names = [table.names[i] for i in kept]
+    names += [name, "values" if "value" in map(squash, names) else "value"]
+    units = {len(names) - 1: table.units[min(labels)]} if min(labels) in table.units else {}
+    return replace(table, names=tuple(names), columns=columns, units=units)
 
 
 def _holds_days(column: pa.Array) -> bool:
     cells = as_text(column.slice(0, 5)).to_pylist()
-    return all(is_dated(cell) and not re.search(r"[1-9]0?:\d\d", cell) for cell in cells)
-
-
-def _spread(labels: Sequence[str], which: np.ndarray) -> pa.Array:
-    return pa.DictionaryArray.from_arrays(which, pa.array(labels, pa.large_string()))
+    cells = [cell for cell in cells if re.search(r"\d", cell)]
+    return bool(cells) and all(
+        is_dated(cell) and not re.search(r"[1-9]0?:\d\d", cell) for cell in cells
+    )
 
 
 def _end_to_end(columns: list[pa.Array]) -> pa.Array:

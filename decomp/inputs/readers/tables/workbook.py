@@ -10,9 +10,10 @@ import pyarrow as pa
 from python_calamine import CalamineWorkbook
 
 from decomp.base.errors import InputError, nearest
-from decomp.inputs.readers.table import Part, Table, check_size
+from decomp.inputs.readers.table import Form, Part, Table, check_size
 from decomp.inputs.readers.tables.delimited import read_delimited
 from decomp.inputs.readers.tables.header import HEAD_ROWS, find_header
+from decomp.inputs.readers.tables.title import with_title
 
 
 class Workbook:
@@ -26,12 +27,7 @@ class Workbook:
         self._tables: dict[str, Table | None] = {}
 
     def tables(self, sheet: str | None) -> list[Table]:
-        names = self._book.sheet_names
-        if sheet is not None:
-            wanted = [n for n in names if n.strip().casefold() == sheet.strip().casefold()]
-            if not wanted:
-                raise InputError(f"{self._name} has no sheet '{sheet}'. {nearest(sheet, names)}")
-            names = wanted
+        names = choose_sheets(self._book.sheet_names, sheet, self._name)
         for name in names:
             if name not in self._tables:
                 rows = self._book.get_sheet_by_name(name).to_python()
@@ -40,6 +36,14 @@ class Workbook:
         if not found:
             raise InputError(f"{Part(self._name, sheet)} has no rows of data. Check the file.")
         return found
+
+
+def choose_sheets(names: list[str], sheet: str | None, file: str) -> list[str]:
+    if sheet is None:
+        return names
+    if wanted := [name for name in names if name.strip().casefold() == sheet.strip().casefold()]:
+        return wanted
+    raise InputError(f"{file} has no sheet '{sheet}'. {nearest(sheet, names)}")
 
 
 def _check_cells(archive: zipfile.ZipFile, name: str) -> None:
@@ -63,8 +67,9 @@ def _table(rows: Sequence[Sequence[object]], part: Part) -> Table | None:
         return None
     columns = [_column(cells) for cells in zip(*rows[header.body :], strict=True)]
     names = header.names or [f"column {i + 1}" for i in range(len(columns))]
-    form = "workbook" if header.names or header.dated else "array"
-    return Table(tuple(names), tuple(columns), (part,), form, header.units)  # type: ignore[arg-type]
+    form: Form = "workbook" if header.names or header.dated else "array"
+    table = Table(tuple(names), tuple(columns), (part,), form, header.units)
+    return with_title(table, header.title)
 
 
 def _column(cells: Sequence[object]) -> pa.Array:

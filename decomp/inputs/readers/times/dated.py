@@ -9,10 +9,12 @@ import numpy as np
 from decomp.base.arrays import Floats, Ints
 from decomp.base.errors import InputError
 from decomp.inputs.grid import Grid
+from decomp.inputs.readers.source import Undecided
 from decomp.inputs.readers.table import Rows, Table, row_numbers
 from decomp.inputs.readers.times.formats import DAY, HOUR, MINUTE, SECOND
 from decomp.inputs.readers.times.spacing import lengths, usual_step
 from decomp.inputs.readers.times.wall_clock import WallClock
+from decomp.inputs.readers.times.zone_names import NAMED
 from decomp.inputs.readers.times.zones import (
     Placed,
     changes,
@@ -21,6 +23,7 @@ from decomp.inputs.readers.times.zones import (
     moment,
     offset_at,
     place,
+    show,
 )
 
 
@@ -57,7 +60,9 @@ def place_dated(clock: WallClock, rows: Rows, table: Table, values: Floats, grid
         step = usual_step(wall) or grid.step_s * SECOND
         local = rows if naive.all() else row_numbers(rows, table)[naive]
         placed = _place(clock, local, table, values, step)
-        remarks = _judge(placed, clock, values[local])
+        remarks = _judge(placed, clock, values[local], stamps.time[local])
+        if step > HOUR and clock.zone_from == "horizon":
+            _refuse_moving_blocks(stamps.time[local], step, clock)
         _refuse_telltale_ends(wall, step, clock, grid)
         utc = placed.utc
         if not naive.all():
@@ -80,11 +85,14 @@ def place_dated(clock: WallClock, rows: Rows, table: Table, values: Floats, grid
         # An end of 00:59 or 00:59:59 means the hour.
         whole = np.ceil(stated / (5 * MINUTE)) * 5 * MINUTE
         stated = np.where((whole - stated <= MINUTE) & (stated > MINUTE), whole, stated)
-        if naive.all() and (long := stated > HOUR).any():  # the clock may change within these
+        # The clock may change within a long row.
+        if (long := (stated > HOUR) & np.isnan(stamps.offset[rows])).any():
             closing = (stamps.time[rows] + stated)[long]
             near = changes(clock.zone, closing.min(), closing.max())
             stated[long] = first_pass(closing, clock.zone, near) - at[long]
         length = np.where(np.isnan(stated), length, stated).astype(np.int64)
+        filled = np.isfinite(values[rows]) & np.isfinite(stated)
+        remarks += _overlaps(at[filled], (at + length)[filled], clock, find_zone(grid.timezone))
     elif length[0] >= DAY - HOUR:
         zone = clock.zone if naive.any() else find_zone(grid.timezone)
         _refuse_month_ends(at, clock, zone)
@@ -95,7 +103,8 @@ def place_dated(clock: WallClock, rows: Rows, table: Table, values: Floats, grid
 
 def _place(clock: WallClock, rows: Rows, table: Table, values: Floats, step: int) -> Placed:
     wall = clock.stamps.time[rows]
-    if step > HOUR:  # no row is skipped or repeated
+    # No long row is skipped or repeated.
+    if step > HOUR or (clock.stamps.length[rows] > 1.5 * HOUR).all():
         return Placed(first_pass(wall, clock.zone, changes(clock.zone, wall.min(), wall.max())))
     about = (np.isfinite(values[rows]), clock.stamps.repeated[rows], table.part[rows], clock.zone)
     as_instants = place(wall, *about)
@@ -107,7 +116,7 @@ def _place(clock: WallClock, rows: Rows, table: Table, values: Floats, step: int
     return min(as_labels, as_instants, key=lambda placed: placed.faults)
 
 
-def _judge(placed: Placed, clock: WallClock, values: Floats) -> list[Remark]:
+def _judge(placed: Placed, clock: WallClock, values: Floats, wall: Floats) -> list[Remark]:
     """Refuse rows that ignore the clock's changes, unless their zone is beyond doubt."""
     zone, remarks = clock.zone, []
     ignored = sorted([*placed.padded, *(change for change, _ in placed.single)])
@@ -118,10 +127,18 @@ def _judge(placed: Placed, clock: WallClock, values: Floats) -> list[Remark]:
             f"change in {zone}"
         )
         if not clock.publisher.pads_days:
-            raise InputError(
-                f'{finding}, so its zone is in doubt. Set timezone = "UTC" if it is in UTC, '
+            if other := _zone_obeyed(wall, values, clock):
+                raise Undecided(
+                    f"{clock.place} changes its clock at another hour than {zone} does, so its "
+                    f'zone is in doubt. It fits {other}: set timezone = "{other}".',
+                    timezone=other,
+                )
+            raise Undecided(
+                f"{finding}. Times that run evenly through that are not local, so its zone is in "
+                f'doubt. Set timezone = "UTC" if it is in UTC, '
                 f'timezone = "UTC{standard:+g}" if it keeps standard time all year, or '
-                f'timezone = "{zone}" if it is local time with 24 hours to every day.'
+                f'timezone = "{zone}" if it is local time with 24 hours to every day.',
+                timezone="UTC",
             )
         text = (
             f"{finding}. It is read as local time; if it keeps standard time all year, "
@@ -151,15 +168,67 @@ def _judge(placed: Placed, clock: WallClock, values: Floats) -> list[Remark]:
     return remarks
 
 
+def _zone_obeyed(wall: Floats, values: Floats, clock: WallClock) -> str | None:
+    """A neighbouring zone, if the rows skip or repeat the hour that its clocks do."""
+    none, filled = np.zeros(len(wall), bool), np.isfinite(values)
+    wall = wall - (usual_step(wall) or 0) * (clock.edge == "ending")
+    for name in NAMED:
+        if name.split("/")[0] == str(clock.zone).split("/")[0]:
+            placed = place(wall, filled, none, none.astype(int), find_zone(name))
+            if placed.obeyed and not placed.padded and not placed.single:
+                return name
+    return None
+
+
+def _refuse_moving_blocks(wall: Floats, step: int, clock: WallClock) -> None:
+    """Blocks that follow the local clock keep their times of day, unless written in UTC."""
+    for change in changes(clock.zone, wall.min(), wall.max()):
+        near = wall[np.abs(wall - change.at) < 3 * max(DAY, step)]
+        before = set(near[near < change.at - step] % DAY) or set(near[near < change.at] % DAY)
+        after = set(near[near > change.hour[1] + HOUR] % DAY)
+        moved = {(time + change.before - change.after) % DAY for time in before}
+        if after & moved and not after & before:
+            standard = min(change.before, change.after) / HOUR
+            raise Undecided(
+                f"{clock.place}: its rows move by an hour on {moment(change.at, UTC):%Y-%m-%d}, "
+                f"when clocks change in {clock.zone}, so its times are not local. Set "
+                'timezone = "UTC" if they are in UTC'
+                + f', or timezone = "UTC{standard:+g}" if in standard time' * bool(standard)
+                + ".",
+                timezone="UTC",
+            )
+
+
+def _overlaps(begin: Ints, end: Ints, clock: WallClock, zone: tzinfo) -> list[Remark]:
+    """Rows that begin together are compared later, by their values."""
+    if not (begin[1:] >= end[:-1]).all():
+        order = np.argsort(begin, kind="stable")
+        begin, end = begin[order], end[order]
+        return [
+            Remark(
+                begin[i + 1],
+                end[i],
+                f"{clock.place}: the row from {show(begin[i], zone)} is still running when another "
+                f"begins at {show(begin[i + 1], zone)}. Keep one kind of product, with `where`.",
+                fatal=True,
+            )
+            for i in np.flatnonzero((begin[1:] > begin[:-1]) & (begin[1:] < end[:-1] - HOUR / 2))[
+                :1000
+            ]
+        ]
+    return []
+
+
 def _refuse_telltale_ends(wall: Floats, step: int, clock: WallClock, grid: Grid) -> None:
     """Files hold whole days. If these do so only under another reading, ask which is meant."""
     first, last = wall.min(), wall.max()
     if step > HOUR or last - first < DAY - HOUR - step:
         return
     if clock.edge is None and first % DAY == step and last % DAY == 0:
-        raise InputError(
+        raise Undecided(
             f"{clock.place} runs from {moment(first, UTC):%H:%M:%S} to midnight, so its times may "
-            'mark the end of each interval. Set stamp = "ending" or stamp = "beginning".'
+            'mark the end of each interval. Set stamp = "ending" or stamp = "beginning".',
+            stamp="ending",
         )
     zone = find_zone(grid.timezone)
     ends = (first - step, last) if clock.edge == "ending" else (first, last + step)
@@ -168,9 +237,10 @@ def _refuse_telltale_ends(wall: Floats, step: int, clock: WallClock, grid: Grid)
     if (clock.zone_from == "horizon" and as_utc and not as_local) or (
         clock.zone_from == "convention" and as_local and not as_utc
     ):
-        raise InputError(
+        raise Undecided(
             f"{clock.place} states no zone, and begins at {moment(first, UTC):%H:%M}: it may be in "
-            f'UTC or in local time. Set timezone = "UTC" or timezone = "{zone}".'
+            f'UTC or in local time. Set timezone = "UTC" or timezone = "{zone}".',
+            timezone="UTC" if as_utc else str(zone),
         )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from decomp.base.arrays import Floats
 from decomp.base.errors import InputError
+from decomp.inputs.readers.source import Undecided
 from decomp.inputs.readers.times.formats import DAY, Date
 
 _EPOCH = date(1970, 1, 1)
@@ -52,9 +53,10 @@ class DateOrder:
             usual = True if all(d.order == "dots" for d in dates) else self.usual
             if usual is None or _runs(list(dates), not usual) > _runs(list(dates), usual):
                 example = next(cell for d, cell in dates.items() if d.first != d.second)
-                raise InputError(
+                raise Undecided(
                     f"{self.place}: nothing shows whether '{example}' has the day or the month "
-                    "first. Set dayfirst = true or dayfirst = false."
+                    "first. Set dayfirst = true or dayfirst = false.",
+                    dayfirst=_runs(list(dates), True) > _runs(list(dates), False),
                 )
             dayfirst = usual
         self.notes.append(f"dates have the {'day' if dayfirst else 'month'} first")

@@ -12,14 +12,16 @@ DAY = 24 * HOUR
 
 _HOURS_FROM_UTC = {"z": 0, "utc": 0, "gmt": 0, "bst": 1, "wet": 0, "west": 1, "cet": 1, "cest": 2}
 _HOURS_FROM_UTC |= {"mez": 1, "mesz": 2, "eet": 2, "eest": 3, "aest": 10, "aedt": 11}
+_HOURS_FROM_UTC |= {"awst": 8, "sgt": 8, "jst": 9, "kst": 9, "nzst": 12, "nzdt": 13}
 _HOURS_FROM_UTC |= {"est": -5, "cst": -6, "mst": -7, "pst": -8}
 _HOURS_FROM_UTC |= {"edt": -4, "cdt": -5, "mdt": -6, "pdt": -7}
-_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 
 # Splits a cell in two. Both Python and Arrow run it, so it keeps to what RE2 has.
 DATE_THEN_CLOCK = (
     r"(?i)^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +)?"
     r"(?P<date>\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{8}|\d{4}-\d\d"
+    r"|\d{4}[年년] ?\d{1,2}[月월] ?\d{1,2}[日일]"
     r"|\d{1,2}[-/. ]*[a-z]{3,9}\.?[-/, ]*(?:\d{4}|\d\d)|[a-z]{3,9}\.?[- ]+\d{1,2}[-, ]+\d{4})"
     r"(?:[\s,T_:]+(?P<clock>.*))?$"
 )
@@ -46,7 +48,7 @@ class Clock(NamedTuple):
 
 
 def parse_date(cell: str) -> Date | None:
-    text = cell.lower()
+    text = re.sub(r"[年년月월] ?", "-", cell.lower()).rstrip("日일")
     if m := re.fullmatch(r"(\d{4})([-/.]?)(\d{1,2})\2(\d{1,2})", text):
         found = Date(int(m[1]), int(m[3]), int(m[4]), "known") if m[2] or len(text) == 8 else None
     elif m := re.fullmatch(r"(\d{4})-(\d\d)", text):
@@ -132,4 +134,12 @@ def _year(digits: str) -> int:
 
 
 def month_number(name: str) -> int:
-    return _MONTHS.index(name) + 1 if name in _MONTHS else 0
+    return MONTHS.index(name) + 1 if name in MONTHS else 0
+
+
+def month_of(cell: str) -> int:
+    """A month by its number or its name; 0 for anything else."""
+    count = (
+        int(m[1]) if (m := re.fullmatch(r"(\d\d?)(\.0)?", cell)) else month_number(cell[:3].lower())
+    )
+    return count if count <= 12 else 0

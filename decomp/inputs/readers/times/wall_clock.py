@@ -1,6 +1,5 @@
 """A table's time columns put together: each row's clock reading, and how to interpret it."""
 
-import re
 from dataclasses import dataclass, replace
 from datetime import UTC, tzinfo
 
@@ -11,24 +10,26 @@ from decomp.base.arrays import Bools, Floats
 from decomp.base.errors import InputError
 from decomp.inputs.grid import Grid
 from decomp.inputs.readers.numerals import numbers
-from decomp.inputs.readers.publishers import Publisher, recognise
-from decomp.inputs.readers.source import Source
-from decomp.inputs.readers.table import Table, distinct, sample, words
+from decomp.inputs.readers.publishers import Publisher
+from decomp.inputs.readers.source import Source, Undecided
+from decomp.inputs.readers.table import Table, distinct, sample
 from decomp.inputs.readers.times.columns import Edge, TimeColumns, edge
 from decomp.inputs.readers.times.day_order import DateOrder
-from decomp.inputs.readers.times.formats import DAY, HOUR, MINUTE, parse_offset
+from decomp.inputs.readers.times.formats import DAY, HOUR, MINUTE, month_of, parse_offset
 from decomp.inputs.readers.times.spacing import usual_step
 from decomp.inputs.readers.times.stamps import Stamps, read_clocks, read_stamps
-from decomp.inputs.readers.times.zones import changes, find_zone, moment, zone_in_header
+from decomp.inputs.readers.times.zone_choice import REASONS, Witness, choose_zone
+from decomp.inputs.readers.times.zones import changes, moment
 
 _EARLIEST, _LATEST = -69 * 365 * DAY, 230 * 365 * DAY
+_SUB_HOURLY = (46, 48, 50, 92, 96, 100)  # periods in a day
 
 
 @dataclass(frozen=True)
 class WallClock:
     stamps: Stamps
     zone: tzinfo  # of the rows that state no offset
-    zone_from: str  # "key", "header", "publisher", "convention" or "horizon"
+    zone_from: Witness
     edge: Edge | None  # None: nothing says, so beginnings are assumed
     publisher: Publisher
     place: str  # the file and column, for messages
@@ -38,14 +39,15 @@ class WallClock:
 def read_wall_clock(
     table: Table, when: TimeColumns, source: Source, grid: Grid, filled: Bools, notes: list[str]
 ) -> WallClock:
-    publisher = recognise(table)
+    publisher = table.publisher
     names = " and ".join(f"'{table.names[i]}'" for i in when.used)
     place = f"{table}, column {names}"
     if table.form == "days":  # its columns are of our making
         names, place = "the first row and column", str(table)
     order = DateOrder(place, source.dayfirst, publisher.dayfirst, table.form == "workbook", notes)
-    zone, zone_from = _zone(table, when, source, grid, publisher, notes)
     stamps = read_stamps(_dates(table, when), order)
+    wall = stamps.time[np.isnan(stamps.offset) & ~np.isnan(stamps.time) & (when.zone is None)]
+    zone, zone_from = choose_zone(table, when, source, grid, wall, notes)
     marked = source.stamp or edge(table, when.date if when.clock is None else when.clock)
     if bounded := _is_bounded(table, when, stamps):
         marked = "beginning"
@@ -56,6 +58,8 @@ def read_wall_clock(
     elif when.end is not None:
         ends = read_stamps(table.columns[when.end], replace(order, notes=[]))
         length = ends.time - stamps.time - np.nan_to_num(ends.offset - stamps.offset)
+        if not when.has_clock and when.date not in table.typed:
+            length = _length_of_days(stamps.time, ends.time)
         stamps = replace(stamps, length=np.where(length > 0, length, np.nan))
     stamps = _with_marks(stamps, table, when)
     if np.isnan(stamps.time).all():
@@ -71,16 +75,8 @@ def read_wall_clock(
     if not naive.any():
         notes.append(f"times from {names}, which state their offset from UTC")
     else:
-        why = {
-            "key": "as `timezone` says",
-            "header": "as the header says",
-            "publisher": f"as {publisher.name} writes them",
-            "convention": "as is usual in xarray and NetCDF",
-            "horizon": "the horizon's zone, as they state none",
-        }
-        notes.append(f"times from {names}, read in {zone}, {why[zone_from]}")
-        if zone_from == "header":
-            _refuse_standard_in_summer(table, when, stamps.time[naive], zone, place)
+        reason = REASONS[zone_from].format(publisher.name)
+        notes.append(f"times from {names}, read in {zone}, {reason}")
     return WallClock(stamps, zone, zone_from, marked, publisher, place, bounded)
 
 
@@ -93,34 +89,12 @@ def _is_bounded(table: Table, when: TimeColumns, dates: Stamps) -> bool:
     return typed.kind == "interval" if typed else bool(np.isfinite(dates.length).any())
 
 
-def _zone(
-    table: Table, when: TimeColumns, source: Source, grid: Grid, by: Publisher, notes: list[str]
-) -> tuple[tzinfo, str]:
-    stated = zone_in_header(" ".join(table.caption(i) for i in when.used))
-    if source.timezone is not None:
-        zone = find_zone(source.timezone)
-        if stated != "UTC" or source.time or str(zone) in ("UTC", "Etc/UTC", "GMT"):
-            return zone, "key"
-        # The user has a local column in mind, and we chose the UTC one beside it.
-        if when.alternatives <= {*when.used, when.end}:
-            raise InputError(
-                f"{table}, column '{table.names[when.date]}', is in UTC by its header, but "
-                f"`timezone` says {zone}. Remove `timezone`, or insist by naming it in `time`."
-            )
-        notes.append("`timezone` is not needed, as the file has times in UTC")
-    if stated:
-        return find_zone(stated), "header"
-    if by.zone:
-        return find_zone(by.zone), "publisher"
-    if table.form == "labelled":
-        return UTC, "convention"
-    return find_zone(grid.timezone), "horizon"
-
-
 def _dates(table: Table, when: TimeColumns) -> pa.Array:
     if when.month_day is None:
         return table.columns[when.date]
-    parts = zip(*(numbers(table, i) for i in (when.date, *when.month_day)), strict=True)
+    cells, which = distinct(table.columns[when.month_day[0]])
+    months = np.array([month_of(cell) for cell in cells])[which]
+    parts = zip(numbers(table, when.date), months, numbers(table, when.month_day[1]), strict=True)
     return pa.array([f"{year:.0f}-{month:02.0f}-{day:02.0f}" for year, month, day in parts])
 
 
@@ -137,14 +111,22 @@ def _with_time_of_day(
     count = None if when.interval is None else numbers(table, when.interval)
     if count is not None and not (count > 0).any():
         count = None  # CAISO writes 0 for hourly rows
-    if when.clock is None:
-        if count is None:
-            return dates, marked
-        clock = Stamps.plain((count - 1) * _period_length(count, table))
-        clock, marked = _counted(midnight, clock, zone, filled, notes, always=True), "beginning"
-        return replace(clock, time=midnight + clock.time), marked
+    clock = None if when.clock is None else read_clocks(table.columns[when.clock])
+    # Periods of the day say more than the hour beside them.
+    whole_hours = clock is not None and not (clock.time % HOUR > 0).any()
+    if count is not None and (clock is None or (whole_hours and np.nanmax(count) in _SUB_HOURLY)):
+        count = count - (0 if (count == 0).any() else 1)
+        length = _period_lengths(count + 1, table)
+        clock = replace(Stamps.plain(count * length), length=length)
+        clock = _counted(midnight, clock, zone, filled, notes, always=True)
+        return replace(clock, time=midnight + clock.time), "beginning"
+    if clock is None or when.clock is None:
+        return dates, marked
 
-    clock = read_clocks(table.columns[when.clock])
+    if when.end is not None and marked == "beginning":
+        length = (read_clocks(table.columns[when.end]).time - clock.time) % DAY
+        # Where the clock goes back, an end may come before its beginning.
+        clock = replace(clock, length=np.where((length > 0) & (length < 23 * HOUR), length, np.nan))
     if (closing := _closing_midnights(midnight + clock.time)).any():
         clock = replace(clock, time=clock.time + DAY * closing, counts_to_24=True)
     time = clock.time
@@ -160,11 +142,11 @@ def _with_time_of_day(
         if when.minute is not None:
             time = time + numbers(table, when.minute) * MINUTE
         elif count is not None and np.nanmax(count) in (1, 2, 3, 4, 6, 12):
-            length = 15 * MINUTE if recognise(table).name == "ERCOT" else HOUR / np.nanmax(count)
-            time = time + (count - 1) * length
-            clock = replace(clock, length=np.full(len(time), length))
+            each = (table.publisher.interval_minutes or 60 / np.nanmax(count)) * MINUTE
+            time = time + (count - 1) * each
+            clock = replace(clock, length=np.full(len(time), each))
     clock = replace(clock, time=time)
-    if "oprhr" in table.keys:  # CAISO calls the repeated hour 25
+    if table.publisher.repeats_as_25:
         extra = time >= DAY
         clock = replace(clock, time=np.where(extra, time - 23 * HOUR, time), repeated=extra)
     elif marked != "ending" and not (clock.counts_to_24 and marked is None):
@@ -187,24 +169,34 @@ def _closing_midnights(time: Floats) -> Bools:
 
 
 def _hour_numbering(table: Table, column: int, clock: Stamps) -> Edge | None:
-    if clock.counts_to_24 or recognise(table).name in ("ERCOT", "CAISO"):
+    if clock.counts_to_24 or table.publisher.hours_ending:
         return "ending"
     if (clock.time == 0).any() or ":" in table.cell(column, 0):
         return None
-    raise InputError(
+    raise Undecided(
         f"{table}, column '{table.names[column]}', has neither an hour 0 nor an hour 24 to show "
-        'how hours are numbered. Set stamp = "beginning" or stamp = "ending".'
+        'how hours are numbered. Set stamp = "beginning" or stamp = "ending".',
+        stamp="ending",
     )
 
 
-def _period_length(count: Floats, table: Table) -> int:
-    for per_hour in (1, 2, 4, 12):
-        if np.nanmax(count) in (23 * per_hour, 24 * per_hour, 25 * per_hour):
-            return HOUR // per_hour
-    raise InputError(
-        f"{table} numbers a day's periods up to {np.nanmax(count):g}, which does not show how "
-        "long they are. Include a whole day, or give each row its time."
-    )
+def _period_lengths(count: Floats, table: Table) -> Floats:
+    """Markets shorten their periods, so each file shows its own; the last may end early."""
+    known = {hours * each: HOUR / each for hours in (23, 24, 25) for each in (1, 2, 4, 6, 12)}
+    most = np.zeros(len(table.parts))
+    np.fmax.at(most, table.part, count)
+    if (usual := known.get(most.max())) is None:
+        raise InputError(
+            f"{table} numbers a day's periods up to {most.max():g}, which does not show when each "
+            "begins and ends. Include a whole day, or give each row its time."
+        )
+    return np.array([*(known.get(each, usual) for each in most[:-1]), usual])[table.part]
+
+
+def _length_of_days(first: Floats, last: Floats) -> Floats:
+    """A closing date belongs to its row, unless other rows begin on it."""
+    exclusive = not (first == last).any() and np.isin(last, first).any()
+    return last - first + DAY * (not exclusive)
 
 
 def _counted(
@@ -249,19 +241,3 @@ def _publisher_ends(publisher: Publisher, time: Floats) -> bool:
     if publisher.stamp == "ending within the hour":
         return bool((time % HOUR > 0).any())
     return publisher.stamp == "ending"
-
-
-def _refuse_standard_in_summer(
-    table: Table, when: TimeColumns, wall: Floats, zone: tzinfo, place: str
-) -> None:
-    """People write EST for Eastern time in July, and MISO means it literally."""
-    found = [word for i in when.used for word in words(table.caption(i))]
-    short = [word for word in found if re.fullmatch("[ecmp][sd]t", word)]
-    if len(short) == 1 and short[0][1] == "s":
-        days = np.unique(wall // DAY) * DAY + 18 * HOUR
-        if any(moment(day, zone).dst() for day in days):
-            raise InputError(
-                f"{place} says {short[0].upper()} but has summer dates. Set timezone = "
-                f'"{zone}" if it follows the local clock, or timezone = '
-                f'"UTC{parse_offset(short[0]) / HOUR:+g}" if it keeps standard time all year.'
-            )

@@ -13,20 +13,8 @@ import numpy as np
 
 from decomp.base.arrays import Bools, Floats, Ints
 from decomp.base.errors import InputError, nearest
-from decomp.inputs.readers.table import words
 from decomp.inputs.readers.times.formats import DAY, HOUR, SECOND, parse_offset
 
-_NAMED = {
-    "America/New_York": ("ept", "et", "est", "edt", "eastern"),
-    "America/Chicago": ("cpt", "ct", "cst", "cdt"),
-    "America/Denver": ("mpt", "mt", "mst", "mdt"),
-    "America/Los_Angeles": ("ppt", "pt", "pst", "pdt", "pacific"),
-    "Europe/Brussels": ("cet", "cest", "mez"),
-    "Europe/Athens": ("eet", "eest"),
-    "Europe/Lisbon": ("wet", "bst"),
-    "Australia/Brisbane": ("aest",),
-    "UTC": ("utc", "gmt"),
-}
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
@@ -71,18 +59,6 @@ def find_zone(name: str) -> tzinfo:
     hint = nearest(name, known.values())
     hint = hint if hint.endswith("?") else 'Use a name such as "America/New_York" or "UTC-5".'
     raise InputError(f"`timezone` is '{name}', which is not a known zone. {hint}")
-
-
-def zone_in_header(caption: str) -> str | None:
-    if fixed := re.search(r"(?i)(utc|gmt) ?[-+]\d\d?(:\d\d)?", caption):
-        return fixed[0].upper()
-    for named in re.findall(r"[A-Z][a-z]+/[A-Z][A-Za-z_]+", caption):
-        if named in available_timezones():
-            return str(named)
-    every = words(caption)
-    # Two letters are a zone only at the end: "Date et heure" is not in New York.
-    found = {word for word in every if len(word) > 2} | set(every[-1:])
-    return next((zone for zone, short in _NAMED.items() if found & set(short)), None)
 
 
 def moment(utc: float, zone: tzinfo) -> datetime:

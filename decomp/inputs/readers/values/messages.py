@@ -4,14 +4,15 @@ from datetime import tzinfo
 
 import numpy as np
 
+from decomp.base.errors import InputError
 from decomp.inputs.readers.numerals import holds_numbers
-from decomp.inputs.readers.source import Kind, Source
+from decomp.inputs.readers.source import Source, Undecided
 from decomp.inputs.readers.table import Table, sample, shorten
 from decomp.inputs.readers.times.columns import names_time
-from decomp.inputs.readers.times.formats import MINUTE
+from decomp.inputs.readers.times.formats import DAY, HOUR, MINUTE
 from decomp.inputs.readers.times.zones import show
 from decomp.inputs.readers.values.regrid import GapError
-from decomp.inputs.readers.values.selection import where_clause
+from decomp.inputs.readers.values.selection import is_part_of_day, where_clause
 from decomp.inputs.readers.values.time_series import Column, TimeSeries
 
 
@@ -49,45 +50,50 @@ def gap(column: Column, series: TimeSeries, error: GapError, source: Source, zon
     return " ".join([f"{finding}.", remedy, *dict.fromkeys(hints)])
 
 
-def clash(column: Column, series: TimeSeries, which: int, kind: Kind, zone: tzinfo) -> str:
-    """Follows the name of the file and column."""
+def clash(
+    place: str, column: Column, series: TimeSeries, which: int, source: Source, zone: tzinfo
+) -> InputError:
     stretch, other_row = series.clashes[which]
     table, index, row = column.locate(int(series.row[stretch]))
     other, other_index, other_row = column.locate(int(other_row))
     finding = (
-        f"has two values for {show(series.begin[stretch], zone)}: "
+        f"{place} has two values for {show(series.begin[stretch], zone)}: "
         f"{shorten(table.cell(index, row))} and {shorten(other.cell(other_index, other_row))}"
     )
     one, two = table.parts[table.part[row]], other.parts[other.part[other_row]]
     if one.file == two.file and one.sheet != two.sheet:
-        return f"{finding}, on the sheets '{one.sheet}' and '{two.sheet}'. Choose one with `sheet`."
+        text = f"{finding}, on the sheets '{one.sheet}' and '{two.sheet}'. Choose one with `sheet`."
+        return Undecided(text, sheet=one.sheet)
     if table is other and (label := _telling_column(table, index, row, other_row)) is not None:
-        name = table.names[label]
-        return (
-            f"{finding}. The rows differ in the column '{name}'; choose with "
-            f"{where_clause(name, table.cell(label, row))}."
-        )
+        name, cell = table.names[label], table.cell(label, row)
+        finding += f". The rows differ in the column '{name}'"
+        if is_part_of_day(name, cell) and series.length[stretch] >= DAY - HOUR:
+            return InputError(f"{finding}, as parts of one day. Give each row its start and end.")
+        where = source.where | {name: cell}
+        return Undecided(f"{finding}; choose with {where_clause(where)}.", where=where)
     if one != two:
-        return f"{finding}, in {one} and in {two}. Narrow `file` so that it takes only one of them."
+        return InputError(
+            f"{finding}, in {one} and in {two}. Narrow `file` so that it takes only one of them."
+        )
     if len(table.index) > 1 and any(
         table.cell(i, row) != other.cell(i, other_row) for i in table.index if table is other
     ):
-        return (
+        return InputError(
             f"{finding}, so a level of its index is not understood. Name the levels, as in "
             '.rename_axis(["scenario", "time"]) or .rename_axis(["date", "hour"]).'
         )
     crowded = len(series.clashes) > len(series.begin) / 2
-    if crowded and kind == "signal" and not (series.begin % MINUTE).any():
-        return (
+    if crowded and column.kind == "signal" and not (series.begin % MINUTE).any():
+        return InputError(
             f"{finding}. Its times have no seconds, which Excel drops on saving a CSV file. "
             "Use the file as it was downloaded."
         )
     if crowded:
-        return (
+        return InputError(
             f"{finding}, and most times are repeated like this. If a column tells the rows apart, "
             "name it in `where` or `time`, or call it `scenario`."
         )
-    return f"{finding}. Remove the wrong row; if clocks go back then, set `timezone`."
+    return InputError(f"{finding}. Remove the wrong row; if clocks go back then, set `timezone`.")
 
 
 def _telling_column(table: Table, values: int, row: int, other: int) -> int | None:
@@ -101,7 +107,11 @@ def _telling_column(table: Table, values: int, row: int, other: int) -> int | No
         and table.cell(i, row) != table.cell(i, other)
     ]
     labels = [i for i in differing if not holds_numbers(sample(table.columns[i]))]
+    counters = ("id", "nbr", "number", "version", "sequence", "efa")
+    # A column that numbers the rows tells any two apart.
     numbered = [
-        i for i in differing if table.keys[i].endswith(("id", "nbr", "version", "sequence"))
+        i
+        for i in differing
+        if table.keys[i].endswith(counters) and len(table.columns[i].unique()) < len(table)
     ]
     return next(iter(labels + numbered), None)

@@ -1,26 +1,40 @@
 """Which rows and which column of a table are the series, and in what unit."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
 from decomp.base import limits
 from decomp.base.arrays import Bools
 from decomp.base.errors import InputError, nearest
+from decomp.base.toml import inline
 from decomp.inputs.readers.numerals import holds_numbers
-from decomp.inputs.readers.source import Kind, Source
-from decomp.inputs.readers.table import Rows, Table, distinct, listing, row_numbers, sample, shorten
+from decomp.inputs.readers.source import Source, Undecided
+from decomp.inputs.readers.table import (
+    Rows,
+    Table,
+    distinct,
+    is_number,
+    listing,
+    row_numbers,
+    sample,
+    shorten,
+    squash,
+)
+from decomp.inputs.readers.tables.layouts import ADDED, BLOCK
 from decomp.inputs.readers.times.columns import TimeColumns, names_time
+from decomp.inputs.readers.times.formats import is_clock, is_dated
 
 _NODES = (
     *("pnodename", "pnodeid", "settlementpoint", "settlementpointname", "node", "location"),
-    *("locationname", "subzone", "zonename"),
+    *("locationname", "subzone", "zonename", "settlementlocation", "regionid", "pricearea"),
 )
 _NOT_VALUES = re.compile(
     r"|unnamed\d+|index|scenario|.*(node|location)id|id|ptid|version(nbr)?|rowiscurrent|voltage"
-    r"|sequence|pos|group|probability"
+    r"|sequence|pos|group|probability|nmi|(meter|account|tender)number|duration|runno"
 )
+_PART_OF_DAY = re.compile(r"(?i)(.*[_ ])?((on|off)?[-_ ]?peak|ht|nt|night|(efa|block) ?\d)")
 _TRUTH = {"true": True, "t": True, "y": True, "yes": True, "1": True, "wahr": True, "vrai": True}
 _TRUTH |= dict.fromkeys(("false", "f", "n", "no", "0", "falsch", "faux"), False)
 
@@ -28,11 +42,18 @@ _TRUTH |= dict.fromkeys(("false", "f", "n", "no", "0", "falsch", "faux"), False)
 def select_rows(tables: list[Table], source: Source, notes: list[str]) -> list[Table]:
     """The rows that `where` keeps, less those that PJM has superseded."""
     for name, wanted in source.where.items():
-        columns = [table.find(name, "where") for table in tables]
+        holder = None if tables[0].matches(name) else _holder(tables[0], wanted)
+        hint = f"Did you mean '{holder}', which holds '{wanted}'?" if holder else ""
+        columns = [table.find(name, "where", hint) for table in tables]
         pairs = list(zip(tables, columns, strict=True))
         kept = [t.keep(_rows(t, i, _equals(wanted))) for t, i in pairs]
         if not any(map(len, kept)):
             there = dict.fromkeys(c for t, i in pairs for c in distinct(t.columns[i])[0] if c)
+            if (stem := str(wanted).split("_")[0]) in there and tables[0].keys[-1] in ADDED:
+                raise InputError(
+                    f"{tables[0]}: '{wanted}' is one part of each day, and the other parts would "
+                    f"have no value. Take all with {where_clause(source.where | {name: stem})}."
+                )
             raise InputError(
                 f"no row of {tables[0]} has '{wanted}' in the column '{name}', as `where` asks. "
                 + (nearest(str(wanted), map(shorten, there)) if there else "It is empty.")
@@ -40,9 +61,10 @@ def select_rows(tables: list[Table], source: Source, notes: list[str]) -> list[T
         tables = [table for table in kept if len(table)]
     current = []
     for table in tables:
-        flag = table.first("rowiscurrent")
+        key, stale = table.publisher.superseded
+        flag = table.first(key)
         if flag is not None and not any(flag in table.matches(name) for name in source.where):
-            superseded = _rows(table, flag, _equals(False))
+            superseded = _rows(table, flag, _equals(stale))
             if superseded.all():
                 raise InputError(f"every row of {table} is superseded. Download the current rows.")
             if superseded.any():
@@ -52,7 +74,7 @@ def select_rows(tables: list[Table], source: Source, notes: list[str]) -> list[T
     return current
 
 
-def refuse_several_nodes(selected: list[tuple[Table, Rows]]) -> None:
+def refuse_several_nodes(selected: list[tuple[Table, Rows]], source: Source) -> None:
     for key in (*_NODES, "name"):
         nodes: dict[str, str] = {}
         for table, rows in selected:
@@ -61,33 +83,58 @@ def refuse_several_nodes(selected: list[tuple[Table, Rows]]) -> None:
                 cells, which = distinct(table.columns[table.keys.index(key)])
                 nodes |= {cells[i].casefold(): cells[i] for i in np.unique(which[rows]) if cells[i]}
         if len(nodes) > 1:
-            raise InputError(
+            where = source.where | {name: next(iter(nodes.values()))}
+            raise Undecided(
                 f"{selected[0][0]} holds {len(nodes):,} series, told apart by the column '{name}': "
-                f"{listing(nodes.values())}. Choose one, as in "
-                f"{where_clause(name, next(iter(nodes.values())))}."
+                f"{listing(nodes.values())}. Choose one, as in {where_clause(where)}.",
+                where=where,
             )
 
 
-def where_clause(name: str, value: str) -> str:
-    key = name if re.fullmatch(r"[\w-]+", name, re.ASCII) else f'"{name}"'
-    return f'where = {{ {key} = "{shorten(value)}" }}'
+def where_clause(where: Mapping[str, object]) -> str:
+    return f"where = {inline(where)}"
+
+
+def is_part_of_day(name: str, cell: str) -> bool:
+    """Whether a label stands for some hours of each day, as POS_00_04 and off-peak do."""
+    if cell.isdecimal():
+        return bool(re.fullmatch(r"(efa|(time)?block|slot|sp)+(number)?", squash(name)))
+    named = BLOCK.fullmatch(cell) or is_clock(cell) or _PART_OF_DAY.fullmatch(cell)
+    return bool(named) and not is_dated(cell)
+
+
+def refuse_one_block(table: Table, source: Source, when: TimeColumns) -> None:
+    """For rows that last a day or more: none may be there only because `where` left it alone."""
+    for name, wanted in source.where.items():
+        timed = set(table.matches(name)) & set(when.used[1:]) - set(when.month_day or ())
+        if timed or is_part_of_day(name, str(wanted)):
+            raise InputError(
+                f"{table}: {where_clause({name: wanted})} keeps one part of each day, whose value "
+                "would be held over the other parts. Keep them all, and give each row its start "
+                "and end if the file has none."
+            )
+
+
+def _holder(table: Table, wanted: str | float | bool) -> str | None:
+    """The one column of labels that has this value."""
+    holders = [
+        name
+        for i, name in enumerate(table.names[:50])
+        if not is_number(table.columns[i]) and _rows(table, i, _equals(wanted)).any()
+    ]
+    return holders[0] if len(holders) == 1 else None
 
 
 def value_column(table: Table, source: Source, when: TimeColumns | None) -> int:
     if name := source.column or source.variable:
-        return 0 if table.form == "array" else table.find(name, "column")
-    named = [name for name in (source.divide_by, *source.where) if name]
-    taken = {i for name in named for i in table.matches(name)}
-    taken |= when.alternatives if when else set()
-    free = [
-        i
-        for i, key in enumerate(table.keys)
-        if i not in taken and not _NOT_VALUES.fullmatch(key) and (when or not names_time(key))
-    ]
-    found = [i for i in free if holds_numbers(sample(table.columns[i]))]
-    found = [i for i in found if i not in {*table.index, *table.ends}] or found
-    if len(found) == 1 or len(free) == 1:
-        return (found or free)[0]
+        if table.form == "array":
+            return 0
+        holder = None if table.matches(name) else _holder(table, name)
+        where = where_clause(source.where | {holder: name}) if holder else ""
+        return table.find(name, "column", where and f"It labels rows: in its place, set {where}.")
+    found = number_columns(table, source, when)
+    if len(found) == 1:
+        return found[0]
     if not found:
         raise InputError(
             f"{table} shows no column of numbers among {listing(table.names)}. "
@@ -99,36 +146,19 @@ def value_column(table: Table, source: Source, when: TimeColumns | None) -> int:
     )
 
 
-def unit_factor(table: Table, column: int, source: Source, kind: Kind, notes: list[str]) -> float:
-    """What to multiply by: `scale`, or else whatever brings the stated unit to MW and MWh."""
-    if source.scale is not None:
-        notes.append(f"multiplied by {source.scale:g}, as `scale` says")
-        return source.scale
-    if source.divide_by:
-        return 1
-    caption = table.caption(column)
-    if (unit := table.first("unit", "units")) is not None:
-        caption += f" {table.cell(unit, 0)}"
-    text = caption.lower().replace("_", " ")
-    if kind == "signal" and not source.frequency and re.search(r"\b([km]w|percent|pct)\b|%", text):
-        raise InputError(
-            f"{table}, column '{caption}', is in MW or percent, but a signal runs from -1 to 1. "
-            "Set `scale` (0.01 for percent) or `divide_by`."
-        )
-    factor = 1.0
-    if kind.endswith("price"):
-        if re.search(r"(/ ?|\bper |\b(usd|eur|gbp|ct|cents?) )kw", text):
-            factor = 1000
-        if re.search(r"(\b(c|ct|cents?|p|pence|øre|öre)|¢) ?(/ ?|per )?[km]w", text):
-            factor /= 100
-        if re.search(r"eur|€|gbp|£", text):
-            notes.append("prices are taken in the file's own currency")
-    elif kind == "power" and re.search(r"\bkw\b", text):
-        factor = 1e-3
-    if factor != 1:
-        to = "MW" if kind == "power" else "a price per MW or MWh"
-        notes.append(f"'{caption}' is multiplied by {factor:g} to give {to}")
-    return factor
+def number_columns(table: Table, source: Source, when: TimeColumns | None) -> list[int]:
+    """The columns that could be the series."""
+    named = [name for name in (source.divide_by, *source.where) if name]
+    taken = {i for name in named for i in table.matches(name)}
+    taken |= when.alternatives if when else set()
+    free = [
+        i
+        for i, key in enumerate(table.keys)
+        if i not in taken and not _NOT_VALUES.fullmatch(key) and (when or not names_time(key))
+    ]
+    found = [i for i in free if holds_numbers(sample(table.columns[i]))]
+    found = [i for i in found if i not in {*table.index, *table.ends}] or found
+    return found or (free if len(free) == 1 else [])
 
 
 def scenario_rows(table: Table, rows: Rows, source: Source) -> dict[str | None, Rows]:

@@ -12,18 +12,20 @@ from decomp.inputs.grid import Grid
 from decomp.inputs.readers.numerals import numbers
 from decomp.inputs.readers.source import Kind, Source
 from decomp.inputs.readers.table import Rows, Table, check_size, join, row_numbers, shorten
+from decomp.inputs.readers.tables.layouts import is_dated_table, is_placed, lay_typical_year
 from decomp.inputs.readers.times.columns import find_time_columns
 from decomp.inputs.readers.times.dated import Remark, RowTimes, place_dated
-from decomp.inputs.readers.times.formats import SECOND
+from decomp.inputs.readers.times.formats import DAY, HOUR, SECOND
 from decomp.inputs.readers.times.labels import dated_level
 from decomp.inputs.readers.times.spacing import commonest
 from decomp.inputs.readers.times.undated import place_undated
-from decomp.inputs.readers.times.wall_clock import read_wall_clock
+from decomp.inputs.readers.times.wall_clock import WallClock, read_wall_clock
+from decomp.inputs.readers.values.conversion import Conversion
 from decomp.inputs.readers.values.selection import (
+    refuse_one_block,
     refuse_several_nodes,
     scenario_rows,
     select_rows,
-    unit_factor,
     value_column,
 )
 from decomp.inputs.readers.values.unused_keys import unused_keys
@@ -52,6 +54,9 @@ class TimeSeries:
 class Column:
     """A source as read from its tables."""
 
+    kind: Kind
+    currency: str | None = None
+    zone: str | None = None  # of its market, if the data shows one
     scenarios: dict[str | None, TimeSeries] = field(default_factory=dict)
     tables: list[tuple[Table, int]] = field(default_factory=list)  # with the column of values
     notes: list[str] = field(default_factory=list)
@@ -80,17 +85,29 @@ class Column:
 
 def read_column(tables: list[Table], source: Source, grid: Grid, kind: Kind) -> Column:
     check_size(sum(map(len, tables)), tables[0])
-    column = Column()
+    column = Column(kind)
     pieces: dict[str | None, list[tuple[RowTimes, Floats, int]]] = {}
     selected = []
     for table in select_rows(join(tables), source, column.notes):
+        table = with_year(table, source, grid)
+        column.notes += table.notes
         before = sum(len(earlier) for earlier, _ in column.tables)
         values, timed, rows = _read_table(table, source, grid, kind, column)
         selected.append((table, rows))
+        conversion = Conversion.of(*column.tables[-1], source, kind)
+        if len({column.currency, conversion.currency} - {None}) > 1:
+            raise InputError(
+                f"{table} is in {conversion.currency}, but {column.tables[0][0]} is in "
+                f"{column.currency}. Narrow `file` so that it takes one currency."
+            )
+        column.currency = column.currency or conversion.currency
         for label, piece in timed.items():
-            pieces.setdefault(label, []).append((piece, values, before))
+            own = conversion.apply(
+                values[piece.rows], piece.begin, piece.end, column.notes, column.remarks
+            )
+            pieces.setdefault(label, []).append((piece, own, before))
             column.remarks += piece.remarks
-    refuse_several_nodes(selected)
+    refuse_several_nodes(selected, source)
     column.remarks += [
         Remark.always(f"{source.file or 'the data'}: `{key}` has no effect, as {why}")
         for key, why in column.unused[0].items()
@@ -109,6 +126,12 @@ def read_column(tables: list[Table], source: Source, grid: Grid, kind: Kind) -> 
     return column
 
 
+def with_year(table: Table, source: Source, grid: Grid) -> Table:
+    if is_placed(source) or source.time or not source.file or table.form == "array":
+        return table
+    return table if is_dated_table(table) else lay_typical_year(table, grid)
+
+
 def _read_table(
     table: Table, source: Source, grid: Grid, kind: Kind, column: Column
 ) -> tuple[Floats, dict[str | None, RowTimes], Rows]:
@@ -125,8 +148,6 @@ def _read_table(
             values = values / numbers(
                 table, table.find(source.divide_by, "divide_by"), source.decimal
             )
-        if (factor := unit_factor(table, index, source, kind, notes)) != 1:
-            values = values * factor
 
     if when is None:
         # Blank rows and footers after the last number are not values.
@@ -152,12 +173,30 @@ def _read_table(
         text = f"rows with no readable time are left out: {lost.size:,}, such as '{example}'"
         notes.append(text)
         column.hints.append(f"Note that {text}.")
-    if clock.zone_from in ("horizon", "convention") and np.isnan(clock.stamps.offset[rows]).any():
-        column.hints.append(f"Times were read in {clock.zone}; if that is wrong, set `timezone`.")
+    if np.isnan(clock.stamps.offset[rows]).any():
+        _account_for_zone(clock, source, grid, column)
     groups = scenario_rows(table, rows, source).items()
     timed = {s: place_dated(clock, r, table, values, grid) for s, r in groups}
     _check_step(timed, source, clock.place)
+    if source.where and any((t.end - t.begin).min() >= DAY - HOUR for t in timed.values()):
+        refuse_one_block(table, source, when)
     return values, timed, rows
+
+
+def _account_for_zone(clock: WallClock, source: Source, grid: Grid, column: Column) -> None:
+    if clock.zone_from in ("header", "title") and "/" in str(clock.zone):
+        column.zone = str(clock.zone)
+    if clock.zone_from in ("horizon", "convention"):
+        column.hints.append(f"Times were read in {clock.zone}; if that is wrong, set `timezone`.")
+    # In a horizon in UTC, local time and UTC are one.
+    doubtful = source.file and grid.timezone != "UTC" and not clock.publisher.pads_days
+    if clock.zone_from in ("horizon", "typical") and doubtful:
+        text = (
+            f"{source.file} states no zone, so it is assumed to be in local "
+            f"{'standard ' * (clock.zone_from == 'typical')}time, {clock.zone}. "
+            "Set `timezone` to confirm or correct that"
+        )
+        column.remarks.append(Remark.always(text))
 
 
 def _check_step(timed: dict[str | None, RowTimes], source: Source, place: str) -> None:
@@ -172,7 +211,7 @@ def _check_step(timed: dict[str | None, RowTimes], source: Source, place: str) -
 
 def _in_time_order(pieces: list[tuple[RowTimes, Floats, int]]) -> TimeSeries:
     each = [
-        (timed.begin, timed.end, values[timed.rows], _counted_from(before, timed.rows))
+        (timed.begin, timed.end, values, _counted_from(before, timed.rows))
         for timed, values, before in pieces
     ]
     begin, end, value, row = (

@@ -1,0 +1,172 @@
+"""The unit that a column is in, and its values in the model's own."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from decomp.base.arrays import Floats, Ints
+from decomp.base.errors import InputError
+from decomp.inputs.readers.source import Kind, Source
+from decomp.inputs.readers.table import Table, as_text, distinct, listing, sample
+from decomp.inputs.readers.times.dated import Remark
+from decomp.inputs.readers.times.formats import DAY, HOUR
+from decomp.inputs.readers.units import Unit, exact_unit, find_unit, target
+
+
+@dataclass(frozen=True)
+class Conversion:
+    table: Table
+    column: int
+    source: Source
+    kind: Kind
+    unit: Unit | None
+
+    @classmethod
+    def of(cls, table: Table, column: int, source: Source, kind: Kind) -> "Conversion":
+        if source.unit is not None:
+            return cls(table, column, source, kind, exact_unit(source.unit))
+        if source.divide_by:
+            unit = _quotient(table, column, table.find(source.divide_by, "divide_by"))
+        else:
+            unit = stated_unit(table, column, kind, frequency=bool(source.frequency))
+        return cls(table, column, source, kind, unit)
+
+    @property
+    def currency(self) -> str | None:
+        if not self.kind.endswith("price"):
+            return None
+        stated = self.unit.currency if self.unit else None
+        if stated in (None, "$", "kr", "¥") and self.source.unit is None:
+            codes = self.table.first("currency")
+            cells = [self.table.cell(i, 0) for i in (codes, self.column) if i is not None]
+            found = (unit.currency for unit in map(find_unit, cells) if unit)
+            stated = next(found, stated)
+        usual = self.table.publisher.currency
+        return usual or stated if stated in (None, "$") else stated
+
+    def apply(
+        self, values: Floats, begin: Ints, end: Ints, notes: list[str], remarks: list[Remark]
+    ) -> Floats:
+        """`scale` stands in for the unit that a file states, and acts on top of the `unit` key."""
+        scale, unit = self.source.scale, self._settled(values, end - begin, remarks)
+        goal = target(self.kind, frequency=bool(self.source.frequency))[0]
+        factor = unit.factors(begin, end) if unit else 1.0
+        low, high = np.min(factor), np.max(factor)
+        by = f"{low:g}" if low == high else f"{low:g} to {high:g}, by the length of each row,"
+        if scale is not None and self.source.unit is None:
+            if unit and not low == high == 1 and not np.allclose(factor, abs(scale), atol=0):
+                text = (
+                    f"{self._place}: `scale` replaces the factor of {by.rstrip(',')} that would "
+                    f"give {goal}. To apply both, also give `unit`"
+                )
+                remarks.append(Remark.always(text))
+            factor = 1.0
+        elif unit and unit.dimension != "money":
+            how = "is already" if low == high == 1 else f"is multiplied by {by} to give"
+            notes.append(f"'{unit.text}' {how} {goal}")
+        elif self.kind == "power" or self.kind.endswith("price"):
+            notes.append(f"no unit is stated, so values are taken as {goal}")
+        if scale is not None:
+            notes.append(f"multiplied by {scale:g}, as `scale` says")
+            factor = factor * scale
+        with np.errstate(all="ignore"):
+            return values if np.all(factor == 1) else values * factor
+
+    @property
+    def _place(self) -> str:
+        return f"{self.table}, column '{self.table.names[self.column]}'"
+
+    def _settled(self, values: Floats, lengths: Ints, remarks: list[Remark]) -> Unit | None:
+        """The unit, once it is known to suit the series and to have one meaning for these rows."""
+        unit, source = self.unit, self.source
+        if unit is None:
+            return None
+        given, replaced = source.unit is not None, source.scale is not None and not source.unit
+        if not unit.suits(self.kind, frequency=bool(source.frequency)):
+            if replaced:
+                return None
+            raise InputError(f"{self._place}, {self._misfit(unit)}")
+        if unit.dimension == "share" and unit.factor == 0.01:
+            if "%" in "".join(as_text(sample(self.table.columns[self.column])).to_pylist()):
+                return None  # each cell was converted as it was read
+            if not (given or replaced) and 0 < np.abs(np.nan_to_num(values)).max() <= 1:
+                raise InputError(
+                    f'{self._place}, says percent but has no value above 1. Set unit = "1" if '
+                    'it holds fractions, as Excel stores percentages, or else unit = "%".'
+                )
+        if unit.per != "unstated" or replaced:
+            return unit
+        if self.kind == "energy price" or lengths.max() <= HOUR:
+            return replace(unit, per=None)
+        if not (given or self.table.publisher.prices_blocks):
+            money = "cents " * (unit.factor in (0.01, 10)) + (unit.currency or "")
+            rate = f"{money}/{'MW' if unit.factor <= 1 else 'kW'}"
+            hourly, whole = f'unit = "{rate}/h"', f'unit = "{rate}/block"'
+            finding = f"{self._place}, is a price per MW, and its rows last over an hour"
+            if np.median(lengths) >= DAY - HOUR:
+                raise InputError(
+                    f"{finding}. Set {hourly} if it is paid hourly, or {whole} if once a row."
+                )
+            text = f"{finding}, so it is taken as paid once a row. If it is hourly, set {hourly}"
+            remarks.append(Remark.always(text))
+        return unit
+
+    def _misfit(self, unit: Unit) -> str:
+        goal, example = target(self.kind, frequency=bool(self.source.frequency))
+        if unit.dimension == "unknown":
+            finding = f"is in a unit that is not understood: '{unit.text}'"
+        else:
+            finding = f"is in a unit of {unit.dimension}, '{unit.text}', where {goal} is needed"
+        if self.kind == "signal" and unit.dimension == "frequency":
+            return f"{finding}. Add frequency = {{ nominal_hz = 50, full_hz = 0.2 }}, or the like."
+        if self.kind in ("signal", "share") and unit.dimension == "power":
+            return f"{finding}. Set `scale` or `divide_by`."
+        return (
+            f'{finding}. Check `column`; or give the true `unit`, such as "{example}"; or set '
+            f"`scale` to the factor that gives {goal}."
+        )
+
+
+def stated_unit(table: Table, column: int, kind: Kind, *, frequency: bool = False) -> Unit | None:
+    """From the header; or else from a column of units, the title lines or the publisher."""
+    priced = kind.endswith("price")
+    own = find_unit(table.caption(column), priced=priced)
+    if own and own.dimension != "money":
+        return own
+    beside = _beside(table)
+    usual = [exact_unit(text) for key, text in table.publisher.units if key == table.keys[column]]
+    for units in (beside, table.title.units, usual):
+        # What is said of the whole table may be meant for its other columns.
+        fitting = {unit for unit in units if unit.suits(kind, frequency=frequency)}
+        fitting = {unit for unit in fitting if unit.dimension != "money"} or fitting
+        if len(fitting) > 1:
+            remedy = "Pick the rows of one with `where`" if units is beside else "Set `unit`"
+            names = listing(sorted(unit.text for unit in fitting))
+            raise InputError(f"{table} states several units: {names}. {remedy}.")
+        if found := fitting or {unit for unit in units if unit.dimension == "unknown"}:
+            unit = found.pop()
+            return replace(unit, currency=own.currency) if own else unit
+    return own
+
+
+def _beside(table: Table) -> list[Unit]:
+    """A column called "unit" may instead name power stations."""
+    if (column := table.first("uom", "unitofmeasure", "unitofmeasurement")) is not None:
+        return [exact_unit(cell) for cell in distinct(table.columns[column])[0][:20] if cell]
+    if (column := table.first("unit", "units", "einheit", "unité", "unidad")) is not None:
+        cells = [c for c in distinct(table.columns[column])[0][:20] if not re.search(r"\d\d", c)]
+        return [replace(u, text=cell) for cell in cells if (u := find_unit(f"({cell})"))]
+    return []
+
+
+def _quotient(table: Table, above: int, below: int) -> Unit | None:
+    """A cost over an energy, or one power over another, if both state their units."""
+    one, two = (find_unit(table.caption(column)) for column in (above, below))
+    text = f"{table.caption(above)} / {table.caption(below)}"
+    if one and two and two.dimension == "power":
+        if one.dimension == "money":
+            return Unit(text, "price", 1 / two.factor, one.currency)
+        if one.dimension == "power" and one.per == two.per:
+            return Unit(text, "share", one.factor / two.factor)
+    return None
