@@ -1,9 +1,12 @@
-# Needs only Python 3.11 and make. Each target installs what it uses into .venv.
-PYTHON ?= python3.11
+# Needs only make and Python 3.11 or later. Each target installs what it uses into .venv.
+PYTHONS := python3.11 python3 python $(foreach minor,12 13 14 15 16,python3.$(minor))
+FOUND = $(shell for name in $(PYTHONS); do \
+	$$name -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$name && break; done)
+PYTHON ?= $(or $(FOUND),$(error Python 3.11 or later was not found. Name one with make PYTHON=PATH))
 JOBS ?= 2
 BIN := .venv/bin
 
-.PHONY: run test lint test-rounding test-oldest test-newest
+.PHONY: run test lint test-rounding test-oldest test-newest test-clusters
 
 # Solve the example month on Ray.
 run: .venv/has-product
@@ -33,19 +36,27 @@ test-newest:
 	run/newest/bin/pip install --quiet --editable '.[test]'
 	run/newest/bin/$(PYTEST)
 
+# Real Ray clusters and a real Slurm, in network namespaces. See docs/how-to/clusters.md.
+test-clusters: .venv/has-tools
+	$(BIN)/pytest --verbose tests/clusters/test_*.py
+
 lint: .venv/has-tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
+	for platform in linux darwin win32; do \
+		$(BIN)/mypy --platform $$platform --cache-dir .mypy_cache/$$platform || exit; done
 	$(BIN)/lint-imports
 
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --compile
+
+# The tested versions may have no wheels for a newer Python or another machine.
 # An install that was cut short may have left half a package, so the next one starts from nothing.
 define install
 	if [ -e .venv/unfinished ]; then rm -rf .venv; fi
 	mkdir -p .venv && touch .venv/unfinished
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --compile \
-		--constraint constraints.txt --editable '$(1)'
+	$(PIP) --only-binary :all: --constraint constraints.txt --editable '$(1)' || \
+		{ echo "Trying other versions than those in constraints.txt."; $(PIP) --prefer-binary --editable '$(1)'; }
 	rm .venv/unfinished
 endef
 

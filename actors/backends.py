@@ -1,12 +1,15 @@
 """Open a pool on the chosen back end, use it, and close it."""
 
+import sys
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from typing import TypeVar
 
 from .host import cores, ray_is_running
 from .pool import Pool, PoolError
-from .process import ProcessPool
+from .process import LocalPool, ProcessPool
+from .ray_private import private_ray, private_ray_obstacle
+from .ray_session import job_address, joined_ray
 from .serial import SerialPool
 
 T = TypeVar("T")
@@ -19,13 +22,15 @@ def run(
     workers: int | None = None,
     address: str | None = None,
     patience: float = 120,
-    notify: Callable[[str], None] | None = None,
+    notify: Callable[[str], None] = lambda event: None,
+    interrupted: Callable[[], bool] = lambda: False,
 ) -> T:
-    """Return `main(pool)` for a pool on `backend`: "serial", "process", "ray" or "mpi".
+    """Return `main(pool)` for a pool on `backend`: "serial", "process", "local", "ray" or "mpi".
 
-    On Ray, the pool uses the Ray that this process has initialised, else the cluster at
-    `address`, else a private one. It replaces a worker that dies or that finishes no task in
-    `patience` seconds, and tells `notify` so in one line.
+    On Ray, the pool uses the Ray that this process has initialised, else the cluster at `address`,
+    else that of the job which it is part of, else a private one, else local processes. It gives up
+    waiting for a node once `interrupted()`. Ray and local pools replace a worker that dies or that
+    finishes no task in `patience` seconds, and tell `notify` so in one line.
 
     Under MPI every rank must call `run`. Rank 0 runs `main`, and all return or raise as it does.
     """
@@ -41,10 +46,12 @@ def run(
             pool = SerialPool(workers or 1)
         elif backend == "process":
             pool = ProcessPool()
+        elif backend == "local":
+            pool = LocalPool(workers or cores(), patience, notify)
         elif backend == "ray":
-            pool = _on_ray(stack, workers, address, patience, notify or (lambda event: None))
+            pool = _on_ray(stack, workers, address, patience, notify, interrupted)
         else:
-            raise PoolError(f"Unknown back end {backend!r}. Choose serial, process, ray or mpi.")
+            raise PoolError(f"Unknown back end {backend!r}.")
         return main(stack.enter_context(closing(pool)))
 
 
@@ -54,20 +61,25 @@ def _on_ray(
     address: str | None,
     patience: float,
     notify: Callable[[str], None],
+    interrupted: Callable[[], bool],
 ) -> Pool:
-    from .ray_session import joined_ray, private_ray
+    # The pools are imported last, as Ray reads on import what the session has just set.
+    if not ray_is_running():
+        if (address := job_address() if address is None else address) is None:
+            workers = workers or cores()
+            if obstacle := private_ray_obstacle():
+                notify(f"Using local processes, as {obstacle}.")
+                return LocalPool(workers, patience, notify)
+            stack.enter_context(private_ray(workers))
+            from .ray_pool import RayPool
 
-    private = address is None and not ray_is_running()
-    if private:
-        workers = workers or cores()
-        stack.enter_context(private_ray(workers))
-    elif address is not None and not ray_is_running():
+            return RayPool(workers, patience, notify, sys.path)
         stack.enter_context(joined_ray(address))
     elif address is not None:
         notify(f"Ray is already initialised here, so the address {address} is ignored.")
-    from .ray_pool import RayPool  # Imports Ray, which reads what the session has just set.
+    from .ray_cluster import ClusterPool
 
-    return RayPool(workers, patience, notify, private)
+    return ClusterPool(workers, patience, notify, interrupted)
 
 
 def _on_mpi(main: Callable[[Pool], T], workers: int | None) -> T:

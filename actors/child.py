@@ -1,4 +1,4 @@
-"""The far end of a `ProcessPool`: answer requests on standard input until it closes."""
+"""The far end of a `Child`: answer requests on standard input until it closes."""
 
 import os
 import pickle
@@ -6,16 +6,15 @@ import signal
 import sys
 import threading
 import time
+from contextlib import suppress
 
 from .lifetime import STOP_SIGNALS, die_with_parent
-from .wire import Parcel
 from .worker import Worker
 
 
 def main(parent: int) -> None:
     die_with_parent()
-    if os.name == "posix":
-        threading.Thread(target=_follow, args=(parent,), daemon=True).start()
+    threading.Thread(target=_follow, args=(parent,), daemon=True).start()
     for number in STOP_SIGNALS:  # Schedulers signal every process of a job. The parent decides.
         signal.signal(number, signal.SIG_IGN)
     replies = os.fdopen(os.dup(1), "wb")
@@ -24,16 +23,21 @@ def main(parent: int) -> None:
     worker = Worker()
     while True:
         try:
-            request = pickle.load(sys.stdin.buffer)
+            method, arguments = pickle.load(sys.stdin.buffer)
         except (EOFError, pickle.UnpicklingError):
             return
-        reply = worker.load(request) if isinstance(request, Parcel) else worker.work(request)
-        pickle.dump(reply, replies)
+        pickle.dump(getattr(worker, method)(*arguments), replies)
         replies.flush()
 
 
 def _follow(parent: int) -> None:
     """Exit with the parent on systems whose kernel cannot be asked to see to it."""
-    while os.getppid() == parent:
-        time.sleep(0.5)
+    if sys.platform == "win32":  # There, a process keeps the number of its dead parent.
+        import psutil
+
+        with suppress(psutil.NoSuchProcess):
+            psutil.Process(parent).wait()
+    else:
+        while os.getppid() == parent:
+            time.sleep(0.5)
     os._exit(1)

@@ -3,6 +3,7 @@
 import math
 import os
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 # Each launcher's variable for a process's rank: Open MPI, then PMIx, then MPICH and Intel MPI.
@@ -52,6 +53,10 @@ def _read(path: Path) -> str:
         return path.read_text().strip()
     except OSError:
         return ""
+
+
+def has_ray() -> bool:
+    return find_spec("ray") is not None
 
 
 def ray_is_running() -> bool:

@@ -37,20 +37,19 @@ def spawn(
         stdout=subprocess.PIPE,
         stderr=stderr,
         env={**inherited, **(environment or {})},
-        start_new_session=True,  # Ctrl-C goes to the terminal's whole process group.
+        # Ctrl-C goes to the terminal's whole process group. Each system ignores one of these.
+        start_new_session=True,
+        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
     )
 
 
 def die_with_parent() -> None:
     """Have Linux kill this process when its parent ends, even while a solver holds the GIL."""
-    _prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
 
 
 def adopt_orphans() -> None:
     """Have Linux make this process the parent of any descendant that loses its own."""
-    _prctl(PR_SET_CHILD_SUBREAPER, 1)
-
-
-def _prctl(option: int, value: int) -> None:
     if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(option, ctypes.c_ulong(value))
+        ctypes.CDLL(None).prctl(PR_SET_CHILD_SUBREAPER, ctypes.c_ulong(1))

@@ -32,6 +32,8 @@ T = TypeVar("T")
 LONGEST_NAP_S = 0.002
 LONG_MESSAGE_BYTES = 10_000_000
 
+SIZE_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
+
 STOP = "stop after this task"
 LISTEN = "a broadcast follows"
 
@@ -39,11 +41,12 @@ LISTEN = "a broadcast follows"
 def run_ranks(main: Callable[[Pool], T], workers: int | None) -> T:
     """Run `main` on rank 0 while the others serve it. Every rank returns or raises the same."""
     ranks = MPI.COMM_WORLD.size
-    launched = int(os.environ.get("PMI_SIZE") or os.environ.get("OMPI_COMM_WORLD_SIZE") or 1)
+    launched = next((int(os.environ[name]) for name in SIZE_VARIABLES if name in os.environ), 1)
     if ranks == 1 < launched:
         raise PoolError(
-            f"{launched} ranks were launched, but each is alone. Use the mpiexec or srun that "
-            "belongs to the MPI library that mpi4py loads."
+            f"{launched} ranks were launched, but each is alone. Use the mpiexec of the MPI "
+            "library that mpi4py loads, or srun with --mpi=pmi2 for MPICH and --mpi=pmix for "
+            "Open MPI."
         )
     if workers not in (None, ranks):
         raise PoolError(
@@ -60,7 +63,7 @@ def run_ranks(main: Callable[[Pool], T], workers: int | None) -> T:
         comm.Free()
 
 
-class MpiPool:
+class MpiPool(Pool):
     name = "mpi"
 
     def __init__(self, comm: Any) -> None:

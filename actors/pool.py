@@ -23,13 +23,14 @@ class Lost:
 class Halted(Exception):
     """The caller asked to stop before every task was done. The pool is still usable."""
 
+    def __init__(self, results: dict[int, list[Any]] | None = None) -> None:
+        super().__init__()
+        self.results = results or {}  # By worker, those of its first tasks that the pool has kept.
+
 
 class Pool(Protocol):
-    @property
-    def name(self) -> str: ...
-
-    @property
-    def size(self) -> int: ...
+    name: str
+    size: int
 
     def load(self, build: Callable[[], object]) -> None:
         """Give every worker its own `build()`, in place of the object it held before."""
@@ -46,6 +47,14 @@ class Pool(Protocol):
         given its tasks again. An exception in a task is raised here, with its remote traceback
         as the cause. Once `halt()` is true, workers stop between tasks and `Halted` is raised.
         """
+
+    def grow(self, useful: int) -> int:
+        """Ask for workers, up to `useful` in all, take in any that have come, and return `size`.
+
+        Only a cluster grows. This never waits, so `halt` may call it. New workers are given the
+        last `build`.
+        """
+        return self.size
 
     def close(self) -> None:
         """End the workers, and whatever was started for them."""

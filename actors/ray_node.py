@@ -34,6 +34,8 @@ SETTINGS: dict[str, Any] = {
 
 def main(parent: int, folder: str, cpus: int) -> None:
     """Start Ray, print its address (nothing if it failed), and turn into its keeper."""
+    if sys.platform == "win32":
+        raise NotImplementedError
     # Every descendant inherits the mask, so a scheduler's signal to all of a job's processes
     # leaves the workers there for the coordinator's last call.
     signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)

@@ -1,30 +1,27 @@
-"""Connect this process to Ray, a private one or a cluster, and leave the process as it was."""
+"""Join a Ray through its public interface alone, and leave this process as it was."""
 
 import atexit
-import importlib
+import io
 import logging
 import os
-import secrets
 import signal
 import socket
-import tempfile
+import sys
 import threading
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, redirect_stdout
+from importlib.util import find_spec
 from typing import Any
 from urllib.parse import urlsplit
 
-import psutil
-
-from .host import ONE_THREAD
-from .lifetime import STOP_SIGNALS, spawn
+from .host import has_ray
+from .lifetime import STOP_SIGNALS
 from .pool import BadAddress, PoolError
 
 REACH_S = 3
 CONNECT_S = 30
-
-# A Unix socket's path has at most 103 bytes, and Ray's own part of it takes up to 70.
-LONGEST_TEMP_ROOT = 20
+CLIENT, CLIENT_PORT = "ray://", 10001
+JOB_VARIABLE = "RAY_JOB_CONFIG_JSON_ENV_VAR"  # Ray's job server sets it for what it runs.
 
 DRIVER_ENVIRONMENT = {
     "RAY_USAGE_STATS_ENABLED": "0",
@@ -33,73 +30,69 @@ DRIVER_ENVIRONMENT = {
     "PYTHONBREAKPOINT": None,  # Ray sets it. Naming it here has it put back.
 }
 
+# Or Ray swaps loopback for the address by which this machine reaches the internet.
+ON_LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
 
-@contextmanager
-def private_ray(cpus: int) -> Iterator[None]:
-    """A one-node Ray on loopback, with a token of its own, that ends with this process."""
-    if os.name != "posix":
-        raise PoolError("Local Ray needs Linux or macOS. Use WSL, or the serial or MPI back end.")
-    environment = {
-        "RAY_AUTH_MODE": "token",
-        "RAY_AUTH_TOKEN": secrets.token_hex(32),
-        # Left by whoever runs a cluster on this machine, and not meant for ours.
-        **dict.fromkeys(
-            ("RAY_JOB_CONFIG_JSON_ENV_VAR", "RAY_REDIS_ADDRESS", "RAY_GCS_SERVER_PORT")
-        ),
-    }
-    with ExitStack() as stack:
-        stack.enter_context(_environment({**DRIVER_ENVIRONMENT, **environment}))
-        log = stack.enter_context(tempfile.TemporaryFile())
-        short = len(os.fsencode(tempfile.gettempdir())) <= LONGEST_TEMP_ROOT
-        folder = tempfile.mkdtemp(prefix="ray", dir=None if short else "/tmp")
-        on_loopback = {**ONE_THREAD, "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
-        # Leaving the stack closes the keeper's input, and waits while it clears up.
-        keeper = stack.enter_context(
-            spawn("ray_node", folder, cpus, environment=on_loopback, stderr=log)
-        )
-        import ray  # Only now, so that the two processes import it side by side.
 
-        assert keeper.stdout
-        if not (address := keeper.stdout.readline().decode().strip()):
-            log.seek(0)
-            cause = log.read().decode(errors="replace").strip().rpartition("\n")[2]
-            raise PoolError(
-                f"Ray {ray.__version__} did not start ({cause}). Use the serial back end, or run "
-                "`ray start --head` and give its address."
-            )
-        stack.enter_context(_connection(address))
-        yield
+def job_address() -> str | None:
+    """The cluster that runs this process as a job, as under `ray job submit` or KubeRay."""
+    return os.environ.get("RAY_ADDRESS") if JOB_VARIABLE in os.environ else None
 
 
 @contextmanager
 def joined_ray(address: str) -> Iterator[None]:
-    """The cluster whose head is at HOST:PORT, or "auto" for the one this machine belongs to."""
-    if address != "auto":
-        _reach(address)
-    if not any(process.info["name"] == "raylet" for process in psutil.process_iter(["name"])):
+    """The cluster at HOST:PORT or ray://HOST:PORT. "auto" is RAY_ADDRESS, or this machine's."""
+    if address == "auto" and not os.environ.get("RAY_ADDRESS", "http").startswith("http"):
+        address = os.environ["RAY_ADDRESS"] or address  # With http, it names only the job server.
+    place = None if address == "auto" else _host_and_port(address)
+    client = address.startswith(CLIENT)
+    if not has_ray() or (client and find_spec("grpc") is None):
+        missing = "ray[client]" if client else "ray"
+        raise PoolError(
+            f"The cluster at {address} cannot be used, as {missing} is not installed. Run "
+            f"`pip install '{missing}==VERSION'` with the cluster's version."
+        )
+    if place:
+        _reach(address, place)
+    if client:
+        address = address if urlsplit(address).port else f"{address}:{CLIENT_PORT}"
+    elif not _on_a_node():
         raise PoolError(
             f"This machine is not a node of a Ray cluster, so it cannot use the one at {address}. "
-            f"Run on the head node, or join with `ray start --address={address} --num-cpus=0`."
+            f"Run on the head node, give its {CLIENT}HOST:{CLIENT_PORT} address, or join with "
+            "`ray start --address=HOST:PORT --num-cpus=0`."
         )
-    one_try = {"RAY_gcs_server_port_wait_time_s": "1"}
-    with _environment({**DRIVER_ENVIRONMENT, **one_try}), _connection(address):
+    changes = {"RAY_ADDRESS": None, "RAY_gcs_server_port_wait_time_s": "1"}  # Try only once.
+    if place and place[0] in ("127.0.0.1", "localhost"):
+        changes |= ON_LOOPBACK
+    with environment({**DRIVER_ENVIRONMENT, **changes}), connection(address):
         yield
 
 
-def _reach(address: str) -> None:
-    """Fail in seconds where Ray would retry for many minutes."""
+def _host_and_port(address: str) -> tuple[str, int]:
+    bare = address.removeprefix(CLIENT)
     try:
-        parts = urlsplit(f"//{address}")
-        host, port = parts.hostname, parts.port
+        parts = urlsplit(f"//{bare}")
+        host, port = parts.hostname, parts.port or (bare != address and CLIENT_PORT)
     except ValueError:
-        host = port = None
-    if not host or not port or "/" in address:
+        host, port = None, 0
+    if address.startswith(("http://", "https://")):
+        raise BadAddress(
+            f"{address!r} is a job server. Give the head node's HOST:PORT, or send the command "
+            f"there with `ray job submit --address {address} -- COMMAND`."
+        )
+    if not host or not port or "/" in bare:
         raise BadAddress(
             f"{address!r} is not a Ray address. Give the head node's HOST:PORT, as `ray start "
-            "--head` prints it (the port is usually 6379), or 'auto'."
+            f"--head` prints it (the port is usually 6379), {CLIENT}HOST:PORT, or 'auto'."
         )
+    return host, port
+
+
+def _reach(address: str, place: tuple[str, int]) -> None:
+    """Fail in seconds where Ray would retry for many minutes."""
     try:
-        socket.create_connection((host, port), REACH_S).close()
+        socket.create_connection(place, REACH_S).close()
     except (OSError, UnicodeError) as error:
         raise PoolError(
             f"No Ray cluster answers at {address} ({error}). Check the address with `ray status`, "
@@ -107,28 +100,28 @@ def _reach(address: str) -> None:
         ) from None
 
 
+def _on_a_node() -> bool:
+    import psutil
+
+    names = (process.info["name"] for process in psutil.process_iter(["name"]))
+    return any(name in ("raylet", "raylet.exe") for name in names)
+
+
 @contextmanager
-def _connection(address: str) -> Iterator[None]:
+def connection(address: str) -> Iterator[None]:
     import ray
-    from ray._private import ray_constants, worker
-    from ray.util import serialization_addons
 
     with ExitStack() as stack:
-        stack.callback(_reread_settings)
         stack.callback(logging.getLogger("ray").setLevel, logging.getLogger("ray").level)
-        # Ray prints each lost worker on standard output, whatever `log_to_driver` says.
-        stack.enter_context(_replaced(worker, "_worker_logs_enabled", False))
-        stack.enter_context(_replaced(serialization_addons, "apply", lambda context: None))
-        if address.startswith(("127.0.0.1:", "localhost:")):
-            # Or Ray swaps loopback for the address by which this machine reaches the internet.
-            stack.enter_context(_replaced(ray_constants, "ENABLE_RAY_CLUSTER", False))
-        _reread_settings()
+        earlier = set(threading.enumerate())
         with _signal_handlers_kept():
             _init(address)
+        # Ray prints each lost worker on standard output, whatever `log_to_driver` says.
+        stack.enter_context(_silenced(set(threading.enumerate()) - earlier))
         try:
             yield
         finally:
-            with _signal_handlers_kept():
+            with _signal_handlers_kept(), redirect_stdout(io.StringIO()):
                 ray.shutdown()
 
 
@@ -140,34 +133,48 @@ def _init(address: str) -> None:
 
     def connect() -> None:
         try:
-            ray.init(
-                address, log_to_driver=False, logging_level=logging.CRITICAL, _skip_env_hook=True
-            )
+            ray.init(address, log_to_driver=False, logging_level=logging.CRITICAL)
         except Exception as error:
             errors.append(error)
 
     thread = threading.Thread(target=connect, daemon=True)
     thread.start()
-    thread.join(CONNECT_S)
+    # For a client, the head first starts a server, which may have an environment to build.
+    allowed = CONNECT_S * (4 if address.startswith(CLIENT) else 1)
+    thread.join(allowed)
     if thread.is_alive():
         atexit.unregister(ray.shutdown)  # It would wait for the thread.
-        cause = f"no answer in {CONNECT_S} s"
+        cause = f"no answer in {allowed} s"
     elif errors:
         ray.shutdown()
         cause = str(errors[0]).strip() or type(errors[0]).__name__
     else:
         return
     raise PoolError(
-        f"Could not join Ray at {address}: {cause.rstrip('.')}. This machine must be one of the "
-        "cluster's nodes, with the same token and the same versions of Ray and Python."
+        f"Could not join Ray at {address}: {cause.rstrip('.')}. This machine must have the "
+        "cluster's token, and its versions of Ray and Python."
     )
 
 
-def _reread_settings() -> None:
-    """Ray reads its token once a process, but each cluster has its own."""
-    core = importlib.import_module("ray._raylet")
-    core.Config.initialize("")
-    core.AuthenticationTokenLoader.instance().reset_cache()
+@contextmanager
+def _silenced(threads: Collection[threading.Thread]) -> Iterator[None]:
+    """Drop what these threads print."""
+    stream = sys.stdout
+
+    class Filter:
+        def write(self, text: str) -> int:
+            return len(text) if threading.current_thread() in threads else stream.write(text)
+
+        def __getattr__(self, name: str) -> Any:
+            return getattr(stream, name)
+
+    ours = Filter()
+    sys.stdout = stream and ours  # A program may have no standard output.
+    try:
+        yield
+    finally:
+        if sys.stdout is ours:
+            sys.stdout = stream
 
 
 @contextmanager
@@ -184,17 +191,7 @@ def _signal_handlers_kept() -> Iterator[None]:
 
 
 @contextmanager
-def _replaced(owner: object, name: str, value: Any) -> Iterator[None]:
-    original = getattr(owner, name)
-    setattr(owner, name, value)
-    try:
-        yield
-    finally:
-        setattr(owner, name, original)
-
-
-@contextmanager
-def _environment(changes: Mapping[str, str | None]) -> Iterator[None]:
+def environment(changes: Mapping[str, str | None]) -> Iterator[None]:
     def apply(values: Mapping[str, str | None]) -> None:
         for name, value in values.items():
             if value is None:

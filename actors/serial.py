@@ -3,10 +3,10 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from .pool import Halted
+from .pool import Halted, Pool
 
 
-class SerialPool:
+class SerialPool(Pool):
     """Nothing is copied and nothing is started, so a debugger or a profiler sees every task."""
 
     name = "serial"

@@ -1,6 +1,7 @@
 """A worker in another process. It takes and gives pickles, and returns its exceptions."""
 
 import pickle
+import time
 from collections import deque
 from collections.abc import Callable
 from typing import Any
@@ -9,12 +10,19 @@ import cloudpickle
 
 from .wire import Failure, Parcel
 
+# A long list of tasks comes back in slices. Each reply shows that the worker is alive, saves its
+# results from being lost with it, and is a chance to halt; the worker needs no second thread.
+SLICE_S = 0.5
+
 
 class Worker:
     def __init__(self) -> None:
         self._held: object = None
         self._method = ""
         self._tasks: deque[Any] = deque()
+
+    def start(self) -> None:
+        """Returns once the worker has a process."""
 
     def load(self, parcel: Parcel) -> Failure | None:
         self._held = None  # Free the old object before building the new.
@@ -43,3 +51,7 @@ class Worker:
             return cloudpickle.dumps(results)
         except BaseException as error:
             return Failure.of(error)
+
+    def work_a_slice(self, order: bytes | None) -> bytes | Failure:
+        end = time.monotonic() + SLICE_S
+        return self.work(order, lambda: time.monotonic() > end)

@@ -11,6 +11,24 @@ import pytest
 for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(name, "1")
 
+# Tests that start a private Ray, by how their names begin.
+NEED_PRIVATE_RAY = (
+    "tests/actors/test_ray.py",
+    "tests/actors/test_ray_private.py",
+    "tests/chain/test_workers.py::test_back_ends[ray]",
+    "tests/cli/test_ray.py",
+    "tests/release/test_commands.py::test_ray",
+)
+
+
+def pytest_collection_modifyitems(items):
+    from decomp.actors import private_ray_obstacle
+
+    if obstacle := private_ray_obstacle():
+        for item in items:
+            if item.nodeid.startswith(NEED_PRIVATE_RAY):
+                item.add_marker(pytest.mark.skip(reason=obstacle))
+
 
 @dataclass
 class Ran:

@@ -1,6 +1,5 @@
 """A rough forecast of how long a solve takes, made before any worker is started."""
 
-import os
 from dataclasses import astuple, dataclass
 
 from decomp.actors import cores
@@ -28,7 +27,7 @@ class Effort:
 
     def repays_ray(self, solves: float, workers: int | None) -> bool:
         saved = solves * self.shared_s * (1 - 1 / (workers or cores()))
-        return saved > RAY_START_S and os.name == "posix"
+        return saved > RAY_START_S
 
 
 def effort(size: Size, method: str) -> Effort:

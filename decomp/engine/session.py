@@ -92,6 +92,7 @@ class Workers:
                     address=self.address,
                     patience=self.patience or patience,
                     notify=watcher.say,
+                    interrupted=lambda: interrupts.count > 0,
                 )
             except actors.BadAddress as error:
                 raise InputError(f"address: {error}") from None
@@ -114,7 +115,7 @@ class Workers:
         """The back end that the user has chosen, by name or by how the program was started."""
         if self.backend != "auto":
             return self.backend
-        if self.address or actors.ray_is_running():
+        if self.address or actors.ray_is_running() or actors.job_address():
             return "ray"
         return "mpi" if actors.under_mpi() else None
 

@@ -62,7 +62,7 @@ def an_exception_keeps_its_type_and_stops_the_others(pool):
         with pytest.raises(Picky, match=r"^day 3, scenario 7$") as caught:
             pool.map("do", tasks)
         assert caught.value.day == 3
-        if pool.name in ("ray", "process") or (pool.name == "mpi" and culprit):
+        if pool.name in ("ray", "local", "process") or (pool.name == "mpi" and culprit):
             assert "raise Picky(3, 7)" in str(caught.value.__cause__)
         assert pool.map("do", {culprit: [3]}) == {culprit: [9]}
 

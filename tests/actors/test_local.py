@@ -16,7 +16,7 @@ from tests.actors.toy import Toy, after, launched, survivors
 
 
 @pytest.mark.parametrize("check", CHECKS)
-@pytest.mark.parametrize(("backend", "workers"), [("serial", 3), ("process", None)])
+@pytest.mark.parametrize(("backend", "workers"), [("serial", 3), ("process", None), ("local", 2)])
 def test_contract(check, backend, workers):
     actors.run(check, backend, workers=workers)
 
@@ -30,6 +30,17 @@ def test_a_crash_loses_one_task_and_the_next_gets_a_fresh_child():
     assert (before, calls, later) == (5, 1, 10)
     assert "signal 9" in killed.reason
     assert exited == actors.Lost("its process exited with code 7")
+
+
+def test_local_workers_are_replaced_and_only_the_guilty_tasks_are_lost():
+    def main(pool):
+        pool.load(Toy)
+        return pool.map("do", {0: [2, "crash", 3], 1: ["hang", 4]})
+
+    results = actors.run(main, "local", workers=2, patience=0.5)
+    assert results[0][::2] == [4, 9]
+    assert "signal 9" in results[0][1].reason
+    assert results[1] == [actors.Lost("it finished no task in 0.5 s"), 16]
 
 
 def test_a_crash_while_building_loses_the_tasks():

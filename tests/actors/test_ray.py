@@ -2,19 +2,21 @@
 
 import os
 import signal
+import sys
+import time
 from functools import partial
 
 import numpy as np
 import psutil
 import pytest
-import ray
 
 import actors
 from actors.host import ONE_THREAD
-from actors.ray_pool import RayPool
-from actors.ray_session import private_ray
+from actors.ray_private import private_ray
 from tests.actors.contract import CHECKS
-from tests.actors.toy import Toy, launched, survivors
+from tests.actors.toy import Toy, after, launched, survivors
+
+ray = pytest.importorskip("ray")
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -33,7 +35,9 @@ def events():
 
 @pytest.fixture(scope="module")
 def shared_pool(running_ray, events):
-    pool = RayPool(2, patience=2, notify=events.append, private=True)
+    from actors.ray_pool import RayPool
+
+    pool = RayPool(2, patience=2, notify=events.append, path=sys.path)
     yield pool
     pool.close()
 
@@ -103,6 +107,13 @@ def test_a_build_that_always_crashes_is_an_error():
         actors.run(lambda pool: pool.load(lambda: os._exit(1)), "ray", workers=1)
 
 
+def wait_for(condition):
+    give_up = after(60)
+    while not condition():
+        assert not give_up()
+        time.sleep(0.05)
+
+
 def reservations(pool):
     pool.load(Toy)
     task = ("call", lambda _: ray.get_runtime_context().get_assigned_resources().get("CPU", 0))
@@ -110,20 +121,26 @@ def reservations(pool):
     return [share for [share] in shares.values()], processes(pool)
 
 
-def test_more_workers_than_cpus_take_fractions_and_leave_ray_running():
+def test_workers_beyond_the_cpus_reserve_none_and_ray_is_left_running():
+    wait_for(lambda: ray.available_resources().get("CPU") == 2)
     shares, workers = actors.run(reservations, "ray", workers=3)
-    assert shares == [0.5] * 3
+    assert shares == [1, 1, 0]
     assert actors.ray_is_running()
     assert not survivors(workers)
 
 
-def test_busy_cpus_do_not_block_the_workers():
+def test_busy_cpus_do_not_block_the_workers_and_are_reserved_once_free():
+    def main(pool):
+        shares, workers = reservations(pool)
+        ray.util.remove_placement_group(hog)
+        wait_for(lambda: pool.grow(2) and len(pool._successors) == 2)
+        assert processes(pool) == workers  # They keep what they have built.
+        workers[0].kill()
+        return shares, reservations(pool)[0]
+
     hog = ray.util.placement_group([{"CPU": 2}])
     assert hog.wait(30)
-    try:
-        assert actors.run(reservations, "ray")[0] == [0, 0]
-    finally:
-        ray.util.remove_placement_group(hog)
+    assert actors.run(main, "ray") == ([0, 0], [1, 0])
 
 
 def test_an_address_is_joined_with_its_token_and_left_running(tmp_path, pool):
@@ -135,11 +152,9 @@ def join():
     address = {ray.get_runtime_context().gcs_address!r}
     print(actors.run(main, "ray", address=address, workers=1), actors.ray_is_running())
 join()
-os.environ["RAY_AUTH_TOKEN"] = "of another cluster"
-join()
 """
     with launched(tmp_path, script) as process:
-        out, err = process.communicate(timeout=90)
-    assert out == "{0: [9]} False\n"
-    assert "PoolError: Could not join Ray" in err
+        assert process.communicate(timeout=90) == ("{0: [9]} False\n", "")
+    with launched(tmp_path, script, env={"RAY_AUTH_TOKEN": "another"}) as process:
+        assert "PoolError: Could not join Ray" in process.communicate(timeout=90)[1]
     assert pool.map("do", {0: [3]}) == {0: [10]}

@@ -46,7 +46,7 @@ def main():
         print(*said)
 """
 ON_RAY = """
-from decomp.actors.ray_session import private_ray
+from decomp.actors.ray_private import private_ray
 with private_ray(2):
     main()
 """

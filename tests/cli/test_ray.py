@@ -4,9 +4,8 @@ import signal
 from functools import partial
 
 import pytest
-import ray
 import xarray as xr
-from decomp.actors.ray_session import private_ray
+from decomp.actors.ray_private import private_ray
 
 import decomp
 from decomp.engine.loop import Watcher
@@ -26,7 +25,7 @@ def test_ray_gives_the_numbers_of_one_process(workers, method):
     case = decomp.load_case("case.toml")
     result = decomp.solve(case, method=method, workers=workers)
     assert (result.dataset.attrs["backend"], result.dataset.attrs["workers"]) == ("ray", workers)
-    assert ray.is_initialized()
+    assert decomp.actors.ray_is_running()
     assert_certified(result)
     serial = decomp.solve(case, method=method, backend="serial", workers=workers)
     for name in ("history_profit", "history_bound", "energy_mwh"):

@@ -101,6 +101,16 @@ class Layout:
                 load, owner[block] = loads[0]
                 heapreplace(loads, (load + self.sizes[block], loads[0][1]))
 
+    def even_out(self, owner: Ints, blocks: list[int], workers: int) -> None:
+        """Move few of these blocks, since each must be built again, to even the workers' loads."""
+        loads = sum_by(owner[blocks], self.sizes[blocks], workers)
+        mean = loads.mean()
+        for block in reversed(blocks):
+            size, old, new = self.sizes[block], owner[block], loads.argmin()
+            if loads[old] > max(mean, loads[new] + size):
+                owner[block] = new
+                loads[[old, new]] += -size, size
+
 
 def _outer_links(
     outline: Outline, edges: list[int], first: Ints, last: Ints, scenario: Ints

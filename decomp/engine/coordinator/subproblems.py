@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from decomp.actors import Lost, Pool
+from decomp.actors import Halted, Lost, Pool
 from decomp.base.errors import DecompError
 from decomp.engine.blocks.layout import Layout
 from decomp.engine.blocks.messages import Failure, Question
@@ -27,26 +27,23 @@ class Subproblems:
         self.crashed: set[int] = set()
         self.waited = 0.0  # seconds
         pool.load(partial(Worker, model, layout))
+        self.shared_among = pool.size  # how many workers the blocks are spread evenly over
 
     def ask(
         self, method: str, questions: list[Question], halt: Callable[[], bool]
     ) -> dict[int, Any]:
         """What the worker's `method` returns for each question, by block and in their order."""
-        tasks: dict[int, list[Question]] = {}
-        self.layout.share_out(self.owner, [each.block for each in questions], self.pool.size)
-        for question in questions:
-            posed = replace(question, crashed=True) if question.block in self.crashed else question
-            tasks.setdefault(int(self.owner[question.block]), []).append(posed)
-        began = time.monotonic()
-        try:
-            replies = self.pool.map(method, tasks, halt)
-        finally:
-            self.waited += time.monotonic() - began
-        found = {
-            question.block: reply
-            for worker, asked in tasks.items()
-            for question, reply in zip(asked, replies[worker], strict=True)
-        }
+        found: dict[int, Any] = {}
+        searching = method == "answer"  # a block that moves later would have to be solved again
+        workers = self.pool.size
+        while left := [question for question in questions if question.block not in found]:
+            blocks = [question.block for question in left]
+            self.layout.share_out(self.owner, blocks, self.pool.size)
+            if searching and self.pool.size > self.shared_among:
+                self.layout.even_out(self.owner, blocks, self.pool.size)
+            found |= self._send(method, left, halt, len(self.owner) if searching else 0)
+        if len(questions) == len(self.owner):
+            self.shared_among = workers
         if again := [q for q in questions if self._is_lost(q.block, found[q.block])]:
             found |= self.ask(method, again, halt)
         for block, reply in found.items():
@@ -58,6 +55,29 @@ class Subproblems:
         span = self.layout.spans[block]
         first, last = (self.model.name(span.periods[k], span.scenarios[k]) for k in (0, -1))
         return first if first == last else f"the block from {first} to {last}"
+
+    def _send(
+        self, method: str, questions: list[Question], halt: Callable[[], bool], useful: int
+    ) -> dict[int, Any]:
+        """The replies by block, or those so far if the pool grows towards `useful` workers."""
+        tasks: dict[int, list[Question]] = {}
+        for question in questions:
+            posed = replace(question, crashed=True) if question.block in self.crashed else question
+            tasks.setdefault(int(self.owner[question.block]), []).append(posed)
+        pool, size, began = self.pool, self.pool.size, time.monotonic()
+        try:
+            replies = pool.map(method, tasks, lambda: halt() or pool.grow(useful) > size)
+        except Halted as halted:
+            if pool.size == size:
+                raise
+            replies = halted.results
+        finally:
+            self.waited += time.monotonic() - began
+        return {
+            question.block: reply
+            for worker, answered in replies.items()
+            for question, reply in zip(tasks[worker], answered, strict=False)
+        }
 
     def _is_lost(self, block: int, reply: object) -> bool:
         if not isinstance(reply, Lost):
