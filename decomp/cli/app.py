@@ -7,7 +7,7 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 from decomp.base import __version__
-from decomp.cli import audit, check, dispatch, example, export, report, solve
+from decomp.cli import audit, check, dispatch, example, export, init, report, solve
 
 
 def _study_commands() -> dict[str, Any]:
@@ -56,6 +56,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command()(example.example)
+app.command()(init.init)
 app.command()(check.check)
 app.command()(solve.solve)
 app.command()(audit.audit)

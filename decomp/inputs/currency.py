@@ -30,6 +30,10 @@ def _code(value: Any) -> str:
 Currency = Annotated[str, BeforeValidator(_code)]
 
 
+def meanings(sign: str) -> tuple[str, ...]:
+    return _SHARED.get(sign, (sign,))
+
+
 def common_currency(given: str | None, sources: Mapping[str, Source]) -> str | None:
     """None if nothing states one. The sources have been read, so they hold their Tapes."""
     stated = {key: s.data.account for key, s in sources.items() if s.data.account.currency}
@@ -37,7 +41,7 @@ def common_currency(given: str | None, sources: Mapping[str, Source]) -> str | N
     plain = {key: read for key, read in stated.items() if sources[key].scale is None}
     witness, possible = f"the case's `currency` is {given}", [given] if given else []
     for key, read in plain.items():
-        own = _SHARED.get(read.currency, (read.currency,))
+        own = meanings(read.currency)
         finding = f"{key} ({read.origin}) is in {read.currency}"
         if possible and not set(own) & set(possible):
             raise InputError(
@@ -47,5 +51,5 @@ def common_currency(given: str | None, sources: Mapping[str, Source]) -> str | N
         if len(possible) != 1:
             witness, possible = finding, [code for code in own if code in (possible or own)]
     if not possible and len(scaled := {read.currency for read in stated.values()}) == 1:
-        possible = [_SHARED.get(code, (code,))[0] for code in scaled]
+        possible = [meanings(code)[0] for code in scaled]
     return next(iter(possible), None)

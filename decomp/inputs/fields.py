@@ -195,7 +195,7 @@ def _day(value: Any) -> date:
     return date(value.year, value.month, value.day)
 
 
-def _zone(value: Any) -> str:
+def zone_name(value: Any) -> str:
     name = str(value).strip()
     try:
         ZoneInfo(name)
@@ -313,7 +313,7 @@ Fraction = Annotated[float, BeforeValidator(fraction)]
 PositiveFraction = Annotated[float, BeforeValidator(fraction), BeforeValidator(positive)]
 Flag = Annotated[bool, BeforeValidator(_flag)]
 Day = Annotated[date, BeforeValidator(_day)]
-Zone = Annotated[str, BeforeValidator(_zone)]
+Zone = Annotated[str, BeforeValidator(zone_name)]
 _ANY, _NON_NEGATIVE = _series(number), _series(non_negative)
 # Per MWh.
 Price = Annotated[float | Source, _ANY, Measure("energy price")]

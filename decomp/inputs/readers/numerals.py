@@ -70,8 +70,8 @@ def numbers(table: Table, column: int, decimal: str | None = None) -> Floats:
     if decimal is None and doubtful.any():
         marks = {m for m in ".," if pc.any(pc.match_substring(certain, m)).as_py()}
         marks |= {decimal_mark(others) or ""} - {""}
-        if not marks and table.decimal:
-            marks = {table.decimal}
+        if not marks and (usual := table.decimal or table.publisher.decimal):
+            marks = {usual}
         # Three decimals throughout are a number format. 987 beside 1.311 is not.
         uniform = (
             table.form != "workbook"
@@ -80,11 +80,12 @@ def numbers(table: Table, column: int, decimal: str | None = None) -> Floats:
         if not marks and uniform and not any("," in cell for cell in others):
             marks = {"."}
         if len(marks) != 1:
+            cell = others[int(doubtful.argmax())]
+            likely, other = ",." if ("," in cell) == uniform else ".,"
             raise Undecided(
-                f"{table}, column '{table.names[column]}': the mark in "
-                f"'{others[int(doubtful.argmax())]}' may be a decimal mark or may separate "
-                'thousands. Set decimal = "," or decimal = ".".',
-                decimal=".",
+                f"{table}, column '{table.names[column]}': the mark in '{cell}' may be a decimal "
+                f'mark or may separate thousands. Set decimal = "{likely}" or decimal = "{other}".',
+                decimal=likely,
             )
         decimal = marks.pop()
     first, second = (comma, point) if decimal == "," else (point, comma)

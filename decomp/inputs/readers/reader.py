@@ -127,7 +127,7 @@ def _on_grid(column: Column, source: Source, grid: Grid, kind: Kind) -> Reading:
     if not sampled and step != interval:
         how = "averaged over" if step < interval else "held through"
         notes.append(f"values every {step / SECOND:,.10g} s are {how} each interval")
-    if kind.endswith("price") and (minutes := _finer_minutes(column, used, interval)):
+    if kind.endswith("price") and (minutes := finer_minutes(column, used, interval)):
         warnings.append(
             f"{origin}: its prices change within each {grid.interval_minutes}-minute interval, and "
             f"averaging them loses profit. Set interval_minutes = {minutes} in [horizon] to keep it"
@@ -203,7 +203,7 @@ def _step(column: Column, used: list[Window], kind: Kind, origin: str) -> int:
     return min(steps)
 
 
-def _finer_minutes(column: Column, used: list[Window], interval: int) -> int | None:
+def finer_minutes(column: Column, used: list[Window], interval: int) -> int | None:
     """The longest market interval that averages no prices, if that is shorter than `interval`."""
     series = next(iter(column.scenarios.values()))
     rows = series.during(*used[0])

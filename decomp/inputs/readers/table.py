@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from difflib import SequenceMatcher, get_close_matches
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
@@ -14,7 +15,7 @@ from numpy.typing import NDArray
 
 from decomp.base import limits
 from decomp.base.arrays import Bools, Ints
-from decomp.base.errors import InputError, nearest
+from decomp.base.errors import InputError
 from decomp.inputs.readers.publishers import Publisher, recognise
 from decomp.inputs.readers.units import Unit, find_unit
 
@@ -116,7 +117,7 @@ class Table:
     def find(self, name: str, key: str, hint: str = "") -> int:
         found = self.matches(name)
         if not found:
-            hint = hint or self._nearest(name)
+            hint = hint or closest(name, filter(None, self.names))
             raise InputError(f"{self} has no column '{name}', which `{key}` names. {hint}")
         if not all(self.columns[i].equals(self.columns[found[0]]) for i in found[1:]):
             raise InputError(
@@ -124,13 +125,6 @@ class Table:
                 f"{listing(self.names[i] for i in found)}. Give the full name, or rename one."
             )
         return found[0]
-
-    def _nearest(self, name: str) -> str:
-        """The closest spelling misleads where several names contain the one given."""
-        longer = [n for n, key in zip(self.names, self.keys, strict=True) if squash(name) in key]
-        if len(longer) > 1:
-            return f"Use one of: {listing(longer)}."
-        return nearest(name, [shorten(n) for n in self.names if n])
 
     def keep(self, rows: Bools) -> "Table":
         if rows.all():
@@ -227,6 +221,20 @@ def listing(names: Iterable[object]) -> str:
     every = list(names)
     shown = ", ".join(f"'{shorten(str(name))}'" for name in every[:20])
     return shown if len(every) <= 20 else f"{shown} and {len(every) - 20:,} more"
+
+
+def closest(name: str, known: Iterable[str]) -> str:
+    """A sentence that offers every name as near as the nearest, as one of them would mislead."""
+    keys = {each: squash(each) for each in known}
+    wanted = squash(name)
+    near = [each for each, key in keys.items() if wanted in key]
+    if not near and (close := get_close_matches(wanted, keys.values(), n=20)):
+        ratios = {key: SequenceMatcher(None, wanted, key).ratio() for key in close}
+        least = max(ratios.values()) - 0.05
+        near = [each for each, key in keys.items() if ratios.get(key, 0) >= least]
+    if len(near) == 1:
+        return f"Did you mean {listing(near)}?"
+    return f"Use one of: {listing(near or keys)}."
 
 
 def _common_height(tables: list[Table]) -> int | None:

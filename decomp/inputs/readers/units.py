@@ -62,7 +62,7 @@ _PERIODS |= {"block|interval|period|step|row": "row"}
 _FOREIGN = re.compile(
     r"\b([km]va[rh]*|[kmg]j|(mm)?btu|therms?|[cm]cf|hp|m3|[kmg]cal|t?co2|[km](eur|usd|gbp))\b|°[cf]"
 )
-_PRICED = re.compile(
+PRICED = re.compile(
     r"price|cost|rate|tarif|lb?mp|preis|prix|pr[ei]ci?o|pre[çz]|prijs|pris|hinta|cena|[价価]|가격"
 )
 _MEASURED = re.compile(r"volume|quantity|load|demand|usage|consum|generat|cleared|menge")
@@ -75,6 +75,13 @@ class Unit:
     factor: float = 1  # to MW, a price per MWh, a fraction or Hz
     currency: str | None = None  # a code, or a sign that several currencies share
     per: Per | None = None
+
+    @property
+    def symbol(self) -> str:
+        """A power, as the `unit` key would give it."""
+        prefix = {1e-6: "", 1e-3: "k", 1: "M", 1e3: "G"}.get(self.factor)
+        plain = prefix is not None and self.dimension == "power" and self.per in (None, "row")
+        return f"{prefix}W{'h' * bool(self.per)}" if plain else self.text
 
     def suits(self, kind: Kind, *, frequency: bool = False) -> bool:
         if kind.endswith("price"):
@@ -123,7 +130,7 @@ def find_unit(caption: str, *, priced: bool = False) -> Unit | None:
         return Unit(caption, "frequency", 1e-3 if hertz[1] else 1)
     if not priced and re.search(r"(?<!\d)%|\b(percent|pct|prozent)\b", text):
         return Unit(caption, "share", 0.01)
-    if re.search(r"[(\[]\s*(c|ct|p|rp)\.?\s*[)\]]", text) and priced and _PRICED.search(text):
+    if re.search(r"[(\[]\s*(c|ct|p|rp)\.?\s*[)\]]", text) and priced and PRICED.search(text):
         return Unit(caption, "unknown")
     words = _words(text)
     if any(word in _CENTS for word in words):
@@ -150,7 +157,7 @@ def _is_unit(watts: re.Match[str]) -> bool:
     head, tail = watts.string[: watts.start()], watts.string[watts.end() :]
     if re.search(r"(?<![\d.,])(?!1,?000$)[\d.,]+$", head) and not re.search(r"/ ?\d+$", head):
         return False
-    return watts[0] != "w" or bool(re.match(r" ?([)\]]|/ ?m\^?2|$)", tail))
+    return watts[0] != "w" or bool(re.match(r" ?([)\]]|/ ?m\^?2|[ad]c\b|$)", tail))
 
 
 def _rank(watts: re.Match[str]) -> tuple[bool, bool, bool, int]:
@@ -182,10 +189,10 @@ def _electrical(caption: str, watts: re.Match[str], priced: bool) -> Unit | None
 
     near = _words(before)
     money, cents = _money(near, _words(text), short=bool(slashed) or mega < 1, small=mega < 1)
-    is_price = bool(slashed or money or cents or (priced and _PRICED.search(text)))
+    is_price = bool(slashed or money or cents or (priced and PRICED.search(text)))
     if priced and not (is_price or bracketed or _MEASURED.search(text) or watts["prefix"] == "k"):
         return None  # a name such as reg_mw, or CAISO's MW, which holds prices
-    named = not near or money or cents or near[-1] == "currency" or _PRICED.search(near[-1])
+    named = not near or money or cents or near[-1] == "currency" or PRICED.search(near[-1])
     if slashed and not named and (bracketed or mega != 1):
         return unknown
     if _FOREIGN.search(before) or re.search(r"\b([km]|mio|thousand|000)\W* ?[$€£]", before):

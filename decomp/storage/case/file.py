@@ -14,7 +14,7 @@ _NETCDF = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 _DATA_SUFFIXES = {".csv", ".tsv", ".gz", ".zip", ".xls", ".xlsx", ".parquet", ".mat", ".npy"}
 _NOT_A_CASE = (
     "this is a data file, not a case. Give the TOML file that names it, "
-    "or write one with `decomp example DIR`."
+    "or write one for it with `decomp init FILE`."
 )
 
 

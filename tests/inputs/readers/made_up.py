@@ -73,7 +73,10 @@ class Folder:
             try:
                 return self.read(*args, **keys)
             except InputError as error:
-                keys |= advice(str(error))
+                offered = advice(str(error))
+                guessed = getattr(error, "guess", offered)
+            assert offered == guessed, "`decomp init` would guess otherwise"
+            keys |= offered
         raise AssertionError(f"The advice never ends: {keys}")
 
 

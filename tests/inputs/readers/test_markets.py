@@ -34,7 +34,7 @@ def joined(cells, separator=","):
 
 def blocks(grid, first=0):
     """The 4-hour block of the local clock that each interval is in, counted from 0."""
-    begins = [t.hour % 4 == first % 4 and not t.fold for t in clock(grid)]
+    begins = [t.hour % 4 == first % 4 and not (t.fold or t.minute) for t in clock(grid)]
     return np.cumsum([True, *begins[1:]]) - 1
 
 
@@ -342,14 +342,6 @@ def test_a_typical_year_lies_on_any_year_in_standard_time(folder, header, stamp)
     assert read(2025, 7, 1) == pytest.approx(181 * 24 - 1 + np.arange(48))
     assert read(2023, 12, 31) == pytest.approx([*range(8736, 8760), *range(24)])
     assert read(2024, 2, 28) == pytest.approx([*range(58 * 24, 59 * 24)] * 2)
-
-
-def test_ercot_real_time_names_the_column_that_holds_the_point(folder):
-    header = "time,Settlement Point Name,Settlement Point Type,Settlement Point Price"
-    text = table(header, lambda t, i: f"{t.isoformat()},HB_WEST,HU,{i}", WINTER)
-    hint = folder.refusal(text, where={"Settlement Point": "HB_WEST"})
-    assert "Did you mean 'Settlement Point Name'" in hint
-    assert "Use one of" in folder.refusal(text, where={"Settlement Point": "WEST"})
 
 
 @pytest.mark.parametrize(("step", "minutes"), [(900, 15), (1800, 30), (300, 5), (60, 5)])

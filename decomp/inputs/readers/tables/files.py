@@ -18,6 +18,7 @@ import pyarrow as pa
 
 from decomp.base import limits
 from decomp.base.errors import InputError, nearest
+from decomp.base.toml import inline
 from decomp.inputs.readers.source import Source, Undecided
 from decomp.inputs.readers.table import Part, Table, check_size, listing
 from decomp.inputs.readers.tables.delimited import read_text
@@ -29,6 +30,7 @@ from decomp.inputs.readers.tables.objects import (
     from_labelled,
 )
 from decomp.inputs.readers.tables.workbook import Workbook, choose_sheets
+from decomp.inputs.readers.units import PRICED
 
 # An open file. It gives the tables that a source asks for, and parses nothing twice.
 Opened = Callable[[Source], list[Table]]
@@ -180,16 +182,22 @@ def _by_sheet(tables: Callable[[str | None], list[Table]]) -> Opened:
         if source.column:
             sheets = [table for table in sheets if table.matches(source.column or "")] or sheets[:1]
         if len({table.keys for table in sheets}) > 1:
+            likely = max(sheets, key=_promise).parts[0].sheet
             raise Undecided(
                 f"{sheets[0].parts[0].file} has different tables on the sheets "
-                f"{listing(table.parts[0].sheet for table in sheets)}. Choose one with `sheet`.",
-                sheet=max(sheets, key=lambda t: (bool({"rrp", "price"} & {*t.keys}), len(t)))
-                .parts[0]
-                .sheet,
+                f"{listing(table.parts[0].sheet for table in sheets)}. "
+                f"Choose one with `sheet`, as in sheet = {inline(likely)}.",
+                sheet=likely,
             )
         return sheets
 
     return opened
+
+
+def _promise(table: Table) -> tuple[bool, int]:
+    """Of several tables, the longest with prices is most likely the one wanted."""
+    patterns = (PRICED.pattern, *table.publisher.series.values())
+    return any(re.match(pattern, key) for pattern in patterns for key in table.keys), len(table)
 
 
 def _by_variable(names: list[str], load: Callable[[str], Any], part: Part) -> Opened:

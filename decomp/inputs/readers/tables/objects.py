@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from decomp.base.errors import InputError, nearest
+from decomp.base.errors import InputError
+from decomp.base.toml import inline
 from decomp.inputs.readers.source import Source, Undecided
-from decomp.inputs.readers.table import Part, Table, Typed, check_size, listing, squash
+from decomp.inputs.readers.table import Part, Table, Typed, check_size, closest, listing, squash
 from decomp.inputs.readers.times.labels import UNNAMED
 
 _STAMP = pd.Timedelta(minutes=1)  # periods this short serve as time stamps, at any spacing
@@ -142,12 +143,12 @@ def choose_variable(names: Sequence[str], wanted: str | None, part: Part) -> str
         raise InputError(f"{part} holds no array of numbers. Save the series as a plain one.")
     if wanted is None:
         if len(names) > 1:
-            text = f"{part} holds {listing(names)}. Choose one with `variable`."
-            raise Undecided(text, variable=names[0])
+            text = f"{part} holds {listing(names)}. Choose one with `variable`"
+            raise Undecided(f"{text}, as in variable = {inline(names[0])}.", variable=names[0])
         return names[0]
     found = [n for n in names if n == wanted] or [n for n in names if squash(n) == squash(wanted)]
     if len(found) != 1:
-        raise InputError(f"{part} has no variable '{wanted}'. {nearest(wanted, names)}")
+        raise InputError(f"{part} has no variable '{wanted}'. {closest(wanted, names)}")
     return found[0]
 
 

@@ -9,8 +9,8 @@ from datetime import datetime, timedelta
 import pyarrow as pa
 from python_calamine import CalamineWorkbook
 
-from decomp.base.errors import InputError, nearest
-from decomp.inputs.readers.table import Form, Part, Table, check_size
+from decomp.base.errors import InputError
+from decomp.inputs.readers.table import Form, Part, Table, check_size, closest
 from decomp.inputs.readers.tables.delimited import read_delimited
 from decomp.inputs.readers.tables.header import HEAD_ROWS, find_header
 from decomp.inputs.readers.tables.title import with_title
@@ -43,7 +43,7 @@ def choose_sheets(names: list[str], sheet: str | None, file: str) -> list[str]:
         return names
     if wanted := [name for name in names if name.strip().casefold() == sheet.strip().casefold()]:
         return wanted
-    raise InputError(f"{file} has no sheet '{sheet}'. {nearest(sheet, names)}")
+    raise InputError(f"{file} has no sheet '{sheet}'. {closest(sheet, names)}")
 
 
 def _check_cells(archive: zipfile.ZipFile, name: str) -> None:

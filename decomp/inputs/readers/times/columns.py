@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from decomp.base.errors import InputError
+from decomp.base.toml import inline
 from decomp.inputs.readers.source import Source, Undecided
 from decomp.inputs.readers.table import Table, as_text, listing, sample, words
 from decomp.inputs.readers.times.formats import DATE_THEN_CLOCK, is_dated, parse_clock
@@ -22,7 +23,7 @@ _TIME_NAME = re.compile(
 )
 BOOKKEEPING = re.compile(
     r"modif|creat|updat|publish|posted|retriev|download|effective|terminat|changed|generated"
-    r"|exported|printed|emisi|erstellt|abgerufen|issued"
+    r"|exported|printed|emisi|erstellt|abgerufen|issued|gate(open|clos)|deadline|submi[st]"
 )
 _HOUR_NAME = re.compile(
     r"(delivery|opr|operating|trade|trading|market|local|[ecmp]pt|utc|gmt)?"
@@ -41,7 +42,8 @@ _WITHIN_HOUR = ("deliveryinterval", "oprinterval", "interval", "settlementperiod
 PERIOD_NAMES = (
     *_WITHIN_HOUR,
     *("tradingperiod", "tradinginterval", "periodo", "período", "periode", "perioda", "sp", "isp"),
-    *("ptu", "block", "timeblock", "slot", "quarterhour", "viertelstunde", "時刻コード", "时段"),
+    *("ptu", "block", "timeblock", "slot", "quarterhour", "viertelstunde"),
+    *("timecode", "時刻コード", "时段"),
 )
 _PLAIN = ("time", "timestamp", "datetime", "date")
 
@@ -156,7 +158,7 @@ def _best(table: Table, columns: list[int], source: Source) -> int:
     if not alike and not (top[1] and top[3]):
         raise Undecided(
             f"{table} has several columns of times: {listing(table.names[i] for i in tied)}. "
-            "Choose one with `time`.",
+            f"Choose one with `time`, as in time = {inline(table.names[tied[0]])}.",
             time=table.names[tied[0]],
         )
     return tied[0]

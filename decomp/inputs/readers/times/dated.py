@@ -237,10 +237,11 @@ def _refuse_telltale_ends(wall: Floats, step: int, clock: WallClock, grid: Grid)
     if (clock.zone_from == "horizon" and as_utc and not as_local) or (
         clock.zone_from == "convention" and as_local and not as_utc
     ):
+        likely, other = ("UTC", str(zone)) if as_utc else (str(zone), "UTC")
         raise Undecided(
             f"{clock.place} states no zone, and begins at {moment(first, UTC):%H:%M}: it may be in "
-            f'UTC or in local time. Set timezone = "UTC" or timezone = "{zone}".',
-            timezone="UTC" if as_utc else str(zone),
+            f'UTC or in local time. Set timezone = "{likely}" or timezone = "{other}".',
+            timezone=likely,
         )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from decomp.base.arrays import Floats
 from decomp.base.errors import InputError
+from decomp.base.toml import inline
 from decomp.inputs.readers.source import Undecided
 from decomp.inputs.readers.times.formats import DAY, Date
 
@@ -43,7 +44,7 @@ class DateOrder:
             if self.dayfirst not in (None, dayfirst):
                 raise InputError(
                     f"{self.place} holds '{proof}', which contradicts dayfirst = "
-                    f"{str(self.dayfirst).lower()}. Remove `dayfirst`."
+                    f"{inline(self.dayfirst)}. Remove `dayfirst`."
                 )
         elif self.dayfirst is not None:
             dayfirst = self.dayfirst
@@ -53,10 +54,11 @@ class DateOrder:
             usual = True if all(d.order == "dots" for d in dates) else self.usual
             if usual is None or _runs(list(dates), not usual) > _runs(list(dates), usual):
                 example = next(cell for d, cell in dates.items() if d.first != d.second)
+                likely = _runs(list(dates), True) > _runs(list(dates), False)
                 raise Undecided(
                     f"{self.place}: nothing shows whether '{example}' has the day or the month "
-                    "first. Set dayfirst = true or dayfirst = false.",
-                    dayfirst=_runs(list(dates), True) > _runs(list(dates), False),
+                    f"first. Set dayfirst = {inline(likely)} or dayfirst = {inline(not likely)}.",
+                    dayfirst=likely,
                 )
             dayfirst = usual
         self.notes.append(f"dates have the {'day' if dayfirst else 'month'} first")

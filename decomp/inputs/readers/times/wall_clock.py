@@ -175,7 +175,7 @@ def _hour_numbering(table: Table, column: int, clock: Stamps) -> Edge | None:
         return None
     raise Undecided(
         f"{table}, column '{table.names[column]}', has neither an hour 0 nor an hour 24 to show "
-        'how hours are numbered. Set stamp = "beginning" or stamp = "ending".',
+        'how hours are numbered. Set stamp = "ending" or stamp = "beginning".',
         stamp="ending",
     )
 

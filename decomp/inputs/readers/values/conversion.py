@@ -135,7 +135,8 @@ def stated_unit(table: Table, column: int, kind: Kind, *, frequency: bool = Fals
     if own and own.dimension != "money":
         return own
     beside = _beside(table)
-    usual = [exact_unit(text) for key, text in table.publisher.units if key == table.keys[column]]
+    published = table.publisher.units.get(table.keys[column])
+    usual = [exact_unit(published)] if published else []
     for units in (beside, table.title.units, usual):
         # What is said of the whole table may be meant for its other columns.
         fitting = {unit for unit in units if unit.suits(kind, frequency=frequency)}

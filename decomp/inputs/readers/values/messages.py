@@ -5,14 +5,15 @@ from datetime import tzinfo
 import numpy as np
 
 from decomp.base.errors import InputError
+from decomp.base.toml import inline
 from decomp.inputs.readers.numerals import holds_numbers
 from decomp.inputs.readers.source import Source, Undecided
-from decomp.inputs.readers.table import Table, sample, shorten
+from decomp.inputs.readers.table import Table, distinct, listing, sample, shorten
 from decomp.inputs.readers.times.columns import names_time
 from decomp.inputs.readers.times.formats import DAY, HOUR, MINUTE
 from decomp.inputs.readers.times.zones import show
 from decomp.inputs.readers.values.regrid import GapError
-from decomp.inputs.readers.values.selection import is_part_of_day, where_clause
+from decomp.inputs.readers.values.selection import is_part_of_day, likeliest, where_clause
 from decomp.inputs.readers.values.time_series import Column, TimeSeries
 
 
@@ -62,15 +63,17 @@ def clash(
     )
     one, two = table.parts[table.part[row]], other.parts[other.part[other_row]]
     if one.file == two.file and one.sheet != two.sheet:
-        text = f"{finding}, on the sheets '{one.sheet}' and '{two.sheet}'. Choose one with `sheet`."
-        return Undecided(text, sheet=one.sheet)
+        text = f"{finding}, on the sheets '{one.sheet}' and '{two.sheet}'. Choose one with `sheet`"
+        return Undecided(f"{text}, as in sheet = {inline(one.sheet)}.", sheet=one.sheet)
     if table is other and (label := _telling_column(table, index, row, other_row)) is not None:
         name, cell = table.names[label], table.cell(label, row)
         finding += f". The rows differ in the column '{name}'"
         if is_part_of_day(name, cell) and series.length[stretch] >= DAY - HOUR:
             return InputError(f"{finding}, as parts of one day. Give each row its start and end.")
-        where = source.where | {name: cell}
-        return Undecided(f"{finding}; choose with {where_clause(where)}.", where=where)
+        labels = [each for each in distinct(table.columns[label])[0] if each] or [cell]
+        where = source.where | {name: likeliest(table, labels)}
+        advice = f"Choose one, as in {where_clause(where)}."
+        return Undecided(f"{finding}, which holds {listing(labels)}. {advice}", where=where)
     if one != two:
         return InputError(
             f"{finding}, in {one} and in {two}. Narrow `file` so that it takes only one of them."

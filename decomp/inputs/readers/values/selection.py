@@ -2,24 +2,25 @@
 
 import re
 from collections.abc import Callable, Mapping
+from difflib import SequenceMatcher
 
 import numpy as np
 
 from decomp.base import limits
 from decomp.base.arrays import Bools
-from decomp.base.errors import InputError, nearest
+from decomp.base.errors import InputError
 from decomp.base.toml import inline
 from decomp.inputs.readers.numerals import holds_numbers
 from decomp.inputs.readers.source import Source, Undecided
 from decomp.inputs.readers.table import (
     Rows,
     Table,
+    closest,
     distinct,
     is_number,
     listing,
     row_numbers,
     sample,
-    shorten,
     squash,
 )
 from decomp.inputs.readers.tables.layouts import ADDED, BLOCK
@@ -42,8 +43,7 @@ _TRUTH |= dict.fromkeys(("false", "f", "n", "no", "0", "falsch", "faux"), False)
 def select_rows(tables: list[Table], source: Source, notes: list[str]) -> list[Table]:
     """The rows that `where` keeps, less those that PJM has superseded."""
     for name, wanted in source.where.items():
-        holder = None if tables[0].matches(name) else _holder(tables[0], wanted)
-        hint = f"Did you mean '{holder}', which holds '{wanted}'?" if holder else ""
+        hint = "" if tables[0].matches(name) else _elsewhere(tables[0], name, wanted)
         columns = [table.find(name, "where", hint) for table in tables]
         pairs = list(zip(tables, columns, strict=True))
         kept = [t.keep(_rows(t, i, _equals(wanted))) for t, i in pairs]
@@ -54,9 +54,10 @@ def select_rows(tables: list[Table], source: Source, notes: list[str]) -> list[T
                     f"{tables[0]}: '{wanted}' is one part of each day, and the other parts would "
                     f"have no value. Take all with {where_clause(source.where | {name: stem})}."
                 )
+            hint = _elsewhere(tables[0], name, wanted)
             raise InputError(
                 f"no row of {tables[0]} has '{wanted}' in the column '{name}', as `where` asks. "
-                + (nearest(str(wanted), map(shorten, there)) if there else "It is empty.")
+                + (hint or (closest(str(wanted), there) if there else "It is empty."))
             )
         tables = [table for table in kept if len(table)]
     current = []
@@ -83,12 +84,18 @@ def refuse_several_nodes(selected: list[tuple[Table, Rows]], source: Source) -> 
                 cells, which = distinct(table.columns[table.keys.index(key)])
                 nodes |= {cells[i].casefold(): cells[i] for i in np.unique(which[rows]) if cells[i]}
         if len(nodes) > 1:
-            where = source.where | {name: next(iter(nodes.values()))}
+            where = source.where | {name: likeliest(selected[0][0], list(nodes.values()))}
             raise Undecided(
                 f"{selected[0][0]} holds {len(nodes):,} series, told apart by the column '{name}': "
                 f"{listing(nodes.values())}. Choose one, as in {where_clause(where)}.",
                 where=where,
             )
+
+
+def likeliest(table: Table, labels: list[str]) -> str:
+    """The label to advise: a whole price and not a part of it, at a hub and not a single plant."""
+    patterns = filter(None, (table.publisher.usual, "(?i)lmp|total", "(?i).*hub"))
+    return next((c for pattern in patterns for c in labels if re.fullmatch(pattern, c)), labels[0])
 
 
 def where_clause(where: Mapping[str, object]) -> str:
@@ -115,23 +122,27 @@ def refuse_one_block(table: Table, source: Source, when: TimeColumns) -> None:
             )
 
 
-def _holder(table: Table, wanted: str | float | bool) -> str | None:
-    """The one column of labels that has this value."""
+def _elsewhere(table: Table, name: str, wanted: str | float | bool) -> str:
+    holder = _holder(table, wanted, name) if isinstance(wanted, str) else None
+    return f"Did you mean '{holder}', which holds '{wanted}'?" if holder else ""
+
+
+def _holder(table: Table, wanted: str, like: str = "") -> str | None:
+    """The column of labels that has this value; of several, the one named most like `like`."""
     holders = [
         name
         for i, name in enumerate(table.names[:50])
         if not is_number(table.columns[i]) and _rows(table, i, _equals(wanted)).any()
     ]
-    return holders[0] if len(holders) == 1 else None
+    return max(holders, key=lambda name: SequenceMatcher(None, like, name).ratio(), default=None)
 
 
 def value_column(table: Table, source: Source, when: TimeColumns | None) -> int:
     if name := source.column or source.variable:
         if table.form == "array":
             return 0
-        holder = None if table.matches(name) else _holder(table, name)
-        where = where_clause(source.where | {holder: name}) if holder else ""
-        return table.find(name, "column", where and f"It labels rows: in its place, set {where}.")
+        hint = "" if table.matches(name) else _instead(table, name, source, when)
+        return table.find(name, "column", hint)
     found = number_columns(table, source, when)
     if len(found) == 1:
         return found[0]
@@ -144,6 +155,14 @@ def value_column(table: Table, source: Source, when: TimeColumns | None) -> int:
         f"{table} has several columns of numbers: {listing(table.names[i] for i in found)}. "
         "Choose one with `column`."
     )
+
+
+def _instead(table: Table, name: str, source: Source, when: TimeColumns | None) -> str:
+    """Only a column of numbers is worth offering."""
+    if holder := _holder(table, name):
+        return f"It labels rows: in its place, set {where_clause(source.where | {holder: name})}."
+    names = [table.names[i] for i in number_columns(table, source, when)]
+    return closest(name, names) if names else ""
 
 
 def number_columns(table: Table, source: Source, when: TimeColumns | None) -> list[int]:

@@ -1,0 +1,48 @@
+"""`decomp init`."""
+
+import os
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from decomp.base.errors import InputError
+from decomp.base.files import check_writable, replacing
+from decomp.cli.arguments import Json
+from decomp.cli.output import show_done
+
+
+def init(
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="Data files, or folders of them.")
+    ],
+    out: Annotated[Path, typer.Option(help="The case file to write.")] = Path("case.toml"),
+    timezone: Annotated[
+        str | None, typer.Option(help="The market's zone, such as Europe/Berlin.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Write a case for your own files, naming each guess."""
+    from decomp.inputs.draft.case import draft_case
+    from decomp.inputs.draft.text import case_text
+    from decomp.inputs.fields import zone_name
+    from decomp.storage.case import load_case
+
+    check_writable(out)
+    if os.path.lexists(out):
+        raise InputError(f"{out} exists, so nothing was written. Name another file with --out.")
+    try:
+        zone = None if timezone is None else zone_name(timezone)
+    except ValueError as error:
+        raise InputError(f"--timezone: {error}") from None
+    text, guesses = case_text(draft_case(files, out.parent, zone))
+    with replacing(out) as draft:
+        draft.write_text(text, encoding="utf-8")
+    try:
+        load_case(out)
+    except InputError as error:
+        raise InputError(f"The case was written, but needs an edit. {error}") from None
+    advice = f"Correct any wrong guess in it, then run: decomp solve {shlex.quote(str(out))}"
+    summary = "\n".join([*guesses, "", f"Wrote {out}. {advice}"])
+    show_done(summary, {"case": str(out), "guesses": guesses}, as_json)
