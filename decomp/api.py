@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Callable, Iterator
 from dataclasses import fields
@@ -18,6 +19,7 @@ from decomp.engine.protocol import Model
 from decomp.engine.session import Session, Workers
 from decomp.storage.case import Case
 from decomp.storage.fleet import Fleet
+from decomp.storage.restricted import WithoutStorage
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -77,7 +79,7 @@ def solve(
         method, published, gap, max_iterations, time_limit, folder, resume, summary, **parameters
     )
     return Workers(backend, workers, address, patience).run(
-        lambda session, subject: session.run(model_of(subject, session), options),
+        lambda session, subject: run(session, subject, options),
         lambda: case,
         size_of,
         options,
@@ -85,12 +87,28 @@ def solve(
     )
 
 
+def run(session: Session, subject: Case | Chain, options: Options) -> Result:
+    """One solve and, for a plant with generation or load, what it would earn with no storage."""
+    result = session.run(model_of(subject, session), options)
+    if (
+        isinstance(subject, Case)
+        and (subject.generators or subject.loads)
+        and result.objective is not None
+    ):
+        result.dataset.attrs["profit_without_storage"] = profit_without_storage(session, subject)
+    return result
+
+
+def profit_without_storage(session: Session, case: Case) -> float:
+    """NaN if the plant cannot run without it."""
+    report = session.quiet().report(WithoutStorage(case), Options(gap=1e-7))
+    return report.profit if report.status == "optimal" and report.profit is not None else math.nan
+
+
 def size_of(subject: Case | Chain) -> Size:
     if isinstance(subject, Chain):
         return Size(len(subject.scenarios), subject.periods, STAGE_VARIABLES * subject.periods)
-    outline = Fleet(subject).outline
-    variables = int(outline.sizes.sum())
-    return Size(len(outline.probabilities), outline.periods, variables, outline.relaxed)
+    return Size.of(Fleet(subject).outline)
 
 
 def model_of(subject: Case | Chain, session: Session) -> Model:

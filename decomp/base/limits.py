@@ -1,7 +1,8 @@
 """The largest inputs accepted. Each is checked before the memory it guards is allocated."""
 
 DAYS = 3_660
-UNITS = 200
+UNITS = 200  # and as many reserves, connections, generators and loads
+OFFER_PRICES = 100
 SCENARIOS = 10_000
 DECISIONS = 100_000_000  # scenarios x units x market intervals
 SAMPLES = 400_000_000  # values of one series in memory, over all the scenarios in its files

@@ -26,9 +26,13 @@ class Scaled:
     links: Ints
     scale: Floats
     public: Ints
+    state_count: int
 
     def slopes(self, x: Floats, y: Floats) -> Floats:
         return self.program.slopes(x, y)[None, self.links]
+
+    def states(self, x: Floats) -> Floats:
+        return x[self.links[: 2 * self.state_count]].reshape(2, -1)
 
     def refine(self, x: Floats, y: Floats, tolerance: float, budget: float) -> Self | None:
         """The stage is exact."""
@@ -66,7 +70,7 @@ def scaled(statement: Statement, link_bounds: Floats) -> Scaled:
     np.maximum.at(largest, program.A.row, abs(program.A.data) * scale[program.A.col])
     least = np.minimum(ABSOLUTE, np.where(largest > 0, largest, 1) * ABSOLUTE / 10)
     program = replace(program, tolerance=least + FEASIBLE * statement.constants)
-    return Scaled(program, links, scale, statement.public)
+    return Scaled(program, links, scale, statement.public, len(statement.link_names[0]))
 
 
 def _grown(statement: Statement, program: Program, scale: Floats) -> Floats:

@@ -38,7 +38,7 @@ def solve(
     **given: Any,
 ) -> None:
     """Find the most profitable schedule, and prove how good it is."""
-    from decomp.api import model_of, size_of
+    from decomp.api import run, size_of
     from decomp.engine.checkpoint import FILE
     from decomp.engine.log import logging_watcher
     from decomp.engine.session import Session, Workers
@@ -51,12 +51,12 @@ def solve(
     def main(session: Session, case: Case) -> int:
         if resume and checkpoint and checkpoint.is_dir() and not (checkpoint / FILE).exists():
             warn(f"{checkpoint} holds no checkpoint yet, so the run starts from the beginning.")
-        result = session.run(model_of(case, session), options)
+        result = run(session, case, options)
         written = out if out and result.objective is not None else None
         if written:
             _save(result, written)
         show_summary(result, written, as_json)
-        return {"optimal": 0, "infeasible": INFEASIBLE}.get(result.status, STOPPED)
+        return {"optimal": 0, "feasible": 0, "infeasible": INFEASIBLE}.get(result.status, STOPPED)
 
     def read() -> Case:
         case = read_case(path, out)

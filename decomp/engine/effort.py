@@ -1,13 +1,16 @@
 """A rough forecast of how long a solve takes, made before any worker is started."""
 
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 
 from decomp.actors import cores
+from decomp.engine.coordinator.search import BRANCH_VARIABLES
 from decomp.engine.methods.choice import block_room
+from decomp.engine.protocol import Outline
 
 RAY_START_S = 2.0
 SECONDS_A_VARIABLE = 8e-6  # for one solve on one core
-REFINING = 50  # how many times longer a first solve takes if its groups must be split
+REFINING = 10  # how many times longer a first solve takes if its groups must be split
+ONE_PIECE = 500_000  # variables, up to which one solve of coupled scenarios beats daily ADMM
 
 
 @dataclass(frozen=True)
@@ -18,6 +21,24 @@ class Size:
     periods: int
     variables: int  # about how many a scenario has
     relaxed: bool = False  # whether its stages may need refining
+    together: bool = False  # see `Outline`
+    mixed_integer: bool = False  # and linear
+
+    @classmethod
+    def of(cls, outline: Outline) -> "Size":
+        counts = len(outline.probabilities), outline.periods, int(outline.sizes.sum())
+        return cls(*counts, outline.relaxed, outline.together, outline.integer and outline.linear)
+
+
+def pick(method: str, size: Size) -> str:
+    """What `auto` becomes, if not Benders' method on whole scenarios. Workers have no say in it."""
+    total = size.variables * size.scenarios
+    if method == "auto" and size.mixed_integer and total <= BRANCH_VARIABLES:
+        return "direct"
+    if method == "auto" and size.together:
+        small = total * (REFINING if size.relaxed else 1) <= ONE_PIECE
+        return "direct" if small or size.periods == 1 else "admm"
+    return method
 
 
 @dataclass(frozen=True)
@@ -31,11 +52,16 @@ class Effort:
 
 
 def effort(size: Size, method: str) -> Effort:
-    if method == "direct":
+    if (method := pick(method, size)) == "direct":
         return Effort(0.0, 0.0)
-    scenarios, periods, variables, relaxed = astuple(size)
+    scenarios, periods, variables, relaxed = (
+        size.scenarios,
+        size.periods,
+        size.variables,
+        size.relaxed,
+    )
     first = SECONDS_A_VARIABLE * (REFINING if relaxed else 1)
-    block, passes = variables / periods, 20
+    block, passes = variables / periods * (scenarios if size.together else 1), 20
     if method == "auto":
         block, passes = max(block, min(variables, block_room(relaxed))), 2
     total = (first + SECONDS_A_VARIABLE * (passes - 1)) * variables * scenarios

@@ -39,6 +39,11 @@ class Row:
         return replace(self, method=method, kind=kind)
 
 
+def absorb_rounding(profit: float, bound: float) -> float:
+    """The bound, lifted if only a solver's tolerance has left it below the profit."""
+    return profit if 0 < profit - bound < 1e-7 * max(abs(profit), 1) else bound
+
+
 def relative_gap(profit: float, bound: float) -> float:
     if not np.isfinite(bound - profit):
         return np.inf

@@ -11,18 +11,18 @@ from decomp.actors import Halted, Pool
 from decomp.base.errors import DecompError
 from decomp.engine import checkpoint
 from decomp.engine.coordinator.duals import link_values
-from decomp.engine.coordinator.schedules import fetch
+from decomp.engine.coordinator.schedules import fetch, link_table
 from decomp.engine.coordinator.search import Method, Search, Tally
 from decomp.engine.coordinator.subproblems import Subproblems
+from decomp.engine.effort import Size, pick
 from decomp.engine.history import Row, relative_gap
 from decomp.engine.methods import choice
 from decomp.engine.options import Options
 from decomp.engine.protocol import EXACT, Model, Report
 from decomp.engine.solvers.solver import Infeasible
+from decomp.engine.status import judge
 
 PUBLISHED_PASSES = 100  # the plain rules can creep for ever, so they have a limit by default
-RESOLUTION = 1e-10  # rounding may part the profit from its bound by this share of the turnover
-NEAR_ZERO = 1e-3  # a profit below this share of the turnover is too small to measure rounding by
 
 
 @dataclass(frozen=True)
@@ -41,10 +41,11 @@ class Loop:
         """The clock, and the time limit, count from `began` on `time.monotonic`."""
         self.model, self.options, self.watcher, self.began = model, options, watcher, began
         saved = checkpoint.open_folder(options, model.fingerprint if options.checkpoint else "")
-        layout = (
-            saved.layout(model.outline) if saved else choice.lay_out(model.outline, options.method)
-        )
-        aim = min(options.gap, choice.DIRECT_GAP) if options.method == "direct" else options.gap
+        outline = model.outline
+        chosen = pick(options.method, Size.of(outline))
+        layout = saved.layout(outline) if saved else choice.lay_out(outline, chosen)
+        reference = options.method == "direct" or (chosen == "direct" and outline.integer)
+        aim = min(options.gap, choice.DIRECT_GAP) if reference else options.gap
         self.search = Search(
             Subproblems(model, layout, pool, watcher.say), options, aim, self._halt
         )
@@ -55,7 +56,7 @@ class Loop:
             self.name, self.method, self.history = saved.restore(self.search)
             watcher.say(f"Resuming after pass {len(self.history)}.")
         else:
-            self.name, self.method = choice.begin(self.search)
+            self.name, self.method = choice.begin(self.search, chosen)
         self.earlier = self.history[-1].seconds if self.history else 0.0
 
     def run(self) -> Report:
@@ -96,7 +97,11 @@ class Loop:
         if self._unproven() and (prove or ripe):
             estimate = progress.estimate
             assert progress.candidate is not None
-            if estimate - search.fix(progress.candidate, exact=True).value > 0.2 * search.slack:
+            slack, proven = search.slack, search.fix(progress.candidate, exact=True, whole=True)
+            lost = proven.rounding if np.isfinite(proven.value) else np.inf
+            if self.model.outline.integer and lost > 0.2 * slack:
+                self.method = None  # cuts of the relaxation cannot close this gap
+            elif estimate - proven.value > 0.2 * search.slack:
                 progress.tolerance = max(progress.tolerance / 10, EXACT)
         else:
             assert method is not None
@@ -161,6 +166,8 @@ class Loop:
             report.bound = self._signed(progress.bound)
         if progress.best is None:
             report.message = "The run stopped before it had a feasible schedule."
+            if outline.integer and status == "stalled":
+                report.message = "Rounding the integers gave no schedule. Try --method direct."
             return report
         try:
             report.outcomes, report.arrays = fetch(search, self._abandon)
@@ -179,36 +186,8 @@ class Loop:
         report.profit = self._signed(progress.profit)
         if np.isfinite(progress.bound):
             report.bound = self._signed(progress.bound)
-        self._judge(report)
+        judge(report, outline, self.options.gap)
         report.state_values, report.shared_values = link_values(search, report.outcomes)
+        if outline.committed.size:
+            report.links = link_table(search, report.outcomes)
         return report
-
-    def _judge(self, report: Report) -> None:
-        """Give the report its gap, and the status that the gap supports."""
-        assert report.outcomes
-        progress, wanted = self.search.progress, self.options.gap
-        gap, distance = (
-            relative_gap(progress.profit, progress.bound),
-            abs(progress.bound - progress.profit),
-        )
-        by_scenario = [sum(each.turnover for each in periods) for periods in report.outcomes]
-        turnover = float(self.model.outline.probabilities @ by_scenario)
-        at_rest = report.status in ("optimal", "stalled")
-        rebased = distance / max(NEAR_ZERO * turnover, 1)
-        if at_rest and distance <= RESOLUTION * turnover and rebased <= wanted < gap:
-            gap = rebased
-            report.message = (
-                f"The objective is near zero, and only rounding ({distance:.1e}) parts it from the "
-                f"bound. The gap is measured against {NEAR_ZERO:g} of the turnover, {turnover:.3g}."
-            )
-        report.gap = gap if np.isfinite(gap) else None
-        if gap <= wanted:
-            report.status = "optimal"
-        elif at_rest:
-            report.status = "stalled"
-            report.message = f"{self.name} can make no more progress, with a gap of {gap:.1e}."
-            if report.gap is None:
-                report.message = (
-                    "No bound could be proven: no solver could rule out that a variable without "
-                    "bounds improves the objective for ever. Give every variable finite bounds."
-                )

@@ -1,13 +1,13 @@
 """How a model plugs into the engine: it implements `Model`, which hands out `Stage`s.
 
 A *stage* is one or more periods of a scenario. Its *links* are the *states* at its start and end,
-and the *shared* variables, which are the same in every scenario and throughout a season. A *block*
+the *shared* variables, which are the same in every scenario and throughout a season, and the
+*committed* variables, which are the same in every scenario and belong to a few periods. A *block*
 is one or more stages solved as one program.
 
 The engine knows links only by their number and range. So anything that is carried forward is a
-state (stored energy, what is left of a budget, an offer that runs across midnight), and anything
-chosen once is shared (capacity, a month's peak). A model whose scenarios do not separate calls them
-one scenario, and gives each a state of its own.
+state (stored energy, what is left of a budget, an offer that runs across midnight), anything chosen
+once is shared (capacity), and anything offered before the scenario is known is committed.
 """
 
 from __future__ import annotations
@@ -68,14 +68,18 @@ class Stage(Protocol):
 
     @property
     def links(self) -> Ints:
-        """The columns of the start states, the end states and the shared variables."""
+        """The columns of the start states, the end states, the shared and the committed."""
 
     @property
     def scale(self) -> Floats:
         """The size of each variable. Tolerances are shares of it."""
 
     def slopes(self, x: Floats, y: Floats) -> Floats:
-        """By period, the slope of its objective in each of its links, given the rows' prices."""
+        """By period, the slope of its objective in its states and shared variables, given the
+        rows' prices."""
+
+    def states(self, x: Floats) -> Floats:
+        """By (boundary of a period, state)."""
 
     def refine(self, x: Floats, y: Floats, tolerance: float, budget: float) -> Stage | None:
         """A closer approximation. None if `x` is feasible to within `tolerance` and, at the prices
@@ -100,6 +104,25 @@ class Stage(Protocol):
 
 
 @dataclass(frozen=True)
+class Cvar:
+    """Maximise `(1 - weight) * mean + weight * CVaR` of the scenarios' totals, not their mean."""
+
+    weight: float
+    level: float
+
+    def of(self, values: Floats, probabilities: Floats) -> float:
+        return float((1 - self.weight) * probabilities @ values) + self.weight * self.tail(
+            values, probabilities
+        )
+
+    def tail(self, values: Floats, probabilities: Floats) -> float:
+        """The CVaR: the mean of the lowest `1 - level` of the probability."""
+        order = np.argsort(values)
+        shares = np.diff(np.minimum(np.cumsum(probabilities[order]), 1 - self.level), prepend=0)
+        return float(shares @ values[order] / shares.sum())
+
+
+@dataclass(frozen=True)
 class Outline:
     """A model as the coordinator sees it. Each link has a number: see `links`."""
 
@@ -108,6 +131,13 @@ class Outline:
     sizes: Ints  # by period: about how many variables a stage has
     states: Floats  # (lower | first guess | upper, scenario, boundary, state)
     shared: Floats  # (lower | first guess | upper, season, variable)
+    committed: Floats = field(default_factory=lambda: np.empty((3, 0)))  # (the same, variable)
+    # (the first period that has it | the last, variable)
+    committed_in: Ints = field(default_factory=lambda: np.empty((2, 0), dtype=np.int64))
+    together: bool = False  # whether so much is committed that a block should hold every scenario
+    risk: Cvar | None = None
+    integer: bool = False  # whether any variable must be whole
+    linear: bool = False  # whether the objective is known to be
     relaxed: bool = False  # whether stages may need refining
     joinable: bool = False  # whether one stage can span several periods, which is quicker to build
     unbounded: bool = False  # whether a variable has no bound, or a very large one
@@ -120,10 +150,21 @@ class Outline:
     @cached_property
     def table(self) -> Floats:
         """The lower bound, first guess and upper bound of every link, by its number."""
-        return np.hstack([self.shared.reshape(3, -1), self.states.reshape(3, -1)])
+        return np.hstack([self.shared.reshape(3, -1), self.states.reshape(3, -1), self.committed])
+
+    @property
+    def state_numbers(self) -> range:
+        """The shared variables are numbered before them, and the committed after."""
+        return range(self.shared[0].size, self.shared[0].size + self.states[0].size)
+
+    def committed_links(self, periods: range) -> Ints:
+        first, last = self.committed_in
+        return self.state_numbers.stop + np.flatnonzero(
+            (first < periods.stop) & (last >= periods.start)
+        )
 
     def links(self, period: Ints, scenario: Ints) -> Ints:
-        """The numbers of the links of some periods, a row each, in the order of `Stage.links`."""
+        """The numbers of some periods' states and shared variables, a row for each period."""
         states, shared = self.states.shape[3], self.shared.shape[2]
         first = self.shared[0].size + (scenario * (self.periods + 1) + period) * states
         return np.hstack(
@@ -134,9 +175,10 @@ class Outline:
         )
 
     def stage_links(self, periods: range, scenario: int) -> Ints:
-        """The same for a stage: the start of its first period, and the rest of its last."""
+        """The numbers of all of a stage's links, in the order of `Stage.links`."""
         first, last = self.links(np.array([periods[0], periods[-1]]), np.array([scenario] * 2))
-        return np.append(first[: self.states.shape[3]], last[self.states.shape[3] :])
+        states = self.states.shape[3]
+        return np.concatenate([first[:states], last[states:], self.committed_links(periods)])
 
 
 @dataclass(frozen=True)
@@ -147,6 +189,7 @@ class Outcome:
     value: float
     slopes: Floats  # see `Stage.slopes`
     turnover: float  # the money that passes through the stage, with no regard to its sign
+    links: Floats  # their values
 
 
 @dataclass
@@ -166,3 +209,4 @@ class Report:
     arrays: dict[str, Any] = field(default_factory=dict)  # see `Model.arrays`
     state_values: Floats | None = None  # (scenario, boundary, state)
     shared_values: Floats | None = None  # (season, variable)
+    links: Floats | None = None  # their values, by number; NaN for a state within a stage

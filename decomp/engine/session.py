@@ -10,12 +10,13 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from decomp import actors
 from decomp.base.errors import DecompError, InputError, nearest
-from decomp.engine.effort import Size, effort
+from decomp.engine.effort import Size, effort, pick
 from decomp.engine.interrupts import Interrupts
 from decomp.engine.log import say
 from decomp.engine.loop import Loop, Watcher
 from decomp.engine.options import Options, check_count
 from decomp.engine.protocol import Model, Report
+from decomp.engine.risk import solve_with_risk
 
 if TYPE_CHECKING:
     from decomp.engine.result import Result
@@ -133,26 +134,38 @@ class Session:
 
     def solve(self, model: Model, **options: Any) -> Result:
         """One of several solves: quiet, timed from now, and an interruption ends them all."""
-        quiet = Watcher(interruptions=self.watcher.interruptions)
-        result = Session(self.pool, quiet, time.monotonic()).run(model, Options(**options))
+        result = self.quiet().run(model, Options(**options))
         if self.watcher.interruptions():
             raise KeyboardInterrupt
         return result
 
-    def run(self, model: Model, options: Options) -> Result:
-        outline = model.outline
+    def quiet(self) -> Session:
+        quiet = Watcher(interruptions=self.watcher.interruptions)
+        return Session(self.pool, quiet, time.monotonic())
 
+    def report(self, model: Model, options: Options) -> Report:
+        if obstacle := model.obstacle():
+            return Report("infeasible", options.method, obstacle)
+        risk = model.outline.risk
+        if risk and risk.weight:
+            report = solve_with_risk(model, options, self._loop)
+        else:
+            report = self._loop(model, options)
+        if report.status == "infeasible":
+            report.message = model.explain(report.message)
+        return report
+
+    def _loop(self, model: Model, options: Options) -> Report:
         def coordinate(pool: actors.Pool) -> Report:
             return Loop(model, options, pool, self.watcher, self.began).run()
 
-        if obstacle := model.obstacle():
-            report = Report("infeasible", options.method, obstacle)
-        else:
-            large = outline.sizes.sum() * len(outline.probabilities) > SAFE_VARIABLES
-            apart = options.method == "direct" and large
-            report = actors.run(coordinate, "process") if apart else coordinate(self.pool)
-            if report.status == "infeasible":
-                report.message = model.explain(report.message)
+        size = Size.of(model.outline)
+        large = size.variables * size.scenarios > SAFE_VARIABLES
+        apart = pick(options.method, size) == "direct" and large
+        return actors.run(coordinate, "process") if apart else coordinate(self.pool)
+
+    def run(self, model: Model, options: Options) -> Result:
+        report = self.report(model, options)
 
         from decomp.engine.result import assemble
 

@@ -13,8 +13,17 @@ from typing import Annotated, Any, get_args
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    PlainValidator,
+    TypeAdapter,
+    model_validator,
+)
 
+from decomp.base import limits
 from decomp.base.errors import InputError, nearest
 from decomp.inputs.readers.frequency import Frequency
 from decomp.inputs.readers.source import Kind, Source
@@ -66,6 +75,34 @@ def measures(annotation: Any, key: str = "") -> dict[str, Measure]:
         for name, field in annotation.model_fields.items():
             inner += [(each, f"{key}.{name}") for each in (field.annotation, *field.metadata)]
     return {name: found for each in inner for name, found in measures(*each).items()}
+
+
+def table_class(annotation: Any) -> Any:
+    """The kind of table that a field holds: the first type in its annotation."""
+    return table_class(get_args(annotation)[0]) if get_args(annotation) else annotation
+
+
+def one_or_several(table: type[Table], **defaults: Any) -> PlainValidator:
+    """Admits `[table]` and `[[table]]`. `defaults` are for the latter alone."""
+
+    def check(given: Any) -> Any:
+        if isinstance(given, Mapping):
+            return table.model_validate(given)
+        if len(each := listed(given)) > limits.UNITS:
+            raise ValueError(f"there are {len(each):,} tables. Give at most {limits.UNITS}.")
+        for k, keys in enumerate(each):
+            if isinstance(keys, Mapping):
+                each[k] = defaults | {key: v for key, v in keys.items() if v is not None}
+        return TypeAdapter(tuple[table, ...]).validate_python(each) or None  # type: ignore[valid-type]
+
+    return PlainValidator(check)
+
+
+def keyed(name: str, tables: Any) -> dict[str, Any]:
+    """None, one or several tables, by the key under which the series of each are found."""
+    if isinstance(tables, tuple):
+        return {f"{name}.{k}": table for k, table in enumerate(tables)}
+    return {name: tables} if tables else {}
 
 
 def refuse_unknown(keys: Iterable[Any], known: list[str]) -> None:
@@ -169,6 +206,12 @@ def is_array(value: Any) -> bool:
     """Whether this is a list or a NumPy, pandas or xarray object, without importing them."""
     dimensions: int = getattr(value, "ndim", 0)
     return dimensions > 0 or isinstance(value, list | tuple) or hasattr(value, "data_vars")
+
+
+def _name(name: str) -> str:
+    if not name.strip() or not name.isprintable() or len(name) > 200:
+        raise ValueError(f"{shown(name)} cannot be a name. Use 1 to 200 visible characters.")
+    return name.strip()
 
 
 def _flag(value: Any) -> bool:
@@ -312,12 +355,14 @@ Positive = Annotated[float, BeforeValidator(positive)]
 Fraction = Annotated[float, BeforeValidator(fraction)]
 PositiveFraction = Annotated[float, BeforeValidator(fraction), BeforeValidator(positive)]
 Flag = Annotated[bool, BeforeValidator(_flag)]
+Name = Annotated[str, AfterValidator(_name)]
 Day = Annotated[date, BeforeValidator(_day)]
 Zone = Annotated[str, BeforeValidator(zone_name)]
 _ANY, _NON_NEGATIVE = _series(number), _series(non_negative)
 # Per MWh.
 Price = Annotated[float | Source, _ANY, Measure("energy price")]
 Fee = Annotated[float | Source, _NON_NEGATIVE, Measure("energy price", lowest=0, neutral=0)]
+Penalty = Annotated[float | Source, _NON_NEGATIVE, Measure("energy price", lowest=0)]
 # Per MW and hour.
 CapacityPrice = Annotated[float | Source, _ANY, Measure("capacity price")]
 Payment = Annotated[float | Source, _NON_NEGATIVE, Measure("capacity price", lowest=0)]

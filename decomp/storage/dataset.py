@@ -8,12 +8,16 @@ import xarray as xr
 
 from decomp.engine.protocol import Report
 from decomp.storage.case import Case
-from decomp.storage.schedule import COSTS, MARKETS, VARIABLES
+from decomp.storage.products.day_ahead import DayAhead
+from decomp.storage.schedule import VARIABLES, streams
 
 # The dimensions, units and meaning of each variable that is not by interval.
 OTHERS = {
     "revenue_usd": ("scenario storage market", "USD", "revenue over the horizon"),
     "cost_usd": ("scenario storage cost", "USD", "cost over the horizon"),
+    "plant_revenue_usd": ("scenario market", "USD", "revenue that belongs to no storage unit"),
+    "plant_cost_usd": ("scenario cost", "USD", "cost that belongs to no storage unit"),
+    "day_ahead_offer_mw": ("storage step time", "MW", "the whole quantity offered at this step"),
     "total_wasted_mwh": ("scenario storage", "MWh", "charged and discharged at once"),
     "total_site_excess_mwh": ("scenario storage", "MWh", "beyond the site's limits"),
     "peak_site_excess_mw": ("scenario storage", "MW", "beyond the site's limits"),
@@ -41,11 +45,21 @@ def dataset(case: Case, report: Report) -> xr.Dataset:
     """Even with no schedule, it has the coordinates and the record of the inputs."""
     grid, arrays = case.grid, _arrays(case, report) if report.outcomes else {}
     variables: dict[str, Any] = {"probability": ("scenario", case.probabilities, {"units": "1"})}
-    by_interval = {k: ("scenario storage time", v.units, v.meaning) for k, v in VARIABLES.items()}
+    by_interval = {k: (f"scenario {v.by} time", v.units, v.meaning) for k, v in VARIABLES.items()}
     for name, (dims, units, meaning) in (by_interval | OTHERS).items():
         if name in arrays:
             attrs = {"units": units.replace("USD", case.currency), "long_name": meaning}
             variables[name] = dims.split(), arrays[name], attrs
+    markets, costs = streams(case)
+    kinds: dict[str, Any] = {"reserve": case.reserves, "connection": case.connections}
+    kinds |= {"generator": case.generators, "load": case.loads}
+    labels: dict[str, Any] = {
+        kind: [each.name for each in tables.values()] for kind, tables in kinds.items() if tables
+    }
+    if isinstance(day_ahead := case.products.get("day_ahead"), DayAhead):
+        prices = [np.nan, *day_ahead.offer_prices]
+        attrs = {"units": f"{case.currency}/MWh", "long_name": "the least price of the step"}
+        labels |= {"step": range(len(prices)), "offer_price": ("step", prices, attrs)}
     return xr.Dataset(
         variables,
         coords={
@@ -55,8 +69,9 @@ def dataset(case: Case, report: Report) -> xr.Dataset:
             "midnight": grid.midnights.astype("datetime64[s]").astype("datetime64[ns]"),
             "day": [date.isoformat() for date in grid.dates],
             "period": list(case.period_names),
-            "market": list(MARKETS),
-            "cost": list(COSTS),
+            "market": list(markets),
+            "cost": list(costs),
+            **labels,
         },
         attrs={
             "model": "storage",
@@ -77,7 +92,27 @@ def _arrays(case: Case, report: Report) -> dict[str, Any]:
     arrays, sold = dict(report.arrays), report.arrays["sold"][0]
     arrays["capacity_mw"] = sold
     arrays["capacity_value_usd_per_mw"] = report.shared_values if case.capacity else 0 * sold
-    arrays["energy_value_usd_per_mwh"] = report.state_values.transpose(0, 2, 1)
+    arrays["energy_value_usd_per_mwh"] = report.state_values.transpose(0, 2, 1)[
+        :, : len(case.storage)
+    ]
     if not np.any(arrays.get("flattens")):
         arrays.pop("group_flattened_mw", None)
+    step, day_ahead = arrays.pop("day_ahead_step", None), case.products.get("day_ahead")
+    if step is not None and isinstance(day_ahead, DayAhead):
+        arrays["day_ahead_offer_mw"] = day_ahead.curves(arrays["day_ahead_mw"], step)
+    if case.energy and case.energy.committed and "charge_mw" in arrays:
+        _keep_overlap(case, arrays)
     return arrays
+
+
+def _keep_overlap(case: Case, arrays: dict[str, Any]) -> None:
+    """Each scenario has dropped the trades that cancel. Those that one needs, all must make."""
+    both = np.minimum(arrays["charge_mw"], arrays["discharge_mw"])
+    back = both.max(axis=0) - both
+    for name in ("charge_mw", "discharge_mw"):
+        arrays[name] = arrays[name] + back
+    if case.model.losses == "net":
+        counts = arrays["group_count"]
+        scenario, day, unit = (k.ravel().repeat(counts.ravel()) for k in np.indices(counts.shape))
+        interval = case.grid.day_edges[day] + arrays["group_first_sample"] // case.samples
+        arrays["group_cancel_mw"] = arrays["group_cancel_mw"] + back[scenario, unit, interval]

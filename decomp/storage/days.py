@@ -13,7 +13,7 @@ from decomp.engine.protocol import EXACT
 from decomp.engine.solvers.program import Program
 from decomp.storage import refinement
 from decomp.storage.case import Case
-from decomp.storage.market import Market, Part, Per, Position
+from decomp.storage.market import Ledger, Market, Part, Per, Position
 from decomp.storage.schedule import Schedule, read_schedule
 from decomp.storage.signal.groups import Groups
 from decomp.storage.signal.ranking import Ranking, Signal
@@ -25,7 +25,13 @@ WASTE = 1e-5  # as a share of a unit's rating: more power than this flowing both
 def needs_refining(case: Case) -> bool:
     """Whether two groups an interval can fall short of the model with one group a sample."""
     physical = case.model.soc_check == "sample" or case.model.losses == "net"
-    return case.samples > 1 and (physical or any(unit.site for unit in case.storage))
+    coarse = case.samples > 1 and not _by_sample(case)
+    return coarse and (physical or any(unit.site for unit in case.storage))
+
+
+def _by_sample(case: Case) -> bool:
+    """Whether there are so few samples that each has a group, and a state of charge, of its own."""
+    return bool(case.regulation and case.regulation.samples and case.model.soc_check == "sample")
 
 
 @lru_cache(maxsize=1)  # large, and quick to make again
@@ -46,21 +52,31 @@ class Days:
     @classmethod
     def of(cls, case: Case, days: range, scenario: int) -> Days:
         series, signals = _inputs(case, days, scenario)
-        groups = dict.fromkeys(range(len(case.storage)), Groups.by_sign(signals))
+        grouping = Groups.by_sample if _by_sample(case) else Groups.by_sign
+        groups = dict.fromkeys(range(len(case.storage)), grouping(signals))
         return cls(case, days, scenario, series, groups)
 
     @cached_property
     def market(self) -> Market:
         case = self.case
-        market = Market(case.grid, self.days, self.series, case.model.losses == "net")
+        market = Market(
+            case.grid, self.days, case.model, self.series, partial(_read, case, self.scenario)
+        )
+        for key, asset in case.plant.items():
+            asset.enter(market, key)
         for index, groups in self.groups.items():
+            unit, firmness = case.storage[index], case.firmness[case.periods[self.days[0]], index]
             rank = partial(_ranking, case, self.days, self.scenario, groups.edges)
-            position = Position(market, f"storage.{index}", case.storage[index], groups, rank)
-            market.fleet.append(position if self.chords else replace(position, rank=None))
-        for product in case.products.values():
-            product.offer(market)
+            meter, key = market.meter(unit.connection), f"storage.{index}"
+            market.fleet.append(
+                Position(market, key, unit, meter, groups, rank if self.chords else None, firmness)
+            )
+        for key, product in case.products.items():
+            product.enter(market, key)
         for index, position in zip(self.groups, market.fleet, strict=True):
             case.storage[index].operate(position)
+        for key, part in (case.products | case.plant).items():
+            part.close(market, key)
         return market
 
     @cached_property
@@ -70,51 +86,68 @@ class Days:
 
     @property
     def links(self) -> Ints:
-        stored = [position["stored"].columns[[0, -1]] for position in self.market.fleet]
-        return np.concatenate([*np.transpose(stored), *(x.columns for x in self.market.shared)])
+        market, states = self.market, self._state_columns()
+        common = [*market.shared, *(each.variables for each in market.commitments)]
+        return np.concatenate([states[0], states[-1], *(x.columns for x in common)])
 
     @property
     def scale(self) -> Floats:
-        return self.program.upper
+        return np.maximum(self.program.upper, -self.program.lower)
 
     def forget(self) -> None:
         if market := vars(self).pop("market", None):
-            market.fleet.clear()  # positions point back at it, which would delay freeing them
+            for ledgers in (market.fleet, market.meters, market.plant):
+                ledgers.clear()  # they point back at it, which would delay freeing them
         vars(self).pop("program", None)
 
     def positions(self) -> list[tuple[int, Position]]:
         return list(zip(self.groups, self.market.fleet, strict=True))
 
-    def parts(self, index: int) -> list[Part]:
-        """The products and assets that have a say in a unit's schedule."""
-        unit = self.case.storage[index]
-        return [*self.case.products.values(), unit, *filter(None, [unit.site])]
+    def ledgers(self) -> list[tuple[Ledger, list[Part]]]:
+        """Each unit and then the rest of the plant, with the parts that have a say in it."""
+        case, ledgers = self.case, []
+        for index, position in self.positions():
+            unit = case.storage[index]
+            parts = [*case.products.values(), unit, *filter(None, [unit.site])]
+            ledgers.append((position, parts))
+        return [*ledgers, *((each, [case.plant[key]]) for key, each in self.market.plant.items())]
 
     def tidied(self, x: Floats) -> Floats:
         x = x.copy()
-        for index, position in self.positions():
-            for part in self.parts(index):
-                part.tidy(position, x)
+        for ledger, parts in self.ledgers():
+            for part in parts:
+                part.tidy(ledger, x)
         return x
 
     def schedule(self, x: Floats) -> Schedule:
-        parts = [self.parts(index) for index in self.groups]
-        return read_schedule(self.market, parts, self.tidied(x))
+        return read_schedule(self.case, self.market, self.ledgers(), self.tidied(x))
+
+    def states(self, x: Floats) -> Floats:
+        return x[self._state_columns()]
+
+    def _state_columns(self) -> Ints:
+        """By midnight and state: the energy in each unit, and then whatever else is carried."""
+        market = self.market
+        stored = [each["stored"].columns[each.midnights] for each in market.fleet]
+        others = [np.append(each.starts.columns, each.ends.columns[-1]) for each in market.states]
+        return np.array([*stored, *others], dtype=np.int64).reshape(-1, len(self.days) + 1).T
 
     def slopes(self, x: Floats, y: Floats) -> Floats:
-        """At a midnight within the stage, the day before is charged for its last balance."""
-        slopes, grid = self.program.slopes(x, y), self.case.grid
-        midnights = grid.day_edges[self.days.start : self.days.stop + 1] - self.market.span.start
+        """At a midnight within the stage, the day before is charged for its last rows."""
+        slopes, market, days = self.program.slopes(x, y), self.market, len(self.days)
         starts, ends = [], []
-        for position in self.market.fleet:
-            instant = np.searchsorted(
-                position.groups.segments[0], midnights * position.groups.samples
-            )
-            ends.append(-y[position.balance.start + instant[1:] - 1])
+        for position in market.fleet:
+            instant, last = position.midnights, market.midnights[1:] - 1
+            closing = sum(y[rows.start + last] for rows in position.closing)
+            ends.append(-y[position.balance.start + instant[1:] - 1] - closing)
             starts.append(slopes[position["stored"].columns[instant[:-1]]])
             starts[-1][1:] -= ends[-1][:-1]
-        days, shared = len(self.days), slopes[self.links[2 * len(starts) :]]
-        return np.column_stack([*starts, *ends, np.tile(shared / days, (days, 1))])
+        for state in market.states:
+            start, end = state.slopes(slopes, y)
+            starts.append(start)
+            ends.append(end)
+        shared = [slopes[each.columns[0]] / days for each in market.shared]
+        return np.column_stack([*starts, *ends, np.tile(shared, (days, 1))])
 
     def refine(self, x: Floats, y: Floats, tolerance: float, budget: float) -> Days | None:
         if not needs_refining(self.case):
@@ -140,11 +173,18 @@ class Days:
     def patch(self, coarse: Days, x: Floats) -> Program:
         """Only the intervals that were refined are open, between their old states of charge."""
         kept = np.full(len(self.scale), np.nan)
-        for new, old in zip(self.market.fleet, coarse.market.fleet, strict=True):
-            whole = new.groups.same_intervals(old.groups)
+        fleets = list(zip(self.market.fleet, coarse.market.fleet, strict=True))
+        wholes = [new.groups.same_intervals(old.groups) for new, old in fleets]
+        for (new, old), whole in zip(fleets, wholes, strict=True):
             for name, (variables, per) in new.decisions.items():
                 to, source = (_kept(per, each.groups, whole) for each in (new, old))
                 kept[variables.columns[to]] = old[name].at(x)[source]
+        for key, ledger in self.market.plant.items():
+            for name, (variables, per) in ledger.decisions.items():
+                if per == "interval":
+                    before = coarse.market.plant[key][name].at(x)
+                    kept[variables.columns] = np.where(np.all(wholes, axis=0), before, np.nan)
+        kept[self.links] = x[coarse.links]
         return self.program.pinned(kept)
 
     @property
@@ -153,9 +193,9 @@ class Days:
 
     def is_clean(self, x: Floats, netted: bool = True) -> bool:
         """Whether no unit charges and discharges at once, except where that has a price."""
-        free, tidy = self.series.get("energy.price", 0.0) >= 0, self.tidied(x)
+        tidy = self.tidied(x)
         for index, position in self.positions():
-            unit = self.case.storage[index]
+            unit, free = self.case.storage[index], position.energy_price >= 0
             rating = min(unit.charge_mw, unit.discharge_mw)
             raw, left = (
                 np.minimum(position["charge_mw"].at(at), position["discharge_mw"].at(at))
@@ -178,6 +218,10 @@ def _inputs(case: Case, days: range, scenario: int) -> tuple[dict[str, Floats], 
         return series, [day[SIGNAL] for day in each]
     edges = case.grid.day_edges
     return series, [np.zeros((edges[days.stop] - edges[days.start], 1))]
+
+
+def _read(case: Case, scenario: int, key: str, days: range) -> Floats:
+    return np.concatenate([case.day(day, scenario)[key] for day in days])
 
 
 def _ranking(case: Case, days: range, scenario: int, edges: Ints) -> Ranking:

@@ -81,9 +81,11 @@ def _frame(case: Case, dataset: xr.Dataset, s: int, u: int, day: int, stop: int)
     market = replace(days, groups={u: ranking.groups}, chords=False).market
     [position], x = market.fleet, np.zeros(market.width)
     for name, (variables, per) in position.decisions.items():
-        if name in dataset:
+        variable, _, reserve = name.partition(".")
+        if variable in dataset:
             at = (case.periods[day], u) if per == "period" else (s, u, span)
-            x[variables.columns] = dataset.variables[name][at].values
+            values = dataset[variable].sel(reserve=reserve) if reserve else dataset.variables[name]
+            x[variables.columns] = values[at].values
     flows, groups = position.flows(x), ranking.groups
     beyond = groups.sign * response - flows.offered * abs(groups.means)
     short, excess = (np.maximum(sign * beyond, 0) + flattened for sign in (-1, 1))

@@ -1,15 +1,17 @@
-"""A case as a model for the coordinator: days, linked by stored energy and capacity."""
+"""A case as a model for the coordinator: days, linked by stored energy and by offers."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from decomp.base.arrays import Floats
-from decomp.engine.protocol import Outline, Report
+from decomp.engine.protocol import Cvar, Outline, Report
 from decomp.storage import obstacles
-from decomp.storage.case import Case, Storage
+from decomp.storage.case import Case
 from decomp.storage.days import Days, needs_refining
+from decomp.storage.links import committed_tables
 from decomp.storage.schedule import Schedule, arrays
 
 if TYPE_CHECKING:
@@ -24,17 +26,28 @@ class Fleet:
     def outline(self) -> Outline:
         case = self.case
         days, seasons = case.grid.days, int(case.periods[-1]) + 1
-        stored = np.stack([_stored(unit, days) for unit in case.storage], axis=-1)
-        sold = np.array([case.capacity.bounds(unit) for unit in case.storage if case.capacity])
-        sold = sold.reshape(-1, 2).T[[0, 0, 1]]
+        first = replace(self.stage(range(1), 0), chords=False).market  # it declares every link
+        carried = [_stored(position.unit, days) for position in first.fleet]
+        carried += [state.table for state in first.states]
+        states = np.reshape(carried, (-1, 3, days + 1)).transpose(1, 2, 0)
+        program = first.program()
+        sold = [each.columns[0] for each in first.shared]
+        shared = np.array([program.lower, program.lower, program.upper])[:, sold]
+        committed, committed_in = committed_tables(first)
         return Outline(
             probabilities=case.probabilities,
             seasons=case.periods,
-            sizes=np.diff(case.grid.day_edges) * _variables_an_interval(case),
-            states=np.repeat(stored[:, None], len(case.probabilities), axis=1),
-            shared=np.repeat(sold[:, None], seasons, axis=1),
+            sizes=np.diff(case.grid.day_edges) * max(first.width // first.intervals, 1),
+            states=np.repeat(states[:, None], len(case.probabilities), axis=1),
+            shared=np.repeat(shared[:, None], seasons, axis=1),
+            committed=committed,
+            committed_in=committed_in,
+            together=bool(first.commitments) and len(case.probabilities) > 1,
             relaxed=needs_refining(case),
             joinable=True,
+            integer=bool(first.integers),
+            linear=program.linear,
+            risk=Cvar(case.risk.cvar_weight, case.risk.cvar_level) if case.risk else None,
         )
 
     @property
@@ -49,7 +62,7 @@ class Fleet:
         return f"day {period + 1} ({date}) of scenario {label}"
 
     def obstacle(self) -> str | None:
-        return obstacles.oversold(self.case)
+        return obstacles.certain(self.case)
 
     def explain(self, finding: str) -> str:
         return obstacles.explain(self.case)
@@ -63,7 +76,7 @@ class Fleet:
         return dataset(self.case, report)
 
 
-def _stored(unit: Storage, days: int) -> Floats:
+def _stored(unit: Any, days: int) -> Floats:
     """The lower bound, first guess and upper bound of the energy stored at each midnight."""
     first = unit.initial_soc * unit.energy_mwh
     last = first if unit.final_soc == "free" else unit.final_soc * unit.energy_mwh
@@ -73,11 +86,3 @@ def _stored(unit: Storage, days: int) -> Floats:
     if unit.final_soc != "free":
         table[:, -1] = last
     return table
-
-
-def _variables_an_interval(case: Case) -> int:
-    groups = 2 if case.regulation else 1
-    each = 1 + 2 * bool(case.energy) + bool(case.reserve) + groups * (case.model.losses == "net")
-    if case.regulation:
-        each += 1 + case.regulation.two_offers + 2 * groups
-    return each * len(case.storage) + 2 * sum(unit.site is not None for unit in case.storage)

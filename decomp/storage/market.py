@@ -5,14 +5,16 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import ClassVar, Literal, Protocol
+from typing import Any, ClassVar, Literal, Protocol
 
 import numpy as np
 
-from decomp.base.arrays import Floats
-from decomp.engine.solvers.algebra import Builder, Linear, Numbers
+from decomp.base.arrays import Floats, Ints
+from decomp.engine.solvers.algebra import Linear, Numbers
 from decomp.inputs.fields import Table
 from decomp.inputs.grid import Grid
+from decomp.storage.links import Linked
+from decomp.storage.rules import Model
 from decomp.storage.signal.groups import Groups
 from decomp.storage.signal.ranking import Chords, Ranking
 from decomp.storage.signal.replay import Flows
@@ -22,7 +24,7 @@ Per = Literal["interval", "group", "instant", "period"]  # an instant begins or 
 
 @dataclass(frozen=True)
 class Variable:
-    """A variable of the result, by scenario, unit and interval."""
+    """A variable of the result, with a value in each scenario and interval."""
 
     units: str
     meaning: str
@@ -30,26 +32,36 @@ class Variable:
     title: str = ""  # in the report's chart of offers
     sign: int = 1  # -1 is drawn downwards there
     unless: str = ""  # it is not drawn if the result has this one, which says more
+    by: str = "storage"  # its other dimensions
 
 
 class Part(Table):
-    """A product or an asset: a table of the case file, with its equations."""
+    """A product or an asset: a table of the case file, with its equations.
 
-    streams: ClassVar[tuple[str, ...]] = ()  # of revenue, or of cost
+    A `key` is where the table stands in the case, such as `reserve.2`. Its series are found there.
+    """
+
     variables: ClassVar[dict[str, Variable]] = {}
 
-    def tidy(self, position: Position, x: Floats) -> None:
+    def revenues(self) -> tuple[str, ...]:
+        """The streams of money that it books as revenue."""
+        return ()
+
+    def costs(self) -> tuple[str, ...]:
+        return ()
+
+    def enter(self, market: Market, key: str) -> None:
+        """Add its decisions, constraints and money."""
+
+    def close(self, market: Market, key: str) -> None:
+        """Add whatever depends on all that the other parts have entered."""
+
+    def tidy(self, ledger: Any, x: Floats) -> None:
         """Remove from `x` whatever cancels itself, and so changes nothing."""
 
-    def report(self, position: Position, x: Floats) -> dict[str, Floats]:
+    def report(self, ledger: Any, x: Floats) -> dict[str, Floats]:
         """Its result variables, other than those that are decisions of the same name."""
         return {}
-
-
-class Product(Part):
-    def offer(self, market: Market) -> None:
-        """Add the decisions, constraints and revenue of each position in the market."""
-        raise NotImplementedError
 
 
 class Unit(Protocol):
@@ -61,44 +73,68 @@ class Unit(Protocol):
     min_energy_mwh: float
     charge_efficiency: float
     discharge_efficiency: float
+    initial_soc: float
     capacity_mw: float | None
+    max_cycles_per_day: float | None
 
 
-class Market(Builder):
+class Market(Linked):
     """Some days of one scenario, and the program being written for them."""
 
-    def __init__(self, grid: Grid, days: range, series: dict[str, Floats], net: bool) -> None:
-        super().__init__()
-        self.grid, self.days, self.series, self.dt = grid, days, series, grid.dt
-        self.net_losses = net
-        self.span = slice(grid.day_edges[days.start], grid.day_edges[days.stop])
-        self.intervals = int(self.span.stop - self.span.start)
+    def __init__(
+        self,
+        grid: Grid,
+        days: range,
+        rules: Model,
+        series: dict[str, Floats],
+        read: Callable[[str, range], Floats],
+    ) -> None:
+        """`series` covers these days. `read` gives one series of this scenario on any others."""
+        super().__init__(grid, days)
+        self.rules, self.series, self.read = rules, series, read
+        self.net_losses = rules.losses == "net"
         self.fleet: list[Position] = []
-        self.shared: list[Linear] = []  # the decisions that all days and scenarios have in common
+        self.meters: dict[str, Meter] = {}  # by name
+        self.plant: dict[str, Ledger] = {}  # the meters, generators and loads, by key
         self.moved = Linear()  # of two equally good schedules, the one with less is preferred
+
+    def meter(self, name: str | None) -> Meter:
+        """With no name, the only one."""
+        if not self.meters:
+            self.meters[""] = Meter(self, "")
+        return self.meters[name] if name else next(iter(self.meters.values()))
 
     def sell(
         self,
-        stream: str,
-        quantities: list[Linear],
+        sales: list[tuple[Ledger, str, Linear]],
         price: Numbers,
         impact: float,
         weight: float = 0,
     ) -> None:
-        """Pay each position `price - impact * the fleet's total`, by default for each hour."""
-        total, weight = sum(quantities, Linear()), weight or self.dt
+        """Pay each seller, in a stream, `price - impact * their total`. By default, every hour."""
+        total, weight = sum((quantity for *_, quantity in sales), Linear()), weight or self.dt
         self.earn(weight * price * total)
         power = sum(each.unit.charge_mw + each.unit.discharge_mw for each in self.fleet)
+        power += sum(np.max(each.available + each.load) for each in self.meters.values())
         self.pay_square(weight * impact, total, power)
-        for position, quantity in zip(self.fleet, quantities, strict=True):
-            position.accounts.append(
-                Entry(stream, quantity, weight * price, weight * impact, total)
-            )
+        for seller, stream, quantity in sales:
+            if quantity:
+                entry = Entry(stream, quantity, weight * price, weight * impact, total)
+                seller.accounts.append(entry)
+
+
+@dataclass(frozen=True, eq=False)
+class Quote:
+    """One market for energy. The meters that hold the same quote move its price together."""
+
+    price: Floats
+    impact: float
+    key: str  # of the price's series
 
 
 @dataclass(frozen=True)
 class Entry:
-    """A line of a unit's accounts: `(price - impact * total) * quantity`, summed."""
+    """A line of a ledger: `(price - impact * total) * quantity`, summed."""
 
     stream: str
     quantity: Linear
@@ -117,51 +153,125 @@ class ChordRows:
     offset: Numbers
 
 
-@dataclass
-class Position:
-    """What one unit has taken on. Terms are in MW by interval, unless a comment says otherwise."""
+@dataclass(eq=False)
+class Ledger:
+    """The decisions and accounts of one asset. Terms are in MW by interval, unless marked."""
 
     market: Market
     key: str  # of its table in the case
-    unit: Unit
-    groups: Groups
-    rank: Callable[[], Ranking] | None  # None leaves out the chords, which gives a relaxation
-    decisions: dict[str, tuple[Linear, Per]] = field(default_factory=dict)
-    accounts: list[Entry] = field(default_factory=list)
-    chord_rows: list[ChordRows] = field(default_factory=list)
-    balance: range = range(0)  # the rows that carry stored energy through each segment
-    upward: Linear = field(default_factory=Linear)  # the most it may be asked to discharge
-    downward: Linear = field(default_factory=Linear)  # the most it may be asked to charge
-    held: Linear = field(default_factory=Linear)  # MWh it must be able to deliver
-    inflow: Linear = field(default_factory=Linear)  # steady charging
-    outflow: Linear = field(default_factory=Linear)  # steady discharging
-    standby: Linear = field(default_factory=Linear)  # the part of `outflow` that may not be called
-    offered: Linear = field(default_factory=Linear)  # by group: the regulation that follows it
-    into: Linear = field(default_factory=Linear)  # by group: into the cells, beyond `inflow`
-    out_of: Linear = field(default_factory=Linear)
+    decisions: dict[str, tuple[Linear, Per]] = field(default_factory=dict, kw_only=True)
+    accounts: list[Entry] = field(default_factory=list, kw_only=True)
 
     def __getitem__(self, name: str) -> Linear:
         """A decision, which is zero if the case leaves it out."""
         return self.decisions[name][0] if name in self.decisions else Linear()
 
+    def series(self, name: str, default: Numbers = None) -> Numbers:
+        return self.market.series.get(f"{self.key}.{name}", default)
+
+    def count(self, per: Per) -> int:
+        return self.market.intervals if per == "interval" else 1
+
     def decide(
         self, name: str, upper: Numbers, lower: Numbers = 0.0, per: Per = "interval"
     ) -> Linear:
-        counts = {"interval": self.market.intervals, "group": len(self.groups), "period": 1}
-        count = counts.get(per) or len(self.groups.segments[0]) + 1
-        self.decisions[name] = self.market.variables(count, lower, upper), per
+        self.decisions[name] = self.market.variables(self.count(per), lower, upper), per
         return self[name]
 
-    def limit(self, rows: Linear, lower: Numbers = -np.inf, upper: Numbers = np.inf) -> None:
+    def limit(self, rows: Linear, lower: Numbers = -np.inf, upper: Numbers = np.inf) -> range:
         """A constraint in each interval."""
-        if rows:
-            self.market.require(self.market.intervals, rows, lower, upper)
+        return self.market.require(self.market.intervals, rows, lower, upper) if rows else range(0)
 
     def earn(self, quantity: Linear, **prices: Numbers) -> None:
         """Be paid for each hour of `quantity`, at a price in each stream that is named."""
         dt = self.market.dt
         self.market.earn(dt * sum(prices.values()) * quantity)
         self.accounts += [Entry(name, quantity, dt * price) for name, price in prices.items()]
+
+
+@dataclass(eq=False)
+class Meter(Ledger):
+    """What stands behind one connection."""
+
+    energy: Quote | None = None
+    day_ahead: Quote | None = None
+    generation: Linear = field(default_factory=Linear)
+    consumption: Linear = field(default_factory=Linear)
+    available: Numbers = 0.0  # generation, whether it is used or not
+    must_run: Numbers = 0.0
+    load: Numbers = 0.0  # whether it is served or not
+
+    @property
+    def fleet(self) -> list[Position]:
+        return [position for position in self.market.fleet if position.meter is self]
+
+    @property
+    def flow(self) -> Linear:
+        """The mean export."""
+        units = (each.outflow - each.inflow + each.delivered for each in self.fleet)
+        return sum(units, self.generation - self.consumption)
+
+
+@dataclass(eq=False)
+class Position(Ledger):
+    """What one unit has taken on."""
+
+    unit: Unit
+    meter: Meter
+    groups: Groups
+    rank: Callable[[], Ranking] | None  # None leaves out the chords, which gives a relaxation
+    firmness: float = 1.0  # the part of the capacity it sells that the market pays for
+    chord_rows: list[ChordRows] = field(default_factory=list)
+    balance: range = range(0)  # the rows that carry stored energy through each segment
+    closing: list[range] = field(default_factory=list)  # rows on each interval's final energy
+    upward: Linear = field(default_factory=Linear)  # the most it may be asked to discharge
+    downward: Linear = field(default_factory=Linear)  # the most it may be asked to charge
+    committed_up: Linear = field(default_factory=Linear)  # the part of `upward` sold in advance
+    committed_down: Linear = field(default_factory=Linear)
+    reserved: Linear = field(default_factory=Linear)  # the part of `upward` that is reserve
+    held: Linear = field(default_factory=Linear)  # MWh it must be able to deliver
+    room: Linear = field(default_factory=Linear)  # MWh it must be able to take
+    inflow: Linear = field(default_factory=Linear)  # steady charging
+    outflow: Linear = field(default_factory=Linear)  # steady discharging
+    standby_in: Linear = field(default_factory=Linear)  # the part of `inflow` that may not come
+    standby_out: Linear = field(default_factory=Linear)
+    offered: Linear = field(default_factory=Linear)  # by group: the regulation that follows it
+    into: Linear = field(default_factory=Linear)  # by group: into the cells, beyond `inflow`
+    out_of: Linear = field(default_factory=Linear)
+
+    def count(self, per: Per) -> int:
+        if per == "instant":
+            return len(self.groups.segments[0]) + 1
+        return len(self.groups) if per == "group" else super().count(per)
+
+    def promise(self, direction: str, power: Linear, hours: float, committed: bool) -> None:
+        """Stand ready to move `power` "up" or "down", and to keep that up for `hours`."""
+        if direction == "up":
+            self.upward += power
+            self.held += hours * power
+            self.committed_up += committed * power
+        else:
+            self.downward += power
+            self.room += hours * power
+            self.committed_down += committed * power
+
+    @property
+    def midnights(self) -> Ints:
+        """The instant of each."""
+        return np.searchsorted(self.groups.segments[0], self.market.midnights * self.groups.samples)
+
+    @property
+    def availability(self) -> Numbers:
+        return self.series("availability", 1.0)
+
+    @property
+    def energy_price(self) -> Numbers:
+        return self.meter.energy.price if self.meter.energy else 0.0
+
+    @property
+    def delivered(self) -> Linear:
+        """The mean regulation."""
+        return (self.groups.share * self.response).sum_by(self.groups.interval)
 
     @property
     def response(self) -> Linear:
@@ -186,7 +296,7 @@ class Position:
         The mean is concave, so its chords keep a schedule feasible at every sample. The most that
         they can withhold is stated too, and keeps the bound valid.
         """
-        if self.rank is None or not self.offered or self.groups.samples == 1:
+        if self.rank is None or not self.offered or self.groups.counts.max() == 1:
             return
         chords, zeros = self.chords, np.zeros(len(self.groups))
         at, offered = chords.group, self.offered[chords.group]

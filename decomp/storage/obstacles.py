@@ -1,33 +1,124 @@
-"""Say in a battery's own terms why a case has no schedule.
+"""Say in a plant's own terms, by key and time, why a case has or may have no schedule."""
 
-Units share markets but no constraint, so the fault always lies with single units.
-"""
+from collections.abc import Iterator
+from dataclasses import dataclass
 
+import numpy as np
+
+from decomp.base.arrays import Bools, Floats
+from decomp.storage.assets import Connection
 from decomp.storage.case import Case, Storage
 
+# By limit: the rating with which storage helps, what may exceed the limit, and another remedy.
+_EXCESSES = {
+    "import_mw": ("discharge_mw", "the load, net of generation,", "give it a lost_load_cost"),
+    "export_mw": ("charge_mw", "generation that cannot be curtailed", "set curtailable = true"),
+}
 
-def oversold(case: Case) -> str | None:
-    """The one obstacle that is certain without a solve."""
-    for unit in case.storage:
-        most = case.capacity.most(unit) if case.capacity else 0.0
-        if unit.capacity_mw and unit.capacity_mw > most * (1 + 1e-9):
-            return (
-                f"Unit {unit.name!r} has sold {unit.capacity_mw:g} MW of capacity, but its power "
-                f"and its energy over capacity.duration_h allow {most:.6g} MW. Lower capacity_mw."
-            )
-    return None
+
+@dataclass(frozen=True)
+class Finding:
+    text: str
+    certain: bool = True  # if not, the storage may be able to make up for it
+
+
+def findings(case: Case) -> Iterator[Finding]:
+    """All that is plain without a solve. Series are by (scenario, interval), or have one row."""
+    for key, connection in case.connections.items():
+        yield from _meter(case, key, connection)
+    for index, unit in enumerate(case.storage):
+        if reason := _oversold(case, unit) or _out_of_reach(case, index):
+            yield Finding(reason)
+
+
+def certain(case: Case) -> str | None:
+    return " ".join(each.text for each in findings(case) if each.certain) or None
+
+
+def warnings(case: Case) -> list[str]:
+    return [*(each.text for each in findings(case)), *_beyond_sites(case)]
 
 
 def explain(case: Case) -> str:
-    """Given that the solver found no schedule, the reason, or else the units it may lie with."""
-    if reasons := [reason for unit in case.storage if (reason := _out_of_reach(case, unit))]:
-        return " ".join(reasons)
-    suspects = [unit for unit in case.storage if not _may_idle(unit)] or case.storage
-    return (
-        f"The markets in this case do not let unit {' or '.join(repr(u.name) for u in suspects)} "
-        "move enough energy to meet its final charge, its minimum charge or the capacity it has "
-        'sold. Try final_soc = "free", a lower capacity_mw, or an [energy] market.'
-    )
+    """Given that the solver found no schedule and nothing is certain, where the fault may lie."""
+    doubts = [each.text for each in findings(case)]
+    suspects = [unit for unit in case.storage if not _may_idle(unit)]
+    if suspects or not doubts:
+        names = " or ".join(repr(unit.name) for unit in suspects or case.storage)
+        doubts.append(
+            f"The markets and limits in this case do not let unit {names} move enough energy to "
+            "meet its final charge, its minimum charge or the capacity it has sold. Try final_soc "
+            '= "free", a lower capacity_mw, or an [energy] market.'
+        )
+    return " ".join(doubts)
+
+
+def _meter(case: Case, key: str, connection: Connection) -> Iterator[Finding]:
+    """Load that the connection and the generators cannot serve, and generation that must spill."""
+    behind = None, connection.name
+    load, firm, available, must_run = (np.zeros((1, case.grid.intervals)),) * 4
+    if connection.import_mw is None and connection.export_mw is None:
+        return
+    for at, each in case.loads.items():
+        if each.connection in behind:
+            load = load + (power := case.by_scenario(f"{at}.power"))
+            firm = firm + power * (each.lost_load_cost is None)
+    for at, generator in case.generators.items():
+        if generator.connection in behind:
+            available = available + (power := case.by_scenario(f"{at}.available"))
+            must_run = must_run + power * (not generator.curtailable)
+
+    units = [k for k, unit in enumerate(case.storage) if unit.connection in behind]
+    for limit, need in (("import_mw", firm - available), ("export_mw", must_run - load)):
+        if getattr(connection, limit) is None:
+            continue
+        rating, what, remedy = _EXCESSES[limit]
+        excess = need - case.by_scenario(f"{key}.{limit}")
+        most = sum(getattr(case.storage[k], rating) * _availability(case, k) for k in units)
+        hopeless = bool((beyond := excess - most > 1e-9).any())
+        if (bad := beyond if hopeless else excess > 1e-9).any():
+            first, place = _first(case, bad)
+            amount = np.broadcast_to(excess, bad.shape)[first]
+            verdict = "is more than the storage can" if hopeless else "the storage must"
+            yield Finding(
+                f"{key}.{limit}: {what} exceeds it by {amount:.6g} MW at {place}, which {verdict} "
+                f"make up. Raise {limit}, or {remedy}.",
+                hopeless,
+            )
+
+
+def _beyond_sites(case: Case) -> Iterator[str]:
+    if not any(reserve.direction == "up" for reserve in case.reserves.values()):
+        return
+    for index, unit in enumerate(case.storage):
+        limited = any(
+            c.export_mw is not None
+            for c in case.connections.values()
+            if unit.connection in (None, c.name)
+        )
+        if unit.site and unit.site.max_mw is not None and not limited:
+            key = f"storage.{index}.site.max_mw"
+            if (below := case.by_scenario(key) < unit.discharge_mw).any():
+                yield (
+                    f"{key}: a site limits only the power that is deployed, so from "
+                    f"{_first(case, below)[1]} reserve may be offered beyond it. To keep offers "
+                    "within a limit too, give it as export_mw in [connection]."
+                )
+
+
+def _oversold(case: Case, unit: Storage) -> str | None:
+    most = case.capacity.most(unit) if case.capacity else 0.0
+    if unit.capacity_mw and unit.capacity_mw > most * (1 + 1e-9):
+        return (
+            f"Unit {unit.name!r} has sold {unit.capacity_mw:g} MW of capacity, but its power "
+            f"and its energy over capacity.duration_h allow {most:.6g} MW. Lower capacity_mw."
+        )
+    return None
+
+
+def oversold(case: Case) -> str | None:
+    """The one obstacle that stays whatever a user adds to the model."""
+    return next(filter(None, (_oversold(case, unit) for unit in case.storage)), None)
 
 
 def _may_idle(unit: Storage) -> bool:
@@ -35,30 +126,55 @@ def _may_idle(unit: Storage) -> bool:
     return level and not unit.capacity_mw
 
 
-def _fastest(case: Case, unit: Storage, due_mw: float) -> tuple[float, float]:
+def _availability(case: Case, index: int) -> Floats:
+    if case.storage[index].availability is None:
+        return np.ones((1, case.grid.intervals))
+    return case.by_scenario(f"storage.{index}.availability")
+
+
+def _trades(case: Case, index: int) -> bool:
+    own = [c for c in case.connections.values() if case.storage[index].connection in (None, c.name)]
+    return bool(case.energy or any(connection.price is not None for connection in own))
+
+
+def _fastest(case: Case, index: int, due_mw: Floats) -> tuple[Floats, Floats]:
     """No schedule fills or drains the store faster, in MWh an hour, while `due_mw` is on call."""
+    unit, share, buys = case.storage[index], _availability(case, index), _trades(case, index)
     gain, drain = unit.charge_efficiency, 1 / unit.discharge_efficiency
     deployed_mw = due_mw * (case.capacity.deployed if case.capacity else 0.0)
-    trades = bool(case.energy or case.regulation)
-    usable = 1.0 if trades else case.reserve.deployed if case.reserve else 0.0
-    draining = (usable * (unit.discharge_mw - due_mw) + deployed_mw) * drain
-    if case.energy and (case.regulation or case.reserve or due_mw):
+    usable = dict.fromkeys(("up", "down"), float(buys or bool(case.regulation)))
+    for reserve in case.reserves.values():
+        usable[reserve.direction] = max(usable[reserve.direction], reserve.deployed)
+    draining = (usable["up"] * (share * unit.discharge_mw - due_mw) + deployed_mw) * drain
+    if buys and (case.regulation or case.reserves or unit.capacity_mw):
         # Charging makes room to deliver more, and the round trip loses energy.
-        draining += (drain - gain) * unit.charge_mw
-    return gain * unit.charge_mw * trades - deployed_mw * drain, draining
+        lossy = bool(case.regulation or case.reserves) | (due_mw > 0)
+        draining = draining + lossy * (drain - gain) * share * unit.charge_mw
+    filling = gain * share * unit.charge_mw * usable["down"]
+    # With net losses, what is deployed may cancel against charging before it reaches the cells.
+    cancels = case.model.losses == "net" and usable["down"] > 0
+    return filling - deployed_mw * (gain if cancels else drain), draining
 
 
-def _out_of_reach(case: Case, unit: Storage) -> str | None:
-    """Follow the fullest and the emptiest that the unit can be. What this finds is certain."""
-    grid, name, sold = case.grid, f"Unit {unit.name!r}", unit.capacity_mw or 0.0
+def _out_of_reach(case: Case, index: int) -> str | None:
+    """Follow the fullest and the emptiest that the unit can be, in its most available scenario."""
+    grid, unit = case.grid, case.storage[index]
+    if _may_idle(unit):
+        return None
+    name, sold = f"Unit {unit.name!r}", unit.capacity_mw or 0.0
     keep, rounding = unit.retention_per_hour**grid.dt, 1e-9 * unit.energy_mwh
-    held = sold * case.capacity.hold_h / unit.discharge_efficiency if case.capacity else 0.0
-    rates = {due: _fastest(case, unit, due * sold) for due in (False, True)}
-    cause = "" if case.energy or case.regulation else " It has no market to charge in."
+    due_mw = sold * case.capacity_hours * _availability(case, index)
+    held = due_mw * (case.capacity.hold_h if case.capacity else 0) / unit.discharge_efficiency
+    filling, draining = (grid.dt * rate.max(axis=0) for rate in _fastest(case, index, due_mw))
+    cause = (
+        ""
+        if _trades(case, index) or case.regulation or filling.max() > 0
+        else " It has no market to charge in."
+    )
 
     fullest = emptiest = unit.initial_soc * unit.energy_mwh
-    for t, due in enumerate(case.capacity_hours.tolist()):
-        needed = unit.min_energy_mwh + due * held
+    needs = unit.min_energy_mwh + held.min(axis=0)
+    for t, (needed, up, down) in enumerate(np.column_stack([needs, filling, draining]).tolist()):
         if fullest < needed - rounding:
             room = unit.initial_soc < 1 and needed <= unit.energy_mwh
             return (
@@ -66,29 +182,61 @@ def _out_of_reach(case: Case, unit: Storage) -> str | None:
                 f"sold, but can have at most {fullest:.6g} MWh.{cause} "
                 f"Lower capacity_mw{' or raise initial_soc' if room else ''}."
             )
-        filling, draining = rates[due]
-        fullest = min(keep * fullest + grid.dt * filling, unit.energy_mwh)
-        emptiest = max(keep * max(emptiest, needed) - grid.dt * draining, unit.min_energy_mwh)
+        fullest = min(keep * fullest + up, unit.energy_mwh)
+        emptiest = max(keep * max(emptiest, needed) - down, unit.min_energy_mwh)
         if fullest < unit.min_energy_mwh - rounding:
-            remedy = "capacity_mw" if due and sold else "min_energy_mwh"
+            remedy = "capacity_mw" if due_mw[:, t].any() else "min_energy_mwh"
             return (
                 f"{name} falls below min_energy_mwh in the interval from {_when(case, t)}: it "
                 f"loses energy faster than it can charge.{cause} Lower {remedy}."
             )
+    return None if unit.final_soc == "free" else _final(case, index, emptiest, fullest, cause)
 
-    if unit.final_soc == "free":
-        return None
-    final = unit.final_soc * unit.energy_mwh
-    if final > fullest + rounding:
+
+def _final(case: Case, index: int, emptiest: float, fullest: float, cause: str) -> str | None:
+    """Add what the cycle limits and the connection allow over the whole horizon."""
+    grid, unit = case.grid, case.storage[index]
+    initial, final = (float(soc) * unit.energy_mwh for soc in (unit.initial_soc, unit.final_soc))
+    floors = {"": emptiest}
+    for key, days in (("max_cycles", 1), ("max_cycles_per_day", grid.days)):
+        if (cycles := getattr(unit, key)) is not None:
+            kept = initial * unit.retention_per_hour ** (grid.dt * grid.intervals)
+            floors[f" within {key}"] = kept - days * cycles * (
+                unit.energy_mwh - unit.min_energy_mwh
+            )
+    for key, connection in case.connections.items():
+        behind = None, connection.name
+        alone = sum(each.connection in behind for each in case.storage) == 1
+        if unit.connection in behind and alone and connection.import_mw is not None:
+            supply = case.by_scenario(f"{key}.import_mw")
+            for at, generator in case.generators.items():
+                supply = supply + case.by_scenario(f"{at}.available") * (
+                    generator.connection in behind
+                )
+            most = initial + unit.charge_efficiency * grid.dt * supply.sum(axis=1).min()
+            if most < fullest:
+                fullest, cause = most, f" {key}.import_mw limits its charging."
+
+    within, emptiest = max(floors.items(), key=lambda floor: floor[1])
+    if final > fullest + 1e-9 * unit.energy_mwh:
         limit = f"at most {fullest:.6g} MWh.{cause} Lower"
-    elif final < emptiest - rounding:
-        limit = f"no less than {emptiest:.6g} MWh. Raise"
+    elif final < emptiest - 1e-9 * unit.energy_mwh:
+        limit = f"no less than {emptiest:.6g} MWh{within}. Raise"
     else:
         return None
     return (
-        f"{name} cannot reach its final charge of {final:.6g} MWh (final_soc = "
-        f'{unit.final_soc:g}): it can end with {limit} final_soc, or set it to "free".'
+        f"Unit {unit.name!r} cannot reach its final charge of {final:.6g} MWh (final_soc = "
+        f'{unit.final_soc:g}): it can end with {limit} final_soc, or set it to "free". '
+        f"That is storage.{index}.final_soc, due at the end of {grid.dates[-1]}."
     )
+
+
+def _first(case: Case, bad: Bools) -> tuple[tuple[int, int], str]:
+    """The earliest of these (scenario, interval), and what a message calls it."""
+    interval = int(bad.any(axis=0).argmax())
+    row = int(bad[:, interval].argmax())
+    scenario = f" in scenario {case.scenario_names[row]!r}" if len(bad) > 1 else ""
+    return (row, interval), _when(case, interval) + scenario
 
 
 def _when(case: Case, interval: int) -> str:

@@ -55,6 +55,9 @@ def breakpoints(
     if program.margins is None:
         return {}
     slopes, y = program.slopes(x, y), np.maximum(y, 0)
+    for each in market.commitments:  # over all scenarios, the slope of an offer in use is zero
+        at = each.variables.columns
+        slopes[at] = np.where(x[at] > EXACT * program.upper[at], 0, np.minimum(slopes[at], 0))
     lift = y @ program.margins
     cost = (np.maximum(slopes + lift, 0) - np.maximum(slopes, 0)) * program.upper
     rate = np.divide(cost, lift, out=np.zeros(len(lift)), where=lift > 0)

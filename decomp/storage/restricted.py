@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from decomp.engine.protocol import Outline
 from decomp.storage.case import Case
 from decomp.storage.days import Days
 from decomp.storage.fleet import Fleet
+from decomp.storage.schedule import Schedule
 
 
 @dataclass(eq=False)
@@ -28,7 +30,8 @@ class Restricted(Fleet):
         free = Fleet(self.case).outline
         states, shared = free.states.copy(), free.shared.copy()
         if self.separate_days:
-            states[:, :, 1:-1] = free.states[1, :, 1:-1]
+            units = len(self.case.storage)
+            states[:, :, 1:-1, :units] = free.states[1, :, 1:-1, :units]
         if self.capacity_mw is not None and self.case.capacity:
             shared[:] = np.clip(self.capacity_mw, free.shared[0], free.shared[2])
         return replace(free, states=states, shared=shared, joinable=not self.separate_days)
@@ -49,6 +52,22 @@ class Underway(Fleet):
         return replace(
             super().stage(periods, scenario), decided=partial(_past, self.past[scenario])
         )
+
+
+class WithoutStorage(Fleet):
+    """The generators and loads alone. Only its profit is of use."""
+
+    def stage(self, periods: range, scenario: int) -> Days:
+        return replace(super().stage(periods, scenario), groups={})
+
+    def obstacle(self) -> None:
+        """Those of the case concern its storage."""
+
+    def explain(self, finding: str) -> str:
+        return finding
+
+    def arrays(self, schedules: list[list[Schedule]], summary: bool) -> dict[str, Any]:
+        return {}
 
 
 def _no_trades(days: Days) -> Floats:

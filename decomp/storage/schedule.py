@@ -1,5 +1,6 @@
 """A solution in the result's terms: each unit's variables, money and groups of samples."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,12 +9,13 @@ import numpy as np
 from decomp.base.arrays import Floats, Ints
 from decomp.storage.assets import ASSETS
 from decomp.storage.case import Case
-from decomp.storage.market import Market, Part
+from decomp.storage.market import Ledger, Market, Part
 from decomp.storage.products import PRODUCTS
 from decomp.storage.signal.groups import SHIFT, unpack
 
-MARKETS = tuple(stream for product in PRODUCTS.values() for stream in product.streams)
-COSTS = tuple(stream for asset in ASSETS for stream in asset.streams)
+# Every result has these streams of money, whether its case uses them or not.
+MARKETS = ("energy", "regulation", "mileage", "regulation_energy", "reserve", "capacity")
+COSTS = ("wear", "site_penalty")
 VARIABLES = {
     name: variable
     for part in (*PRODUCTS.values(), *ASSETS)
@@ -25,59 +27,93 @@ VARIABLES = {
 class Schedule:
     """Of some days of one scenario."""
 
-    series: dict[str, Floats]  # (unit, interval)
-    money: Floats  # (unit, market or cost)
+    series: dict[str, Floats]  # (..., interval): see `Variable.by`
+    money: Floats  # (each unit and then the rest of the plant, market or cost)
     shared: Floats
     group_counts: Ints  # (day, unit): groups are listed in this order
     edges: Ints  # within the group's day
     flows: Floats  # (response | flattened | cancel, group)
 
 
-def read_schedule(market: Market, parts: list[list[Part]], x: Floats) -> Schedule:
-    """`parts` are the products and assets of each position."""
-    shape = len(market.fleet), market.intervals
-    series = {
-        name: np.full(shape, float(v.idle)) for name, v in VARIABLES.items() if v.idle is not None
-    }
-    money = np.zeros((shape[0], len(MARKETS + COSTS)))
-    midnights = market.grid.day_edges[market.days.start : market.days.stop] - market.span.start
-    places, edges, flows = [], [], []
-    for k, (position, own) in enumerate(zip(market.fleet, parts, strict=True)):
-        found = {name: position[name].at(x) for name in position.decisions if name in VARIABLES}
-        for part in own:
-            found |= part.report(position, x)
-        for name, values in found.items():
-            series.setdefault(name, np.zeros(shape))[k] = values
-        for entry in position.accounts:
-            sign = 1 if entry.stream in MARKETS else -1
-            money[k, (MARKETS + COSTS).index(entry.stream)] += sign * entry.amount(x)
+def streams(case: Case) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The names of the revenues, and of the costs."""
+    parts = [*case.products.values(), *case.storage, *case.plant.values()]
+    return (
+        tuple(dict.fromkeys([*MARKETS, *(name for part in parts for name in part.revenues())])),
+        tuple(dict.fromkeys([*COSTS, *(name for part in parts for name in part.costs())])),
+    )
 
+
+def read_schedule(
+    case: Case, market: Market, ledgers: list[tuple[Ledger, list[Part]]], x: Floats
+) -> Schedule:
+    """`ledgers` begin with the fleet's, and each comes with its parts."""
+    units, (revenues, costs) = len(market.fleet), streams(case)
+    money = np.zeros((units + 1, len(revenues + costs)))
+    rows: dict[str, dict[int, Floats]] = {
+        name: {} for name, v in VARIABLES.items() if v.idle is not None
+    }
+    for k, (ledger, parts) in enumerate(ledgers):
+        found = {name: ledger[name].at(x) for name in ledger.decisions if name in VARIABLES}
+        for part in parts:
+            found |= part.report(ledger, x)
+        for name, values in found.items():
+            rows.setdefault(name, {})[k] = values
+        for entry in ledger.accounts:
+            sign = 1 if entry.stream in revenues else -1
+            money[min(k, units), (revenues + costs).index(entry.stream)] += sign * entry.amount(x)
+
+    midnights = market.midnights[:-1]
+    none = np.empty(0, dtype=np.int64)
+    places, edges, flows = [none], [none], [np.empty((3, 0))]
+    for k, position in enumerate(market.fleet):
         groups, power = position.groups, position.flows(x)
         day = np.searchsorted(midnights, groups.interval, side="right") - 1
-        places.append(day * shape[0] + k)
+        places.append(day * units + k)
         edges.append(groups.edges - (midnights[day] * groups.samples << SHIFT))
         response = position.response.at(x, len(groups))
-        flows.append([response, np.minimum(power.short, power.excess), power.cancel])
+        flows.append(np.array([response, np.minimum(power.short, power.excess), power.cancel]))
     place = np.concatenate(places)
     order = np.argsort(place, kind="stable")
     return Schedule(
-        {name: series[name] for name in VARIABLES if name in series},
+        _stacked(rows, units, market.intervals),
         money + 0.0,
         np.array([decision.at(x)[0] for decision in market.shared]),
-        np.bincount(place).reshape(-1, shape[0]),
+        np.bincount(place).reshape(len(midnights), units),
         np.concatenate(edges)[order],
         np.hstack(flows)[:, order],
     )
 
 
+def _stacked(rows: dict[str, dict[int, Floats]], units: int, intervals: int) -> dict[str, Floats]:
+    """From each ledger's values to arrays. A name such as `variable.label` is one layer of one."""
+    layers: dict[str, list[Floats]] = defaultdict(list)
+    for label, found in rows.items():
+        variable = VARIABLES[name := label.partition(".")[0]]
+        if variable.by.startswith("storage"):
+            idle = np.full(intervals, float(variable.idle or 0))
+            found = {k: found.get(k, idle) for k in range(units)}
+        layers[name].append(np.array(list(found.values())))
+    return {
+        name: np.stack(layers[name], axis=1) if " " in variable.by else layers[name][0]
+        for name, variable in VARIABLES.items()
+        if name in layers
+    }
+
+
 def arrays(case: Case, schedules: list[list[Schedule]], summary: bool) -> dict[str, Any]:
     """The result's variables for some scenarios, from their schedules by stage."""
     series = {
-        name: np.array([np.hstack([days.series[name] for days in each]) for each in schedules])
+        name: np.array(
+            [np.concatenate([days.series[name] for days in each], -1) for each in schedules]
+        )
         for name in schedules[0][0].series
     }
     money = np.array([sum(days.money for days in each) for each in schedules])
-    found = dict(zip(("revenue_usd", "cost_usd"), np.split(money, [len(MARKETS)], 2), strict=True))
+    revenue, cost = np.split(money, [len(streams(case)[0])], 2)
+    found = {"revenue_usd": revenue[:, :-1], "cost_usd": cost[:, :-1]}
+    if case.plant:
+        found |= {"plant_revenue_usd": revenue[:, -1], "plant_cost_usd": cost[:, -1]}
     found["total_wasted_mwh"] = series["wasted_mwh"].sum(axis=2)
     if "site_over_mw" in series:
         excess = series["site_over_mw"] + series["site_under_mw"]

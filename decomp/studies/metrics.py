@@ -36,5 +36,7 @@ def capacity_sold_mw(result: Result) -> float:
 
 
 def expected(result: Result, variable: str) -> xr.DataArray:
-    """The fleet's total of a variable, as a mean over the scenarios."""
-    return (result.dataset[variable] * result.dataset["probability"]).sum(["scenario", "storage"])
+    """The whole plant's total of a variable, as a mean over the scenarios."""
+    dataset = result.dataset
+    total = dataset[variable].sum("storage") + dataset.get(f"plant_{variable}", 0)
+    return (total * dataset["probability"]).sum("scenario")

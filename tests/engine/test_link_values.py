@@ -31,7 +31,7 @@ def test_a_cut_touches_its_blocks_value_and_lies_above_it_elsewhere(seed):
     worker, rng = Worker(fleet, layout), np.random.default_rng(seed)
     guess = layout.guess[layout.link[layout.copies(1)]]
     targets = [np.clip(guess + rng.normal(0, k / 12, len(guess)), 0, 1) for k in range(8)]
-    held = [(target, worker.answer(Question(1, target))) for target in targets]
+    held = [(target, worker.answer(Question(1, target, loss=1e-7))) for target in targets]
     reached = [(target, answer.value) for target, answer in held if not answer.feasibility_cuts]
     room = 1e-6 * max(abs(value) for _, value in reached)
     prices = rng.normal(0, 100, len(guess))

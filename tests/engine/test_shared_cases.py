@@ -15,6 +15,8 @@ from tests.engine.checks import METHODS, assert_feasible, assert_solves
 CASES = Path(__file__).parents[3] / "shared" / "cases"
 QUICK = ("paper-day", "fleet", "clock-change", "negative-prices", "long-duration", "pjm-week")
 REFINED = ("flywheel", "site-limits", "physical")
+PLANTS = ("five-products", "frequency", "solar-hybrid", "two-meters")
+OFFERS = ("committed", "offer-curve", "hybrid-offers", "risk")
 MONTHS = ("month", "pjm-month")
 
 pytestmark = pytest.mark.skipif(not CASES.is_dir(), reason="the shared cases are not here")
@@ -33,7 +35,7 @@ def shared(name):
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("name", QUICK + REFINED)
+@pytest.mark.parametrize("name", QUICK + REFINED + PLANTS + OFFERS)
 def test_every_method_certifies_the_expected_profit(name, method):
     case, expected = shared(name)
     tight = method == "benders" and name in QUICK

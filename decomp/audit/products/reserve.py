@@ -9,7 +9,7 @@ class Reserve(Part):
     def __init__(self, run: Run) -> None:
         self.res = run.reported("reserve_mw")
         run.highest_mw += self.res
-        if market := run.case.reserve:
+        if market := run.case.reserves.get("reserve"):
             run.held_mwh += market.duration_h * self.res
             run.called_out_mw += market.deployed * self.res
 
@@ -18,7 +18,7 @@ class Reserve(Part):
         run.check_range("reserve range", self.res, most if run.case.reserve else 0)
 
     def settle(self, run: Run) -> dict[str, float]:
-        if (market := run.case.reserve) is None:
+        if (market := run.case.reserves.get("reserve")) is None:
             return {}
         drop = market.impact * run.scenario.fleet("reserve_mw")
         return {"reserve": run.usd(run.scenario.series("reserve.price") - drop, self.res)}

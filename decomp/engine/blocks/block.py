@@ -7,9 +7,11 @@ import numpy as np
 
 from decomp.base.arrays import Floats, Ints
 from decomp.engine.blocks.elastic import FIRST_PENALTY, Elastic
+from decomp.engine.blocks.integers import Rounding
 from decomp.engine.blocks.join import Joined
+from decomp.engine.blocks.layout import Span
 from decomp.engine.blocks.messages import Answer, Cut, Question
-from decomp.engine.protocol import Stage
+from decomp.engine.protocol import Model, Stage
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,7 @@ class Solved:
 class Block:
     stages: list[Stage]
     weights: Floats
-    links: Ints  # (stage, link of the stage): its number in `table`
+    links: Ints  # the number in `table` of each link, stage after stage
     exposed: Ints  # the links that the coordinator moves
     table: Floats  # (lower | first guess | upper, link)
     penalty: float = FIRST_PENALTY
@@ -35,7 +37,20 @@ class Block:
     def alone(cls, stage: Stage, x: Floats) -> "Block":
         """One stage, with its links fixed as in `x`."""
         links = np.arange(len(stage.links))
-        return cls([stage], np.ones(1), links[None], links[:0], np.tile(x[stage.links], (3, 1)))
+        return cls([stage], np.ones(1), links, links[:0], np.tile(x[stage.links], (3, 1)))
+
+    @classmethod
+    def of(cls, model: Model, span: Span, exposed: Ints) -> "Block":
+        outline = model.outline
+        places = span.stages(outline)
+        shares = outline.probabilities[[scenario for _, scenario in places]]
+        return cls(
+            [model.stage(*place) for place in places],
+            shares / outline.probabilities[span.scenarios].sum(),
+            np.concatenate([outline.stage_links(*place) for place in places]),
+            exposed,
+            outline.table,
+        )
 
     @cached_property
     def joined(self) -> Joined:
@@ -71,12 +86,21 @@ class Block:
 
         exposed = np.arange(len(target))
         intercept, slopes = joined.relaxation.plane(solution.tangent, solution.y, exposed)
+        intercept, relaxed_value = intercept + solution.allowed, joined.program.value(solution.x)
+        if question.integers != "relaxed" and joined.program.spacing is not None and not cuts:
+            whole, bound = Rounding(elastic, target, precision, question.crashed).solve(
+                solution, joined.relaxation if question.integers == "branched" else None
+            )
+            intercept = intercept if len(target) else min(intercept, bound)
+            solution, cuts = whole or solution, [] if whole else [(0.0, np.zeros(len(target)))]
+        value = joined.program.value(solution.x)
         answer = Answer(
             solution.x[exposed],
-            joined.program.value(solution.x) * money,
-            (intercept + solution.allowed) * money,
+            value * money,
+            intercept * money,
             slopes * money,
             tuple(cuts),
+            rounding=(relaxed_value - value) * money,
         )
         points, prices = joined.primal(solution.x), joined.dual(solution.y)
         by_stage = [s.slopes(x, y) for s, x, y in zip(self.stages, points, prices, strict=True)]

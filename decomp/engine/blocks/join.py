@@ -22,6 +22,7 @@ class Joined:
     def __init__(
         self, stages: Sequence[Stage], weights: Floats, links: Ints, exposed: Ints, table: Floats
     ) -> None:
+        """`links` has the number in `table` of each link, stage after stage."""
         parts = [stage.program for stage in stages]
         self.weights = weights
         self.first_column = np.cumsum([0, *(len(part.c) for part in parts)])
@@ -41,7 +42,7 @@ class Joined:
         A, low, high, tolerance = self._rows(parts, lower, upper)
         self.program = Program(
             c / self.money, Q / self.money, A, low, high, lower, upper,
-            constant / self.money, tolerance,
+            constant / self.money, tolerance, spacing=self._spacing(parts),
         )  # fmt: skip
         self.relaxation = self._relaxed(parts)
         # How near its target a link must come. A share of a vast range would be too much.
@@ -66,12 +67,13 @@ class Joined:
     ) -> tuple[Floats, Floats, Floats]:
         numbers = np.concatenate([exposed, np.setdiff1d(links, exposed)])
         order = np.argsort(numbers)
-        linked = np.concatenate([stage.links for stage in stages])
-        linked += np.repeat(self.first_column[:-1], links.shape[1])
+        columns = [stage.links for stage in stages]
+        linked = np.concatenate(columns)
+        linked += np.repeat(self.first_column[:-1], list(map(len, columns)))
         own = np.ones(self.first_column[-1], dtype=bool)
         own[linked] = False
         self.column = len(numbers) - 1 + np.cumsum(own)
-        self.column[linked] = order[np.searchsorted(numbers, links.ravel(), sorter=order)]
+        self.column[linked] = order[np.searchsorted(numbers, links, sorter=order)]
 
         def gather(of_links: Floats, of_stages: list[Floats]) -> Floats:
             return np.concatenate([of_links, np.concatenate(of_stages)[own]])
@@ -82,6 +84,15 @@ class Joined:
             gather(upper, [stage.program.upper for stage in stages]),
             gather(np.maximum(abs(lower), abs(upper)), [stage.scale for stage in stages]),
         )
+
+    def _spacing(self, parts: list[Program]) -> Floats | None:
+        if all(part.spacing is None for part in parts):
+            return None
+        spacing = np.zeros(len(self.origin))
+        spacing[self.column] = np.concatenate(
+            [np.zeros(len(part.c)) if part.spacing is None else part.spacing for part in parts]
+        )
+        return spacing[self.free] / self.scale
 
     def _entries(self, matrices: list[Sparse], first_row: Ints) -> tuple[Ints, Ints, Floats]:
         counts = [matrix.nnz for matrix in matrices]

@@ -37,22 +37,14 @@ class Layout:
     use. Each of those blocks has a *copy*. A *point* places each open link between 0 and 1."""
 
     def __init__(self, outline: Outline, edges: list[int] | None) -> None:
-        """Cut every scenario at the period boundaries `edges`. None makes one block of it all."""
+        """Cut the horizon at the period boundaries `edges`. None makes one block of it all."""
         self.edges = edges
-        scenarios = len(outline.probabilities)
-        if edges is None:
-            self.spans = [Span(range(outline.periods), range(scenarios))]
-            self.weights = np.ones(1)
-            used = np.empty((1, 0), dtype=np.int64)
-        else:
-            first, last = np.repeat(edges[:-1], scenarios), np.repeat(edges[1:], scenarios)
-            scenario = np.tile(np.arange(scenarios), len(edges) - 1)
-            self.spans = [
-                Span(range(a, b), range(s, s + 1))
-                for a, b, s in zip(first, last, scenario, strict=True)
-            ]
-            self.weights = outline.probabilities[scenario]
-            used = _outer_links(outline, edges, first, last, scenario)
+        count, pieces = len(outline.probabilities), list(pairwise(edges or [0, outline.periods]))
+        apart = edges is not None and not outline.together
+        groups = [range(s, s + 1) for s in range(count)] if apart else [range(count)]
+        self.spans = [Span(range(*piece), group) for piece in pieces for group in groups]
+        self.weights = np.tile(outline.probabilities if apart else 1.0, len(pieces))
+        used = _outer_links(outline, pieces, len(groups))
 
         lower, guess, upper = outline.table
         is_open = (np.bincount(used[used >= 0], minlength=len(lower)) > 1) & (lower < upper)
@@ -62,14 +54,23 @@ class Layout:
         self.first_copy = np.searchsorted(self.block, np.arange(len(self.spans) + 1))
         self.lower, self.range = lower[is_open], (upper - lower)[is_open]
         self.guess = (guess[is_open] - self.lower) / self.range
-        self.shared = self.numbers < outline.shared[0].size
-        # Links of one kind are the same variable at other times or in other scenarios.
-        width, states = outline.shared.shape[2], outline.states.shape[3]
-        self.kind = np.where(
-            self.shared,
-            self.numbers % max(width, 1),
-            width + (self.numbers - outline.shared[0].size) % max(states, 1),
+        states, width, count = (
+            outline.state_numbers,
+            outline.shared.shape[2],
+            outline.states.shape[3],
         )
+        self.shared = (self.numbers < states.start) | (self.numbers >= states.stop)
+        # Links of one kind are the same variable at other times or in other scenarios.
+        self.kind = np.select(
+            [self.numbers < states.start, self.numbers < states.stop],
+            [self.numbers % max(width, 1), width + (self.numbers - states.start) % max(count, 1)],
+            width + count,
+        )
+        # The part of each block's weight that a link's scenario has.
+        self.share = np.ones(len(self.numbers))
+        if outline.together:
+            scenario = (self.numbers[~self.shared] - states.start) // outline.states[0, 0].size
+            self.share[~self.shared] = outline.probabilities[scenario]
         before = np.cumsum([0, *outline.sizes])
         self.sizes = np.array(
             [
@@ -112,19 +113,25 @@ class Layout:
                 loads[[old, new]] += -size, size
 
 
-def _outer_links(
-    outline: Outline, edges: list[int], first: Ints, last: Ints, scenario: Ints
-) -> Ints:
-    """By block: its opening and closing states, and its seasons' shared links. -1 pads a row."""
+def _outer_links(outline: Outline, pieces: list[tuple[int, int]], groups: int) -> Ints:
+    """By block: its scenarios' opening and closing states, then its other links. -1 pads a row."""
     states, width = outline.states.shape[3], outline.shared.shape[2]
-    seasons = [np.unique(outline.seasons[a:b]) for a, b in pairwise(edges)]
-    shared = np.full((len(seasons), width * max(map(len, seasons))), -1)
-    for row, own in zip(shared, seasons, strict=True):
-        row[: width * len(own)] = (width * own[:, None] + np.arange(width)).ravel()
+    scenarios = np.arange(len(outline.probabilities))
+    first, last = np.transpose(pieces).repeat(len(scenarios), axis=1)
+    scenario = np.tile(scenarios, len(pieces))
+    opening = outline.links(first, scenario)[:, :states]
+    closing = outline.links(last - 1, scenario)[:, states : 2 * states]
+    others = [
+        np.append(
+            width * np.unique(outline.seasons[a:b])[:, None] + np.arange(width),
+            outline.committed_links(range(a, b)),
+        )
+        for a, b in pieces
+    ]
+    padded = np.full((len(pieces), max(map(len, others))), -1)
+    for row, own in zip(padded, others, strict=True):
+        row[: len(own)] = own
+    by_block = len(pieces) * groups, states * len(scenarios) // groups
     return np.hstack(
-        [
-            outline.links(first, scenario)[:, :states],
-            outline.links(last - 1, scenario)[:, states : 2 * states],
-            shared.repeat(len(outline.probabilities), axis=0),
-        ]
+        [opening.reshape(by_block), closing.reshape(by_block), padded.repeat(groups, axis=0)]
     )

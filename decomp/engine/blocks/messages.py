@@ -1,6 +1,7 @@
 """What the coordinator asks a block, and what comes back. Only link-sized arrays travel."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from decomp.engine.protocol import EXACT
 from decomp.engine.solvers.program import Program
 
 Cut = tuple[float, Floats]  # an intercept, and a slope in each link
+Integers = Literal["relaxed", "rounded", "branched"]
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,7 @@ class Question:
     loss: float = 1e-5  # the same as a share of the value, for when no `precision` is known yet
     keep: Floats | None = None  # the best point so far, whose schedule must not be forgotten
     crashed: bool = False  # this block has crashed a worker
+    integers: Integers = "relaxed"
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,7 @@ class Answer:
     intercept: float  # the cut: value <= intercept + slopes @ links, everywhere
     slopes: Floats
     feasibility_cuts: tuple[Cut, ...] = ()  # if out of reach: intercept + slopes @ links >= 0
+    rounding: float = 0.0  # what making the integers whole has taken from the value
     solves: int = 0
     seconds: float = 0.0
 

@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -31,7 +31,12 @@ def break_ties(stage: Stage, x: Floats, question: Question) -> tuple[Stage, Floa
             size = finer.scale * (costs != 0)
             money = float(abs(program.c) @ size + size @ (abs(program.Q) @ size)) or 1.0
             c = program.c - SLIGHT * money / (abs(costs) @ size) * costs
-            charged: Any = Altered(finer, replace(program, c=c))
+            posed = replace(program, c=c)
+            if program.spacing is not None:  # refining adds no integers, and keeps their order
+                whole = np.full(len(c), np.nan)
+                whole[program.spacing > 0] = x[cast(Floats, stage.program.spacing) > 0]
+                posed = posed.pinned(whole)
+            charged: Any = Altered(finer, posed)
             alone.restage([charged])
             solved = alone.solve(replace(question, target=np.empty(0), price=None, precision=0.0))
             [point], [prices] = solved.points, solved.prices or []

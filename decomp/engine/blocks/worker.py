@@ -56,22 +56,16 @@ class Worker:
             stage, x = break_ties(stage, x, question)
             program = stage.program
             turnover = abs(program.c) @ (stage.scale if program.tolerance is None else abs(x))
-            found.append(Outcome(stage.schedule(x), program.value(x), slopes, float(turnover)))
+            value, links = program.value(x), x[stage.links]
+            found.append(Outcome(stage.schedule(x), value, slopes, float(turnover), links))
             stage.forget()
         return found
 
     def block(self, index: int) -> Block:
         if index not in self.blocks:
-            layout, outline = self.layout, self.model.outline
-            places = layout.spans[index].stages(outline)
-            scenarios = [scenario for _, scenario in places]
-            self.blocks[index] = Block(
-                [self.model.stage(*place) for place in places],
-                outline.probabilities[scenarios] if layout.edges is None else np.ones(len(places)),
-                np.array([outline.stage_links(*place) for place in places]),
-                layout.numbers[layout.link[layout.copies(index)]],
-                outline.table,
-            )
+            layout = self.layout
+            exposed = layout.numbers[layout.link[layout.copies(index)]]
+            self.blocks[index] = Block.of(self.model, layout.spans[index], exposed)
         return self.blocks[index]
 
     def _solved(self, question: Question) -> Solved:
@@ -94,17 +88,14 @@ class Worker:
             cut = replace(known.answer, intercept=answer.intercept, slopes=answer.slopes)
             return replace(known, answer=cut)
         loosely_refined = EXACT < question.tolerance < np.inf
-        if not loosely_refined and not answer.feasibility_cuts:
+        fractional = self.model.outline.integer and question.integers == "relaxed"
+        if not loosely_refined and not fractional and not answer.feasibility_cuts:
             feasible[key] = solved
         return solved
 
     def _save_memory(self, index: int) -> None:
         block, span, size = self.blocks[index], self.layout.spans[index], self.layout.sizes[index]
-        if (
-            index not in self.ready
-            and len(span.periods) * len(span.scenarios) == 1
-            and size <= self.room
-        ):
+        if index not in self.ready and len(span.periods) == 1 and size <= self.room:
             self.ready.add(index)
             self.room -= size
         kept = [stage for solved in self.feasible[index].values() for stage in solved.stages]

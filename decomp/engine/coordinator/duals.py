@@ -60,11 +60,13 @@ def _reconcile(search: Search, slopes: Floats, values: Floats) -> None:
         links, prices = layout.link[copies], search.cuts.prices[copies]
         # By (stage, link of the stage, copy): whether the two are the same link.
         same = outline.links(periods, scenarios)[..., None] == layout.numbers[links]
-        own = np.tensordot(slopes[scenarios, periods], same, 2)
-        excess = own - prices / layout.range[links]
-        slopes[scenarios, periods] -= same @ (excess / same.sum(axis=(0, 1)))
+        shares = (outline.probabilities[scenarios] / layout.weights[block])[:, None]
+        own = np.tensordot(shares * slopes[scenarios, periods], same, 2)
+        counts = shares[:, 0] @ same.sum(axis=1)  # none for a committed variable
+        excess = np.where(counts > 0, own - prices / layout.range[links], 0)
+        slopes[scenarios, periods] -= same @ (excess / np.where(counts > 0, counts, 1))
 
-        at_stake = abs(values[scenarios, periods]) @ same.any(axis=1)
+        at_stake = shares[:, 0] * abs(values[scenarios, periods]) @ same.any(axis=1)
         disagrees = abs(excess) * layout.range[links] > AGREEMENT * at_stake
         if disagrees[~layout.shared[links]].any() and not same.any(axis=2).all():
             questions.append(Question(block, best[links], prices, tolerance=tolerance))

@@ -5,12 +5,27 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from decomp.base.arrays import Floats
 from decomp.base.spool import Spool
 from decomp.engine.blocks.messages import Question
 from decomp.engine.coordinator.search import Search
 from decomp.engine.protocol import Outcome
 
 BATCH_VARIABLES = 200_000  # for each worker
+
+
+def link_table(search: Search, outcomes: list[list[Outcome]]) -> Floats:
+    """The value of each link, by its number. States within a stage are NaN."""
+    outline = search.outline
+    values = np.full(outline.table.shape[1], np.nan)
+    for scenario, stages in enumerate(outcomes):
+        first = 0
+        for each in stages:
+            periods = range(first, first := first + len(each.slopes))
+            values[outline.stage_links(periods, scenario)] = each.links
+    return values
 
 
 def fetch(search: Search, halt: Callable[[], bool]) -> tuple[list[list[Outcome]], dict[str, Any]]:
@@ -20,7 +35,7 @@ def fetch(search: Search, halt: Callable[[], bool]) -> tuple[list[list[Outcome]]
     batch = subproblems.pool.size * max(1, BATCH_VARIABLES // max(model.outline.sizes.sum(), 1))
     batches: dict[int, list[Question]] = defaultdict(list)
     # A block that has lost its schedule must not earn noticeably less the second time.
-    for question in search.questions(search.progress.best, exact=True, precision=0.01):
+    for question in search.questions(search.progress.best, exact=True, whole=True, precision=0.01):
         batches[spans[question.block].scenarios.start // batch].append(question)
 
     outcomes: list[list[Outcome]] = []

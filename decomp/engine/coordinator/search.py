@@ -12,12 +12,14 @@ from decomp.base.arrays import Floats
 from decomp.engine.blocks.messages import Answer, Question
 from decomp.engine.coordinator.cuts import Cuts
 from decomp.engine.coordinator.subproblems import Subproblems
+from decomp.engine.history import absorb_rounding
 from decomp.engine.options import Options
 from decomp.engine.protocol import EXACT
 
 PRECISION = 0.3  # the part of the wanted gap that the blocks' own errors may use up
 # Before any profit is known, a block may err by more. The gap counts the mean error, not the worst.
 FIRST_ERROR = 0.9
+BRANCH_VARIABLES = 20_000  # up to this size, branch and bound on a block is quick
 
 
 class Method(Protocol):
@@ -34,6 +36,7 @@ class Pass:
     value: float  # minus infinity if a block could not reach its links, or was not asked
     links: Floats  # by copy, as are the slopes
     slopes: Floats
+    rounding: float  # see `Answer.rounding`
 
 
 @dataclass
@@ -49,9 +52,7 @@ class Progress:
     tolerance: float = 1e-3  # the tolerance for refining stages while links still move
 
     def absorb_rounding(self) -> None:
-        """Lift a bound that a solver's tolerance has left below the profit. More stays in sight."""
-        if 0 < self.profit - self.bound < 1e-7 * max(abs(self.profit), 1):
-            self.bound = self.profit
+        self.bound = absorb_rounding(self.profit, self.bound)
 
 
 @dataclass
@@ -75,7 +76,8 @@ class Search:
         self.cuts = Cuts(self.layout)
         self.progress, self.tally = Progress(), Tally()
         self.closing = False  # whether this is the last pass that the user allows
-        self.relaxed = subproblems.model.outline.relaxed
+        self.outline = subproblems.model.outline
+        self.relaxed = self.outline.relaxed
         self.parts = self.layout.sizes / (self.layout.sizes @ self.layout.weights)
 
     @property
@@ -89,16 +91,18 @@ class Search:
         """From the candidate up to the bound, in money."""
         return max(self.progress.bound - self.progress.estimate, 0.0)
 
-    def fix(self, point: Floats, exact: bool = False) -> Pass:
-        """Solve every block with its links fixed at `point`."""
+    def fix(self, point: Floats, exact: bool = False, whole: bool = False) -> Pass:
+        """Solve every block with its links fixed at `point`. It is a schedule if the blocks are
+        refined until they are `exact`, and any integers are made `whole`."""
         progress = self.progress
         exact = exact or self.closing or not self.relaxed
+        whole = whole or self.closing or not self.outline.integer
         self.tally.kind = "fixed"
-        answers = self._ask(self.questions(point, exact=exact))
+        answers = self._ask(self.questions(point, exact, whole))
         value = float(self.layout.weights @ [answer.value for answer in answers.values()])
         if any(answer.feasibility_cuts for answer in answers.values()):
             value = -np.inf
-        if exact and value > progress.profit:
+        if exact and whole and value > progress.profit:
             progress.profit, progress.best = value, point
         if value > progress.estimate or np.array_equal(point, progress.candidate):  # type: ignore[arg-type]
             progress.estimate, progress.candidate = value, point
@@ -128,7 +132,9 @@ class Search:
             )
         return self._gather(-np.inf, self._ask(questions))
 
-    def questions(self, point: Floats, exact: bool, precision: float = PRECISION) -> list[Question]:
+    def questions(
+        self, point: Floats, exact: bool, whole: bool, precision: float = PRECISION
+    ) -> list[Question]:
         layout, best = self.layout, self.progress.best
         tolerance = np.inf if not self.relaxed else EXACT if exact else self.progress.tolerance
         ends = layout.first_copy[1:-1]
@@ -136,10 +142,16 @@ class Search:
         keep = [None] * len(targets) if best is None else np.split(best[layout.link], ends)
         errors = precision * self.slack * self.parts
         common = Question(0, point, tolerance=tolerance, loss=FIRST_ERROR * self.aim)
-        return [
+        questions = [
             replace(common, block=block, target=target, precision=errors[block], keep=keep[block])
             for block, target in enumerate(targets)
         ]
+        if whole and self.outline.integer:
+            small = (layout.sizes <= BRANCH_VARIABLES) | (layout.edges is None)
+            return [
+                replace(q, integers="branched" if small[q.block] else "rounded") for q in questions
+            ]
+        return questions
 
     def _ask(self, questions: list[Question]) -> dict[int, Answer]:
         answers: dict[int, Answer] = self.subproblems.ask("answer", questions, self.halt)
@@ -156,4 +168,5 @@ class Search:
         for block, answer in answers.items():
             copies = self.layout.copies(block)
             links[copies], slopes[copies] = answer.links, answer.slopes
-        return Pass(value, links, slopes)
+        rounding = sum(self.layout.weights[k] * answer.rounding for k, answer in answers.items())
+        return Pass(value, links, slopes, float(rounding))

@@ -67,7 +67,7 @@ class Admm:
             (options.rho_shared or options.rho, layout.shared),
         ):
             if given is not None:
-                self.rho[which] = given * layout.range[which] ** 2
+                self.rho[which] = given * (layout.share * layout.range**2)[which]
 
     def _iterate(self, search: Search, prices: Floats) -> None:
         layout, options, old = search.layout, search.options, self.point

@@ -39,9 +39,12 @@ def block_room(relaxed: bool) -> float:
     return BLOCK_VARIABLES / (REFINED if relaxed else 1)
 
 
-def begin(search: Search) -> tuple[str, Method]:
+def begin(search: Search, method: str) -> tuple[str, Method]:
     """The name of the method that will run, and its first state."""
-    layout, method = search.layout, search.options.method
+    layout = search.layout
+    if method != search.options.method:
+        size = "small enough" if method == "direct" else "too large"
+        search.say(f"auto chose {method}: the model is {size} to be solved quickly in one piece.")
     if not len(layout.numbers) or method == "benders":
         first: Method = Benders()
     elif method == "auto":

@@ -36,7 +36,7 @@ class Sensitivities:
         slopes = search.fix(self.point).slopes
 
         # A day's dual is the slope in its own scenario; a shared link's is summed over the days.
-        duals = layout.total(slopes) / layout.range
+        duals = layout.total(slopes) / layout.range / layout.share
         duals /= np.where(layout.shared, 1, layout.total(np.full(len(slopes), 0.5)))
         rounding = 1e-7 * layout.mean(abs(slopes)) / layout.range
         directions = np.sign(duals) * (abs(duals) > options.deadband + rounding)

@@ -83,6 +83,7 @@ class Builder:
         self.bounds: list[tuple[int, Numbers, Numbers]] = []
         self.limits: list[tuple[int, Numbers, Numbers]] = []
         self.profit = Linear()
+        self.integers = Linear()  # the sum of the variables that take whole values
         self.entries: list[tuple[Ints, Ints, Numbers]] = []
         self.margins: list[tuple[Ints, Ints, Numbers]] = []
         self.squares: list[tuple[Ints, Ints, Numbers]] = []
@@ -132,6 +133,7 @@ class Builder:
             *_ranges(self.limits, self.height),
             *_ranges(self.bounds, self.width),
             margins=_matrix(self.margins, self.height, self.width) if self.margins else None,
+            spacing=self.integers.total(self.width) if self.integers else None,
         )
 
 

@@ -7,6 +7,7 @@ Limits count iterations, not seconds, so that a run gives the same numbers on a 
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -21,6 +22,7 @@ from decomp.engine.solvers.program import REMOTE, Program
 
 Output = tuple[Floats, Floats] | None
 LARGE = 5_000  # variables
+NODES = 5_000  # of branch and bound, which then reports the gap that is left
 STATUS = highspy.HighsModelStatus
 
 
@@ -48,16 +50,20 @@ def run_highs(highs: Any) -> Output:
     """Solve the model that `highs` holds, from its last basis."""
     size = highs.getNumRow() + highs.getNumCol()
     highs.setOptionValue("simplex_iteration_limit", 10_000 + 50 * size)
-    if highs.run() == highspy.HighsStatus.kError and highs.getModelStatus() == STATUS.kNotset:
-        # The user's own program has started HiGHS with other threads, and it allows no change.
-        highs.setOptionValue("threads", 0)
-        highs.run()
+    _run(highs)
     solution = highs.getSolution()
     # "Unknown" is an optimum that misses the tolerances once HiGHS has undone its own scaling.
     if highs.getModelStatus() not in (STATUS.kOptimal, STATUS.kUnknown) or not solution.dual_valid:
         highs.clearSolver()
         return None
     return np.array(solution.col_value), np.array(solution.row_dual)
+
+
+def _run(highs: Any) -> None:
+    if highs.run() == highspy.HighsStatus.kError and highs.getModelStatus() == STATUS.kNotset:
+        # The user's own program has started HiGHS with other threads, and it allows no change.
+        highs.setOptionValue("threads", 0)
+        highs.run()
 
 
 def _near(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
@@ -78,6 +84,30 @@ def _load(program: Program) -> Any:
     )  # fmt: skip
     highs.changeColsCost(len(program.c), np.arange(len(program.c)), program.c)
     return highs
+
+
+def branch_and_bound(program: Program, precision: float) -> tuple[Floats | None, float]:
+    """The best point that HiGHS finds for a mixed-integer LP, and its bound: -inf if infeasible."""
+    assert program.spacing is not None
+    integers = np.flatnonzero(program.spacing)
+    unit = np.where(program.spacing > 0, program.spacing, 1.0)
+    lower, upper = program.lower / unit, program.upper / unit
+    highs = _load(
+        replace(program, c=program.c * unit, A=program.A * unit, lower=lower, upper=upper)
+    )
+    highs.changeColsIntegrality(len(integers), integers, np.ones(len(integers), dtype=np.uint8))
+    options = {"solver": "choose", "mip_rel_gap": 0.0, "mip_abs_gap": precision}
+    options |= {"mip_max_nodes": NODES, "mip_feasibility_tolerance": 1e-8}
+    for name, value in options.items():
+        highs.setOptionValue(name, value)
+    _run(highs)
+    if highs.getModelStatus() == STATUS.kInfeasible:
+        return None, -np.inf
+    if not highs.getSolution().value_valid:
+        return None, np.inf
+    x = np.array(highs.getSolution().col_value)
+    x[integers] = np.rint(x[integers])
+    return x * unit, highs.getInfo().mip_dual_bound + program.constant
 
 
 def write_mps(program: Program, path: Path) -> None:

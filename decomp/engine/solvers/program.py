@@ -24,6 +24,9 @@ class Program:
 
     With `margins` the program is a restriction: the true problem lies between it and the one
     whose rows may exceed their upper limits by `margins @ x`, which is never negative.
+
+    A variable whose `spacing` is above zero takes only multiples of it: 1 for an integer. Only
+    `integers.py` heeds that. To all else, the program is its continuous relaxation.
     """
 
     c: Floats
@@ -36,6 +39,7 @@ class Program:
     constant: float = 0.0
     tolerance: Floats | None = None
     margins: Sparse = None
+    spacing: Floats | None = None
 
     @property
     def linear(self) -> bool:

@@ -4,6 +4,7 @@ After Vejdan's dissertation, equations 16, 17 and 19: a price is its forecast ti
 is normal, with a standard deviation that grows linearly with lead time.
 """
 
+import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
@@ -17,7 +18,7 @@ from decomp.inputs.scenarios.tape import Tape
 
 SIGNAL = "regulation.signal"
 # Each series has its own row of the draws, so adding or dropping a market leaves the others alone.
-# Saved results depend on these numbers.
+# A series with no row here has a seed of its own. Saved results depend on these numbers.
 ROWS = {
     "energy.price": 0,
     "reserve.price": 1,
@@ -47,24 +48,31 @@ class ForecastErrors:
         intervals = span.stop - span.start
         random = stream(self.seed, Purpose.DAY, scenario, day)
         position = random.random_sample()
-        rows = 1 + max((ROWS[key] for key in self.keys if key != SIGNAL), default=0)
-        errors = random.standard_normal((rows, intervals))
-        if self.autocorrelation:
-            errors = self._correlated(errors, day, scenario)
+        rows = 1 + max((ROWS.get(key, 0) for key in self.keys), default=0)
+        factors = self._factors(self.seed, random.standard_normal((rows, intervals)), day, scenario)
+        values = {}
+        for key in self.keys:
+            if key == SIGNAL:
+                values[key] = self._window(position, intervals)
+            elif key in ROWS:
+                values[key] = base[key] * factors[ROWS[key]]
+            else:
+                seed = self.seed + (1 + zlib.crc32(key.encode())) * 2**64
+                noise = stream(seed, Purpose.DAY, scenario, day).standard_normal((1, intervals))
+                values[key] = base[key] * self._factors(seed, noise, day, scenario)[0]
+        return values
 
+    def _factors(self, seed: int, errors: Floats, day: int, scenario: int) -> Floats:
+        span = self.grid.day(day)
+        if self.autocorrelation:
+            errors = self._correlated(seed, errors, day, scenario)
         errors *= self.error / 2
         if span.start * self.grid.dt < self.full_error_h:
             lead_h = np.arange(span.start, span.stop) * self.grid.dt
             errors *= np.minimum(lead_h / self.full_error_h, 1)
-        factors = np.maximum(1 + errors, 0)  # no price changes its sign
-        return {
-            key: self._window(position, intervals)
-            if key == SIGNAL
-            else base[key] * factors[ROWS[key]]
-            for key in self.keys
-        }
+        return np.maximum(1 + errors, 0)  # no price changes its sign
 
-    def _correlated(self, noise: Floats, day: int, scenario: int) -> Floats:
+    def _correlated(self, seed: int, noise: Floats, day: int, scenario: int) -> Floats:
         """One day of a stationary AR(1) process that runs unbroken through the horizon.
 
         The process is drawn at the ends of days first, at one number a day, and each day's noise
@@ -73,7 +81,7 @@ class ForecastErrors:
         memory = self.autocorrelation**self.grid.dt
         weights = _remembered(self.grid, memory, day)
         midnights = range(day + 1 - len(weights), day + 2)
-        steps = daily_normals(self.seed, Purpose.MIDNIGHTS, scenario, midnights)[:, : len(noise)]
+        steps = daily_normals(seed, Purpose.MIDNIGHTS, scenario, midnights)[:, : len(noise)]
         drivers = np.concatenate([(weights @ steps[:-1])[None], steps[-1:], noise.T])
         return drivers.T @ _bridge(memory, noise.shape[1])
 

@@ -63,4 +63,4 @@ def _bits(seed: int, *counter: int) -> np.random.Philox:
     return np.random.Philox(_seed_sequence(seed), counter=np.array(counter, dtype=np.uint64))
 
 
-_seed_sequence = lru_cache(maxsize=16)(np.random.SeedSequence)
+_seed_sequence = lru_cache(maxsize=1024)(np.random.SeedSequence)

@@ -16,7 +16,6 @@ class Site(Part):
     max_mw: Power | None = None
     penalty: NonNegative
 
-    streams = ("site_penalty",)
     variables: ClassVar = {
         "site_over_mw": Variable("MW", "export beyond the site's limit"),
         "site_under_mw": Variable("MW", "import beyond the site's limit"),
@@ -34,16 +33,20 @@ class Site(Part):
             )
         return self
 
+    def costs(self) -> tuple[str, ...]:
+        return ("site_penalty",)
+
     def connect(self, position: Position) -> None:
         market, unit, t = position.market, position.unit, position.groups.interval
         steady, response = position.outflow - position.inflow, position.response
-        if (highest := market.series.get(f"{position.key}.site.max_mw")) is not None:
+        if (highest := position.series("site.max_mw")) is not None:
             over = position.decide("site_over_mw", np.maximum(unit.discharge_mw - highest, 0))
-            market.require(len(t), steady[t] + response - over[t], upper=highest[t])
-            _at_every_sample(position, 1, (over - steady)[t], highest[t])
-        if (lowest := market.series.get(f"{position.key}.site.min_mw")) is not None:
+            most = steady + position.standby_in
+            market.require(len(t), most[t] + response - over[t], upper=highest[t])
+            _at_every_sample(position, 1, (over - most)[t], highest[t])
+        if (lowest := position.series("site.min_mw")) is not None:
             under = position.decide("site_under_mw", np.maximum(unit.charge_mw + lowest, 0))
-            spare = (steady - position.standby + under)[t]
+            spare = (steady - position.standby_out + under)[t]
             market.require(len(t), spare + response, lower=lowest[t])
             _at_every_sample(position, -1, spare, -lowest[t])
         beyond, penalty = (

@@ -3,12 +3,23 @@
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import PlainValidator, field_validator, model_validator
+from pydantic import PlainValidator, model_validator
 
 from decomp.base.arrays import Floats, sum_by
-from decomp.inputs.fields import Fraction, NonNegative, Positive, PositiveFraction, fraction, shown
+from decomp.engine.solvers.algebra import Linear
+from decomp.inputs.fields import (
+    Fraction,
+    Name,
+    NonNegative,
+    Number,
+    Positive,
+    PositiveFraction,
+    Share,
+    fraction,
+    shown,
+)
 from decomp.storage.assets.site import Site
-from decomp.storage.market import Part, Position, Variable
+from decomp.storage.market import Entry, Part, Position, Variable
 
 
 def _final_soc(value: Any) -> float | str:
@@ -20,7 +31,7 @@ def _final_soc(value: Any) -> float | str:
 
 
 class Storage(Part):
-    name: str
+    name: Name
     charge_mw: Positive
     discharge_mw: Positive
     energy_mwh: Positive
@@ -33,8 +44,12 @@ class Storage(Part):
     final_soc: Annotated[float | Literal["free"], PlainValidator(_final_soc)]
     capacity_mw: NonNegative | None = None
     site: Site | None = None
+    availability: Share | None = None
+    max_cycles_per_day: NonNegative | None = None
+    max_cycles: NonNegative | None = None
+    final_value: Number = 0.0
+    connection: Name | None = None
 
-    streams = ("wear",)
     variables: ClassVar = {
         "energy_mwh": Variable("MWh", "stored at the end of the interval"),
         "wasted_mwh": Variable("MWh", "charged and discharged at once"),
@@ -54,13 +69,6 @@ class Storage(Part):
             table["charge_mw"] = table["discharge_mw"] = table.pop("power_mw")
         return {"final_soc": table.get("initial_soc", 0.5)} | table
 
-    @field_validator("name")
-    @classmethod
-    def _is_a_label(cls, name: str) -> str:
-        if not name.strip() or not name.isprintable() or len(name) > 200:
-            raise ValueError(f"{shown(name)} cannot label a unit. Use 1 to 200 visible characters.")
-        return name.strip()
-
     @model_validator(mode="after")
     def _charge_is_within_bounds(self) -> Self:
         floor = self.min_energy_mwh
@@ -76,16 +84,32 @@ class Storage(Part):
                     f"{key} = {soc:g} is {soc * self.energy_mwh:g} MWh, under min_energy_mwh = "
                     f"{floor:g}. Raise it to at least {floor / self.energy_mwh:.12g}."
                 )
+        if self.final_value and self.final_soc != "free":
+            raise ValueError('final_value needs final_soc = "free". Add that, or remove it.')
         return self
+
+    def revenues(self) -> tuple[str, ...]:
+        return ("final_value",) if self.final_value else ()
+
+    def costs(self) -> tuple[str, ...]:
+        return ("wear",)
 
     def operate(self, position: Position) -> None:
         """Add the physics, once the products have said what they ask of the unit."""
-        position.limit(position.upward, upper=self.discharge_mw)
-        position.limit(position.downward, upper=self.charge_mw)
+        position.limit(position.upward, upper=position.availability * self.discharge_mw)
+        position.limit(position.downward, upper=position.availability * self.charge_mw)
         self._feed_cells(position)
         self._store(position)
         if self.site:
             self.site.connect(position)
+        if self.max_cycles_per_day is not None or self.max_cycles is not None:
+            self._limit_cycles(position)
+        market = position.market
+        if self.final_value and market.days.stop == market.grid.days:
+            initial = self.initial_soc * self.energy_mwh
+            gained = position["stored"][-1:] - market.variables(1, initial, initial)
+            market.earn(self.final_value * gained)
+            position.accounts.append(Entry("final_value", gained, self.final_value))
 
     def _feed_cells(self, position: Position) -> None:
         market, groups, t = position.market, position.groups, position.groups.interval
@@ -112,7 +136,8 @@ class Storage(Part):
         firsts, segment = groups.segments
         t, length = firsts // groups.samples, sum_by(segment, groups.share)
         stored = position.decide("stored", self.energy_mwh, self.min_energy_mwh, per="instant")
-        opening = stored[np.flatnonzero(firsts % groups.samples == 0)]
+        opens = np.flatnonzero(firsts % groups.samples == 0)
+        opening = stored[opens]
         gain, drain = self.charge_efficiency, 1 / self.discharge_efficiency
         steady = gain * position.inflow - drain * position.outflow
         varying = groups.share * (gain * position.into - drain * position.out_of)
@@ -120,8 +145,37 @@ class Storage(Part):
         leak = (1 - self.retention_per_hour**market.dt) * length * opening[t]
         change = stored[1:] - stored[:-1] + leak - market.dt * flow
         position.balance = market.require(len(firsts), change, 0.0, 0.0)
+        self._back_offers(position, opening)
+        if market.rules.duration_check == "both":
+            position.closing = self._back_offers(
+                position, stored[np.append(opens[1:], len(firsts))]
+            )
+
+    def _back_offers(self, position: Position, stored: Linear) -> list[range]:
+        """Keep the energy, and the room for it, that offers need to last their duration."""
+        rows = []
         if position.held:
-            position.limit(opening - drain * position.held, lower=self.min_energy_mwh)
+            left = stored - 1 / self.discharge_efficiency * position.held
+            rows.append(position.limit(left, lower=self.min_energy_mwh))
+        if position.room:
+            filled = stored + self.charge_efficiency * position.room
+            rows.append(position.limit(filled, upper=self.energy_mwh))
+        return rows
+
+    def _limit_cycles(self, position: Position) -> None:
+        """A cycle draws the usable energy from the cells. What has been drawn is a state."""
+        market, groups, grid = position.market, position.groups, position.market.grid
+        usable, days = self.energy_mwh - self.min_energy_mwh, len(market.days)
+        power = position.outflow + (groups.share * position.out_of).sum_by(groups.interval)
+        drawn = (market.dt / self.discharge_efficiency * power).sum_by(market.day)
+        if self.max_cycles_per_day is not None:
+            market.require(days, drawn, upper=self.max_cycles_per_day * usable)
+        if self.max_cycles is not None:
+            ceaseless = grid.intervals * grid.dt * (self.charge_mw + self.discharge_mw)
+            budget = min(self.max_cycles * usable, ceaseless / self.discharge_efficiency)
+            gone = np.linspace(0, 1, grid.days + 1)
+            so_far = market.carry(budget * np.array([gone == 1, gone, gone > 0]))
+            market.require(days, so_far.starts + drawn - so_far.ends, upper=0)
 
     def levels(self, opening: Floats, into: Floats, out_of: Floats, dt: float) -> Floats:
         """The stored energy after each sample, given the cells' power as (interval, sample)."""

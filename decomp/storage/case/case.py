@@ -15,19 +15,23 @@ from decomp.inputs.months import Monthly
 from decomp.inputs.readers.source import Reading, Source
 from decomp.inputs.scenarios.generator import Generator
 from decomp.inputs.scenarios.tape import Tape
+from decomp.storage import assets
 from decomp.storage.assets import Storage
 from decomp.storage.case import record
+from decomp.storage.case.consistency import tables
 from decomp.storage.case.inputs import load
 from decomp.storage.case.scenarios import Roster
 from decomp.storage.case.schema import Settings
 from decomp.storage.case.series import kind, put
 from decomp.storage.case.unused_keys import idle_settings
 from decomp.storage.case.validation import unpacked, validate
-from decomp.storage.market import Product
+from decomp.storage.market import Part
 from decomp.storage.products import PRODUCTS
 from decomp.storage.products.capacity import periods
+from decomp.storage.products.reserve import Reserve
 
 Keys = Mapping[str, Any] | None
+Several = Keys | Sequence[Mapping[str, Any]]
 
 # These abbreviations are also IANA names, of zones whose clocks never change.
 _SUMMER_TIME_ZONES = {"EST": "America/New_York", "MST": "America/Denver"}
@@ -48,16 +52,19 @@ class Case:
         model: Keys = None,
         energy: Keys = None,
         regulation: Keys = None,
-        reserve: Keys = None,
+        reserve: Several = None,
         capacity: Keys = None,
+        day_ahead: Keys = None,
+        connection: Several = None,
+        generator: Several = None,
+        load: Several = None,
+        risk: Keys = None,
         scenarios: Keys = None,
         finance: Keys = None,
         **others: Any,
     ) -> None:
-        tables = {"horizon": horizon, "storage": storage, "model": model, "finance": finance}
-        markets = {"energy": energy, "regulation": regulation, "reserve": reserve}
-        tables |= markets | {"capacity": capacity, "scenarios": scenarios} | others
-        self._load(validate(tables), Path.cwd(), None, None)
+        given = {name: table for name, table in locals().items() if name in Settings.model_fields}
+        self._load(validate(given | others), Path.cwd(), None, None)
 
     @classmethod
     def _from_tables(cls, tables: Mapping[str, Any], folder: Path) -> "Case":
@@ -83,9 +90,17 @@ class Case:
         self.regulation = settings.regulation
         self.reserve = settings.reserve
         self.capacity = settings.capacity
-        self.products: dict[str, Product] = {
-            name: table for name in PRODUCTS if (table := getattr(settings, name))
-        }
+        self.day_ahead = settings.day_ahead
+        self.risk = settings.risk
+        # These are by key, such as "load" for a lone [load] and "load.0" for the first [[load]].
+        self.reserves: dict[str, Reserve] = tables(settings, "reserve")
+        self.generators: dict[str, assets.Generator] = tables(settings, "generator")
+        self.loads: dict[str, assets.Load] = tables(settings, "load")
+        self.connections: dict[str, assets.Connection] = tables(settings, "connection")
+        if not self.connections and (self.generators or self.loads):
+            self.connections = {"connection": assets.Connection()}
+        self.plant: dict[str, Part] = {**self.connections, **tables(settings, *assets.PLANT)}
+        self.products: dict[str, Part] = tables(_with_own_markets(settings), *PRODUCTS)
         self.storage = settings.storage
         self.scenarios = settings.scenarios
         self.finance = settings.finance
@@ -95,6 +110,7 @@ class Case:
         self.periods = sales.of_day
         self.capacity_prices = sales.prices
         self.samples = max((tape.samples for tape in tapes.values()), default=1)
+        self.samples = len(inputs.samples) if inputs.samples else self.samples
 
         warnings = [text for tape in tapes.values() for text in tape.account.warnings]
         if not self.products:
@@ -122,6 +138,19 @@ class Case:
         return (
             self.capacity.due(self.grid) if self.capacity else np.zeros(self.grid.intervals, bool)
         )
+
+    @cached_property
+    def firmness(self) -> Floats:
+        """By period and unit, the expected availability in the capacity hours."""
+        shares = np.ones((len(self.period_names), len(self.storage)))
+        period = np.repeat(self.periods, np.diff(self.grid.day_edges))[self.capacity_hours]
+        for k, unit in enumerate(self.storage):
+            if unit.availability is not None:
+                each = self.by_scenario(f"storage.{k}.availability")
+                expected = self.probabilities @ each if len(each) > 1 else each[0]
+                for own in np.unique(period):
+                    shares[own, k] = expected[self.capacity_hours][period == own].mean()
+        return shares
 
     @property
     def readings(self) -> dict[str, Reading]:
@@ -151,9 +180,14 @@ class Case:
 
     def series(self, key: str, scenario: int = 0) -> Floats:
         """One series over the whole horizon."""
-        if key not in self._inputs.series:
+        if key not in self.day(0, 0):
             raise InputError(f"The case has no series {key!r}. {nearest(key, self._inputs.series)}")
         return np.concatenate([self.day(day, scenario)[key] for day in range(self.grid.days)])
+
+    def by_scenario(self, key: str) -> Floats:
+        """A series as (scenario, interval), with only one row if it is the same in all."""
+        scenarios = len(self.scenario_names) if key in self._varying() else 1
+        return np.array([self.series(key, scenario) for scenario in range(scenarios)])
 
     def replace(self, **tables: Any) -> "Case":
         """A case with some tables changed: a dict is merged in, and None drops a table or key.
@@ -230,6 +264,15 @@ class Case:
             for key, series in self._inputs.series.items()
             if key in generated or (isinstance(series, Tape) and series.account.scenarios)
         ]
+
+
+def _with_own_markets(settings: Settings) -> Settings:
+    """A connection that has prices of its own trades even if the common market is left out."""
+    connections = tables(settings, "connection").values()
+    for name, key in (("energy", "price"), ("day_ahead", "day_ahead_price")):
+        if not getattr(settings, name) and any(getattr(c, key) is not None for c in connections):
+            settings = put(settings, [name], PRODUCTS[name].model_construct(price=None))
+    return settings
 
 
 def _refuse_unknown_resets(changes: dict[str, Any], tables: dict[str, Any], at: str = "") -> None:

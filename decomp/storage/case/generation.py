@@ -9,17 +9,18 @@ from decomp.base import limits
 from decomp.base.errors import InputError, nearest
 from decomp.inputs.grid import Grid
 from decomp.inputs.readers.source import Source
-from decomp.inputs.scenarios.forecast import ROWS, SIGNAL, ForecastErrors
+from decomp.inputs.scenarios.forecast import SIGNAL, ForecastErrors
 from decomp.inputs.scenarios.generator import Generator
 from decomp.inputs.scenarios.kde import kernel_pool
 from decomp.inputs.scenarios.resample import ResampledDays, historical_pool, ordinary_days
 from decomp.inputs.scenarios.tape import Tape
 from decomp.storage.case.scenarios import Scenarios
 from decomp.storage.case.schema import check_days
-from decomp.storage.case.series import Loader, kind
+from decomp.storage.case.series import Loader, kind, measure
 
-_MARKET_SERIES = (*ROWS, SIGNAL)
 _SITE_LIMIT = re.compile(r"(storage\.\d+\.site)\.(min|max)_mw")
+_PRICE = re.compile(r".*price(_up|_down)?")
+_WEATHER = re.compile(r"generator.*\.available|load.*\.power")
 
 
 def varied(table: Scenarios, sources: Mapping[str, float | Source]) -> list[str]:
@@ -28,18 +29,22 @@ def varied(table: Scenarios, sources: Mapping[str, float | Source]) -> list[str]
         return []
     from_history = table.method != "forecast"
     for key in table.vary or ():
-        if key not in _MARKET_SERIES and not _SITE_LIMIT.fullmatch(key):
+        if not measure(key):
             raise InputError(f"scenarios.vary: no series {key!r}. {nearest(key, sources)}")
-        if key not in _MARKET_SERIES and not from_history:
+        if not from_history and (_SITE_LIMIT.fullmatch(key) or kind(key) == "share"):
             raise InputError(
                 f"scenarios.vary: forecast errors could make the limits of {key} cross. "
                 'Remove it, or set method = "resample".'
             )
-    usual = [key for key in _MARKET_SERIES if from_history or kind(key) != "ratio"]
+
+    def usual(key: str) -> bool:
+        historical = kind(key) == "ratio" or _WEATHER.fullmatch(key)
+        return bool(key == SIGNAL or _PRICE.fullmatch(key) or (from_history and historical))
+
     keys = [
         key
         for key, source in sources.items()
-        if key in (usual if table.vary is None else table.vary)
+        if (usual(key) if table.vary is None else key in table.vary)
         # A number has no history to draw from, but it can be forecast wrongly.
         and (isinstance(source, Source) or not (from_history or key == SIGNAL))
     ]

@@ -13,6 +13,7 @@ from decomp.base.errors import InputError
 from decomp.inputs.currency import common_currency
 from decomp.inputs.grid import Grid
 from decomp.inputs.readers.source import Source
+from decomp.inputs.scenarios.forecast import SIGNAL
 from decomp.inputs.scenarios.generator import Generator
 from decomp.inputs.scenarios.tape import Tape
 from decomp.storage.case import generation, series
@@ -26,6 +27,7 @@ class Inputs:
     series: dict[str, float | Tape]
     roster: Roster
     generator: Generator | None
+    samples: tuple[float, float] | None  # of every interval, where they stand in for a signal
 
     def day(self, day: int, scenario: int) -> dict[str, Floats]:
         if not (0 <= day < self.grid.days and 0 <= scenario < len(self.roster.names)):
@@ -56,6 +58,8 @@ class Inputs:
             for key, value in self.series.items()
             if not isinstance(value, Tape)
         }
+        if self.samples:
+            constants[SIGNAL] = np.tile(self.samples, (longest, 1))
         for constant in constants.values():
             constant.flags.writeable = False
         return constants
@@ -113,7 +117,8 @@ def load(
         site = f"storage.{index}.site"
         resampled = history is not None and any(key.startswith(site) for key in varied)
         series.check_site(site, found, history if history and resampled else grid)
-    return settings, Inputs(grid, found, scenarios, generator)
+    samples = settings.regulation.samples if settings.regulation else None
+    return settings, Inputs(grid, found, scenarios, generator, samples)
 
 
 def check_size(scenarios: int, units: int, grid: Grid) -> None:

@@ -70,7 +70,8 @@ def _departures(table: BaseModel, path: str = "") -> dict[str, Any]:
     record: dict[str, Any] = {}
     for key, field in type(table).model_fields.items():
         value = getattr(table, key)
-        if key in _UNHASHED or measure(path + key) or value == field.default:
+        label = key in _UNHASHED and (path, key) != ("connection.", "name")  # assets refer to it
+        if label or measure(path + key) or value == field.default:
             continue
         if isinstance(value, tuple) and value and isinstance(value[0], BaseModel):
             record[key] = [_departures(each, f"{path}{key}.") for each in value]

@@ -1,6 +1,5 @@
 """The case file as a whole. Products and assets bring their own tables."""
 
-from collections import Counter
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
@@ -19,10 +18,11 @@ from decomp.inputs.fields import (
     whole,
 )
 from decomp.inputs.grid import Grid
-from decomp.storage.assets import Storage
+from decomp.storage.assets import Plant, Storage
 from decomp.storage.case.finance import Finance
 from decomp.storage.case.scenarios import Scenarios
 from decomp.storage.products import Products
+from decomp.storage.rules import Model, Risk
 
 VERSION = 1
 
@@ -52,12 +52,7 @@ class Horizon(Table):
         return self
 
 
-class Model(Table):
-    soc_check: Literal["sample", "interval"] = "sample"
-    losses: Literal["net", "gross"] = "net"
-
-
-class Settings(Products):
+class Settings(Plant, Products):
     """The whole file."""
 
     version: Annotated[int, whole(1)] = VERSION
@@ -65,6 +60,7 @@ class Settings(Products):
     horizon: Horizon
     model: Model = Model()
     storage: tuple[Storage, ...]
+    risk: Risk | None = None
     scenarios: Scenarios | None = None
     finance: Finance | None = None
 
@@ -87,21 +83,3 @@ class Settings(Products):
                 f"there are {len(units):,} units. Give 1 to {limits.UNITS} [[storage]] tables."
             )
         return units
-
-    @field_validator("storage")
-    @classmethod
-    def _names_differ(cls, units: tuple[Storage, ...]) -> tuple[Storage, ...]:
-        name, count = Counter(unit.name for unit in units).most_common(1)[0]
-        if count > 1:
-            raise ValueError(f"{count} units have the name {name!r}. Give each its own.")
-        return units
-
-    @model_validator(mode="after")
-    def _sold_capacity_has_terms(self) -> Self:
-        for unit in self.storage:
-            if unit.capacity_mw and self.capacity is None:
-                raise ValueError(
-                    f"unit {unit.name!r} has capacity_mw, but the case has no [capacity] to say "
-                    "when it is due. Add that table, or remove capacity_mw."
-                )
-        return self

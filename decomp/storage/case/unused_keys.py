@@ -21,6 +21,9 @@ def _idle(settings: Settings, inputs: Inputs) -> Iterator[tuple[str, str]]:
     if settings.capacity and not settings.capacity.hours:
         for key in _changed(settings.capacity, "hold_h", "deployed"):
             yield f"capacity.{key}", "capacity is due in no hour"
+    if settings.regulation and settings.regulation.samples:
+        for key in _changed(settings.regulation, "min_score"):
+            yield f"regulation.{key}", "there is no signal to miss"
     for index, unit in enumerate(settings.storage):
         if unit.site and not unit.site.penalty:
             yield f"storage.{index}.site", "its penalty is 0"

@@ -9,6 +9,7 @@ from pydantic_core import ErrorDetails
 from decomp.base.errors import InputError
 from decomp.inputs.fields import shown
 from decomp.inputs.readers.source import Source
+from decomp.storage.case.consistency import check_tables
 from decomp.storage.case.schema import Settings
 
 
@@ -26,11 +27,13 @@ def unpacked(value: Any) -> Any:
 def validate(tables: Mapping[str, Any]) -> Settings:
     try:
         tables = unpacked(tables)
-        return Settings.model_validate(tables)
+        settings = Settings.model_validate(tables)
     except ValidationError as error:
         raise InputError(_message(error.errors()[0], tables)) from None
     except RecursionError:
         raise InputError("tables are nested too deeply for a case. Remove the nesting.") from None
+    check_tables(settings)
+    return settings
 
 
 def _message(fault: ErrorDetails, tables: Mapping[str, Any]) -> str:

@@ -23,7 +23,7 @@ from decomp.inputs.fields import (
 )
 from decomp.inputs.grid import Grid
 from decomp.inputs.months import Monthly
-from decomp.storage.market import Market, Product, Unit
+from decomp.storage.market import Market, Part, Unit
 
 
 def _capacity_price(value: Any) -> float | tuple[float, ...]:
@@ -37,7 +37,7 @@ def _capacity_price(value: Any) -> float | tuple[float, ...]:
     return number(value)
 
 
-class Capacity(Product):
+class Capacity(Part):
     price: Annotated[float | tuple[float, ...], PlainValidator(_capacity_price)]
     impact: NonNegative = 0.0
     period: Literal["horizon", "month"] = "horizon"
@@ -46,14 +46,15 @@ class Capacity(Product):
     duration_h: Positive = 4.0
     deployed: Fraction = 0.0
 
-    streams = ("capacity",)
-
     @field_validator("hours")
     @classmethod
     def _in_order(cls, hours: tuple[int, ...]) -> tuple[int, ...]:
         if len(hours) == 24 and set(hours) <= {0, 1}:
             raise ValueError("this is a 0 or a 1 for each hour. List the hours, as in [14, 15].")
         return tuple(sorted(set(hours)))
+
+    def revenues(self) -> tuple[str, ...]:
+        return ("capacity",)
 
     def due(self, grid: Grid) -> Bools:
         """By interval."""
@@ -73,18 +74,18 @@ class Capacity(Product):
         period = sales.of_day[days.start]
         return sales.prices[period], len(days) / np.count_nonzero(sales.of_day == period)
 
-    def offer(self, market: Market) -> None:
+    def enter(self, market: Market, key: str) -> None:
         called = self.due(market.grid)[market.span]
         for position in market.fleet:
             lower, upper = self.bounds(position.unit)
             capacity = position.decide("capacity_mw", upper, lower, per="period")
-            due = called * capacity[np.zeros(market.intervals, dtype=np.int64)]
-            position.upward += due
-            position.held += self.hold_h * due
+            due = called * position.availability * capacity[np.zeros(market.intervals, np.int64)]
+            position.promise("up", due, self.hold_h, committed=True)
             position.outflow += self.deployed * due
-        market.shared += (sold := [position["capacity_mw"] for position in market.fleet])
+            market.shared.append(capacity)
         price, part = self.sale(market.grid, market.days)
-        market.sell("capacity", sold, price, self.impact, part)
+        paid = [(each, "capacity", each.firmness * each["capacity_mw"]) for each in market.fleet]
+        market.sell([*paid], price, self.impact, part)
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,8 @@ from pydantic import model_validator
 
 from decomp.base.arrays import Bools, Floats
 from decomp.inputs.fields import Bonus, Flag, Fraction, NonNegative, Payment, Ratio, Samples
-from decomp.storage.market import Market, Position, Product, Variable
+from decomp.storage.market import Market, Position, Variable
+from decomp.storage.products.blocks import Ancillary
 from decomp.storage.signal.groups import Groups
 
 IDLE = 2e-7  # power below this share of the unit's rating is a solver's rounding
@@ -39,7 +40,7 @@ class Offer:
         return groups.per_interval(self.follows(groups) * abs(groups.means))
 
 
-class Regulation(Product):
+class Regulation(Ancillary):
     price: Payment | None = None
     mileage_price: Bonus | None = None
     price_up: Payment | None = None
@@ -47,13 +48,16 @@ class Regulation(Product):
     mileage_price_up: Bonus | None = None
     mileage_price_down: Bonus | None = None
     mileage_ratio: Ratio = 1.0
-    signal: Samples
+    signal: Samples | None = None
+    deployed_up: Fraction | None = None
+    deployed_down: Fraction | None = None
+    assumed_score: Fraction = 1.0
+    duration_h: NonNegative = 0.0
     impact: NonNegative = 0.0
     min_score: Fraction = 0.7
     score_scales: Literal["both", "mileage"] = "both"
     settle_energy: Flag = True
 
-    streams = ("regulation", "mileage", "regulation_energy")
     variables: ClassVar = {
         "regulation_mw": Variable(
             "MW",
@@ -75,6 +79,16 @@ class Regulation(Product):
     def two_offers(self) -> bool:
         return self.price is None
 
+    @property
+    def samples(self) -> tuple[float, float] | None:
+        """Those of every interval, if the deployed shares stand in for a signal."""
+        if self.deployed_up is None or self.deployed_down is None:
+            return None
+        return 2 * self.deployed_up, 0.0 - 2 * self.deployed_down
+
+    def revenues(self) -> tuple[str, ...]:
+        return ("regulation", "mileage", "regulation_energy")
+
     @classmethod
     def _resolve(cls, table: dict[str, Any]) -> dict[str, Any]:
         one, two = ["mileage_price"], ["mileage_price_up", "mileage_price_down"]
@@ -94,6 +108,25 @@ class Regulation(Product):
                 "the prices describe neither one offer nor two. Give price (and mileage_price), "
                 "or both price_up and price_down (and mileage_price_up, mileage_price_down)."
             )
+        return self
+
+    @model_validator(mode="after")
+    def _a_signal_or_shares(self) -> Self:
+        shares = {key: getattr(self, key) for key in ("deployed_up", "deployed_down")}
+        if self.signal is None and self.samples is None:
+            raise ValueError(
+                "signal is missing. Add it or, without one, both deployed_up and deployed_down."
+            )
+        for key, share in shares.items():
+            if share is not None and self.signal is not None:
+                raise ValueError(f"{key} stands in for a signal, but there is one. Remove either.")
+            if share is not None and share > 0.5:
+                raise ValueError(
+                    f"{key} = {share:g} is above 0.5, but each direction has half of the time. "
+                    "Lower it."
+                )
+        if self.signal is not None and self.assumed_score != 1:
+            raise ValueError("assumed_score is for a case with no signal. Remove either.")
         if isinstance(self.signal, float) and abs(self.signal) > 1:
             raise ValueError(
                 f"signal = {self.signal:g} is outside [-1, 1]. Scale it to that range."
@@ -111,16 +144,15 @@ class Regulation(Product):
             for side in (("_up", "_down") if self.two_offers else ("",))
         ]
 
-    def offer(self, market: Market) -> None:
+    def enter(self, market: Market, key: str) -> None:
         sides = self.offers(market.series)
-        settlement = market.series.get("energy.price", 0.0) if self.settle_energy else 0.0
         for position in market.fleet:
             self._follow(position, sides)
-            delivered = (position.groups.share * position.response).sum_by(position.groups.interval)
-            position.earn(delivered, regulation_energy=settlement)
+            settlement = position.energy_price if self.settle_energy else 0.0
+            position.earn(position.delivered, regulation_energy=settlement)
         for side in sides:
-            offers = [position[side.name] for position in market.fleet]
-            market.sell("regulation", offers, side.price, self.impact)
+            sales = [(position, "regulation", position[side.name]) for position in market.fleet]
+            market.sell([*sales], side.price, self.impact)
 
     def _follow(self, position: Position, sides: list[Offer]) -> None:
         unit, groups = position.unit, position.groups
@@ -131,20 +163,21 @@ class Regulation(Product):
 
         # How far, for each MW offered, a group may stray before it alone breaks the minimum score.
         own_size = sum(side.follows(groups) * sizes[side.name][t] for side in sides)
-        leeway = (1 - self.min_score) * own_size / share
+        may_miss = 0.0 if self.samples else 1 - self.min_score
+        leeway = may_miss * own_size / share
         short = position.decide("short", most * np.minimum(magnitude, leeway), per="group")
         excess = position.decide("excess", most * np.minimum(1 - magnitude, leeway), per="group")
 
         for side in sides:
-            regulation, size = position.decide(side.name, most), sizes[side.name]
+            regulation, size = self.offer(position, side.name, most), sizes[side.name]
             miss = (side.follows(groups) * share * (short + excess)).sum_by(t)
-            position.limit(miss - (1 - self.min_score) * size * regulation, upper=0)
+            position.limit(miss - may_miss * size * regulation, upper=0)
             position.earn(regulation, mileage=side.mileage)
-            position.earn(_inverse(size) * miss, mileage=-side.mileage, regulation=-side.scored)
-            if side.side != "_down":
-                position.upward += regulation
-            if side.side != "_up":
-                position.downward += regulation
+            lost = _inverse(size) * miss + (1 - self.assumed_score) * regulation
+            position.earn(lost, mileage=-side.mileage, regulation=-side.scored)
+            for direction in ("up", "down"):
+                if side.side in ("", f"_{direction}"):
+                    position.promise(direction, regulation, self.duration_h, self.committed)
             position.offered += side.follows(groups) * regulation[t]
 
         # The response keeps the signal's sign and stays within the offer, if the score has not
@@ -175,7 +208,8 @@ class Regulation(Product):
         for side, offered, size in zip(sides, offers, sizes, strict=True):
             missed = groups.per_interval(side.follows(groups) * strays.at(x)) * _inverse(size)
             offered = offered * (offered > IDLE * min(unit.charge_mw, unit.discharge_mw))
-            scores.append(np.maximum(1 - missed * _inverse(offered), self.min_score))
+            measured = np.maximum(1 - missed * _inverse(offered), self.min_score)
+            scores.append(np.where(offered > 0, self.assumed_score, 1) * measured)
             found[f"score{side.side}"] = scores[-1]
         if self.two_offers:
             found["regulation_mw"] = (offers[0] + offers[1]) / 2

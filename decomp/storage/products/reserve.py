@@ -1,27 +1,83 @@
-"""Reserve: stand ready to discharge, and do so a small part of the time."""
+"""Reserve: stand ready to discharge or to charge, and do so a small part of the time."""
 
-from typing import ClassVar
+from typing import ClassVar, Literal, Self
 
-from decomp.inputs.fields import CapacityPrice, Fraction, NonNegative
-from decomp.storage.market import Market, Product, Variable
+from pydantic import model_validator
+
+from decomp.base.arrays import Floats
+from decomp.engine.solvers.algebra import Linear
+from decomp.inputs.fields import (
+    CapacityPrice,
+    Flag,
+    Fraction,
+    Name,
+    NonNegative,
+    NonNegativePower,
+    Price,
+)
+from decomp.storage.market import Market, Position, Variable
+from decomp.storage.products.blocks import Ancillary
 
 
-class Reserve(Product):
+class Reserve(Ancillary):
+    name: Name = "reserve"
+    direction: Literal["up", "down"] = "up"
     price: CapacityPrice
     impact: NonNegative = 0.0
     deployed: Fraction = 0.0
     duration_h: NonNegative = 0.0
+    max_mw: NonNegativePower | None = None
+    settle_energy: Flag = False
+    activation_price: Price | None = None
 
-    streams = ("reserve",)
-    variables: ClassVar = {"reserve_mw": Variable("MW", "reserve offered", 0, "Reserve")}
+    variables: ClassVar = {
+        "reserve_mw": Variable("MW", "reserve offered, in all upward products", 0, "Reserve"),
+        "reserve_offer_mw": Variable("MW", "each reserve offered", by="storage reserve"),
+    }
 
-    def offer(self, market: Market) -> None:
+    @model_validator(mode="after")
+    def _activation_is_settled(self) -> Self:
+        if self.activation_price is not None and not self.settle_energy:
+            raise ValueError("activation_price needs settle_energy = true. Add that, or remove it.")
+        return self
+
+    def revenues(self) -> tuple[str, ...]:
+        return (self.name, "reserve_energy") if self.settle_energy else (self.name,)
+
+    def enter(self, market: Market, key: str) -> None:
+        # A lone upward reserve is the whole of `reserve_mw`, which users' own constraints refer to.
+        lone = key == "reserve" and self.direction == "up"
+        name = "reserve_mw" if lone else self._variable
         for position in market.fleet:
-            unit = position.unit
-            reserve = position.decide("reserve_mw", unit.charge_mw + unit.discharge_mw)
-            position.upward += reserve
-            position.held += self.duration_h * reserve
-            position.outflow += self.deployed * reserve
-            position.standby += self.deployed * reserve
-        offers = [position["reserve_mw"] for position in market.fleet]
-        market.sell("reserve", offers, market.series["reserve.price"], self.impact)
+            reserve = self.offer(
+                position, name, position.unit.charge_mw + position.unit.discharge_mw
+            )
+            position.promise(self.direction, reserve, self.duration_h, self.committed)
+            deployed = self.deployed * reserve
+            if self.direction == "up":
+                position.reserved += reserve
+                position.outflow += deployed
+                position.standby_out += deployed
+            else:
+                position.inflow += deployed
+                position.standby_in += deployed
+            if self.settle_energy:
+                price = market.series.get(f"{key}.activation_price", position.energy_price)
+                position.earn(
+                    deployed if self.direction == "up" else -deployed, reserve_energy=price
+                )
+        sales = [(position, self.name, position[name]) for position in market.fleet]
+        market.sell([*sales], market.series[f"{key}.price"], self.impact)
+        if (most := market.series.get(f"{key}.max_mw")) is not None:
+            total = sum((offer for *_, offer in sales), Linear())
+            market.require(market.intervals, total, upper=most)
+
+    @property
+    def _variable(self) -> str:
+        return f"reserve_offer_mw.{self.name}"
+
+    def report(self, position: Position, x: Floats) -> dict[str, Floats]:
+        return {
+            "reserve_mw": position.reserved.at(x, position.market.intervals),
+            self._variable: (position[self._variable] or position["reserve_mw"]).at(x),
+        }

@@ -49,6 +49,12 @@ class Groups:
         return cls.of(edges, np.concatenate(counts), np.concatenate(sums), samples)
 
     @classmethod
+    def by_sample(cls, days: list[Floats]) -> Groups:
+        values = np.concatenate(days).ravel()
+        edges = pack(np.arange(len(values)), np.where(values < 0, -1.0, 0.0))
+        return cls(edges, np.ones(len(values), dtype=np.int64), values, days[0].shape[1])
+
+    @classmethod
     def of(cls, edges: Ints, counts: Ints, sums: Floats, samples: int) -> Groups:
         used = counts > 0
         return cls(edges[used], counts[used], sums[used] / counts[used], samples)

@@ -149,7 +149,7 @@ def _regulation(m: Model, case: Case, sums: _Sums) -> None:
 
 
 def _reserve(m: Model, case: Case, sums: _Sums) -> None:
-    if (market := case.reserve) is None:
+    if (market := case.reserves.get("reserve")) is None:
         return
     most = [unit.charge_mw + unit.discharge_mw for unit in case.storage]
     m.res = pyo.Var(m.W, m.S, m.T, bounds=lambda m, w, s, t: (0, most[s]))

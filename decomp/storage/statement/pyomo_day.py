@@ -40,7 +40,8 @@ def pyomo_day(day: Days) -> tuple[Stage, list[Any], list[Any]]:
     _add_flows(m, day, x)
     m.profit = pyo.Objective(expr=_profit(program, x), sense=pyo.maximize)
 
-    roles = np.split(day.links, [len(case.storage), 2 * len(case.storage)])
+    states = len(case.storage) + len(day.market.states)
+    roles = np.split(day.links, [states, 2 * states])
     return Stage(m, *([x[column] for column in role] for role in roles)), x, constraints
 
 

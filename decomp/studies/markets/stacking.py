@@ -20,15 +20,12 @@ from decomp.studies.runner import Runner, RunOptions, VariantSolver
 from decomp.studies.signature import study
 from decomp.studies.study import Figure, Study
 
-# The streams of revenue that belong to each market.
-STREAMS = {name: list(product.streams) for name, product in PRODUCTS.items()}
-
 
 @study("What each combination of the case's markets earns.")
 def stacking(case: Case, **options: Unpack[RunOptions]) -> Study:
     """The optimum in every combination of the case's markets."""
     runner = Runner(**options)
-    markets = tuple(case.products)
+    markets = tuple(streams := _streams(case))
     if not markets:
         raise InputError("The case has no market to stack. Add a table such as [energy].")
     committed = any(unit.capacity_mw for unit in case.storage)
@@ -44,14 +41,22 @@ def stacking(case: Case, **options: Unpack[RunOptions]) -> Study:
         for stack in stacks:
             solver.say(f"Solving {(name := ' + '.join(stack))}.")
             solve = solver.require if stack == markets else solver.attempt
-            rows[stack] = {"markets": name} | _row(solve(_only(case, stack), name), markets)
+            rows[stack] = {"markets": name} | _row(solve(_only(case, stack), name), streams)
         return _study(case, markets, {key: rows[key] for key in sorted(rows, key=len)}, runner.gap)
 
     return runner.run(main, case, solves=len(stacks) / 2)
 
 
+def _streams(case: Case) -> dict[str, list[str]]:
+    """The streams of revenue that belong to each market."""
+    streams: dict[str, dict[str, None]] = {}
+    for key, product in case.products.items():
+        streams.setdefault(key.partition(".")[0], {}).update(dict.fromkeys(product.revenues()))
+    return {market: list(names) for market, names in streams.items()}
+
+
 def _only(case: Case, stack: tuple[str, ...]) -> Case | Restricted:
-    closed = dict.fromkeys(market for market in STREAMS if market not in stack)
+    closed = dict.fromkeys(market for market in PRODUCTS if market not in stack)
     if "energy" in closed and "regulation" in stack and _settles(case):
         # Without its price, the energy that regulation takes would be free.
         del closed["energy"]
@@ -63,11 +68,11 @@ def _settles(case: Case) -> bool:
     return bool(case.energy and case.regulation and case.regulation.settle_energy)
 
 
-def _row(result: Result, markets: tuple[str, ...]) -> dict[str, Any]:
+def _row(result: Result, streams: dict[str, list[str]]) -> dict[str, Any]:
     if result.objective is None:
         return {"status": "infeasible", "profit_usd": np.nan}
     revenue = expected(result, "revenue_usd")
-    money = {f"{m}_usd": revenue.sel(market=STREAMS[m]).sum() for m in markets}
+    money = {f"{m}_usd": revenue.sel(market=own).sum() for m, own in streams.items()}
     money["cost_usd"] = expected(result, "cost_usd").sum()
     cents = {name: round(float(usd), 2) for name, usd in money.items()}
     return {"status": "optimal", **cents, "profit_usd": round(profit(result), 2)}
@@ -105,12 +110,12 @@ def draw(answer: Study, figure: Figure) -> None:
     table = answer.table.sort_values("profit_usd", na_position="first")
     figure.set_size_inches(9, 2 + 0.28 * len(table))
     axes = figure.subplots()
-    parts = {m: table[f"{m}_usd"] for m in STREAMS if f"{m}_usd" in table}
+    parts = {m: table[f"{m}_usd"] for m in PRODUCTS if f"{m}_usd" in table}
     ends = np.zeros((2, len(table)))  # of the bars so far: to the left, and to the right
     for name, usd in (parts | {"cost": -table["cost_usd"]}).items():
         width = usd.fillna(0).to_numpy()
         side = (width >= 0).astype(int), np.arange(len(table))
-        colour = f"C{list(STREAMS).index(name)}" if name in STREAMS else "0.7"
+        colour = f"C{list(PRODUCTS).index(name)}" if name in PRODUCTS else "0.7"
         axes.barh(table["markets"], width, left=ends[side], color=colour, label=name)
         ends[side] += width
     axes.plot(table["profit_usd"], table["markets"], "kD", markersize=5, label="profit")

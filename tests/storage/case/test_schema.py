@@ -25,11 +25,17 @@ def horizon(**keys):
 
 def test_defaults():
     case = make(regulation=REGULATION, reserve={"price": 2}, capacity=CAPACITY)
+    offers = {"duration_h": 0, "block_start_hour": 0, "committed": False}
     assert json.loads(json.dumps(case.resolved())) == {
         "version": 1,
         "horizon": {"start": "2018-02-01", "days": 2, "timezone": "UTC", "interval_minutes": 60},
-        "model": {"soc_check": "sample", "losses": "net"},
-        "energy": {"price": 30, "impact": 0},
+        "model": {
+            "soc_check": "sample",
+            "losses": "net",
+            "exclusive": False,
+            "duration_check": "start",
+        },
+        "energy": {"price": 30, "impact": 0, "committed": False},
         "regulation": {
             **REGULATION,
             "mileage_price": 0,
@@ -38,8 +44,18 @@ def test_defaults():
             "min_score": 0.7,
             "score_scales": "both",
             "settle_energy": True,
+            "assumed_score": 1,
+            **offers,
         },
-        "reserve": {"price": 2, "impact": 0, "deployed": 0, "duration_h": 0},
+        "reserve": {
+            "name": "reserve",
+            "direction": "up",
+            "price": 2,
+            "impact": 0,
+            "deployed": 0,
+            "settle_energy": False,
+            **offers,
+        },
         "capacity": {
             **CAPACITY,
             "impact": 0,
@@ -58,6 +74,7 @@ def test_defaults():
                 "retention_per_hour": 1,
                 "initial_soc": 0.5,
                 "final_soc": 0.5,
+                "final_value": 0,
             }
         ],
     }
@@ -149,7 +166,7 @@ def test_ways_to_write_the_start(start):
         ({"storage": [UNIT, UNIT]}, "2 units have the name 'north'"),
         ({"storage": []}, "Give 1 to 200"),
         ({"storage": [UNIT] * 201}, "Give 1 to 200"),
-        ({"regulation": {"price": 1}}, "regulation.signal: this key is missing"),
+        ({"regulation": {"price": 1}}, "regulation: signal is missing"),
         ({"regulation": {"signal": 0, "price_up": 1}}, "both price_up and price_down"),
         ({"regulation": REGULATION | {"price_up": 1}}, "neither one offer nor two"),
         ({"regulation": REGULATION | {"price": -1}}, "regulation.price: -1 is negative"),

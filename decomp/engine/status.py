@@ -1,0 +1,44 @@
+"""Give a report its gap, and the status that the gap supports."""
+
+import numpy as np
+
+from decomp.engine.history import relative_gap
+from decomp.engine.protocol import Outline, Report
+
+RESOLUTION = 1e-10  # rounding may part the profit from its bound by this share of the turnover
+NEAR_ZERO = 1e-3  # a profit below this share of the turnover is too small to measure rounding by
+
+
+def judge(report: Report, outline: Outline, wanted: float) -> None:
+    assert report.outcomes
+    assert report.profit is not None
+    bound = np.inf if report.bound is None else report.bound
+    gap, distance = relative_gap(report.profit, bound), abs(bound - report.profit)
+    by_scenario = [sum(each.turnover for each in periods) for periods in report.outcomes]
+    turnover = float(outline.probabilities @ by_scenario)
+    at_rest = report.status in ("optimal", "feasible", "stalled")
+    rebased, report.message = distance / max(NEAR_ZERO * turnover, 1), ""
+    if at_rest and distance <= RESOLUTION * turnover and rebased <= wanted < gap:
+        gap = rebased
+        report.message = (
+            f"The objective is near zero, and only rounding ({distance:.1e}) parts it from the "
+            f"bound. The gap is measured against {NEAR_ZERO:g} of the turnover, {turnover:.3g}."
+        )
+    report.gap = gap if np.isfinite(gap) else None
+    if gap <= wanted:
+        report.status = "optimal"
+    elif at_rest and report.gap is None:
+        report.status = "stalled"
+        report.message = (
+            "No bound could be proven: no solver could rule out that a variable without "
+            "bounds improves the objective for ever. Give every variable finite bounds."
+        )
+    elif at_rest and outline.integer:
+        report.status = "feasible"
+        report.message = (
+            f"The schedule is feasible, but integer variables leave a gap of {gap:.1e} to the "
+            "bound, which may not be reachable."
+        )
+    elif at_rest:
+        report.status = "stalled"
+        report.message = f"{report.method} can make no more progress, with a gap of {gap:.1e}."

@@ -1,0 +1,26 @@
+"""A load behind a connection, which must be served or may be shed at a cost."""
+
+from typing import ClassVar
+
+from decomp.inputs.fields import Name, NonNegativePower, Penalty
+from decomp.storage.market import Ledger, Market, Part, Variable
+
+
+class Load(Part):
+    name: Name = "load"
+    power: NonNegativePower
+    lost_load_cost: Penalty | None = None
+    connection: Name | None = None
+
+    variables: ClassVar = {"shed_mw": Variable("MW", "load that is not served", by="load")}
+
+    def costs(self) -> tuple[str, ...]:
+        return ("load", "lost_load")
+
+    def enter(self, market: Market, key: str) -> None:
+        ledger = market.plant[key] = Ledger(market, key)
+        meter, power = market.meter(self.connection), ledger.series("power")
+        shed = ledger.decide("shed_mw", 0.0 if self.lost_load_cost is None else power)
+        ledger.earn(shed, lost_load=-ledger.series("lost_load_cost", 0.0))
+        meter.consumption += ledger.decide("load", power, power) - shed
+        meter.load = meter.load + power

@@ -1,0 +1,108 @@
+"""What the tables of a case must agree on."""
+
+from collections import Counter
+from typing import Any
+
+from decomp.base.errors import InputError, nearest
+from decomp.inputs.fields import keyed
+from decomp.storage.assets import PLANT
+from decomp.storage.case.schema import Settings
+from decomp.storage.products import PRODUCTS
+from decomp.storage.products.blocks import InBlocks
+
+# A reserve's name labels its revenue and its bids, beside these.
+TAKEN = {
+    *PRODUCTS.keys() - {"reserve"},
+    *("regulation_up", "regulation_down", "regulation_energy", "mileage", "reserve_energy"),
+    *("final_value", "generation", "generation_cost", "load", "lost_load", "wear", "site_penalty"),
+    *("import_fee", "export_fee"),
+}
+
+
+def tables(settings: Settings, *names: str) -> dict[str, Any]:
+    """The tables of these kinds, by key."""
+    return {k: table for name in names for k, table in keyed(name, getattr(settings, name)).items()}
+
+
+def check_tables(settings: Settings) -> None:
+    for check in (_names, _connections, _capacity, _day_ahead, _blocks, _risk):
+        check(settings)
+
+
+def _names(settings: Settings) -> None:
+    for kind in ("storage", "reserve", *PLANT):
+        counts = Counter(table.name for table in tables(settings, kind).values())
+        for name, count in counts.items():
+            if count > 1:
+                things = "units" if kind == "storage" else f"{kind}s"
+                raise InputError(
+                    f"{kind}: {count} {things} have the name {name!r}. Give each its own."
+                )
+    for key, reserve in tables(settings, "reserve").items():
+        if reserve.name in TAKEN:
+            raise InputError(
+                f"{key}.name: {reserve.name!r} names another product or stream. Choose another."
+            )
+
+
+def _connections(settings: Settings) -> None:
+    names = [each.name for each in tables(settings, "connection").values()]
+    for key, asset in tables(settings, "storage", *PLANT.keys() - {"connection"}).items():
+        if asset.connection is None and len(names) > 1:
+            raise InputError(
+                f"{key}.connection: this key is missing, and the case has several connections. "
+                f"Put {asset.name!r} behind one of {', '.join(map(repr, names))}."
+            )
+        if asset.connection is not None and asset.connection not in names:
+            remedy = nearest(asset.connection, names) if names else "Add a [connection] table."
+            raise InputError(
+                f"{key}.connection: there is no connection {asset.connection!r}. {remedy}"
+            )
+
+
+def _capacity(settings: Settings) -> None:
+    for unit in settings.storage:
+        if unit.capacity_mw and settings.capacity is None:
+            raise InputError(
+                f"unit {unit.name!r} has capacity_mw, but the case has no [capacity] to say "
+                "when it is due. Add that table, or remove capacity_mw."
+            )
+
+
+def _day_ahead(settings: Settings) -> None:
+    connections = tables(settings, "connection").values()
+    priced = bool(connections) and all(each.price is not None for each in connections)
+    if settings.day_ahead and not settings.energy and not priced:
+        raise InputError(
+            "day_ahead: a position is settled against the real-time price. Add that as [energy]. "
+            "If there is only a day-ahead market, make it [energy] with committed = true."
+        )
+    ahead = settings.day_ahead or any(each.day_ahead_price is not None for each in connections)
+    if ahead and settings.energy and settings.energy.committed:
+        raise InputError(
+            "energy.committed: with a day-ahead market, [energy] is the real-time one, which is "
+            "not offered in advance. Remove committed."
+        )
+
+
+def _blocks(settings: Settings) -> None:
+    minutes = settings.horizon.interval_minutes
+    for key, product in tables(settings, *PRODUCTS).items():
+        length = round(60 * (product.block_h or 0), 6) if isinstance(product, InBlocks) else 0
+        if length % minutes:
+            raise InputError(
+                f"{key}.block_h: {product.block_h:g} hours are no whole number of intervals of "
+                f"{minutes} minutes. Change it, or horizon.interval_minutes."
+            )
+
+
+def _risk(settings: Settings) -> None:
+    if not settings.risk or not settings.risk.cvar_weight:
+        return
+    for key, table in tables(settings, *PRODUCTS, "connection", "storage").items():
+        for name in ("impact", "day_ahead_impact", "site"):
+            if getattr(table, name, None):
+                raise InputError(
+                    f"risk.cvar_weight: CVaR needs a profit that is linear, and {key}.{name} makes "
+                    "it quadratic. Remove one of the two."
+                )
