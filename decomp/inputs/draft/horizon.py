@@ -15,8 +15,10 @@ from decomp.inputs.readers.times.zones import moment, offset_at
 from decomp.inputs.readers.values.time_series import Column
 
 _HOMES = {"EUR": "Europe/Brussels", "CHF": "Europe/Zurich", "GBP": "Europe/London"}
+_HOMES |= dict.fromkeys(("DKK", "NOK", "SEK", "PLN", "CZK", "HUF"), "Europe/Brussels")
+_HOMES |= {"TRY": "Europe/Istanbul", "KRW": "Asia/Seoul", "BRL": "America/Sao_Paulo"}
 _HOMES |= {"JPY": "Asia/Tokyo", "CNY": "Asia/Shanghai", "INR": "Asia/Kolkata"}
-_ZONES = ("UTC", *NAMED, *_HOMES.values(), "America/Sao_Paulo")
+_ZONES = ("UTC", *NAMED, *_HOMES.values())
 _MOST_MISSING = 1 / 8  # of a day that is still worth interpolating
 
 

@@ -76,10 +76,10 @@ def _role(table: Table, column: int, about: str, alone: bool) -> Role | None:
     with suppress(InputError):  # reading the column will say what is wrong
         price = stated_unit(table, column, "energy price")
     per_mw = bool(price and price.dimension == "price")
-    total = bool(own and own.dimension == "money" and "cost" in name)
-    if per_mw or (PRICED.search(name) and not total):
+    # A cost that is not said to be per MWh is a sum on a bill.
+    if per_mw or PRICED.search(name.replace("cost", "")):
         # Of a price per MW, the header may say only that it is not one of energy.
-        capacity = price and per_mw and not re.search(r"(?i)w[-· ]?h|[時时ч度]", price.text)
+        capacity = price and per_mw and not re.search(r"(?i)w(att)?[-· ]?h|[時时ч度]", price.text)
         usual = "reserve.price" if capacity else ENERGY
         return Role(_named(_PRODUCTS, name, about) or usual, column, rank + per_mw)
 
@@ -91,7 +91,7 @@ def _role(table: Table, column: int, about: str, alone: bool) -> Role | None:
                 return Role(SIGNAL, column, rank, hz)
         if -1.1 <= values.min() < -0.1 and values.max() <= 1.1 and not own:
             return Role(SIGNAL, column, rank + 1)
-    if site := _named(_SITE, name, about * alone):
+    if site := _named(_SITE, name, f"{about} {table.title.text.lower()}" * alone):
         return Role(site, column, rank)
     if own and own.dimension != "money":
         return Role(LOAD, column, rank - 1) if alone and own.dimension == "power" else None

@@ -1,7 +1,9 @@
 """What each publisher's files mean but do not say. To add a publisher, add an entry here."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Literal
 
 STANDARD = "standard"  # as a zone: the horizon's, without its summer time
@@ -11,7 +13,7 @@ STANDARD = "standard"  # as a zone: the horizon's, without its summer time
 class Publisher:
     name: str = ""
     # It is recognised by all of these three that it gives.
-    header: str = ""  # a pattern in its squashed column names, joined by spaces
+    header: str = ""  # patterns, between spaces, that each match a squashed column name
     title: str = ""  # a pattern in its title lines and its sheet's name, in lower case
     form: str = ""
 
@@ -34,78 +36,79 @@ class Publisher:
     usual: str = ""  # a pattern for the label that `where` most likely wants
 
 
-def _american(name: str, header: str = "", **facts: object) -> Publisher:
-    return Publisher(name, header, **{"dayfirst": False, "currency": "USD"} | facts)  # type: ignore[arg-type]
-
-
+_american = partial(Publisher, dayfirst=False, currency="USD")
+_european = partial(Publisher, dayfirst=True, currency="EUR")
 _EASTERN, _CENTRAL, _PACIFIC = "America/New_York", "America/Chicago", "America/Los_Angeles"
 _NEM = "Australia/Brisbane"
+# The first that fits is taken.
 PUBLISHERS = (
-    _american("PJM", "^date time", title="(?m)^(dynamic|traditional)$", form="days",
+    _american("PJM", "date time.*", title="(?m)^(dynamic|traditional)$", form="days",
               zone=_EASTERN, pads_days=True),
-    _american("PJM", "^date time", form="days", pads_days=True),
-    _american("PJM", r"\bdatetime(beginning|ending)(utc|ept)|\b(ept|gmt)hourending",
-              market=_EASTERN,
-              usual="PJM-RTO",
+    _american("PJM", "date time.*", form="days", pads_days=True),
+    _american("PJM", "datetime(beginning|ending)(utc|ept).*|(ept|gmt)hourending",
+              market=_EASTERN, usual="PJM-RTO",
               series={"energy.price": "totallmp.*", "regulation.price": "rmccp|regccp",
                       "regulation.mileage_price": "rmpcp|regpcp",
                       "reserve.price": "(da)?srmcp.*"}),
-    _american("NYISO", r"\bptid\b.* lbmp", zone=_EASTERN, stamp="ending within the hour"),
-    _american("NYISO", r"\brtdendtimestamp", zone=_EASTERN, stamp="ending"),
-    _american("NYISO", r"\bptid\b|\beasterndatehour", zone=_EASTERN),
-    _american("ERCOT",
-              r"^(?=.*\b(deliverydate|scedtimestamp))(?=.*(dstflag|repeatedhour|settlementpoint))",
+    _american("NYISO", "ptid lbmp.*", zone=_EASTERN, stamp="ending within the hour"),
+    _american("NYISO", "rtdendtimestamp", zone=_EASTERN, stamp="ending"),
+    _american("NYISO", "ptid|easterndatehour", zone=_EASTERN),
+    _american("ERCOT", "deliverydate|scedtimestamp .*(dstflag|repeatedhour|settlementpoint).*",
               zone=_CENTRAL, hours_ending=True, interval_minutes=15, usual="HB_HUBAVG"),
-    _american("CAISO", r"\boprdt\b.*\banctype\b", zone=_PACIFIC, hours_ending=True,
-              repeats_as_25=True, series={"reserve.price": "mw|value|prc"}, usual="SR|.*_EXP"),
-    _american("CAISO", r"\boprdt\b", zone=_PACIFIC, hours_ending=True, repeats_as_25=True,
+    _american("CAISO", "oprdt anctype", zone=_PACIFIC, hours_ending=True, repeats_as_25=True,
+              series={"reserve.price": "mw|value|prc"}, usual="SR|.*_EXP"),
+    _american("CAISO", "oprdt", zone=_PACIFIC, hours_ending=True, repeats_as_25=True,
               series={"energy.price": "mw|value|prc"}),
-    _american("ISO New England", r"\bhourending locationid\b", zone=_EASTERN),
-    _american("SPP", r"\bgmtintervalend\b", zone=_CENTRAL, stamp="ending"),
-    _american("MISO", r"^node type (value )?date hourending", zone="UTC-5", market="Etc/GMT+5"),
-    _american("MISO", title=r"hours.ending are .*eastern standard", zone="UTC-5",
+    _american("ISO New England", "hourending locationid", zone=_EASTERN),
+    _american("SPP", "gmtintervalend", zone=_CENTRAL, stamp="ending"),
+    _american("MISO", "node type date hourending", zone="UTC-5", market="Etc/GMT+5"),
+    _american("MISO", title="hours.ending are .*eastern standard", zone="UTC-5",
               market="Etc/GMT+5"),
-    Publisher("IESO", r"^(delivery)?date (delivery)?hour\b", r"\\created at", zone="UTC-5",
+    Publisher("IESO", "(delivery)?date (delivery)?hour", title=r"\\created at", zone="UTC-5",
               market="Etc/GMT+5", hours_ending=True, currency="CAD",
               series={"energy.price": "hoep"}),
-    Publisher("ENTSO-E", r"\bmtu", dayfirst=True),
-    Publisher("Nord Pool", r"\bhours sys\b", zone="Europe/Oslo", dayfirst=True),
+    Publisher("AESO", "datehe 30ravg", zone="America/Edmonton", dayfirst=False, currency="CAD"),
+    Publisher("ENTSO-E", "mtu.*", dayfirst=True),
+    Publisher("Nord Pool", "hours sys", zone="Europe/Oslo", dayfirst=True),
     Publisher("Nord Pool", title=r"\belspot\b", zone="Europe/Oslo", dayfirst=True),
-    Publisher("SMARD", r"^datum(von datumbis| anfang ende)\b", zone="Europe/Berlin"),
-    Publisher("regelleistung.net", r"\b(typeofreserves|tendernumber)\b.*\bproduct",
-              zone="Europe/Berlin", dayfirst=True, currency="EUR", prices_blocks=True,
-              usual="POS",
+    _european("SMARD", "datumvon|anfang datumbis|ende datum.*", zone="Europe/Berlin"),
+    _european("regelleistung.net", "typeofreserves|tendernumber product.*", zone="Europe/Berlin",
+              prices_blocks=True, usual="POS",
               series={"reserve.price": "(germany|de)(average|settlement)capacityprice.*"}),
-    Publisher("OMIE", title=r"^marginalpdbc\b", zone="Europe/Madrid",
+    _european("OMIE", title=r"^marginalpdbc\b", zone="Europe/Madrid",
               columns=("Year", "Month", "Day", "Period", "Portugal (EUR/MWh)", "Spain (EUR/MWh)"),
               series={"energy.price": "spain.*"}),
-    Publisher("OMIE", title=r"^om(ie|el)\b", zone="Europe/Madrid", dayfirst=True,
-              hours_ending=True, decimal=",", currency="EUR"),
-    Publisher("NESO", r"\bauctionproduct\b.*\bdeliverystart\b", zone="UTC", market="Europe/London",
+    _european("OMIE", title=r"(?m)^om(ie|el)\b", zone="Europe/Madrid", hours_ending=True,
+              decimal=","),
+    Publisher("NESO", "auctionproduct deliverystart", zone="UTC", market="Europe/London",
               dayfirst=True, currency="GBP", units={"clearingprice": "GBP/MW/h"},
               series={"reserve.price": "clearingprice"}, usual="DCL"),
-    Publisher("Elexon or NESO",
-              r"^(?=.*\bsettlementperiod)(?=.*\b(systemsellprice|dataprovider|tsd)\b)",
+    Publisher("Octopus Energy", "valueexcvat valueincvat", market="Europe/London", currency="GBP",
+              units=dict.fromkeys(("valueexcvat", "valueincvat"), "p/kWh")),
+    Publisher("Enedis", "horodate valeur", market="Europe/Paris", stamp="ending",
+              series={"site.max_mw": "valeur"}),
+    Publisher("Elexon or NESO", "settlementperiod.* systemsellprice|dataprovider|tsd",
               zone="Europe/London", dayfirst=True, currency="GBP"),
-    Publisher("AEMO", r"^(?=.*\bsettlementdate\b)(?=.*\b(rrp|regionid|duid)\b)", zone=_NEM,
-              dayfirst=True, stamp="ending", currency="AUD", superseded=("intervention", True),
-              series={"energy.price": "rrp"}),
-    Publisher("AEMO", r"^nmi suffix uom\b", zone=_NEM, currency="AUD", usual="E1",
-              series={"site.max_mw": "value"}),
-    Publisher("EMI", r"\btradingperiod\b.*\bpointofconnection\b", zone="Pacific/Auckland",
-              dayfirst=True, currency="NZD"),
-    Publisher("JEPX", r"時刻コード", zone="Asia/Tokyo", currency="JPY",
+    Publisher("AEMO", "settlementdate rrp|regionid|duid", zone=_NEM, dayfirst=True, stamp="ending",
+              currency="AUD", superseded=("intervention", True), series={"energy.price": "rrp"}),
+    Publisher("AEMO", "nmi suffix uom", zone=_NEM, currency="AUD",
+              series={"site.max_mw": "value"}, usual="E1"),
+    Publisher("EMI", "tradingperiod pointofconnection", zone="Pacific/Auckland", dayfirst=True,
+              currency="NZD"),
+    Publisher("EMC", "period usep.*", zone="Asia/Singapore", currency="SGD"),
+    Publisher("JEPX", "時刻コード", zone="Asia/Tokyo", currency="JPY",
               series={"energy.price": "システムプライス.*"}),
     Publisher("PVWatts", title=r"\bpvwatts\b", zone=STANDARD),
-    Publisher("PVGIS", r"^time p\b", "pvgis", zone="UTC", units={"p": "W"},
+    Publisher("PVGIS", "time p", title="pvgis", zone="UTC", units={"p": "W"},
               series={"site.min_mw": "p"}),
-    Publisher("StorageVET", r"\bdatetimehe\b", dayfirst=False, stamp="ending", pads_days=True),
+    Publisher("StorageVET", "datetimehe", dayfirst=False, stamp="ending", pads_days=True),
 )  # fmt: skip
 
 
-def recognise(header: str, title: str, form: str = "") -> Publisher:
+def recognise(keys: Sequence[str], title: str, form: str = "") -> Publisher:
+    """`keys` are the squashed column names, in any order."""
     for each in PUBLISHERS:
-        found = re.search(each.header, header) and re.search(each.title, title.lower())
-        if found and each.form in ("", form):
+        headed = all(any(re.fullmatch(p, key) for key in keys) for p in each.header.split())
+        if headed and re.search(each.title, title.lower()) and each.form in ("", form):
             return each
     return Publisher()

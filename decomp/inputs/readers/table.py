@@ -84,7 +84,7 @@ class Table:
     @cached_property
     def publisher(self) -> Publisher:
         title = f"{self.title.text}\n{(self.parts[0].sheet or '').strip()}"
-        return recognise(" ".join(self.keys[:200]), title, self.form)
+        return recognise(self.keys[:200], title, self.form)
 
     @cached_property
     def part(self) -> Ints:
@@ -244,12 +244,12 @@ def _common_height(tables: list[Table]) -> int | None:
 
 
 def _folded(name: str) -> str:
-    return " ".join(name.casefold().split())
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def _without_unit(name: str) -> str:
-    return squash(re.sub(r"[(\[][^()\[\]]*[)\]]\s*$", "", name))
+    return squash(re.sub(r"[(\[][^()\[\]]*[)\]]\s*$", "", _folded(name)))
 
 
 def _before_brackets(name: str) -> str:
-    return squash(re.split(r"[(\[]", name)[0])
+    return squash(re.split(r"[(\[]", _folded(name))[0])

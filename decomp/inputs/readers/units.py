@@ -38,9 +38,10 @@ _SHORT_CENTS = {"c": "", "ct": "EUR", "p": "GBP", "rp": "CHF", "ore": "kr", "gr"
 _DOLLARS = {"US": "usd", "A": "aud", "AU": "aud", "C": "cad", "CA": "cad", "NZ": "nzd"}
 _DOLLARS |= {"S": "sgd", "R": "brl", "NT": "twd"}
 _SPELLINGS = {
-    r"兆瓦|мвт|mega-?watts?": " mw",
-    r"千瓦|квт|kilo-?watts?": " kw",
-    r"giga-?watts?": " gw",
+    r"兆瓦|мвт|mega[- ]?watts?": " mw",
+    r"千瓦|квт|kilo[- ]?watts?": " kw",
+    r"giga[- ]?watts?": " gw",
+    r"(?<![a-z])([kmg]) (?=wh?(?![a-z]))": r"\1",
     r"(?<![a-z])watts?|вт": " watt",
     r"(?<=[wt])([-·⋅*.]?(hours?|hrs?|h|stunden?|[时時ч])(?![a-z])| (hours?|hr?)(?=[)\]]|$))": "h",
     r"/度": "/kwh",

@@ -45,6 +45,15 @@ def whole_days(header, row, grid):
     return "\n".join([header, *(row(start + i * HOUR, i) for i in range(24 * grid.days))])
 
 
+def days(grid):
+    """Each local day, with the numbers of its intervals."""
+    return [(day, range(grid.intervals)[grid.day(d)]) for d, day in enumerate(grid.dates)]
+
+
+def joined(cells, separator=","):
+    return separator.join(map(str, cells))
+
+
 def counts(reading, first=0):
     """Whether a reading's values are 0, 1, 2 and so on."""
     return np.array_equal(reading.values.ravel(), first + np.arange(reading.values.size))

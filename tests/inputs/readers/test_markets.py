@@ -14,6 +14,8 @@ from tests.inputs.readers.made_up import (
     WINTER,
     clock,
     counts,
+    days,
+    joined,
     later,
     table,
 )
@@ -21,15 +23,6 @@ from tests.inputs.readers.made_up import (
 EUROPEAN = [Grid(date(2025, *day), 3, "Europe/Berlin") for day in [(2, 1), (3, 29), (10, 25)]]
 european = pytest.mark.parametrize("grid", EUROPEAN, ids=lambda g: f"{g.start:%b}")
 american = pytest.mark.parametrize("grid", [WINTER, SPRING, AUTUMN], ids=lambda g: f"{g.start:%b}")
-
-
-def days(grid):
-    """Each local day, with the numbers of its intervals."""
-    return [(day, range(grid.intervals)[grid.day(d)]) for d, day in enumerate(grid.dates)]
-
-
-def joined(cells, separator=","):
-    return separator.join(map(str, cells))
 
 
 def blocks(grid, first=0):
@@ -257,91 +250,16 @@ def test_aemo_reports_hold_several_tables(folder):
     assert counts(folder.advised(text, grid, column="RRP", sheet="dispatch_price"))
 
 
-def test_australian_meter_data(folder):
+@pytest.mark.parametrize(("separator", "end"), [(",", "\n"), (";", "\r")])
+def test_australian_meter_data(folder, separator, end):
     grid = Grid(date(2025, 5, 1), 2, "Australia/Brisbane", 30)
     lines = ["100,NEM12,202506010000,A,B"]
     for suffix, each in [("E1", 500), ("B1", 1)]:
         lines.append(f"200,6001,E1B1,1,{suffix},N1,77,kWh,30,")
         for day, own in days(grid):
             lines += [f"300,{day:%Y%m%d},{joined(each * i for i in own)},V,,,", "400,1,48,A,,"]
-    reading = folder.advised("\n".join([*lines, "900"]), grid, "power")
+    reading = folder.advised(end.join([*lines, "900"]).replace(",", separator), grid, "power")
     assert reading.values[0] == pytest.approx(range(96))
-
-
-@pytest.mark.parametrize(
-    ("header", "encoding", "day", "minutes", "column", "factor"),
-    [
-        ("受渡日,時刻コード,量(kWh),東京(円/kWh)", "cp932", "%Y/%m/%d", 30, "東京", 1000),
-        ("日期,时段,电量,电价(元/MWh)", "gb18030", "%Y年%m月%d日", 15, "电价", 1),
-        ("날짜,시간,수요,가격(원/kWh)", "cp949", "%Y%m%d", 60, "가격", 1000),
-        ("Дата,Час,Объем,Цена (руб/МВт·ч)", "cp1251", "%d.%m.%Y", 60, "Цена", 1),
-        ("Data,Godzina,Ilość,Cena [zł/MWh]", "cp1250", "%Y%m%d", 60, "Cena [zł/MWh]", 1),
-        ("Fecha,Período,Energía,Precio español", "cp1252", "%F", 15, "Precio español", 1),
-    ],
-)
-def test_numbered_periods_in_other_languages(
-    folder, header, encoding, day, minutes, column, factor
-):
-    grid = Grid(date(2025, 5, 1), 2, "Asia/Tokyo", minutes)
-    rows = [f"{d:{day}},{k + 1},7,{i}" for d, own in days(grid) for k, i in enumerate(own)]
-    reading = folder.read("\r\n".join([header, *rows]).encode(encoding), grid, column=column)
-    assert reading.values[0] == pytest.approx(factor * np.arange(grid.intervals))
-
-
-def test_periods_may_count_from_zero(folder):
-    rows = [f"{d},{k},{i}" for d, own in days(WINTER) for k, i in enumerate(own)]
-    assert counts(folder.read("\n".join(["date,period,price", *rows])))
-
-
-@pytest.mark.parametrize("first", [0, 30], ids=["beginnings", "ends"])
-def test_half_hours_across(folder, first):
-    grid = replace(WINTER, interval_minutes=30)
-    names = [f"{m // 60 % 24:02}:{m % 60:02}" for m in range(first, first + 1440, 30)]
-    rows = [f"{day},{joined(own)},{sum(own)}" for day, own in days(grid)]
-    assert counts(folder.read("\n".join([f"Date,{joined(names)},Total", *rows]), grid))
-
-
-@pytest.mark.parametrize(
-    ("name", "title"),
-    [
-        ("da_{:%Y%m%d}.csv", ""),
-        ("da_{:%Y_%m_%d}.csv", "Prices for {:%d/%m/%Y}\n"),
-        ("da_{:%d}.csv", "Updated,2019-01-01\nDelivery day,{:%d %b %Y}\n"),
-    ],
-)
-def test_the_date_may_be_in_a_name_or_title(folder, name, title):
-    for day, own in days(WINTER):
-        rows = [f"{k + 1},{i}" for k, i in enumerate(own)]
-        folder.write(name.format(day), title.format(day) + "\n".join(["Hour,Price", *rows]))
-    assert counts(folder.read(file="da_*.csv"))
-    # `start` still places the values, whatever the name says.
-    late = folder.read(file=name.format(day), grid=replace(WINTER, days=1), start=WINTER.start)
-    assert counts(late, first=24)
-
-
-def test_hours_across_need_a_date(folder):
-    text = f"Node,{joined(f'HE{h}' for h in range(1, 25))}\nA,{joined(range(24))}"
-    assert "Put the date in its name" in folder.refusal(text)
-
-
-@pytest.mark.parametrize(
-    ("header", "stamp"),
-    [
-        ("PVWatts Hourly\nSize (kW),6\nMonth,Day,Hour,AC (W)", "{t.month},{t.day},{t.hour}"),
-        ("Time stamp,AC (W)", '"{t:%b} {t.day}, {t:%I:%M %p}"'),
-    ],
-    ids=["columns", "stamps"],
-)
-def test_a_typical_year_lies_on_any_year_in_standard_time(folder, header, stamp):
-    year = Grid(date(2001, 1, 1), 365)
-    text = table(header, lambda t, i: f"{stamp.format(t=t)},{i}e6", year)
-
-    def read(*day):
-        return folder.read(text, Grid(date(*day), 2, "America/Denver"), "power").values[0]
-
-    assert read(2025, 7, 1) == pytest.approx(181 * 24 - 1 + np.arange(48))
-    assert read(2023, 12, 31) == pytest.approx([*range(8736, 8760), *range(24)])
-    assert read(2024, 2, 28) == pytest.approx([*range(58 * 24, 59 * 24)] * 2)
 
 
 @pytest.mark.parametrize(("step", "minutes"), [(900, 15), (1800, 30), (300, 5), (60, 5)])

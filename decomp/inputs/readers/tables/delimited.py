@@ -22,6 +22,8 @@ from decomp.inputs.readers.times.formats import is_clock, is_dated
 
 _HEAD_BYTES = 2_000_000
 _MOST_COLUMNS = 16_384  # as many as Excel has
+# A field in quotes may hold a line break.
+_LINE = re.compile(rb'((?:(?<![^,;\t\r\n])"[^"]{0,300}"(?![^,;\t\r\n])|[^\r\n])*+)(\r*\n|\r|$)')
 _WRAPPED = r'"(?=.*\d:\d\d.*,)([^"]|"")*";*'
 _ISO_TIME = r"\d{4}-\d\d-\d\d[T ]([01]\d|2[0-3]):\d\d(:\d\d)?"
 _FRACTION, _OFFSET = r"\.\d{1,6}", r"(Z|[-+]\d\d:?\d\d)"
@@ -47,7 +49,7 @@ def read_text(raw: bytes, name: str) -> list[Table]:
 def read_delimited(raw: bytes, part: Part) -> Table:
     if re.match(rb"\s*(<[?!a-zA-Z]|\{|\[\s*\{)", raw[:1000]):
         raise InputError(f"{part} holds HTML, XML or JSON, not a table. Download it as CSV.")
-    head = list(islice(re.finditer(rb"([^\r\n]*)(\r*\n|\r|$)", raw[:_HEAD_BYTES]), HEAD_ROWS))
+    head = list(islice(_LINE.finditer(raw[:_HEAD_BYTES]), HEAD_ROWS))
     lines = [line[1].decode(errors="ignore") for line in head]
     if len(lines) > 2 and all(re.fullmatch(_WRAPPED, line) for line in lines[1:] if line):
         # Excel, expecting another separator, took each line for one cell and quoted it.

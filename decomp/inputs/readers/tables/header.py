@@ -12,6 +12,7 @@ from decomp.inputs.readers.publishers import recognise
 from decomp.inputs.readers.table import squash
 from decomp.inputs.readers.times.columns import names_time
 from decomp.inputs.readers.times.formats import is_clock, is_dated
+from decomp.inputs.readers.units import find_unit
 
 HEAD_ROWS = 120  # how far down the data may begin
 
@@ -48,12 +49,13 @@ def find_header(rows: Sequence[Sequence[str]]) -> Header | None:
     while not any(rows[body]):
         body += 1
     dated = bool(set(usual) & set("dc"))
-    if _numbers_periods(rows[body], above) and any(map(any, rows[body + 1 :])):
-        first = next(i for i in range(body + 1, len(rows)) if any(rows[i]))
-        return Header(list(rows[body]), {}, first, dated, above)
+    filled = [i for i, row in enumerate(rows) if any(row)]
+    for before, at, after in zip([None, *filled], filled, filled[1:], strict=False):
+        if _numbers_periods(rows[at], () if before is None else rows[before]):
+            return Header(list(rows[at]), {}, after, dated, [*filter(any, rows[:at])])
     if not above:
         return Header([], {}, body, dated)
-    if known := recognise("", " ".join(above[0])).columns:
+    if known := recognise((), " ".join(above[0])).columns:
         return Header(list(known), {}, body, dated, above)
     names, units = above.pop(), {}
     if above and _is_units(names, above[-1], usual):
@@ -61,14 +63,14 @@ def find_header(rows: Sequence[Sequence[str]]) -> Header | None:
     return Header(list(names), units, body, dated, above)
 
 
-def _numbers_periods(row: Sequence[str], above: list[Sequence[str]]) -> bool:
+def _numbers_periods(row: Sequence[str], above: Sequence[str]) -> bool:
     """A header of 1, 2, 3 and so on looks like data, but has no row of names over it."""
     counted = [int(cell) for cell in row if cell.isdecimal() and len(cell) < 4]
     return (
         len(counted) >= 23
         and counted == list(range(1, len(counted) + 1))
         and not row[0].isdecimal()
-        and not (above and 2 * sum(map(bool, above[-1])) > len(counted))
+        and 2 * sum(map(bool, above)) <= len(counted)
     )
 
 
@@ -97,6 +99,10 @@ def _is_units(row: Sequence[str], above: Sequence[str], usual: str) -> bool:
     # A header such as "time, Price $/MWh" may lie under a title line.
     if _names_times(row) and not _names_times(above):
         return False
+    # So may "Power (MW), Price (EUR/MWh)" under a header, with nothing beneath its times.
+    cells = [row[i] for i in under if i < len(row) and row[i]]
+    if named and cells and not row[0] and _names_times(above) and all(map(find_unit, cells)):
+        return True
     return named and all(i >= len(row) or _UNIT.fullmatch(row[i][:100]) for i in under)
 
 

@@ -1,7 +1,9 @@
 """Files whose first field gives each line's type, split into a plain table for each kind of row."""
 
+import csv
 import re
 from collections import Counter
+from datetime import date
 
 
 def split_records(raw: bytes) -> dict[str, bytes]:
@@ -9,8 +11,10 @@ def split_records(raw: bytes) -> dict[str, bytes]:
     head = raw[:10_000]
     if re.search(rb'(?m)^"?I"?([,;\t]).*\n"?D"?\1', head):
         return _mms(raw)
-    if re.search(rb"(?m)^200,.*\n300,\d{8},", head):
-        return _nem12(raw)
+    if nem12 := re.search(
+        rb'(?s)(?<![^\r\n])"?200"?([,;\t]).*[\r\n]"?300"?\1 ?"?20\d{6}"?\1', head
+    ):
+        return _nem12(raw, nem12[1].decode())
     return {}
 
 
@@ -33,16 +37,18 @@ def _mms(raw: bytes) -> dict[str, bytes]:
     }
 
 
-def _nem12(raw: bytes) -> dict[str, bytes]:
+def _nem12(raw: bytes, separator: str) -> dict[str, bytes]:
     """Australian meter data: 200 describes a channel, and each 300 holds a day of it."""
-    tables: dict[int, list[str]] = {}
+    tables: dict[int, list[list[str]]] = {}
     channel, count = [], 0
-    for line in raw.decode().splitlines():
-        cells = line.split(",")
-        if cells[0] == "200":
+    for cells in csv.reader(raw.decode().splitlines(), delimiter=separator, skipinitialspace=True):
+        if cells[:1] == ["200"]:
             channel, count = [cells[1], cells[4], cells[7]], 1440 // int(cells[8])
-        elif cells[0] == "300":
-            header = ",".join(["NMI,Suffix,UOM,Date", *map(str, range(1, count + 1))])
-            day = "{}-{}-{}".format(cells[1][:4], cells[1][4:6], cells[1][6:])  # noqa: UP032
-            tables.setdefault(count, [header]).append(",".join([*channel, day, *cells[2:][:count]]))
-    return {f"{1440 // n} minutes": "\n".join(rows).encode() for n, rows in tables.items()}
+        elif cells[:1] == ["300"]:
+            header = ["NMI", "Suffix", "UOM", "Date", *map(str, range(1, count + 1))]
+            day = date.fromisoformat(cells[1]).isoformat()
+            tables.setdefault(count, [header]).append([*channel, day, *cells[2:][:count]])
+    return {
+        f"{1440 // count} minutes": "\n".join(map("\t".join, rows)).encode()
+        for count, rows in tables.items()
+    }

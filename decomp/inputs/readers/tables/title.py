@@ -15,7 +15,7 @@ from decomp.inputs.readers.units import Unit, exact_unit, find_unit
 Lines = Sequence[Sequence[str]]
 
 _DECLARED = re.compile(
-    r"(?i)\W*(uom|units?( of measure(ment)?)?|einheit|unités?|unidad(es)?|eenheid|enhe[dt]|単位)"
+    r"(?i)\W*(uom|units?( of measure(ment)?)?|einheit|unit[ée]s?|unidad(es)?|eenheid|enhe[dt]|単位)"
     r"\s*[:=]\s*(?P<unit>\S.*)"
 )
 _DATE = re.compile(
@@ -75,7 +75,10 @@ def _readings(text: str) -> set[date]:
 
 def _phrases(lines: Lines) -> Iterator[str]:
     """Statements about the data. When the file was made, and its totals, are none."""
-    for line in lines:
+    for line, below in zip(lines, [*lines[1:], ()], strict=False):
+        # A row of keys has its values in the row beneath.
+        if len(below) >= len(line) and sum(map(bool, line)) > 2:
+            yield from filter(_DECLARED.fullmatch, map(": ".join, zip(line, below, strict=False)))
         cells = [cell[:300] for cell in line if cell]
         while cells:
             cell = cells.pop(0)
@@ -98,7 +101,7 @@ def _unit(phrase: str) -> Unit | None:
         # "Unit: 3" names a generator.
         named = re.match(r"(?i)\W*unit\b(?! of)", phrase) and not find_unit(f"({unit.text})")
         return None if named else unit
-    if _AMOUNT.search(phrase) or re.search(r": *[-+\d.,]*$", phrase):
+    if _AMOUNT.search(phrase) or re.search(r"[:=]\s*[-+\d.,]*$", phrase):
         return None
     found = find_unit(phrase)
     if found and found.dimension in ("unknown", "share"):  # too weak a sign, in free text

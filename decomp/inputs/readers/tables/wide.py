@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from decomp.inputs.readers.numerals import numbers
+from decomp.inputs.readers.numerals import holds_numbers, numbers
 from decomp.inputs.readers.table import Table, as_text, is_number, sample, spread, squash
-from decomp.inputs.readers.times.columns import DAY_NAMES, MONTH_NAMES
+from decomp.inputs.readers.times.columns import DAY_NAMES, MONTH_NAMES, names_time
 from decomp.inputs.readers.times.formats import DAY, HOUR, MINUTE, is_clock, is_dated
-from decomp.inputs.readers.times.stamps import holds_clocks, read_clocks
+from decomp.inputs.readers.times.stamps import holds_clocks, holds_dates, read_clocks
 
 _HOUR_NAME = re.compile(
     r"(?i)(he|hb|h|hour|hr|hour ending|hora|stunde|p|sp|period|interval)?[ _]?"
@@ -34,7 +34,7 @@ def lengthen(table: Table) -> Table:
     if across := times_across(table):
         dates = (i for i in range(len(table.names)) if i not in across[1])
         dated = None not in (table.first(*MONTH_NAMES), table.first(*DAY_NAMES))
-        if dated or any(_holds_days(table.columns[i]) for i in dates):
+        if dated or any(_holds_days(table, i) for i in dates):
             return _from_periods(plain, *across)
     return table
 
@@ -44,7 +44,7 @@ def times_across(table: Table) -> tuple[str, dict[int, str]] | None:
     names = dict(enumerate(table.names))
     found = {i: m for i, name in names.items() if (m := _HOUR_NAME.fullmatch(name))}
     clocks = {i: name for i, name in names.items() if len(name) < 20 and is_clock(name)}
-    if len(clocks) in _PERIODS_A_DAY and len(clocks) > len(found):
+    if len(clocks) >= 23 and len(clocks) > len(found):
         return "time", clocks
     quarters = {i: m for i, name in names.items() if (m := _QUARTER_NAME.fullmatch(name))}
     if len(quarters) in _PERIODS_A_DAY:
@@ -57,7 +57,10 @@ def times_across(table: Table) -> tuple[str, dict[int, str]] | None:
         return "period", labels
     if prefix == "hb":
         return "hour beginning", labels
-    ending = prefix in ("he", "hour ending") or first[2].lstrip("0") == "1"
+    ending = (
+        prefix in ("he", "hour ending")
+        or min(int(re.split(r"\D", t)[0]) for t in labels.values()) == 1
+    )
     return "hour ending" if ending else "hour", labels
 
 
@@ -91,11 +94,11 @@ def _from_days(table: Table, days: list[int]) -> Table:
 def _from_periods(table: Table, name: str, labels: dict[int, str]) -> Table:
     count, rows = len(labels), np.arange(len(table))
     times = list(labels.values())
-    if name == "time" and re.fullmatch(r"0?0:00(:00)?", times[-1]):
+    if name == "time" and re.fullmatch(r"0?0:00(:00)?", times[-1]) and times[-2][:2] == "23":
         times[-1] = "24:00"
     # Totals and averages at the end of each row are not part of the series.
     others = [i for i in range(len(table.names)) if i not in labels]
-    kept = [i for i in others if i < min(labels) or _holds_days(table.columns[i])] or others
+    kept = [i for i in others if i < min(labels) or _labels_rows(table, i)] or others
     values = _end_to_end([table.columns[i] for i in labels])
     order = np.arange(len(values)).reshape(count, -1).T
     if not table.keys[0] and kept == [0, len(table.names) - 1] and table.notes:
@@ -116,12 +119,15 @@ def _from_periods(table: Table, name: str, labels: dict[int, str]) -> Table:
     return replace(table, names=tuple(names), columns=columns, units=units)
 
 
-def _holds_days(column: pa.Array) -> bool:
-    cells = as_text(column.slice(0, 5)).to_pylist()
-    cells = [cell for cell in cells if re.search(r"\d", cell)]
-    return bool(cells) and all(
-        is_dated(cell) and not re.search(r"[1-9]0?:\d\d", cell) for cell in cells
-    )
+def _labels_rows(table: Table, column: int) -> bool:
+    cells = table.columns[column].slice(0, 5)
+    return _holds_days(table, column) or bool(table.keys[column] and not holds_numbers(cells))
+
+
+def _holds_days(table: Table, column: int) -> bool:
+    cells = table.columns[column].slice(0, 5)
+    dated = holds_dates(cells, named=not column or names_time(table.keys[column]))
+    return dated and not re.search(r"[1-9]0?:\d\d", " ".join(as_text(cells).to_pylist()))
 
 
 def _end_to_end(columns: list[pa.Array]) -> pa.Array:

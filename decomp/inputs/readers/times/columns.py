@@ -19,7 +19,7 @@ Edge = Literal["beginning", "ending"]
 
 _TIME_NAME = re.compile(
     r"(?<!real)time|date|datum|zeit|fecha|tijd|日付|日時|年月日|受渡日|日期|时间|일시|일자|날짜|дата"
-    r"|^(t|ts|dt|day|mtu.*|unix.*|epoch.*|utc|oprdt|dato|tid|aika)$"
+    r"|^(t|ts|dt|day|mtu.*|unix.*|millis.*|epoch.*|utc|oprdt|dato|tid|aika|delivery(start|end))$"
 )
 BOOKKEEPING = re.compile(
     r"modif|creat|updat|publish|posted|retriev|download|effective|terminat|changed|generated"
@@ -90,7 +90,7 @@ def find_time_columns(table: Table, source: Source) -> TimeColumns | None:
     interval = table.first(*((*_WITHIN_HOUR, "periodo") if clocks else PERIOD_NAMES))
     interval = None if interval in (*dates, *days, *clocks, *values) else interval
     year, month, day = (table.first(*n) for n in (_YEAR_NAMES, MONTH_NAMES, DAY_NAMES))
-    zone = table.first("timezone", "tz", "utcoffset")
+    zone = table.first("timezone", "tz", "utcoffset", "zeitzone", "zeitzonevon")
     repeated = table.first("repeatedhourflag", "repeathourflag", "repeatedhour", "dstflag")
     others = (minute, interval, year, month, day, zone, repeated)
     every = frozenset(i for i in (*dates, *days, *clocks, *others) if i is not None)

@@ -108,7 +108,9 @@ def _with_time_of_day(
     notes: list[str],
 ) -> tuple[Stamps, Edge | None]:
     midnight = np.round(dates.time / DAY) * DAY  # a date with an offset has come as its UTC time
-    count = None if when.interval is None else numbers(table, when.interval)
+    count = None
+    if when.interval is not None:  # a row with no date may hold the column's total
+        count = np.where(np.isnan(midnight), np.nan, numbers(table, when.interval))
     if count is not None and not (count > 0).any():
         count = None  # CAISO writes 0 for hourly rows
     clock = None if when.clock is None else read_clocks(table.columns[when.clock])

@@ -38,7 +38,7 @@ class Conversion:
             return None
         stated = self.unit.currency if self.unit else None
         if stated in (None, "$", "kr", "¥") and self.source.unit is None:
-            codes = self.table.first("currency")
+            codes = self.table.first("currency", "currencyunitname")
             cells = [self.table.cell(i, 0) for i in (codes, self.column) if i is not None]
             found = (unit.currency for unit in map(find_unit, cells) if unit)
             stated = next(found, stated)
@@ -129,7 +129,7 @@ class Conversion:
 
 
 def stated_unit(table: Table, column: int, kind: Kind, *, frequency: bool = False) -> Unit | None:
-    """From the header; or else from a column of units, the title lines or the publisher."""
+    """From the header; or else from a column of units, the publisher or the title lines."""
     priced = kind.endswith("price")
     own = find_unit(table.caption(column), priced=priced)
     if own and own.dimension != "money":
@@ -137,7 +137,7 @@ def stated_unit(table: Table, column: int, kind: Kind, *, frequency: bool = Fals
     beside = _beside(table)
     published = table.publisher.units.get(table.keys[column])
     usual = [exact_unit(published)] if published else []
-    for units in (beside, table.title.units, usual):
+    for units in (beside, usual, table.title.units):
         # What is said of the whole table may be meant for its other columns.
         fitting = {unit for unit in units if unit.suits(kind, frequency=frequency)}
         fitting = {unit for unit in fitting if unit.dimension != "money"} or fitting

@@ -39,12 +39,12 @@ def gap(column: Column, series: TimeSeries, error: GapError, source: Source, zon
         if len(table.parts) > 1 or len(column.tables) > 1:
             finding += f", in {table.parts[table.part[row]]}"
     if error.fillable:
-        remedy = 'Mend the data, or set gaps = "interpolate".'
+        remedy = 'Correct the data, or set gaps = "interpolate".'
     else:
         known = np.isfinite(series.value)
         begin, end = show(series.begin[known][0], zone), show(series.end[known][-1], zone)
         remedy = f"Its values run from {begin} to {end}. " + (
-            "Mend the data there."
+            "Correct the data there."
             if source.repeat or rows.start < rows.stop
             else "Move the horizon inside that, add data, or set repeat = true."
         )

@@ -32,7 +32,7 @@ _NODES = (
     *("locationname", "subzone", "zonename", "settlementlocation", "regionid", "pricearea"),
 )
 _NOT_VALUES = re.compile(
-    r"|unnamed\d+|index|scenario|.*(node|location)id|id|ptid|version(nbr)?|rowiscurrent|voltage"
+    r"|unnamed\d+|index|scenario|.*(node|location|geo)id|id|ptid|version(nbr)?|rowiscurrent|voltage"
     r"|sequence|pos|group|probability|nmi|(meter|account|tender)number|duration|runno"
 )
 _PART_OF_DAY = re.compile(r"(?i)(.*[_ ])?((on|off)?[-_ ]?peak|ht|nt|night|(efa|block) ?\d)")
@@ -41,7 +41,7 @@ _TRUTH |= dict.fromkeys(("false", "f", "n", "no", "0", "falsch", "faux"), False)
 
 
 def select_rows(tables: list[Table], source: Source, notes: list[str]) -> list[Table]:
-    """The rows that `where` keeps, less those that PJM has superseded."""
+    """The rows that `where` keeps, less those that their publisher has superseded."""
     for name, wanted in source.where.items():
         hint = "" if tables[0].matches(name) else _elsewhere(tables[0], name, wanted)
         columns = [table.find(name, "where", hint) for table in tables]
