@@ -1,0 +1,1 @@
+"""Running a plant without knowing the future: forecasts, bids, operation and the backtest."""
