@@ -18,9 +18,10 @@ class Check:
     relative: float  # `amount` over the unit's rating or turnover; infinite for a NaN
     amount: float
     units: str  # of `amount`
-    scenario: str | None = None  # these three are None where they do not apply, or nothing is off
+    scenario: str | None = None  # these four are None where they do not apply, or nothing is off
     storage: str | None = None
     time: str | None = None
+    key: str | None = None  # of the reserve, connection, generator or load, as in "reserve.0"
 
 
 @dataclass(frozen=True)
@@ -51,13 +52,14 @@ class Audit:
     tolerance: float
     strict: bool
     samples: int  # replayed, over all scenarios and units
-    profit: float  # recomputed
+    profit: float  # recomputed; with risk, the weighted sum of its mean and its CVaR
     reported_profit: float
-    revenue_usd: dict[str, float]  # recomputed, expected, for the fleet
+    revenue_usd: dict[str, float]  # recomputed, expected, for the fleet and its plant
     cost_usd: dict[str, float]
     checks: tuple[Check, ...]
     excursions: tuple[Excursions, ...]  # one for each unit
     net_power: tuple[NetPower, ...]  # one for each unit
+    cvar: float | None = None  # recomputed, if the case has [risk]
 
     @property
     def violations(self) -> tuple[Check, ...]:

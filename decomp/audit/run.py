@@ -1,43 +1,41 @@
 """One unit in one scenario: what its products ask of it, and the form that each check takes."""
 
-from functools import cache
+from dataclasses import replace
 
 import numpy as np
 
-from decomp.audit.schedule import Samples, Schedule
-from decomp.audit.worst import Place, Scale, Worst
-from decomp.base.arrays import Floats
-
-
-class Scenario:
-    """The series of one scenario and its fleet's totals, each made once for all of its units."""
-
-    def __init__(self, schedule: Schedule, index: int) -> None:
-        case = schedule.case
-        self.schedule, self.index, self.name = schedule, index, case.scenario_names[index]
-        self.probability = float(case.probabilities[index])
-        self.series = cache(lambda key: case.series(key, index))
-        self.fleet = cache(lambda name: schedule.by_interval(name)[index].sum(0))
+from decomp.audit.scenario import Scenario
+from decomp.audit.schedule import Samples
+from decomp.audit.worst import Limit, Scale
+from decomp.base.arrays import Floats, Ints
 
 
 class Run:
     """Every array is by market interval, over the whole horizon."""
 
-    def __init__(self, scenario: Scenario, index: int, worst: Worst) -> None:
-        self.scenario, self.index, self.worst = scenario, index, worst
-        self.case, grid = scenario.schedule.case, scenario.schedule.case.grid
+    def __init__(self, scenario: Scenario, index: int) -> None:
+        self.scenario, self.index, self.worst = scenario, index, scenario.worst
+        self.case = scenario.case
         self.unit = unit = self.case.storage[index]
+        self.meter = scenario.meter(unit.connection)
         self.power = Scale(max(unit.charge_mw, unit.discharge_mw), "MW")
         self.energy = Scale(unit.energy_mwh, "MWh")
-        self.place = Place(scenario.name, unit.name, float(grid.midnights[0]), grid.step_s)
-        self.stored_mwh = np.full(grid.intervals + 1, unit.initial_soc * unit.energy_mwh)
+        self.place = replace(scenario.place, storage=unit.name)
+        self.stored_mwh = np.full(self.case.grid.intervals + 1, unit.initial_soc * unit.energy_mwh)
+        self.available = 1 + self.zeros()  # the share of both ratings
+        if unit.availability is not None:
+            self.available = scenario.series(f"storage.{index}.availability")
 
         # Each product adds to these sums, and the assets limit them.
         self.highest_mw = self.zeros()  # net power, were every upward offer called
         self.lowest_mw = self.zeros()  # and every downward one
+        self.highest_ahead_mw = self.zeros()  # the same two, of what is sold in advance
+        self.lowest_ahead_mw = self.zeros()
         self.held_mwh = self.zeros()  # what it must be able to deliver
+        self.room_mwh = self.zeros()  # and to absorb
         self.steady_in_mw, self.steady_out_mw = self.zeros(), self.zeros()
-        self.called_out_mw = self.zeros()  # expected, but a site cannot count on it
+        # These two are expected, but a site cannot count on them.
+        self.called_in_mw, self.called_out_mw = self.zeros(), self.zeros()
         self.both_ways_mw = self.zeros()  # what one product moves in and out at once
 
     def zeros(self) -> Floats:
@@ -46,18 +44,38 @@ class Run:
     def reported(self, name: str) -> Floats:
         return self.scenario.schedule.by_interval(name)[self.scenario.index, self.index]
 
-    def check_range(self, name: str, mw: Floats, most_mw: float) -> None:
+    def offer_up(self, mw: Floats, duration_h: float, committed: bool) -> None:
+        self.highest_mw += mw
+        self.held_mwh += duration_h * mw
+        if committed:
+            self.highest_ahead_mw += mw
+
+    def offer_down(self, mw: Floats, duration_h: float, committed: bool) -> None:
+        self.lowest_mw -= mw
+        self.room_mwh += duration_h * mw
+        if committed:
+            self.lowest_ahead_mw -= mw
+
+    def check_range(self, name: str, mw: Floats, most_mw: Limit) -> None:
         self.worst.between(name, mw, 0, most_mw, self.power, self.place)
 
-    def usd(self, price: Floats, mw: Floats) -> float:
-        return self.case.grid.dt * float(price @ mw)
+    def check_headroom(self, prefix: str, highest_mw: Floats, lowest_mw: Floats) -> None:
+        over_mw = highest_mw - self.available * self.unit.discharge_mw
+        under_mw = -self.available * self.unit.charge_mw - lowest_mw
+        self.worst.limit(f"{prefix}discharge headroom", over_mw, self.power, self.place)
+        self.worst.limit(f"{prefix}charge headroom", under_mw, self.power, self.place)
+
+    def check_cycles(self, name: str, drawn_mwh: Floats, firsts: Ints, cycles: float) -> None:
+        """Limit what leaves the cells in each span, given the first interval of each."""
+        usable_mwh, excess_mwh = self.unit.energy_mwh - self.unit.min_energy_mwh, self.zeros()
+        excess_mwh[firsts] = np.add.reduceat(drawn_mwh, firsts) - cycles * usable_mwh
+        self.worst.limit(name, excess_mwh, self.energy, self.place)
 
 
 class Part:
     """A product or an asset in one run. On creation a product adds its terms to the run's sums."""
 
-    revenues: tuple[str, ...] = ()  # its labels in the result's `revenue_usd`
-    costs: tuple[str, ...] = ()  # and in `cost_usd`
+    costs: tuple[str, ...] = ()  # its labels in the result's `cost_usd`; any other is a revenue
     columns: tuple[str, ...] = ()  # what it reads of the dispatch
 
     def __init__(self, run: Run) -> None:

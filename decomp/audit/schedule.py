@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from functools import cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -30,18 +31,24 @@ class Schedule:
                 "stopped before it found one. Solve it again with more time or iterations."
             )
         self.case, self._dataset = case, dataset
-        self._sizes = {
-            "scenario": len(case.scenario_names),
-            "storage": len(case.storage),
-            "time": case.grid.intervals,
-            "period": int(max(case.periods)) + 1,
+        self._labels: dict[str, Any] = {
+            "scenario": case.scenario_names,
+            "storage": [unit.name for unit in case.storage],
+            "time": case.grid.times,
         }
+        tables: dict[str, Any] = {"reserve": case.reserves, "connection": case.connections}
+        tables |= {"generator": case.generators, "load": case.loads}
+        for dim, each in tables.items():
+            self._labels[dim] = [table.name for table in each.values()]
+        self._sizes = {dim: len(labels) for dim, labels in self._labels.items()}
+        self._sizes["period"] = int(max(case.periods)) + 1
+        self._sizes["step"] = 1 + len(case.day_ahead.offer_prices if case.day_ahead else ())
         self.by_interval = cache(lambda name: self.read(name, "scenario", "storage", "time").values)
+        self.expected = cache(self._expected)
         self.by_interval(_ANY)
-        labels = (case.scenario_names, [unit.name for unit in case.storage], case.grid.times)
-        for dim, expected in zip(("scenario", "storage", "time"), labels, strict=True):
-            if not np.array_equal(dataset[dim].values, np.asarray(expected)):
-                raise InputError(f"The result's {dim} labels are not the case's. {_SOLVE_AGAIN}")
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._dataset
 
     def read(self, name: str, *dims: str) -> xr.DataArray:
         variable = self._dataset.get(name)
@@ -53,15 +60,19 @@ class Schedule:
                     f"The result's {name} has {variable.sizes[dim]} entries along {dim}, and the "
                     f"case has {self._sizes[dim]}. Audit the whole result, not a selection."
                 )
+            if dim in self._labels and not np.array_equal(variable[dim].values, self._labels[dim]):
+                raise InputError(f"The result's {dim} labels are not the case's. {_SOLVE_AGAIN}")
         return variable.transpose(*dims).astype(float, copy=False)
 
-    def streams(self, name: str, dim: str, known: list[str]) -> dict[str, Floats]:
-        """Dollars by scenario and unit for each stream. One that is not listed is claimed as 0."""
-        table = self.read(name, dim, "scenario", "storage")
-        listed = dict(zip(map(str, table[dim].values), table.values, strict=True))
-        if unknown := sorted(set(listed) - set(known)):
-            raise InputError(f"The result's {name} has an unknown '{unknown[0]}'. {_SOLVE_AGAIN}")
-        return {stream: listed.get(stream, np.zeros(table.shape[1:])) for stream in known}
+    def streams(self, name: str, dim: str, *by: str) -> dict[str, Floats]:
+        """Dollars for each label along `dim`."""
+        table = self.read(name, dim, *by)
+        return dict(zip(map(str, table[dim].values), table.values, strict=True))
+
+    def _expected(self, key: str) -> Floats:
+        """One of the case's series, weighted by probability."""
+        each = self.case.by_scenario(key)
+        return self.case.probabilities @ each if len(each) > 1 else each[0]
 
 
 class Samples:

@@ -8,15 +8,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from decomp.audit.assets import ASSETS
+from decomp.audit.accounts import Accounts
+from decomp.audit.assets import ASSETS, plant_parts
 from decomp.audit.findings import Audit, Excursions, NetPower
 from decomp.audit.net_power import NetPowerUnit
 from decomp.audit.products import PRODUCTS
-from decomp.audit.run import Part, Run, Scenario
+from decomp.audit.run import Part, Run
+from decomp.audit.scenario import Scenario
 from decomp.audit.schedule import Dispatch, Samples, Schedule
-from decomp.audit.worst import Place, Scale, Worst
+from decomp.audit.worst import Worst
 from decomp.base.errors import InputError
-from decomp.base.money import sign
 from decomp.storage.case import Case
 from decomp.storage.case.arguments import solved_from
 
@@ -44,12 +45,17 @@ def audit(
     dispatch = Dispatch(case, frames, [name for part in _PARTS for name in part.columns])
     with np.errstate(invalid="ignore", over="ignore"):  # such numbers are reported as violations
         for w in range(len(case.scenario_names)):
-            scenario = Scenario(schedule, w)
-            for s in range(len(case.storage)):
-                run = Run(scenario, s, tally.worst)
-                parts = [part(run) for part in _PARTS]
+            scenario = Scenario(schedule, w, tally.worst)
+            # All parts are made first, as a price depends on what the whole fleet sells.
+            runs = [Run(scenario, s) for s in range(len(case.storage))]
+            fleet = [(run, [part(run) for part in _PARTS]) for run in runs]
+            plant = plant_parts(scenario)
+            for run, parts in fleet:
                 tally.replay(run, parts, dispatch)
-                tally.settle(run, parts)
+                tally.accounts.settle_unit(run, parts)
+            for asset in plant:
+                asset.check()
+            tally.accounts.settle_plant(scenario, plant)
     dispatch.close()
     return tally.close()
 
@@ -60,13 +66,7 @@ class _Tally:
     def __init__(self, case: Case, schedule: Schedule, tolerance: float, strict: bool) -> None:
         self.case, self.schedule, self.strict = case, schedule, strict
         self.worst = Worst(tolerance)
-        markets = [name for part in _PARTS for name in part.revenues]
-        costs = [name for part in _PARTS for name in part.costs]
-        self.reported = {
-            "revenue_usd": schedule.streams("revenue_usd", "market", markets),
-            "cost_usd": schedule.streams("cost_usd", "cost", costs),
-        }
-        self.expected = {name: dict.fromkeys(usd, 0.0) for name, usd in self.reported.items()}
+        self.accounts = Accounts(schedule, self.worst)
         self.excursions = [Excursions(unit.name, 0.0, 0.0, None, None) for unit in case.storage]
         self.net_power = [NetPower(unit.name, 0.0, 0.0, 0.0, 0.0, 0.0) for unit in case.storage]
 
@@ -82,39 +82,22 @@ class _Tally:
             part.check(run)
         self._add_net_power(run, built)
 
-    def settle(self, run: Run, parts: list[Part]) -> None:
-        usd = {stream: amount for part in parts for stream, amount in part.settle(run).items()}
-        # One stream may net to nothing, so each is measured against all the unit's money.
-        turnover = Scale(max(1.0, sum(map(abs, usd.values()))), sign(self.case.currency))
-        place = Place(run.scenario.name, run.unit.name)
-        for name, streams in self.reported.items():
-            for stream, reported in streams.items():
-                error = reported[run.scenario.index, run.index] - usd.get(stream, 0.0)
-                self.worst.figure(f"{name} {stream}", error, turnover, place)
-                self.expected[name][stream] += run.scenario.probability * usd.get(stream, 0.0)
-
     def close(self) -> Audit:
-        case, worst, reported = self.case, self.worst, self.schedule.profit
-        revenue_usd, cost_usd = self.expected.values()
-        profit = sum(revenue_usd.values()) - sum(cost_usd.values())
-        worst.figure(
-            "profit",
-            reported - profit,
-            Scale(max(1.0, abs(profit)), sign(self.case.currency)),
-            Place(),
-        )
+        case, worst = self.case, self.worst
+        profit, cvar = self.accounts.close()
         runs = len(case.scenario_names) * len(case.storage)
         return Audit(
             tolerance=worst.tolerance,
             strict=self.strict,
             samples=runs * case.grid.intervals * case.samples,
             profit=profit,
-            reported_profit=reported,
-            revenue_usd=revenue_usd,
-            cost_usd=cost_usd,
+            reported_profit=self.schedule.profit,
+            revenue_usd=self.accounts.expected["revenue_usd"],
+            cost_usd=self.accounts.expected["cost_usd"],
             checks=tuple(sorted(worst.checks.values(), key=lambda check: check.kind)),
             excursions=tuple(self.excursions),
             net_power=tuple(self.net_power),
+            cvar=cvar,
         )
 
     def _add_excursions(self, run: Run, day: Samples) -> None:

@@ -8,6 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from decomp.audit.findings import Check, Kind
+from decomp.base.arrays import Floats
+
+Limit = float | Floats
 
 
 @dataclass(frozen=True)
@@ -18,6 +21,7 @@ class Place:
     storage: str | None = None
     start_s: float | None = None  # Unix time of the first value
     step_s: float = 0.0
+    key: str | None = None
 
     def time(self, index: int) -> str | None:
         if self.start_s is None:
@@ -47,7 +51,7 @@ class Worst:
         self._note(name, "constraint", excess, scale, place)
 
     def between(
-        self, name: str, values: ArrayLike, low: float, high: float, scale: Scale, place: Place
+        self, name: str, values: ArrayLike, low: Limit, high: Limit, scale: Scale, place: Place
     ) -> None:
         excess = np.maximum(np.subtract(low, values), np.subtract(values, high))
         self.limit(name, excess, scale, place)
@@ -63,6 +67,6 @@ class Worst:
         relative = amount / scale.size if math.isfinite(amount) else math.inf
         if name in self.checks and relative <= self.checks[name].relative:
             return
-        where = (place.scenario, place.storage, place.time(index)) if amount else ()
+        where = (place.scenario, place.storage, place.time(index), place.key) if amount else ()
         passed = relative <= self.tolerance
         self.checks[name] = Check(name, kind, passed, relative, amount, scale.units, *where)

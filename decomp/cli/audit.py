@@ -47,6 +47,8 @@ def audit(
 
 def _show(found: Audit, currency: str) -> None:
     streams = found.revenue_usd | {name: -usd for name, usd in found.cost_usd.items()}
+    if found.cvar is not None:
+        streams |= {"expected profit": sum(streams.values()), "CVaR": found.cvar}
     streams |= {"profit": found.profit, "profit as reported": found.reported_profit}
     rows = [(name.replace("_", " "), f"{usd:z,.2f}") for name, usd in streams.items()]
     show_table(["Recomputed", sign(currency)], rows)
@@ -70,5 +72,5 @@ def _show(found: Audit, currency: str) -> None:
 
 def _verdict(check: Check) -> tuple[str, str]:
     scenario = check.scenario and f"scenario {check.scenario}"
-    where = ", ".join(filter(None, (check.storage, scenario, check.time)))
+    where = ", ".join(filter(None, (check.key, check.storage, scenario, check.time)))
     return ("ok", "") if check.passed else ("FAILS", where)

@@ -199,8 +199,9 @@ def copied(honest):
         ("regulation_up_mw", 100, "discharge headroom"),
         ("regulation_down_mw", -0.01, "regulation within its offer"),
         ("regulation_mw", 0.001, "regulation_mw"),
-        ("reserve_mw", 100, "reserve range"),
-        ("reserve_mw", 0.01, "revenue_usd reserve"),
+        ("reserve_offer_mw", 100, "reserve range"),
+        ("reserve_offer_mw", 0.01, "revenue_usd reserve"),
+        ("reserve_mw", 0.001, "reserve_mw"),
         ("capacity_mw", 100, "capacity range"),
         ("capacity_mw", 0.001, "capacity already sold"),
         ("capacity_mw", 1000, "energy headroom"),
@@ -266,7 +267,7 @@ def test_an_inflated_profit_fails(honest):
 @pytest.mark.parametrize("bad", [np.nan, np.inf])
 def test_one_number_that_is_not_finite_fails_wherever_it_is(honest, bad):
     audited = [name for name, v in honest[1].items() if v.dims == BY_INTERVAL]
-    for name in [*audited, "capacity_mw", "revenue_usd", "cost_usd"]:
+    for name in [*audited, "reserve_offer_mw", "capacity_mw", "revenue_usd", "cost_usd"]:
         case, dataset, frames = copied(honest)
         dataset[name].values.flat[-1] = bad
         assert not audit(case, dataset, frames).passed, name

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import decomp
-from tests.engine.checks import METHODS, assert_feasible, assert_solves
+from tests.engine.checks import METHODS, assert_brackets, assert_feasible, assert_solves, solve
 
 CASES = Path(__file__).parents[3] / "shared" / "cases"
 QUICK = ("paper-day", "fleet", "clock-change", "negative-prices", "long-duration", "pjm-week")
@@ -40,8 +40,21 @@ def test_every_method_certifies_the_expected_profit(name, method):
     case, expected = shared(name)
     tight = method == "benders" and name in QUICK
     result = assert_solves(case, method, expected, gap=1e-6 if tight else 1e-4)
-    if name in REFINED:
+    if name not in QUICK:
         assert_feasible(case, result)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_exclusive_is_exact_with_direct_and_honest_elsewhere(method):
+    case, expected = shared("exclusive")
+    if method in ("direct", "auto"):
+        result = assert_solves(case, method, expected, gap=1e-6)
+        assert result.method == "direct"
+    else:
+        result = solve(case, method)
+        assert_brackets(result, expected)
+        assert (result.status, result.gap > 1e-4) == ("feasible", True)
+    assert_feasible(case, result)
 
 
 @pytest.mark.parametrize("method", ["direct", "auto"])

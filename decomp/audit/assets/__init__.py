@@ -1,6 +1,22 @@
-"""What limits the sum of the products."""
+"""What limits the sum of the products, and what else stands behind a meter."""
 
+from typing import Any
+
+from decomp.audit.assets.connection import Connection
+from decomp.audit.assets.generator import Generator
+from decomp.audit.assets.load import Load
 from decomp.audit.assets.site import Site
 from decomp.audit.assets.unit import Unit
+from decomp.audit.scenario import PlantPart, Scenario
 
 ASSETS = (Unit, Site)
+
+
+def plant_parts(scenario: Scenario) -> list[PlantPart]:
+    case = scenario.case
+    kinds: dict[type[PlantPart], dict[str, Any]] = {
+        Generator: case.generators,
+        Load: case.loads,
+        Connection: case.connections,
+    }
+    return [kind(scenario, *each) for kind, tables in kinds.items() for each in tables.items()]

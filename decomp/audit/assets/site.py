@@ -18,7 +18,7 @@ class Site(Part):
             most = series(f"{key}.max_mw") + run.reported("site_over_mw") - run.called_out_mw
             run.worst.limit("site maximum", power_mw - most[t, None], run.power, day.place)
         if site.min_mw is not None:
-            least = series(f"{key}.min_mw") - run.reported("site_under_mw")
+            least = series(f"{key}.min_mw") - run.reported("site_under_mw") + run.called_in_mw
             run.worst.limit("site minimum", least[t, None] - power_mw, run.power, day.place)
 
     def check(self, run: Run) -> None:
@@ -30,4 +30,4 @@ class Site(Part):
         if (site := run.unit.site) is None:
             return {}
         excess_mw = run.reported("site_over_mw") + run.reported("site_under_mw")
-        return {"site_penalty": run.usd(site.penalty * excess_mw, excess_mw)}
+        return {"site_penalty": run.scenario.usd(site.penalty * excess_mw, excess_mw)}

@@ -1,4 +1,4 @@
-"""A storage unit: the flows through its cells, its stored energy, its headroom and its wear."""
+"""A storage unit: the flows through its cells, its stored energy, its headroom and its cycles."""
 
 from dataclasses import replace
 
@@ -14,16 +14,17 @@ class Unit(Part):
 
     def __init__(self, run: Run) -> None:
         self.energy_mwh, self.wasted_mwh = run.reported("energy_mwh"), run.reported("wasted_mwh")
-        self.throughput_mw = run.zeros()  # mean(in + out)
+        self.in_mw, self.out_mw = run.zeros(), run.zeros()  # the means of each interval
         self.overlap_mw = run.zeros()  # mean(min(in, out))
 
     def replay(self, run: Run, day: Samples) -> None:
         """`in` and `out` must be the products' own flows, each less the same `cancel`."""
         t, place, worst, power = day.t, day.place, run.worst, run.power
         into, out, net, stored = (day.columns[name] for name in self.columns)
-        throughout_mw = run.steady_out_mw[t, None] + run.called_out_mw[t, None]
-        cancel_in = run.steady_in_mw[t, None] - np.minimum(day.response_mw, 0) - into
-        cancel_out = throughout_mw + np.maximum(day.response_mw, 0) - out
+        asked_in = (run.steady_in_mw[t] + run.called_in_mw[t])[:, None]
+        asked_out = (run.steady_out_mw[t] + run.called_out_mw[t])[:, None]
+        cancel_in = asked_in - np.minimum(day.response_mw, 0) - into
+        cancel_out = asked_out + np.maximum(day.response_mw, 0) - out
         overlap = np.minimum(into, out)
         worst.limit("flows not negative", -overlap, power, place)
         worst.limit("flows add up to the products", np.abs(cancel_in - cancel_out), power, place)
@@ -32,7 +33,7 @@ class Unit(Part):
         else:
             worst.limit("flows no more than the products", -cancel_in, power, place)
         worst.figure("dispatch power_mw", net - (out - into), power, place)
-        self.throughput_mw[t] = into.mean(1) + out.mean(1)
+        self.in_mw[t], self.out_mw[t] = into.mean(1), out.mean(1)
         self.overlap_mw[t] = np.maximum(overlap.mean(1), 0)  # negative flows have their own check
 
         # Integrate from the audit's own level at midnight, so that a jump there cannot hide.
@@ -47,12 +48,22 @@ class Unit(Part):
 
     def check(self, run: Run) -> None:
         unit, grid, worst, energy, place = run.unit, run.case.grid, run.worst, run.energy, run.place
-        worst.limit("discharge headroom", run.highest_mw - unit.discharge_mw, run.power, place)
-        worst.limit("charge headroom", -unit.charge_mw - run.lowest_mw, run.power, place)
-        left_mwh = run.stored_mwh[:-1] - run.held_mwh / unit.discharge_efficiency
-        worst.limit("energy headroom", unit.min_energy_mwh - left_mwh, energy, place)
+        opening, closing = run.stored_mwh[:-1], run.stored_mwh[1:]
+        run.check_headroom("", run.highest_mw, run.lowest_mw)
+        for level in (opening, closing) if run.case.model.duration_check == "both" else (opening,):
+            emptiest = level - run.held_mwh / unit.discharge_efficiency
+            fullest = level + run.room_mwh * unit.charge_efficiency
+            worst.limit("energy headroom", unit.min_energy_mwh - emptiest, energy, place)
+            worst.limit("room to absorb energy", fullest - unit.energy_mwh, energy, place)
 
-        closing = run.stored_mwh[1:]
+        drawn_mwh = grid.dt * self.out_mw / unit.discharge_efficiency
+        if unit.max_cycles_per_day is not None:
+            run.check_cycles(
+                "cycles a day", drawn_mwh, grid.day_edges[:-1], unit.max_cycles_per_day
+            )
+        if unit.max_cycles is not None:
+            run.check_cycles("cycles in all", drawn_mwh, grid.day_edges[:1], unit.max_cycles)
+
         worst.between("stored energy", closing, unit.min_energy_mwh, unit.energy_mwh, energy, place)
         if not isinstance(unit.final_soc, str):
             end = replace(place, start_s=float(grid.seconds[-1]))
@@ -62,6 +73,20 @@ class Unit(Part):
         # Under gross losses products overlap by design; only a product's own overlap is waste.
         wasted_mw = self.overlap_mw if run.case.model.losses == "net" else run.both_ways_mw
         worst.figure("wasted_mwh", self.wasted_mwh - grid.dt * wasted_mw, energy, place)
+        self._add_to_meter(run)
 
     def settle(self, run: Run) -> dict[str, float]:
-        return {"wear": run.case.grid.dt * run.unit.wear_cost * float(self.throughput_mw.sum())}
+        throughput_mwh = run.case.grid.dt * float((self.in_mw + self.out_mw).sum())
+        usd = {"wear": run.unit.wear_cost * throughput_mwh}
+        if value := run.unit.final_value:
+            usd["final_value"] = value * float(run.stored_mwh[-1] - run.stored_mwh[0])
+        return usd
+
+    def _add_to_meter(self, run: Run) -> None:
+        meter = run.meter
+        meter.rating_mw += run.power.size
+        meter.net_mw += self.out_mw - self.in_mw
+        meter.highest_mw += run.highest_mw
+        meter.lowest_mw += run.lowest_mw
+        meter.highest_ahead_mw += run.highest_ahead_mw
+        meter.lowest_ahead_mw += run.lowest_ahead_mw

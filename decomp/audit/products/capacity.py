@@ -4,20 +4,18 @@ import numpy as np
 
 from decomp.audit.run import Part, Run
 from decomp.audit.worst import Place
+from decomp.base.arrays import Floats, sum_by
 
 
 class Capacity(Part):
-    revenues = ("capacity",)
-
     def __init__(self, run: Run) -> None:
         case = run.case
         self.fleet = run.scenario.schedule.read("capacity_mw", "period", "storage").values
         self.cap = self.fleet[:, run.index]
         if market := case.capacity:
-            period = np.repeat(case.periods, np.diff(case.grid.day_edges))
-            on_call = np.where(case.capacity_hours, self.cap[period], 0.0)
-            run.highest_mw += on_call
-            run.held_mwh += market.hold_h * on_call
+            self.period = period = np.repeat(case.periods, np.diff(case.grid.day_edges))
+            on_call = np.where(case.capacity_hours, run.available * self.cap[period], 0.0)
+            run.offer_up(on_call, market.hold_h, committed=True)
             run.steady_out_mw += market.deployed * on_call
 
     def check(self, run: Run) -> None:
@@ -34,5 +32,16 @@ class Capacity(Part):
     def settle(self, run: Run) -> dict[str, float]:
         if (market := run.case.capacity) is None:
             return {}
-        price = np.asarray(run.case.capacity_prices) - market.impact * self.fleet.sum(1)
-        return {"capacity": float(price @ self.cap)}
+        counted = self.fleet.copy()
+        for s, unit in enumerate(run.case.storage):
+            if unit.availability is not None:
+                counted[:, s] *= self._mean_when_due(run, f"storage.{s}.availability")
+        price = np.asarray(run.case.capacity_prices) - market.impact * counted.sum(1)
+        return {"capacity": float(price @ counted[:, run.index])}
+
+    def _mean_when_due(self, run: Run, key: str) -> Floats:
+        """By period, a series' expected mean over the capacity hours, or 1 if there are none."""
+        due = run.case.capacity_hours
+        count = sum_by(self.period, due)
+        total = sum_by(self.period, due * run.scenario.schedule.expected(key))
+        return np.divide(total, count, out=np.ones_like(total), where=count > 0)

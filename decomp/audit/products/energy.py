@@ -2,13 +2,12 @@
 
 import numpy as np
 
+from decomp.audit.products.terms import check_committed
 from decomp.audit.run import Part, Run
 from decomp.audit.worst import SHARE
 
 
 class Energy(Part):
-    revenues = ("energy",)
-
     def __init__(self, run: Run) -> None:
         self.chg, self.dis = run.reported("charge_mw"), run.reported("discharge_mw")
         run.highest_mw += self.dis - self.chg
@@ -16,17 +15,22 @@ class Energy(Part):
         run.steady_in_mw += self.chg
         run.steady_out_mw += self.dis
         run.both_ways_mw += np.minimum(self.dis, self.chg)
+        # What was sold day-ahead is delivered, but not paid for again.
+        ahead_mw = run.reported("day_ahead_mw") if run.meter.day_ahead else 0.0
+        self.sold_mw = self.dis - self.chg - ahead_mw
+        run.scenario.sell(run.meter.energy, self.sold_mw)
 
     def check(self, run: Run) -> None:
-        pc, pd = run.unit.charge_mw, run.unit.discharge_mw
-        run.check_range("charge range", self.chg, pc if run.case.energy else 0)
-        run.check_range("discharge range", self.dis, pd if run.case.energy else 0)
+        pc, pd, worst = run.unit.charge_mw, run.unit.discharge_mw, run.worst
+        run.check_range("charge range", self.chg, pc if run.meter.energy else 0)
+        run.check_range("discharge range", self.dis, pd if run.meter.energy else 0)
         busy = self.dis / pd + self.chg / pc
-        run.worst.limit("charge and discharge together", busy - 1, SHARE, run.place)
+        worst.limit("charge and discharge together", busy - run.available, SHARE, run.place)
+        if run.case.model.exclusive:
+            worst.limit("exclusive", np.minimum(self.dis, self.chg), run.power, run.place)
+        for name in ("charge_mw", "discharge_mw"):
+            each_mw = run.scenario.schedule.by_interval(name)[:, run.index]
+            check_committed(run, "energy", run.case.energy, each_mw, run.place)
 
     def settle(self, run: Run) -> dict[str, float]:
-        if (market := run.case.energy) is None:
-            return {}
-        sold_mw = run.scenario.fleet("discharge_mw") - run.scenario.fleet("charge_mw")
-        price = run.scenario.series("energy.price") - market.impact * sold_mw
-        return {"energy": run.usd(price, self.dis - self.chg)}
+        return {"energy": run.scenario.paid(run.meter.energy, self.sold_mw)}

@@ -2,18 +2,21 @@
 
 import numpy as np
 
+from decomp.audit.products.terms import check_terms
 from decomp.audit.run import Part, Run
+from decomp.audit.scenario import Market
 from decomp.audit.schedule import Samples
 from decomp.audit.worst import SHARE
 from decomp.base.arrays import Floats
 
 
 class Regulation(Part):
-    revenues = ("regulation", "mileage", "regulation_energy")
     columns = ("regulation_mw",)
 
     def __init__(self, run: Run) -> None:
-        self.two = run.case.regulation is not None and run.case.regulation.price is None
+        table = run.case.regulation
+        self.two = table is not None and table.price is None
+        self.assumed_score = table.assumed_score if table and table.signal is None else None
         offers = ("_up", "_down") if self.two else ("",)  # as suffixes of prices and results
         self.reg = {offer: run.reported(f"regulation{offer}_mw") for offer in offers}
         self.score = {offer: run.reported(f"score{offer}") for offer in ("", *offers)}
@@ -21,8 +24,13 @@ class Regulation(Part):
         self.size = {offer: run.zeros() for offer in offers}  # mean|r|
         self.miss_mw = {offer: run.zeros() for offer in offers}  # mean|reg * r - Q|
         self.delivered_mw = run.zeros()  # mean(Q)
-        run.highest_mw += self.up
-        run.lowest_mw -= self.down
+        terms = (table.duration_h, table.committed) if table else (0.0, False)
+        run.offer_up(self.up, *terms)
+        run.offer_down(self.down, *terms)
+        impact = table.impact if table else 0.0
+        self.markets = {offer: Market(f"regulation.price{offer}", impact) for offer in offers}
+        for offer, reg in self.reg.items():
+            run.scenario.sell(self.markets[offer], reg)
 
     def replay(self, run: Run, day: Samples) -> None:
         t, place, delivered, worst = day.t, day.place, day.columns["regulation_mw"], run.worst
@@ -35,6 +43,8 @@ class Regulation(Part):
         worst.limit("regulation follows the signal's sign", against_signal, run.power, place)
         worst.limit("regulation within its offer", np.abs(delivered) - offered, run.power, place)
         error = np.abs(offered * signal - delivered)
+        if self.assumed_score is not None:
+            worst.limit("regulation with no signal is followed exactly", error, run.power, place)
         for offer, own in ({"_up": up, "_down": ~up} if self.two else {"": up | ~up}).items():
             self.size[offer][t] = np.abs(signal * own).mean(1)
             self.miss_mw[offer][t] = (error * own).mean(1)
@@ -47,6 +57,9 @@ class Regulation(Part):
         most = pc + pd if self.two else min(pc, pd)
         for offer, reg in self.reg.items():
             run.check_range("regulation range", reg, most if market else 0)
+            if market:
+                each = run.scenario.schedule.by_interval(f"regulation{offer}_mw")[:, run.index]
+                check_terms(run, "regulation", market, each, place)
             allowed_mw = (1 - (market.min_score if market else 0)) * reg * self.size[offer]
             worst.limit("minimum score", self.miss_mw[offer] - allowed_mw, power, place)
             # Compared as the megawatts that earn pay: the score of a tiny offer is mostly rounding.
@@ -64,20 +77,22 @@ class Regulation(Part):
     def settle(self, run: Run) -> dict[str, float]:
         if (market := run.case.regulation) is None:
             return {}
-        series, usd = run.scenario.series, dict.fromkeys(self.revenues, 0.0)
+        scenario, series = run.scenario, run.scenario.series
+        usd = {"regulation": 0.0, "mileage": 0.0}
         for offer, reg in self.reg.items():
             price, unearned_mw = series(f"regulation.price{offer}"), self._unearned_mw(offer)
-            drop = market.impact * run.scenario.fleet(f"regulation{offer}_mw")
-            usd["regulation"] += run.usd(price - drop, reg)
+            usd["regulation"] += scenario.paid(self.markets[offer], reg)
             if market.score_scales == "both":
-                usd["regulation"] -= run.usd(price, unearned_mw)
+                usd["regulation"] -= scenario.usd(price, unearned_mw)
             price = series(f"regulation.mileage_price{offer}") * series("regulation.mileage_ratio")
-            usd["mileage"] += run.usd(price, reg - unearned_mw)
-        if market.settle_energy and run.case.energy:
-            usd["regulation_energy"] = run.usd(series("energy.price"), self.delivered_mw)
+            usd["mileage"] += scenario.usd(price, reg - unearned_mw)
+        if market.settle_energy and (energy := run.meter.energy):
+            usd["regulation_energy"] = scenario.usd(series(energy.price), self.delivered_mw)
         return usd
 
     def _unearned_mw(self, offer: str) -> Floats:
         """miss / size: the part of the offer that its score takes away."""
+        if self.assumed_score is not None:
+            return (1 - self.assumed_score) * self.reg[offer]
         size = self.size[offer]
         return np.divide(self.miss_mw[offer], size, out=np.zeros_like(size), where=size > 0)

@@ -1,24 +1,69 @@
-"""Reserve: power held back, of which a share is expected to be called."""
+"""Reserves: power held back in one direction, of which a share is expected to be called."""
 
+from collections import defaultdict
+from dataclasses import replace
+
+from decomp.audit.products.terms import check_terms
 from decomp.audit.run import Part, Run
+from decomp.audit.scenario import Market
+from decomp.base.arrays import Floats
 
 
 class Reserve(Part):
-    revenues = ("reserve",)
-
     def __init__(self, run: Run) -> None:
-        self.res = run.reported("reserve_mw")
-        run.highest_mw += self.res
-        if market := run.case.reserves.get("reserve"):
-            run.held_mwh += market.duration_h * self.res
-            run.called_out_mw += market.deployed * self.res
+        tables = run.case.reserves
+        self.total_mw, self.upward_mw = run.reported("reserve_mw"), run.zeros()
+        self.offers = dict(zip(tables, _offers(run), strict=False))
+        self.markets = {key: Market(f"{key}.price", table.impact) for key, table in tables.items()}
+        if not tables:
+            run.highest_mw += self.total_mw
+        for key, table in tables.items():
+            res = self.offers[key][run.scenario.index]
+            run.scenario.sell(self.markets[key], res)
+            if table.direction == "up":
+                run.offer_up(res, table.duration_h, table.committed)
+                run.called_out_mw += table.deployed * res
+                self.upward_mw += res
+            else:
+                run.offer_down(res, table.duration_h, table.committed)
+                run.called_in_mw += table.deployed * res
 
     def check(self, run: Run) -> None:
-        most = run.unit.charge_mw + run.unit.discharge_mw
-        run.check_range("reserve range", self.res, most if run.case.reserve else 0)
+        scenario, worst = run.scenario, run.worst
+        if not run.case.reserves:
+            run.check_range("reserve range", self.total_mw, 0)
+            return
+        worst.figure("reserve_mw", self.total_mw - self.upward_mw, run.power, run.place)
+        most_mw = run.unit.charge_mw + run.unit.discharge_mw
+        for key, table in run.case.reserves.items():
+            each_mw, place = self.offers[key], replace(run.place, key=key)
+            worst.between("reserve range", each_mw[scenario.index], 0, most_mw, run.power, place)
+            check_terms(run, "reserve", table, each_mw, place)
+            if table.max_mw is not None and run.index == 0:
+                over_mw = scenario.sold_mw[self.markets[key]] - scenario.series(f"{key}.max_mw")
+                fleet = sum(max(unit.charge_mw, unit.discharge_mw) for unit in run.case.storage)
+                power, place = replace(run.power, size=fleet), replace(place, storage=None)
+                worst.limit("reserve max_mw", over_mw, power, place)
 
     def settle(self, run: Run) -> dict[str, float]:
-        if (market := run.case.reserves.get("reserve")) is None:
-            return {}
-        drop = market.impact * run.scenario.fleet("reserve_mw")
-        return {"reserve": run.usd(run.scenario.series("reserve.price") - drop, self.res)}
+        scenario, usd = run.scenario, defaultdict[str, float](float)
+        for key, table in run.case.reserves.items():
+            res = self.offers[key][scenario.index]
+            usd[table.name] = scenario.paid(self.markets[key], res)
+            price = run.meter.energy.price if run.meter.energy else None
+            if table.activation_price is not None:
+                price = f"{key}.activation_price"
+            if table.settle_energy and price:
+                called_mw = table.deployed * (res if table.direction == "up" else -res)
+                usd["reserve_energy"] += scenario.usd(scenario.series(price), called_mw)
+        return usd
+
+
+def _offers(run: Run) -> Floats:
+    """The unit's offers by reserve, scenario and interval."""
+    schedule = run.scenario.schedule
+    directions = [table.direction for table in run.case.reserves.values()]
+    if directions in ([], ["up"]) and "reserve_offer_mw" not in schedule:
+        return schedule.by_interval("reserve_mw")[None, :, run.index]  # the total is the offer
+    offers = schedule.read("reserve_offer_mw", "storage", "reserve", "scenario", "time")
+    return offers.values[run.index]

@@ -1,0 +1,80 @@
+"""Adds up the money that the audit works out, and compares it with what the result reports."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+import numpy as np
+
+from decomp.audit.run import Part, Run
+from decomp.audit.scenario import PlantPart, Scenario
+from decomp.audit.schedule import Schedule
+from decomp.audit.worst import Place, Scale, Worst
+from decomp.base.arrays import Floats
+from decomp.base.money import sign
+
+_LABELS = {"revenue_usd": "market", "cost_usd": "cost"}  # the dimension that labels each
+Settled = Iterable[tuple[Part | PlantPart, dict[str, float]]]
+
+
+class Accounts:
+    def __init__(self, schedule: Schedule, worst: Worst) -> None:
+        self._schedule, self._case, self._worst = schedule, schedule.case, worst
+        self._reported: dict[str, dict[str, Floats]] = defaultdict(dict)
+        for name, dim in _LABELS.items():
+            self._reported[name] = schedule.streams(name, dim, "scenario", "storage")
+            if (plant := f"plant_{name}") in schedule:
+                self._reported[plant] = schedule.streams(plant, dim, "scenario")
+        self.expected = {name: dict.fromkeys(self._reported[name], 0.0) for name in _LABELS}
+        self._profits = np.zeros(len(self._case.scenario_names))
+
+    def settle_unit(self, run: Run, parts: list[Part]) -> None:
+        settled = ((part, part.settle(run)) for part in parts)
+        self._book(run.scenario, settled, "", (run.scenario.index, run.index), run.unit.name)
+
+    def settle_plant(self, scenario: Scenario, parts: list[PlantPart]) -> None:
+        settled = ((part, part.settle()) for part in parts)
+        self._book(scenario, settled, "plant_", (scenario.index,), None)
+
+    def close(self) -> tuple[float, float | None]:
+        """Check the profit. Return it and, with risk, the CVaR."""
+        probabilities, risk = self._case.probabilities, self._case.risk
+        profit, tail = float(probabilities @ self._profits), None
+        if risk:
+            tail = cvar(self._profits, probabilities, risk.cvar_level)
+            profit = (1 - risk.cvar_weight) * profit + risk.cvar_weight * tail
+        self._worst.figure("profit", self._schedule.profit - profit, self._scale(profit), Place())
+        return profit, tail
+
+    def _book(
+        self,
+        scenario: Scenario,
+        settled: Settled,
+        owner: str,
+        at: tuple[int, ...],
+        unit: str | None,
+    ) -> None:
+        books: dict[str, dict[str, float]] = {name: defaultdict(float) for name in _LABELS}
+        for part, streams in settled:
+            for label, usd in streams.items():
+                books["cost_usd" if label in part.costs else "revenue_usd"][label] += usd
+        revenues, costs = (list(book.values()) for book in books.values())
+        self._profits[scenario.index] += sum(revenues) - sum(costs)
+
+        # One stream may net to nothing, so each is measured against all of its owner's money.
+        turnover, place = self._scale(sum(map(abs, revenues + costs))), Place(scenario.name, unit)
+        for name, book in books.items():
+            reported, expected = self._reported[owner + name], self.expected[name]
+            for label in dict.fromkeys([*reported, *book]):
+                error = (reported[label][at] if label in reported else 0.0) - book[label]
+                self._worst.figure(f"{owner}{name} {label}", error, turnover, place)
+                expected[label] = expected.get(label, 0.0) + scenario.probability * book[label]
+
+    def _scale(self, usd: float) -> Scale:
+        return Scale(max(1.0, abs(usd)), sign(self._case.currency))
+
+
+def cvar(profits: Floats, probabilities: Floats, level: float) -> float:
+    """The mean of the worst `1 - level` of the probability. It may take a part of one scenario."""
+    order = np.argsort(profits)
+    taken = np.diff(np.minimum(probabilities[order].cumsum(), 1 - level), prepend=0.0)
+    return float(taken @ profits[order] / taken.sum())
