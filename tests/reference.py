@@ -13,7 +13,7 @@ from decomp.storage.statement.literal import literal_model
 
 
 def solve_literal(case):
-    """The case's best expected profit, to 1e-8 relative, or None if it has no schedule."""
+    """The case's best profit, to 1e-8 relative, or None if it has no schedule."""
     program = matrices(literal_model(case))
     return None if program is None else best_profit(program)
 
@@ -36,6 +36,7 @@ class _Program:
     upper: np.ndarray
     low: np.ndarray
     high: np.ndarray
+    integer: np.ndarray
 
 
 def _limits(pairs):
@@ -79,6 +80,7 @@ def matrices(model):
         sparse.csr_matrix((values, columns, starts), (len(limits), len(variables)), float),
         *_limits(limits),
         *_limits([v.bounds for v in variables]),
+        np.array([v.is_integer() for v in variables]),
     )
 
 
@@ -100,7 +102,12 @@ def _highs(program):
         b_equal,
         np.column_stack([program.low, program.high]),
         method="highs",
-        options={"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9},
+        options={
+            "primal_feasibility_tolerance": 1e-9,
+            "dual_feasibility_tolerance": 1e-9,
+            "mip_rel_gap": 1e-9,
+        },
+        integrality=program.integer,
     )
     if answer.status == 2:
         return None
@@ -109,6 +116,7 @@ def _highs(program):
 
 
 def _clarabel(program):
+    assert not program.integer.any(), "no solver here takes both squares and integers"
     equal, b_equal, less, b_less = _one_sided(
         sparse.vstack([program.rows, sparse.identity(len(program.cost))], format="csr"),
         np.concatenate([program.lower, program.low]),

@@ -1,4 +1,4 @@
-"""Writes the literal model to a file that any LP or QP solver reads."""
+"""Writes the literal model to a file that other solvers read."""
 
 import os
 from pathlib import Path
@@ -40,7 +40,10 @@ def _write(case: Case, path: Path) -> None:
 
 def _check_size(case: Case) -> None:
     scenarios, units, intervals = len(case.scenario_names), len(case.storage), case.grid.intervals
-    size = scenarios * units * intervals * (case.samples + _SAMPLES_AN_INTERVAL)
+    # Each further reserve, step of an offer curve and table of the plant counts as one more.
+    steps = len(case.day_ahead.offer_prices) + 1 if case.day_ahead else 0
+    others = _SAMPLES_AN_INTERVAL + max(len(case.reserves) - 1, 0) + steps + len(case.plant)
+    size = scenarios * units * intervals * (case.samples + others)
     if size <= MAX_SAMPLES:
         return
     days = MAX_SAMPLES * scenarios * case.grid.days // size
@@ -52,7 +55,7 @@ def _check_size(case: Case) -> None:
     )
     raise InputError(
         f"The case is too large to export: scenarios x units x intervals x (samples + "
-        f"{_SAMPLES_AN_INTERVAL}) is {scenarios:,} x {units:,} x {intervals:,} x "
-        f"{case.samples + _SAMPLES_AN_INTERVAL:,} = {size:,}, and the limit is {MAX_SAMPLES:,} "
+        f"{others}) is {scenarios:,} x {units:,} x {intervals:,} x "
+        f"{case.samples + others:,} = {size:,}, and the limit is {MAX_SAMPLES:,} "
         f"(about 4 GB of memory). {advice}"
     )

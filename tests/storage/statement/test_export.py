@@ -12,6 +12,7 @@ from decomp.base.errors import InputError
 from decomp.storage.statement.export import export
 from tests.reference import solve_literal
 from tests.storage.statement.test_literal import BY_HAND, one_day
+from tests.storage.statement.test_plant_by_hand import BY_HAND as PLANT_BY_HAND
 
 formats = pytest.mark.parametrize("suffix", [".lp", ".mps"])
 
@@ -50,6 +51,23 @@ def test_linear_cases_keep_their_optimum(tmp_path, suffix, seed):
 def test_squares_and_sold_capacity_keep_their_worth(tmp_path, suffix, name):
     make, profit = BY_HAND[name]
     assert read_back(make(), tmp_path / f"m{suffix}") == pytest.approx(profit, 1e-7)
+
+
+@formats
+@pytest.mark.parametrize(
+    "name",
+    [
+        "exclusive forbids burning energy",
+        "energy left has a value",
+        "load beyond the import limit is lost",
+        "a block runs across midnight",
+        "a curve cannot fall",
+        "risk gives up a trade that gains on average",
+    ],
+)
+def test_binaries_and_the_plant_keep_their_worth(tmp_path, suffix, name):
+    tables, profit = PLANT_BY_HAND[name]
+    assert read_back(one_day(**tables), tmp_path / f"m{suffix}") == pytest.approx(profit, 1e-7)
 
 
 @formats

@@ -1,0 +1,202 @@
+"""What a unit sells: energy, regulation, reserves and capacity."""
+
+from statistics import fmean
+
+import numpy as np
+import pyomo.environ as pyo
+
+from decomp.storage.case import Case
+from decomp.storage.statement.literal.sums import (
+    Market,
+    Model,
+    Sums,
+    Term,
+    energy_market,
+    mean,
+    pays,
+)
+from decomp.storage.statement.literal.ties import commit, hold
+
+
+def energy(m: Model, case: Case, sums: Sums) -> None:
+    units = case.storage
+    m.dis = pyo.Var(m.W, m.S, m.T, bounds=lambda m, w, s, t: (0, units[s].discharge_mw))
+    m.chg = pyo.Var(m.W, m.S, m.T, bounds=lambda m, w, s, t: (0, units[s].charge_mw))
+    commit(m, case.energy, m.dis)
+    commit(m, case.energy, m.chg)
+
+    @m.Constraint(m.W, m.S, m.T)
+    def one_converter(m: Model, w: int, s: int, t: int) -> Term:
+        busy = m.dis[w, s, t] / units[s].discharge_mw + m.chg[w, s, t] / units[s].charge_mw
+        return busy <= sums.available(w, s, t)
+
+    markets = [energy_market(case, unit) for unit in units]
+    for w, s, t in m.W * m.S * m.T:
+        dis, chg = m.dis[w, s, t], m.chg[w, s, t]
+        sums.highest[w, s, t] += dis - chg
+        sums.lowest[w, s, t] += dis - chg
+        sums.steady_in[w, s, t] += chg
+        sums.steady_out[w, s, t] += dis
+        sums.sell(markets[s], w, t, dis - chg)
+        if markets[s] is None:
+            dis.fix(0)  # fixed and not left out, so that the physics always has a variable to limit
+            chg.fix(0)
+
+    if case.model.exclusive:
+        each = [0] if case.energy and case.energy.committed else m.W, m.S, m.T
+        m.discharging = pyo.Var(*each, domain=pyo.Binary)
+
+        @m.Constraint(*each)
+        def only_discharge(m: Model, w: int, s: int, t: int) -> Term:
+            return m.chg[w, s, t] <= units[s].charge_mw * (1 - m.discharging[w, s, t])
+
+        @m.Constraint(*each)
+        def only_charge(m: Model, w: int, s: int, t: int) -> Term:
+            return m.dis[w, s, t] <= units[s].discharge_mw * m.discharging[w, s, t]
+
+
+def regulation(m: Model, case: Case, sums: Sums) -> None:
+    if (market := case.regulation) is None:
+        return
+    two = market.price is None
+    up, down = ("up", "down") if two else ("both", "both")
+    most = [(sum if two else min)((unit.charge_mw, unit.discharge_mw)) for unit in case.storage]
+
+    def r(w: int, t: int, i: int) -> float:
+        return sums.series("regulation.signal", w)[t][i]
+
+    def offer(w: int, t: int, i: int) -> str:
+        return up if r(w, t, i) >= 0 else down
+
+    def size(w: int, t: int, o: str) -> float:
+        return sum(abs(r(w, t, i)) for i in m.N if offer(w, t, i) == o) / len(m.N)
+
+    def shortfall(w: int, s: int, t: int, i: int) -> Term:
+        return r(w, t, i) * m.reg[w, s, t, offer(w, t, i)] - m.Q[w, s, t, i]
+
+    samples = m.W, m.S, m.T, m.N
+    m.O = pyo.Set(initialize=[up, down] if two else ["both"])
+    m.reg = pyo.Var(m.W, m.S, m.T, m.O, bounds=lambda m, w, s, t, o: (0, most[s]))
+    hold(m, case, market, m.reg)
+    commit(m, market, m.reg)
+    signs = {True: (0, None), False: (None, 0)}
+    m.Q = pyo.Var(*samples, bounds=lambda m, w, s, t, i: signs[r(w, t, i) >= 0])
+    # Both limits and prices push `error` down, so it stands for abs(reg * r - Q).
+    m.error = pyo.Var(*samples, bounds=(0, None))
+    m.below_signal = pyo.Constraint(*samples, rule=lambda m, *k: shortfall(*k) <= m.error[k])
+    m.above_signal = pyo.Constraint(*samples, rule=lambda m, *k: -shortfall(*k) <= m.error[k])
+
+    @m.Constraint(*samples)
+    def within_offer(m: Model, w: int, s: int, t: int, i: int) -> Term:
+        return (1 if r(w, t, i) >= 0 else -1) * m.Q[w, s, t, i] <= m.reg[w, s, t, offer(w, t, i)]
+
+    @m.Expression(m.W, m.S, m.T, m.O)
+    def miss(m: Model, w: int, s: int, t: int, o: str) -> Term:
+        return mean(m, (m.error[w, s, t, i] for i in m.N if offer(w, t, i) == o))
+
+    @m.Constraint(m.W, m.S, m.T, m.O)
+    def score(m: Model, w: int, s: int, t: int, o: str) -> Term:
+        least = 1 if market.signal is None else market.min_score  # shares are followed exactly
+        return m.miss[w, s, t, o] <= (1 - least) * size(w, t, o) * m.reg[w, s, t, o]
+
+    for w, s, t in m.W * m.S * m.T:
+        sums.offer_up((w, s, t), m.reg[w, s, t, up], market.duration_h, market.committed)
+        sums.offer_down((w, s, t), m.reg[w, s, t, down], market.duration_h, market.committed)
+        for i in m.N:
+            if r(w, t, i) >= 0:
+                sums.sample_out[w, s, t, i] += m.Q[w, s, t, i]
+            else:
+                sums.sample_in[w, s, t, i] -= m.Q[w, s, t, i]
+        if market.settle_energy and (settled := energy_market(case, case.storage[s])):
+            delivered = mean(m, (m.Q[w, s, t, i] for i in m.N))
+            sums.earn(w, sums.series(settled.price, w)[t] * delivered)
+
+    for w, t, o in m.W * m.T * m.O:
+        suffix, asked = f"_{o}" if two else "", size(w, t, o)
+        price = sums.series(f"regulation.price{suffix}", w)[t]
+        mileage = sums.series(f"regulation.mileage_price{suffix}", w)[t]
+        mileage *= sums.series("regulation.mileage_ratio", w)[t]
+        for s in m.S:
+            sums.sell(Market(f"regulation.price{suffix}", market.impact), w, t, m.reg[w, s, t, o])
+            unearned = m.miss[w, s, t, o] / asked if asked else 0
+            if market.signal is None:
+                unearned = (1 - market.assumed_score) * m.reg[w, s, t, o]
+            sums.earn(w, mileage * (m.reg[w, s, t, o] - unearned))
+            if market.score_scales == "both":
+                sums.earn(w, -price * unearned)
+
+
+def reserves(m: Model, case: Case, sums: Sums) -> None:
+    """The variable of a lone [reserve] is `res`, and that of the first [[reserve]] is `res_0`."""
+    most = [unit.charge_mw + unit.discharge_mw for unit in case.storage]
+    for key, table in case.reserves.items():
+        name, market = (
+            key.replace("reserve", "res").replace(".", "_"),
+            Market(f"{key}.price", table.impact),
+        )
+        m.add_component(name, res := pyo.Var(m.W, m.S, m.T, bounds=lambda m, w, s, t: (0, most[s])))
+        hold(m, case, table, res)
+        commit(m, table, res)
+        up = table.direction == "up"
+        offer, called = (
+            (sums.offer_up, sums.called_out) if up else (sums.offer_down, sums.called_in)
+        )
+        for w, s, t in res:
+            offer((w, s, t), res[w, s, t], table.duration_h, table.committed)
+            called[w, s, t] += table.deployed * res[w, s, t]
+            sums.sell(market, w, t, res[w, s, t])
+            if price := _activation_price(case, key, s):
+                delivered = (1 if up else -1) * table.deployed * res[w, s, t]
+                sums.earn(w, sums.series(price, w)[t] * delivered)
+        if table.max_mw is not None:
+            m.add_component(f"{name}_max", rows := pyo.Constraint(m.W, m.T))
+            for w, t in m.W * m.T:
+                rows[w, t] = sums.sold[market][w, t] <= sums.series(f"{key}.max_mw", w)[t]
+
+
+def _activation_price(case: Case, key: str, s: int) -> str | None:
+    """The key of the price at which a unit's deployed reserve is settled, if it is."""
+    table, market = case.reserves[key], energy_market(case, case.storage[s])
+    if table.activation_price is not None:
+        return f"{key}.activation_price"
+    return market.price if table.settle_energy and market else None
+
+
+def capacity(m: Model, case: Case, sums: Sums) -> None:
+    if (market := case.capacity) is None:
+        return
+
+    def deliverable(m: Model, p: int, s: int) -> tuple[float, float]:
+        unit = case.storage[s]
+        mwh = unit.discharge_efficiency * (unit.energy_mwh - unit.min_energy_mwh)
+        return 0, min(unit.discharge_mw, mwh / market.duration_h)
+
+    m.P = pyo.RangeSet(0, int(max(case.periods)))
+    m.cap = pyo.Var(m.P, m.S, bounds=deliverable)
+
+    @m.Constraint(m.P, m.S)
+    def already_sold(m: Model, p: int, s: int) -> Term:
+        fixed = case.storage[s].capacity_mw
+        return pyo.Constraint.Skip if fixed is None else m.cap[p, s] == fixed
+
+    period = np.repeat(case.periods, np.diff(case.grid.day_edges)).tolist()
+    for w, s, t in m.W * m.S * m.T:
+        if case.capacity_hours[t]:
+            on_call = sums.available(w, s, t) * m.cap[period[t], s]
+            sums.offer_up((w, s, t), on_call, market.hold_h, committed=True)
+            sums.steady_out[w, s, t] += market.deployed * on_call
+
+    def counted(p: int, s: int) -> Term:
+        """Capacity counts by its expected availability in the hours when it is due."""
+        due = [t for t in m.T if period[t] == p and case.capacity_hours[t]]
+        if not due:
+            return m.cap[p, s]
+        shares = [fmean(sums.available(w, s, t) for t in due) for w in m.W]
+        return fmean(shares, case.probabilities.tolist()) * m.cap[p, s]
+
+    m.fleet_cap = pyo.Var(m.P)
+    m.sum_cap = pyo.Constraint(
+        m.P, rule=lambda m, p: m.fleet_cap[p] == sum(counted(p, s) for s in m.S)
+    )
+    for w, p in m.W * m.P:
+        sums.profit[w].append(pays(float(case.capacity_prices[p]), market.impact, m.fleet_cap[p]))

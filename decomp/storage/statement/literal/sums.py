@@ -1,0 +1,115 @@
+"""The sums to which each part of the literal model adds its terms."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from functools import cache
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+import pyomo.environ as pyo
+
+from decomp.storage.case import Case
+
+Model: TypeAlias = pyo.ConcreteModel
+Term = Any  # a number or a Pyomo expression
+Terms = dict[tuple[int, ...], Term]
+
+
+class Market(NamedTuple):
+    price: str  # the key of its series
+    impact: float
+
+
+class Sums:
+    def __init__(self, case: Case) -> None:
+        self._case = case
+        self.series = cache(lambda key, w: np.asarray(case.series(key, w), float).tolist())
+
+        # What the products together ask of a unit, in MW by (w, s, t).
+        self.highest: Terms = defaultdict(int)  # net power, were every upward offer called
+        self.lowest: Terms = defaultdict(int)  # and every downward one
+        self.highest_ahead: Terms = defaultdict(int)  # the same two, of what is sold in advance
+        self.lowest_ahead: Terms = defaultdict(int)
+        self.held: Terms = defaultdict(int)  # MWh that it must be able to deliver
+        self.room: Terms = defaultdict(int)  # and to absorb
+        self.steady_in: Terms = defaultdict(int)
+        self.steady_out: Terms = defaultdict(int)
+        self.called_in: Terms = defaultdict(int)  # expected, but a site cannot count on these two
+        self.called_out: Terms = defaultdict(int)
+        self.sample_in: Terms = defaultdict(int)  # these two are by (w, s, t, i)
+        self.sample_out: Terms = defaultdict(int)
+
+        # Generation less load, in MW by (w, c, t).
+        self.base: Terms = defaultdict(int)
+        self.least_base: Terms = defaultdict(int)  # with no load shed, and the least generation
+        self.most_base: Terms = defaultdict(int)  # and the most
+
+        self.sold: dict[Market, Terms] = defaultdict(lambda: defaultdict(int))  # MW by (w, t)
+        self.profit: list[list[Term]] = [[] for _ in case.scenario_names]
+
+    def earn(self, w: int, usd_per_hour: Term) -> None:
+        """Add what one interval of scenario `w` earns to its profit."""
+        self.profit[w].append(self._case.grid.dt * usd_per_hour)
+
+    def sell(self, market: Market | None, w: int, t: int, mw: Term) -> None:
+        if market:
+            self.sold[market][w, t] += mw
+
+    def offer_up(self, k: tuple[int, ...], mw: Term, duration_h: float, committed: bool) -> None:
+        self.highest[k] += mw
+        self.held[k] += duration_h * mw
+        if committed:
+            self.highest_ahead[k] += mw
+
+    def offer_down(self, k: tuple[int, ...], mw: Term, duration_h: float, committed: bool) -> None:
+        self.lowest[k] -= mw
+        self.room[k] += duration_h * mw
+        if committed:
+            self.lowest_ahead[k] -= mw
+
+    def available(self, w: int, s: int, t: int) -> float:
+        """The share of both ratings that a unit has."""
+        if self._case.storage[s].availability is None:
+            return 1.0
+        return float(self.series(f"storage.{s}.availability", w)[t])
+
+
+def connection_of(case: Case, asset: Any) -> int:
+    """The number of the connection that a unit, generator or load is behind."""
+    names = [connection.name for connection in case.connections.values()]
+    return names.index(asset.connection) if asset.connection else 0
+
+
+def energy_market(case: Case, asset: Any) -> Market | None:
+    if own := _priced(case, asset):
+        return Market(f"{own}.price", case.connections[own].impact)
+    return Market("energy.price", case.energy.impact) if case.energy else None
+
+
+def day_ahead_market(case: Case, asset: Any) -> Market | None:
+    if own := _priced(case, asset):
+        connection = case.connections[own]
+        market = Market(f"{own}.day_ahead_price", connection.day_ahead_impact)
+        return None if connection.day_ahead_price is None else market
+    return Market("day_ahead.price", case.day_ahead.impact) if case.day_ahead else None
+
+
+def _priced(case: Case, asset: Any) -> str | None:
+    """The key of the asset's connection, if that has a price of its own."""
+    if not case.connections:
+        return None
+    key = list(case.connections)[connection_of(case, asset)]
+    return None if case.connections[key].price is None else key
+
+
+def intervals(case: Case, day: int) -> range:
+    return range(case.grid.intervals)[case.grid.day(day)]
+
+
+def mean(m: Model, terms: Iterable[Term]) -> Term:
+    """Over the samples of an interval."""
+    return pyo.quicksum(terms) / len(m.N)
+
+
+def pays(price: float, impact: float, total: pyo.Var) -> Term:
+    return price * total - impact * total**2 if impact else price * total
