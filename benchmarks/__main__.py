@@ -17,7 +17,7 @@ def main() -> None:
     os.environ.update(ONE_THREAD)  # before NumPy loads, so that ratios compare one core with one
     from matplotlib.figure import Figure
 
-    from benchmarks import checkouts, convergence, peers, physics, reading, scaling, sweep
+    from benchmarks import adequacy, checkouts, convergence, peers, physics, reading, scaling, sweep
     from decomp.base.plain import plain
 
     suites: dict[str, Suite] = {
@@ -29,6 +29,7 @@ def main() -> None:
         "many": (scaling.many, None),
         "checkouts": (lambda quick: checkouts.run(quick, arguments.against.resolve()), None),
         "physics": (physics.run, None),
+        "adequacy": (adequacy.run, None),
         "reading": (reading.run, None),
         "sweep": (sweep.run, None),
         "peers": (peers.run, None),

@@ -3,6 +3,8 @@
 DAYS = 3_660
 UNITS = 200  # and as many reserves, connections, generators and loads
 OFFER_PRICES = 100
+GENERATING_UNITS = 5_000  # of a power system whose adequacy is studied
+DRAWN_HOURS = 50_000_000  # draws x hours of its replay
 SCENARIOS = 10_000
 DECISIONS = 100_000_000  # scenarios x units x market intervals
 SAMPLES = 400_000_000  # values of one series in memory, over all the scenarios in its files

@@ -11,6 +11,7 @@ from decomp import actors
 from decomp.actors import Halted, Lost, Pool
 from decomp.api import Chain, size_of
 from decomp.base.errors import DecompError, InfeasibleError, InputError
+from decomp.engine.effort import SECONDS_A_VARIABLE, Size
 from decomp.engine.log import logging_watcher
 from decomp.engine.loop import Watcher
 from decomp.engine.options import Options
@@ -62,6 +63,17 @@ class Runner:
             Options(method),
             solves,
             logging_watcher() if self.progress else None,
+        )
+
+    def share(self, main: Callable[["VariantSolver"], T], jobs: int, seconds: float) -> T:
+        """Call `main` on workers that suit so many `jobs` of `seconds` each that solve no case."""
+        size = Size(jobs, 1, 1 + round(seconds / SECONDS_A_VARIABLE / 2))  # a solve has two passes
+        return self._workers.run(
+            lambda session, _: main(VariantSolver(session, self.gap)),
+            lambda: size,
+            lambda size: size,
+            Options(),
+            watcher=logging_watcher() if self.progress else None,
         )
 
 

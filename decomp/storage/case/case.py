@@ -61,6 +61,7 @@ class Case:
         risk: Keys = None,
         scenarios: Keys = None,
         finance: Keys = None,
+        adequacy: Keys = None,
         **others: Any,
     ) -> None:
         given = {name: table for name, table in locals().items() if name in Settings.model_fields}
@@ -104,6 +105,7 @@ class Case:
         self.storage = settings.storage
         self.scenarios = settings.scenarios
         self.finance = settings.finance
+        self.adequacy = settings.adequacy
         self.scenario_names = inputs.roster.names
         self.probabilities = inputs.roster.probabilities
         self.period_names = sales.names
@@ -113,7 +115,7 @@ class Case:
         self.samples = len(inputs.samples) if inputs.samples else self.samples
 
         warnings = [text for tape in tapes.values() for text in tape.account.warnings]
-        if not self.products:
+        if not self.adequacy and not self.products:
             warnings.append("The case has no market. Add a table such as [energy].")
         elif inputs.generator and not inputs.generator.keys:
             warnings.append("scenarios: no series varies, so all scenarios are the same.")

@@ -25,7 +25,7 @@ def tables(settings: Settings, *names: str) -> dict[str, Any]:
 
 
 def check_tables(settings: Settings) -> None:
-    for check in (_names, _connections, _capacity, _day_ahead, _blocks, _risk):
+    for check in (_names, _connections, _capacity, _day_ahead, _blocks, _adequacy, _risk):
         check(settings)
 
 
@@ -93,6 +93,15 @@ def _blocks(settings: Settings) -> None:
             raise InputError(
                 f"{key}.block_h: {product.block_h:g} hours are no whole number of intervals of "
                 f"{minutes} minutes. Change it, or horizon.interval_minutes."
+            )
+
+
+def _adequacy(settings: Settings) -> None:
+    names = [unit.name for unit in settings.storage]
+    for name in settings.adequacy.existing if settings.adequacy else ():
+        if name not in names:
+            raise InputError(
+                f"adequacy.existing: there is no storage unit {name!r}. {nearest(name, names)}"
             )
 
 

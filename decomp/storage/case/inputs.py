@@ -17,6 +17,7 @@ from decomp.inputs.scenarios.forecast import SIGNAL
 from decomp.inputs.scenarios.generator import Generator
 from decomp.inputs.scenarios.tape import Tape
 from decomp.storage.case import generation, series
+from decomp.storage.case.adequacy import UnitFile
 from decomp.storage.case.scenarios import Roster, Scenarios, roster
 from decomp.storage.case.schema import Settings
 
@@ -87,6 +88,10 @@ def load(
     """
     grid, table = settings.horizon.grid, settings.scenarios or Scenarios()
     check_size(len(chosen.names) if chosen else table.count or 1, len(settings.storage), grid)
+    if settings.adequacy and isinstance(file := settings.adequacy.units, UnitFile):
+        from decomp.storage.case.unit_file import read_units  # brings pandas
+
+        settings = series.put(settings, ["adequacy", "units"], read_units(file, folder))
     loader, sources = series.Loader(folder), series.find(settings)
     varied = generation.varied(table, sources)
     drawn = {key: source for key in varied if isinstance(source := sources[key], Source)}

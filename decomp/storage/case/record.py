@@ -18,7 +18,7 @@ from decomp.storage.case.series import measure
 
 # Labels, and what is hashed by value further down.
 _UNHASHED = {"version", "currency", "finance", "name", "probabilities", "count", "vary"}
-_UNHASHED |= {"history_start", "history_days", "price"}
+_UNHASHED |= {"history_start", "history_days", "price", "adequacy"}
 
 
 def describe(value: Any) -> Any:
@@ -44,6 +44,8 @@ def fingerprint(settings: Settings, inputs: Inputs, capacity_prices: list[float]
         "series": {},
     }
     for key, series in inputs.series.items():
+        if key.startswith("adequacy."):
+            continue
         if isinstance(series, Tape):
             own = [series.rows[name] for name in names] if series.rows and not generator else [0]
             rows = [_digest(series, inputs.grid_of(key), row) for row in own]

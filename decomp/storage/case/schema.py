@@ -19,6 +19,7 @@ from decomp.inputs.fields import (
 )
 from decomp.inputs.grid import Grid
 from decomp.storage.assets import Plant, Storage
+from decomp.storage.case.adequacy import Adequacy
 from decomp.storage.case.finance import Finance
 from decomp.storage.case.scenarios import Scenarios
 from decomp.storage.products import Products
@@ -63,6 +64,7 @@ class Settings(Plant, Products):
     risk: Risk | None = None
     scenarios: Scenarios | None = None
     finance: Finance | None = None
+    adequacy: Adequacy | None = None
 
     @classmethod
     def _resolve(cls, table: dict[str, Any]) -> dict[str, Any]:

@@ -37,11 +37,11 @@ def validate(tables: Mapping[str, Any]) -> Settings:
 
 
 def _message(fault: ErrorDetails, tables: Mapping[str, Any]) -> str:
-    path, cause = [str(part) for part in fault["loc"]], _cause(fault)
+    path, reason = [str(part) for part in fault["loc"]], cause(fault)
     if "where" in path:  # what follows a column's name are pydantic's names for types
         path = path[: path.index("where") + 2]
     if path[:1] != ["storage"] or len(path) < 2:
-        return f"{'.'.join(path)}: {cause}" if path else cause
+        return f"{'.'.join(path)}: {reason}" if path else reason
 
     units = tables["storage"]
     unit = units[int(path[1])] if isinstance(units, list | tuple) else units
@@ -49,16 +49,17 @@ def _message(fault: ErrorDetails, tables: Mapping[str, Any]) -> str:
     if path[-1] == "charge_mw" and not {"charge_mw", "discharge_mw"} & unit.keys():
         path[-1] = "power_mw"
     name = f" (unit {shown(unit['name'])})" if "name" in unit else ""
-    return f"{'.'.join(path)}{name}: {cause}"
+    return f"{'.'.join(path)}{name}: {reason}"
 
 
-def _cause(fault: ErrorDetails) -> str:
+def cause(fault: ErrorDetails) -> str:
     value, context = shown(fault["input"]), fault.get("ctx", {})
     match fault["type"]:
         case "value_error":
             return str(context["error"])
         case "missing":
-            return f"this {'table' if len(fault['loc']) == 1 else 'key'} is missing. Add it."
+            outermost = len(fault["loc"]) == 1 and fault["loc"][0] in Settings.model_fields
+            return f"this {'table' if outermost else 'key'} is missing. Add it."
         case "literal_error":
             return f"{value} is not a choice. Use {context['expected']}."
         case "string_type":
