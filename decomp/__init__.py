@@ -13,10 +13,11 @@ if TYPE_CHECKING:
     from decomp.api import Chain, dispatch, solve
     from decomp.base.errors import DecompError, InputError
     from decomp.chain.chain import Stage
-    from decomp.engine.result import Result, load_result
     from decomp.report import write_report
+    from decomp.results.result import Result, load_result
     from decomp.storage.case import Case, load_case
     from decomp.studies import compare
+    from decomp.studies.sweep import sweep
 
 __all__ = [
     "Case",
@@ -30,6 +31,7 @@ __all__ = [
     "load_case",
     "load_result",
     "solve",
+    "sweep",
     "write_report",
 ]
 
@@ -37,10 +39,11 @@ _HOMES = {
     "api": ("Chain", "dispatch", "solve"),
     "base.errors": ("DecompError", "InputError"),
     "chain.chain": ("Stage",),
-    "engine.result": ("Result", "load_result"),
     "report": ("write_report",),
+    "results.result": ("Result", "load_result"),
     "storage.case": ("Case", "load_case"),
     "studies": ("compare",),
+    "studies.sweep": ("sweep",),
 }
 
 

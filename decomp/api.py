@@ -13,8 +13,8 @@ from decomp.actors import Halted
 from decomp.base.errors import InputError, nearest
 from decomp.chain import chain
 from decomp.engine.effort import Size
-from decomp.engine.log import logging_watcher
 from decomp.engine.options import Options
+from decomp.engine.progress import watching
 from decomp.engine.protocol import Model
 from decomp.engine.session import Session, Workers
 from decomp.storage.case import Case
@@ -24,7 +24,7 @@ from decomp.storage.restricted import WithoutStorage
 if TYPE_CHECKING:
     import pandas as pd
 
-    from decomp.engine.result import Result
+    from decomp.results.result import Result
     from decomp.storage.dispatch import Choice
 
 STAGE_VARIABLES = 500  # a guess, for a chain whose stages are yet to be built
@@ -59,7 +59,7 @@ def solve(
     resume: bool = False,
     published: bool = False,
     patience: float | None = None,
-    progress: bool = False,
+    progress: bool | None = None,
     summary: bool = False,
     **parameters: float,
 ) -> Result:
@@ -67,8 +67,8 @@ def solve(
 
     The arguments are the options of `decomp solve`. `parameters` are those of `ls` (step, shrink,
     min_step, deadband) and `admm` (rho, rho_shared, relaxation, residual_tolerance). With
-    `progress`, each pass is logged to standard error. A run that is infeasible, meets a limit or is
-    interrupted also returns: read its `status`.
+    `progress=True`, each pass is logged to standard error. A notebook shows a bar unless it is
+    False. A run that is infeasible, meets a limit or is interrupted also returns: see `status`.
     """
     check_subject(case)
     known = [field.name for field in (*fields(Options), *fields(Workers))]
@@ -78,18 +78,23 @@ def solve(
     options = Options(
         method, published, gap, max_iterations, time_limit, folder, resume, summary, **parameters
     )
-    return Workers(backend, workers, address, patience).run(
-        lambda session, subject: run(session, subject, options),
-        lambda: case,
-        size_of,
-        options,
-        watcher=logging_watcher() if progress else None,
-    )
+    with watching(progress, gap) as watcher:
+        return Workers(backend, workers, address, patience).run(
+            lambda session, subject: run(session, subject, options),
+            lambda: case,
+            size_of,
+            options,
+            watcher=watcher,
+        )
 
 
 def run(session: Session, subject: Case | Chain, options: Options) -> Result:
     """One solve and, for a plant with generation or load, what it would earn with no storage."""
-    result = session.run(model_of(subject, session), options)
+    solved = session.run(model_of(subject, session), options)
+
+    from decomp.results.result import Result  # brings pandas, which the workers need not wait for
+
+    result = Result(solved.dataset)
     if (
         isinstance(subject, Case)
         and (subject.generators or subject.loads)

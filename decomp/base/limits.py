@@ -7,6 +7,7 @@ GENERATING_UNITS = 5_000  # of a power system whose adequacy is studied
 DRAWN_HOURS = 50_000_000  # draws x hours of its replay
 SCENARIOS = 10_000
 DECISIONS = 100_000_000  # scenarios x units x market intervals
+VARIANTS = 10_000  # of one sweep
 SAMPLES = 400_000_000  # values of one series in memory, over all the scenarios in its files
 FILE_BYTES = 2 * 1024**3  # one data file, after decompression
 CASE_BYTES = 1024**2

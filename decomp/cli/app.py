@@ -7,7 +7,7 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 from decomp.base import __version__
-from decomp.cli import audit, check, dispatch, example, export, init, report, solve
+from decomp.cli import audit, check, dispatch, example, export, init, report, solve, sweep
 
 
 def _study_commands() -> dict[str, Any]:
@@ -59,6 +59,7 @@ app.command()(example.example)
 app.command()(init.init)
 app.command()(check.check)
 app.command()(solve.solve)
+app.command()(sweep.sweep)
 app.command()(audit.audit)
 app.command()(dispatch.dispatch)
 app.command()(export.export)

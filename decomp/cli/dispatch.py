@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path
@@ -13,7 +12,7 @@ import typer
 from decomp.base.errors import InputError
 from decomp.base.files import replacing
 from decomp.cli.arguments import CasePath, Json, ResultPath, protect, read_case
-from decomp.cli.output import show_done
+from decomp.cli.output import as_text, show_done
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -55,7 +54,7 @@ def _write(frames: Iterable[pd.DataFrame], out: Path) -> int:
             if not frame["time"].dt.microsecond.any():
                 frame["time"] = frame["time"].dt.as_unit("s")
             for name in ("scenario", "storage"):
-                frame[name] = frame[name].cat.rename_categories(_as_text)
+                frame[name] = frame[name].cat.rename_categories(as_text)
             table = pa.Table.from_pandas(
                 frame.round(dict.fromkeys(frame.columns[3:], 12)), preserve_index=False
             )
@@ -66,9 +65,3 @@ def _write(frames: Iterable[pd.DataFrame], out: Path) -> int:
             writer.write_table(table)
             rows += len(frame)
     return rows
-
-
-def _as_text(label: str) -> str:
-    """An apostrophe keeps a spreadsheet from running a name as a formula."""
-    formula = label.lstrip().startswith(tuple("=+-@")) and not re.fullmatch(r"[-+][\d.]+", label)
-    return "'" + label if formula else label

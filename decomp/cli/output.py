@@ -1,6 +1,7 @@
 """Results go to standard output, as tables or JSON. All else goes to standard error."""
 
 import json
+import re
 import shutil
 import sys
 from collections.abc import Iterable, Sequence
@@ -36,6 +37,12 @@ def show_table(headers: Sequence[str], rows: Iterable[Sequence[str]], left: int 
     width = shutil.get_terminal_size().columns if sys.stdout.isatty() else 1000
     print()
     Console(width=width).print(table)
+
+
+def as_text(label: str) -> str:
+    """An apostrophe keeps a spreadsheet from running a name as a formula."""
+    formula = label.lstrip().startswith(tuple("=+-@")) and not re.fullmatch(r"[-+][\d.]+", label)
+    return "'" + label if formula else label
 
 
 def warn(text: str) -> None:

@@ -115,24 +115,29 @@ def _show(study: Study, plot: Path | None, as_json: bool) -> None:
     if as_json:
         show_json(study.to_dict())
         return
-
-    def title(name: object) -> str:
-        """Names end in `_usd` whatever the currency, for the sake of programs that read them."""
-        words = str(name).split("_")
-        return " ".join(study.currency.lower() if word == "usd" else word for word in words)
-
     for name, table in study.tables.items():
-        if name in study.unprinted:
-            continue
-        words = [kind.kind not in "iuf" for kind in table.dtypes]
-        rows = [list(map(_cell, row, table)) for row in table.head(ROWS).itertuples(index=False)]
-        show_table([title(column) for column in table], rows, left=[*words, False].index(False))
-        if len(table) > ROWS:
-            print(f"... and {len(table) - ROWS:,} more rows of {title(name)}: --json has them all.")
+        if name not in study.unprinted:
+            show_frame(table, name, study.currency)
     print()
     for name, value in study.summary.items():
-        print(f"{title(name)}: {_cell(value, name)}")
+        print(f"{_title(name, study.currency)}: {_cell(value, name)}")
     print(*["", *study.notes, *([f"Wrote {plot}"] if plot else [])], sep="\n")
+
+
+def show_frame(table: pd.DataFrame, name: str, currency: str) -> None:
+    words = [kind.kind not in "iuf" for kind in table.dtypes]
+    rows = [list(map(_cell, row, table)) for row in table.head(ROWS).itertuples(index=False)]
+    headers = [_title(column, currency) for column in table]
+    show_table(headers, rows, left=[*words, False].index(False))
+    if len(table) > ROWS:
+        more = f"{len(table) - ROWS:,} more rows of {_title(name, currency)}"
+        print(f"... and {more}: --json has them all.")
+
+
+def _title(name: object, currency: str) -> str:
+    """Names end in `_usd` whatever the currency, for the sake of programs that read them."""
+    words = [str(name)] if "." in str(name) else str(name).split("_")  # a key stays as it is
+    return " ".join(currency.lower() if word == "usd" else word for word in words)
 
 
 def _cell(value: Any, name: object = "") -> str:

@@ -7,11 +7,11 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from decomp.api import dispatch
-from decomp.engine.result import Result
 from decomp.report import axes
 from decomp.report.chart import Chart, stairs
 from decomp.report.markup import Content, figure, label, section, tag
 from decomp.report.run import Run
+from decomp.results.result import Result
 from decomp.storage.case import Case
 
 TITLE = "An hour of regulation"

@@ -17,6 +17,12 @@ OTHERS = {
     "cost_usd": ("scenario storage cost", "USD", "cost over the horizon"),
     "plant_revenue_usd": ("scenario market", "USD", "revenue that belongs to no storage unit"),
     "plant_cost_usd": ("scenario cost", "USD", "cost that belongs to no storage unit"),
+    "daily_profit_usd": ("scenario storage day", "USD", "revenue less cost"),
+    "plant_daily_profit_usd": ("scenario day", "USD", "profit that belongs to no storage unit"),
+    "cycles": ("scenario storage day", "1", "energy drawn from the cells, over the usable energy"),
+    "price_usd_per_mwh": ("scenario price time", "USD/MWh", "before impact; also per MW an hour"),
+    "load_mw": ("scenario load time", "MW", "load, whether it is served or not"),
+    "available_mw": ("scenario generator time", "MW", "generation, whether it is used or not"),
     "day_ahead_offer_mw": ("storage step time", "MW", "the whole quantity offered at this step"),
     "total_wasted_mwh": ("scenario storage", "MWh", "charged and discharged at once"),
     "total_site_excess_mwh": ("scenario storage", "MWh", "beyond the site's limits"),
@@ -56,6 +62,8 @@ def dataset(case: Case, report: Report) -> xr.Dataset:
     labels: dict[str, Any] = {
         kind: [each.name for each in tables.values()] for kind, tables in kinds.items() if tables
     }
+    if case.price_keys:
+        labels["price"] = case.price_keys
     if isinstance(day_ahead := case.products.get("day_ahead"), DayAhead):
         prices = [np.nan, *day_ahead.offer_prices]
         attrs = {"units": f"{case.currency}/MWh", "long_name": "the least price of the step"}
@@ -95,6 +103,11 @@ def _arrays(case: Case, report: Report) -> dict[str, Any]:
     arrays["energy_value_usd_per_mwh"] = report.state_values.transpose(0, 2, 1)[
         :, : len(case.storage)
     ]
+    if (daily := arrays.get("plant_daily_profit_usd")) is not None:
+        # What is settled over the whole horizon falls evenly on its days.
+        whole = arrays["plant_revenue_usd"].sum(axis=1) - arrays["plant_cost_usd"].sum(axis=1)
+        rest = (whole - daily.sum(axis=1)) / case.grid.days
+        arrays["plant_daily_profit_usd"] = daily + rest[:, None]
     if not np.any(arrays.get("flattens")):
         arrays.pop("group_flattened_mw", None)
     step, day_ahead = arrays.pop("day_ahead_step", None), case.products.get("day_ahead")

@@ -142,8 +142,8 @@ class Entry:
     impact: float = 0.0
     total: Linear = field(default_factory=Linear)
 
-    def amount(self, x: Floats) -> float:
-        return float(np.sum((self.price - self.impact * self.total.at(x)) * self.quantity.at(x)))
+    def amounts(self, x: Floats) -> Floats:
+        return (self.price - self.impact * self.total.at(x)) * self.quantity.at(x)
 
 
 @dataclass(frozen=True)
@@ -278,6 +278,12 @@ class Position(Ledger):
         """By group, the mean regulation delivered."""
         asked = abs(self.groups.means) * self.offered
         return self.groups.sign * (asked + self["excess"] - self["short"])
+
+    @property
+    def drawn(self) -> Linear:
+        """The MWh that leave the cells."""
+        power = self.outflow + (self.groups.share * self.out_of).sum_by(self.groups.interval)
+        return self.market.dt / self.unit.discharge_efficiency * power
 
     @property
     def ranking(self) -> Ranking:

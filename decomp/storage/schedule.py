@@ -9,6 +9,7 @@ import numpy as np
 from decomp.base.arrays import Floats, Ints
 from decomp.storage.assets import ASSETS
 from decomp.storage.case import Case
+from decomp.storage.daily import by_day, context
 from decomp.storage.market import Ledger, Market, Part
 from decomp.storage.products import PRODUCTS
 from decomp.storage.signal.groups import SHIFT, unpack
@@ -50,6 +51,7 @@ def read_schedule(
     """`ledgers` begin with the fleet's, and each comes with its parts."""
     units, (revenues, costs) = len(market.fleet), streams(case)
     money = np.zeros((units + 1, len(revenues + costs)))
+    profits = np.zeros((units + 1, len(market.days)))
     rows: dict[str, dict[int, Floats]] = {
         name: {} for name, v in VARIABLES.items() if v.idle is not None
     }
@@ -60,8 +62,9 @@ def read_schedule(
         for name, values in found.items():
             rows.setdefault(name, {})[k] = values
         for entry in ledger.accounts:
-            sign = 1 if entry.stream in revenues else -1
-            money[min(k, units), (revenues + costs).index(entry.stream)] += sign * entry.amount(x)
+            sign, amounts = 1 if entry.stream in revenues else -1, entry.amounts(x)
+            money[min(k, units), (revenues + costs).index(entry.stream)] += sign * amounts.sum()
+            profits[min(k, units)] += by_day(market, amounts)
 
     midnights = market.midnights[:-1]
     none = np.empty(0, dtype=np.int64)
@@ -76,7 +79,7 @@ def read_schedule(
     place = np.concatenate(places)
     order = np.argsort(place, kind="stable")
     return Schedule(
-        _stacked(rows, units, market.intervals),
+        _stacked(rows, units, market.intervals) | context(case, market, x, profits),
         money + 0.0,
         np.array([decision.at(x)[0] for decision in market.shared]),
         np.bincount(place).reshape(len(midnights), units),

@@ -12,9 +12,9 @@ from decomp.actors import Halted, Lost, Pool
 from decomp.api import Chain, size_of
 from decomp.base.errors import DecompError, InfeasibleError, InputError
 from decomp.engine.effort import SECONDS_A_VARIABLE, Size
-from decomp.engine.log import logging_watcher
 from decomp.engine.loop import Watcher
 from decomp.engine.options import Options
+from decomp.engine.progress import watching
 from decomp.engine.result import Result
 from decomp.engine.session import Session, Workers
 from decomp.storage.case import Case
@@ -32,7 +32,7 @@ class RunOptions(TypedDict, total=False):
     backend: str
     workers: int | None
     address: str | None
-    progress: bool
+    progress: bool | None
 
 
 @dataclass(kw_only=True)
@@ -43,7 +43,7 @@ class Runner:
     backend: str = "auto"
     workers: int | None = None
     address: str | None = None
-    progress: bool = False
+    progress: bool | None = None
 
     def __post_init__(self) -> None:
         self._workers = Workers(self.backend, self.workers, self.address)
@@ -56,25 +56,25 @@ class Runner:
         method: str = "auto",
     ) -> T:
         """Call `main` on workers that suit so many `solves` of a `typical` case by `method`."""
-        return self._workers.run(
-            lambda session, _: main(VariantSolver(session, self.gap)),
-            lambda: typical,
-            size_of,
-            Options(method),
-            solves,
-            logging_watcher() if self.progress else None,
-        )
+        return self._start(main, size_of(typical), Options(method), solves)
 
     def share(self, main: Callable[["VariantSolver"], T], jobs: int, seconds: float) -> T:
         """Call `main` on workers that suit so many `jobs` of `seconds` each that solve no case."""
         size = Size(jobs, 1, 1 + round(seconds / SECONDS_A_VARIABLE / 2))  # a solve has two passes
-        return self._workers.run(
-            lambda session, _: main(VariantSolver(session, self.gap)),
-            lambda: size,
-            lambda size: size,
-            Options(),
-            watcher=logging_watcher() if self.progress else None,
-        )
+        return self._start(main, size, Options(), 1)
+
+    def _start(
+        self, main: Callable[["VariantSolver"], T], size: Size, options: Options, solves: float
+    ) -> T:
+        with watching(self.progress, self.gap) as watcher:
+            return self._workers.run(
+                lambda session, _: main(VariantSolver(session, self.gap)),
+                lambda: size,
+                lambda size: size,
+                options,
+                solves,
+                watcher,
+            )
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
+from textwrap import shorten
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -13,6 +14,7 @@ import pandas as pd
 from decomp.base.errors import InputError
 from decomp.base.files import replacing
 from decomp.base.money import sign
+from decomp.base.notebook import card, few
 from decomp.base.plain import plain
 
 if TYPE_CHECKING:
@@ -23,7 +25,7 @@ else:
 PICTURES = (".png", ".svg", ".pdf")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Study:
     """An answer. Names of columns and figures end in their units. Tables are not indexed."""
 
@@ -31,7 +33,7 @@ class Study:
     summary: dict[str, Any]
     tables: dict[str, pd.DataFrame]
     notes: tuple[str, ...]  # what was assumed
-    draw: Callable[[Study, Figure], None] = field(repr=False)
+    draw: Callable[[Study, Figure], None]
     unprinted: tuple[str, ...] = ()  # the tables that are too detailed for the screen
     currency: str = "USD"  # of all money, though names end in `_usd` whatever it is
 
@@ -44,6 +46,19 @@ class Study:
     def sign(self) -> str:
         """The currency as a plot's labels show it."""
         return sign(self.currency)
+
+    def __repr__(self) -> str:
+        tables = few([f"{name} ({len(table):,} rows)" for name, table in self.tables.items()])
+        return f"Study({self.name!r}; tables: {tables}; summary: {few(list(self.summary))})"
+
+    def _repr_html_(self) -> str:
+        facts = {
+            name: f"{value:,.6g}" if isinstance(value, float) else shorten(str(value), 120)
+            for name, value in self.summary.items()
+        }
+        table = self.table.to_html(index=False, max_rows=12, max_cols=12, border=0, na_rep="")
+        more = f"`tables` has {few(list(self.tables))}, and `notes` says what was assumed."
+        return card(f"Study: {self.name}", facts, more, table=table)
 
     def to_dict(self) -> dict[str, Any]:
         tables = {name: table.to_dict("records") for name, table in self.tables.items()}

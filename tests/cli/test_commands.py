@@ -43,7 +43,7 @@ def test_the_installed_command_solves_its_own_example():
 def test_help_loads_nothing_heavy():
     script = "import sys, decomp.cli.app; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
-    assert not {"pandas", "xarray", "pyomo", "matplotlib", "ray", "scipy"} & set(loaded)
+    assert not {"pandas", "xarray", "pyomo", "matplotlib", "plotly", "ray", "scipy"} & set(loaded)
 
 
 def test_version_and_help(command):

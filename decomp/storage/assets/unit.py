@@ -109,7 +109,8 @@ class Storage(Part):
             initial = self.initial_soc * self.energy_mwh
             gained = position["stored"][-1:] - market.variables(1, initial, initial)
             market.earn(self.final_value * gained)
-            position.accounts.append(Entry("final_value", gained, self.final_value))
+            at_the_end = gained.sum_by(np.array([market.intervals - 1]))
+            position.accounts.append(Entry("final_value", at_the_end, self.final_value))
 
     def _feed_cells(self, position: Position) -> None:
         market, groups, t = position.market, position.groups, position.groups.interval
@@ -164,10 +165,9 @@ class Storage(Part):
 
     def _limit_cycles(self, position: Position) -> None:
         """A cycle draws the usable energy from the cells. What has been drawn is a state."""
-        market, groups, grid = position.market, position.groups, position.market.grid
+        market, grid = position.market, position.market.grid
         usable, days = self.energy_mwh - self.min_energy_mwh, len(market.days)
-        power = position.outflow + (groups.share * position.out_of).sum_by(groups.interval)
-        drawn = (market.dt / self.discharge_efficiency * power).sum_by(market.day)
+        drawn = position.drawn.sum_by(market.day)
         if self.max_cycles_per_day is not None:
             market.require(days, drawn, upper=self.max_cycles_per_day * usable)
         if self.max_cycles is not None:

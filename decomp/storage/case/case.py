@@ -18,8 +18,11 @@ from decomp.inputs.scenarios.tape import Tape
 from decomp.storage import assets
 from decomp.storage.assets import Storage
 from decomp.storage.case import record
+from decomp.storage.case.changes import changed
 from decomp.storage.case.consistency import tables
 from decomp.storage.case.inputs import load
+from decomp.storage.case.plots import CasePlots, case_card
+from decomp.storage.case.prices import price_keys
 from decomp.storage.case.scenarios import Roster
 from decomp.storage.case.schema import Settings
 from decomp.storage.case.series import kind, put
@@ -134,6 +137,17 @@ class Case:
             f"scenarios={len(self.scenario_names)}, markets={list(self.products)})"
         )
 
+    def _repr_html_(self) -> str:
+        return case_card(self)
+
+    @property
+    def plot(self) -> CasePlots:
+        return CasePlots(self)
+
+    @cached_property
+    def price_keys(self) -> list[str]:
+        return price_keys(self._inputs.series)
+
     @cached_property
     def capacity_hours(self) -> Bools:
         """Whether capacity is due, by interval."""
@@ -191,11 +205,15 @@ class Case:
         scenarios = len(self.scenario_names) if key in self._varying() else 1
         return np.array([self.series(key, scenario) for scenario in range(scenarios)])
 
-    def replace(self, **tables: Any) -> "Case":
-        """A case with some tables changed: a dict is merged in, and None drops a table or key.
+    def replace(self, values: Keys = None, /, **tables: Any) -> "Case":
+        """A case with some values changed, as in `replace({"storage.north.energy_mwh": 4})`.
 
-        `storage` replaces the list of units. Files are read only for series or days that are new.
+        A table given as a keyword is merged in, but `storage` replaces the list of units. None
+        drops a table or key. Files are read only for series or days that are new.
         """
+        if values is not None:
+            case = self.replace(**tables) if tables else self
+            return case.replace(**changed(unpacked(case._settings), values))
         merged, changes = unpacked(self._settings), unpacked(tables)
         _refuse_unknown_resets(changes, merged)
         if self.scenarios and (keys := changes.get("scenarios")) and isinstance(keys, dict):

@@ -60,7 +60,9 @@ def compare(
             if not session.watcher.interruptions():
                 session.watcher.say(f"\nRunning {name}")
                 try:
-                    result = _timed(session, runner.progress).run(model_of(case, session), run)
+                    result = _timed(session, bool(runner.progress)).run(
+                        model_of(case, session), run
+                    )
                 except DecompError as error:
                     row["status"], message = "failed", str(error)
                     session.watcher.say(message)

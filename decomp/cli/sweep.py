@@ -1,0 +1,84 @@
+"""`decomp sweep`."""
+
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from decomp.actors import is_root
+from decomp.base.errors import InputError
+from decomp.base.files import replacing
+from decomp.base.toml import inline
+from decomp.cli import INFEASIBLE, STOPPED
+from decomp.cli.arguments import CasePath, Json, option, read_case, taking
+from decomp.cli.output import as_text, show_json, warn
+from decomp.cli.solve import WORKERS
+from decomp.engine.options import Options
+
+VARY = "A dotted key and its values, such as storage.energy_mwh=2,4,8. Repeat it for more keys."
+
+
+@taking([option("gap", float, Options.gap), *(each for each in WORKERS if each.name != "patience")])
+def sweep(
+    path: CasePath,
+    vary: Annotated[list[str], typer.Option(metavar="KEY=VALUES", help=VARY)],
+    out: Annotated[Path | None, typer.Option(help="Write the table to this CSV file.")] = None,
+    as_json: Json = False,
+    **options: Any,
+) -> None:
+    """Solve a case for every combination of some values."""
+    import decomp
+    from decomp.cli.study import show_frame
+
+    if out and out.suffix.lower() != ".csv":
+        raise InputError(f"{out}: the table is CSV, so end its name in .csv.")
+    values = _read(vary)
+    case = read_case(path, out)
+    frame = decomp.sweep(case, values, progress=True, **options)
+    if is_root():
+        if out:
+            cells = frame.map(_cell).rename(columns=as_text)
+            with replacing(out) as draft:
+                cells.to_csv(draft, index=False)
+        if as_json:
+            show_json({"currency": case.currency, "rows": frame.to_dict("records")})
+        else:
+            show_frame(frame.drop(columns="message"), "the sweep", case.currency)
+            for message in filter(None, dict.fromkeys(frame["message"])):
+                warn(message)
+            print(f"\nWrote {out}" if out else "", end="\n" * bool(out))
+    statuses = set(frame["status"])
+    if statuses == {"infeasible"}:
+        raise typer.Exit(INFEASIBLE)
+    raise typer.Exit(STOPPED if statuses - {"optimal", "feasible", "infeasible"} else 0)
+
+
+def _read(typed: list[str]) -> dict[str, list[Any]]:
+    """Values are written as in a case file, though a plain word needs no quotes."""
+    vary: dict[str, list[Any]] = {}
+    for each in typed:
+        key, _, values = (part.strip() for part in each.partition("="))
+        if not key or not values:
+            raise InputError(
+                f"--vary {each}: give a key and its values, as in energy.impact=0,0.5."
+            )
+        if key in vary:
+            raise InputError(f"--vary {key} is given twice. List all its values once, with commas.")
+        vary[key] = _values(values) or [
+            (_values(word) or [word.strip()])[0] for word in values.split(",")
+        ]
+    return vary
+
+
+def _values(text: str) -> list[Any]:
+    try:
+        return list(tomllib.loads(f"values = [{text}]")["values"])
+    except (ValueError, RecursionError):
+        return []
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, list | dict):
+        return inline(value)
+    return as_text(value) if isinstance(value, str) else value

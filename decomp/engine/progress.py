@@ -1,0 +1,67 @@
+"""Show how a run is going: as a log, or in a notebook as a bar."""
+
+import math
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from html import escape
+
+from decomp.base.notebook import in_notebook
+from decomp.engine.history import Row
+from decomp.engine.log import logging_watcher
+from decomp.engine.loop import Watcher
+
+TICK_S = 1.0  # a shorter run shows no bar
+
+
+@dataclass
+class Progress:
+    """The latest news of a run that aims at this gap."""
+
+    aim: float
+    words: str = "Solving."
+    share: float | None = None  # None until there is a gap to measure it by
+
+    def row(self, row: Row) -> None:
+        self.words = f"Pass {row.iteration}."
+        if math.isfinite(row.gap):
+            self.words = (
+                f"Pass {row.iteration}: the gap is {row.gap:.1e}, and {self.aim:g} will do."
+            )
+            # A gap tends to close by a constant factor a pass, so its digits measure the way.
+            digits, wanted = (-math.log10(max(gap, 1e-12)) for gap in (row.gap, self.aim))
+            self.share = min(max(digits / wanted, 0), 1) if wanted > 0 else None
+
+    def say(self, words: str) -> None:
+        self.words = words
+
+    def watcher(self) -> Watcher:
+        return Watcher(self.row, self.say)
+
+
+@contextmanager
+def watching(progress: bool | None, gap: float) -> Iterator[Watcher]:
+    """True logs each pass. None draws a bar if there is a notebook to draw it in."""
+    if progress is not None or not in_notebook():
+        yield logging_watcher() if progress else Watcher()
+        return
+    from IPython.display import HTML, display
+
+    news, began, done = Progress(gap), time.monotonic(), threading.Event()
+    place = display(HTML(""), display_id=True)
+
+    def tick() -> None:
+        while not done.wait(TICK_S):
+            value = "" if news.share is None else f' value="{news.share:.3f}"'
+            words = f"{time.monotonic() - began:.0f} s. {escape(news.words)}"
+            place.update(HTML(f'<progress style="width:16em"{value}></progress> {words}'))
+
+    (ticker := threading.Thread(target=tick, daemon=True)).start()
+    try:
+        yield news.watcher()
+    finally:
+        done.set()
+        ticker.join()
+        place.update(HTML(""))

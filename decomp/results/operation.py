@@ -1,0 +1,133 @@
+"""Prices, dispatch, charge and the plant's flows through time, as panels of a chart."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from decomp import charts
+from decomp.base.arrays import Floats
+from decomp.charts import Curve, Panel
+from decomp.results.run import Run
+from decomp.storage.case.prices import price_panel
+from decomp.storage.products import PRODUCTS
+
+ASSETS = 6  # more generators, loads or meters than this are drawn as their sum
+
+
+@dataclass(frozen=True)
+class View:
+    """One scenario or else their mean, of one unit or else the fleet.
+
+    All the views of a result have the same curves, in the same order.
+    """
+
+    run: Run
+    scenario: int | None = None
+    unit: int | None = None
+
+    def panels(self) -> list[Panel]:
+        """Those that have something to show."""
+        prices = [self.prices()] if "price_usd_per_mwh" in self.run else []
+        return [p for p in (*prices, self.offers(), self.charge(), self.plant()) if p.curves]
+
+    def pick(self, values: Floats) -> Floats:
+        """Of values whose first axis is the scenario."""
+        return self.run.expected(values) if self.scenario is None else values[self.scenario]
+
+    @property
+    def units(self) -> slice:
+        return slice(None) if self.unit is None else slice(self.unit, self.unit + 1)
+
+    def total(self, values: Floats) -> Floats:
+        """Of values by scenario and unit."""
+        return self.pick(values[:, self.units]).sum(axis=0)
+
+    def prices(self) -> Panel:
+        run = self.run
+        prices = [(key, self.pick(values)) for key, values in run.prices.items()]
+        return price_panel(prices, run.settings, run.currency)
+
+    def offers(self) -> Panel:
+        """What would discharge the unit is piled upwards, and what would charge it downwards."""
+        run, curves = self.run, self._capacity()
+        reserves = run.settings.get("reserve", [])
+        reserves = reserves if isinstance(reserves, list) else [reserves]
+        for k, name in enumerate(run.labels("reserve")):
+            sign = -1 if reserves[k].get("direction") == "down" else 1
+            mw = self.total(run["reserve_offer_mw"][:, :, k])
+            curves.append(_piled(run.title(name), sign, mw, run.colour(name)))
+        for name in sorted(PRODUCTS, key=lambda name: name in ("energy", "day_ahead")):  # on top
+            traded = name in run.settings or name in run.streams
+            traded &= name != "reserve" or "reserve_offer_mw" not in run
+            for key, variable in PRODUCTS[name].variables.items() if traded else ():
+                if not variable.title or key not in run or variable.unless in run:
+                    continue
+                mw, hue = self.total(run[key]), charts.colour(name, int(variable.sign < 0))
+                if name == "day_ahead":  # a position, which takes no power beside the trades
+                    curves.append(Curve(variable.title, mw, hue))
+                else:
+                    curves.append(_piled(variable.title, variable.sign, mw, hue))
+        return Panel("Trades and offers, MW", curves)
+
+    def _capacity(self) -> list[Curve]:
+        run = self.run
+        if not (terms := run.settings.get("capacity")):
+            return []
+        due = np.isin(np.floor(run.grid.clock + 1e-9), terms["hours"])
+        months = [12 * day.year + day.month for day in run.grid.dates]
+        period = np.subtract(months, months[0]) * (terms["period"] == "month")
+        sold = run["capacity_mw"][:, self.units].sum(axis=1)[period]
+        mw = due * np.repeat(sold, np.diff(run.grid.day_edges))
+        return [_piled("Capacity due", 1, mw, charts.colour("capacity"))]
+
+    def charge(self) -> Panel:
+        """The mean of several scenarios is shaded from their P10 to their P90."""
+        run, sizes = self.run, self.run.energy_mwh[self.units]
+        opening = sizes @ [unit["initial_soc"] for unit in run.units[self.units]]
+        chosen = slice(None) if self.scenario is None else [self.scenario]
+        stored = run["energy_mwh"][chosen, self.units].sum(axis=1)
+        charge = 100 / sizes.sum() * np.insert(stored, 0, opening, axis=1)
+        low = high = mean = charge[0]
+        if len(charge) > 1:
+            low, high = run.percentile(charge, 10), run.percentile(charge, 90)
+            mean = run.expected(charge)
+        band = [Curve("P10", low, charts.STORED, "low"), Curve("P90", high, charts.STORED, "high")]
+        line = Curve("State of charge", mean, charts.STORED, "line")
+        return Panel("State of charge, %", [*band * (len(run.scenarios) > 1), line], (-2, 102))
+
+    def plant(self) -> Panel:
+        """The whole plant's, whichever unit is chosen. Export is positive."""
+        curves = [
+            Curve(name, mw, charts.colour("generation", k), "up")
+            for k, (name, mw) in enumerate(self._each("generator", "Generation", "generation_mw"))
+        ]
+        if "available_mw" in self.run:
+            spare = self.pick(self.run["available_mw"]) - self.pick(self.run["generation_mw"])
+            curves.append(Curve("Curtailed", spare.sum(axis=0), charts.RULE, "up"))
+        if "load_mw" in self.run:
+            shed = self.pick(self.run["shed_mw"])
+            curves += [
+                Curve(name, -mw, charts.colour("load", k + 1), "down")
+                for k, (name, mw) in enumerate(self._each("load", "Load", "load_mw", less=shed))
+            ]
+            if "lost_load" in self.run.streams:
+                curves.append(Curve("Load shed", -shed.sum(axis=0), charts.GREY, "down"))
+        curves += [
+            Curve(name, mw, charts.colour("meter", 2 * k + 1 if k else 0))
+            for k, (name, mw) in enumerate(self._each("connection", "Meter", "meter_mw"))
+        ]
+        return Panel("Plant, MW; export is positive", curves)
+
+    def _each(
+        self, kind: str, title: str, variable: str, less: Floats | float = 0.0
+    ) -> list[tuple[str, Floats]]:
+        if not (names := self.run.labels(kind)):
+            return []
+        mw = self.pick(self.run[variable]) - less
+        if not 1 < len(names) <= ASSETS:
+            return [(title, mw.sum(axis=0))]
+        return [(f"{title}: {name}", each) for name, each in zip(names, mw, strict=True)]
+
+
+def _piled(title: str, sign: int, mw: Floats, colour: str) -> Curve:
+    return Curve(title, sign * mw + 0.0, colour, "up" if sign > 0 else "down")

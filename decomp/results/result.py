@@ -1,0 +1,157 @@
+"""`decomp.Result`: the engine's result, with frames and charts."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import pandas as pd
+import xarray as xr
+
+from decomp import charts
+from decomp.base.errors import InputError
+from decomp.base.money import money
+from decomp.base.notebook import card
+from decomp.engine import result as engine
+from decomp.results import convergence, earnings, frames
+from decomp.results.operation import View
+from decomp.results.run import Run
+from decomp.storage.case.plots import Name, edges, position
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+
+class Result(engine.Result):
+    """The best schedule found, and the proof of how good it is. `dataset` holds all of it.
+
+    The frames have a row for each observation, and their times are in the case's zone. Names of
+    money end in `_usd` whatever the currency.
+    """
+
+    @property
+    def profit(self) -> float | None:
+        """The same as `objective`."""
+        return self.objective
+
+    @property
+    def revenue(self) -> pd.DataFrame:
+        """By scenario, unit and stream, with costs negative. `expected_usd` sums to the mean."""
+        return frames.revenue(_run(self.dataset))
+
+    @property
+    def daily(self) -> pd.DataFrame:
+        """Profit and cycles, by scenario, unit and local date."""
+        return frames.daily(_run(self.dataset))
+
+    @property
+    def schedule(self) -> pd.DataFrame:
+        """Trades, offers and stored energy, by scenario, unit and interval."""
+        return frames.schedule(_run(self.dataset, "energy_mwh"))
+
+    @property
+    def plant(self) -> pd.DataFrame:
+        """Generation, load and each meter's export, by scenario and interval."""
+        return frames.plant(_run(self.dataset, "energy_mwh"))
+
+    @property
+    def prices(self) -> pd.DataFrame:
+        """By scenario and interval, with a column for each price, named by its key in the case."""
+        return frames.prices(_run(self.dataset))
+
+    @property
+    def plot(self) -> Plots:
+        return Plots(self.dataset)
+
+    def _repr_html_(self) -> str:
+        units = self.dataset.attrs["objective_units"]
+
+        def amount(value: float | None) -> str:
+            return (
+                "none"
+                if value is None
+                else f"{value:,.6g}"
+                if units == "1"
+                else money(value, units)
+            )
+
+        storage = self.dataset.attrs["model"] != "chain"
+        facts = {
+            "Status": self.status,
+            "Profit" if storage else "Objective": amount(self.objective),
+            "Bound": amount(self.bound),
+            "Gap": "unknown" if self.gap is None else f"{self.gap:.1e}",
+            "Method": f"{self.method}, {self.iterations:,} passes in {self.seconds:,.1f} s",
+        }
+        if storage and (run := Run(self.dataset)).scheduled:
+            totals = {run.title(k): run.expected(usd).sum() for k, usd in run.streams.items()}
+            facts["Streams"] = "; ".join(f"{name} {amount(usd)}" for name, usd in totals.items())
+        return card("Result", facts, self.message)
+
+
+@dataclass(frozen=True, repr=False)
+class Plots:
+    """Each method returns a Plotly figure: by default of the fleet, as a mean of the scenarios."""
+
+    _dataset: xr.Dataset
+
+    def __repr__(self) -> str:
+        names = (f"plot.{name}()" for name in vars(Plots) if not name.startswith("_"))
+        return f"Call one of {', '.join(names)}."
+
+    def dispatch(self, scenario: Name = None, storage: Name = None) -> Figure:
+        """Prices, trades and offers, state of charge and the plant's flows, on one axis of time."""
+        view = self._view(scenario, storage)
+        return _timeline(view, *view.panels())
+
+    def prices(self, scenario: Name = None) -> Figure:
+        view = self._view(scenario, None)
+        return _timeline(view, view.prices())
+
+    def charge(self, scenario: Name = None, storage: Name = None) -> Figure:
+        """The state of charge. The mean of several scenarios is shaded from P10 to P90."""
+        view = self._view(scenario, storage)
+        return _timeline(view, view.charge())
+
+    def revenue(self, scenario: Name = None, storage: Name = None) -> Figure:
+        """Revenue and cost by stream."""
+        return charts.figure(earnings.by_stream(self._view(scenario, storage)))
+
+    def profit(self, scenario: Name = None, storage: Name = None, *, by: str = "day") -> Figure:
+        """Profit by "day" or by "month"."""
+        if by not in ("day", "month"):
+            raise InputError(f'by = {by!r} is not a choice. Use "day" or "month".')
+        return charts.figure(earnings.over_time(self._view(scenario, storage), by == "month"))
+
+    def convergence(self) -> Figure:
+        """The best solution and the bound, by pass."""
+        return charts.figure(convergence.objective(self._dataset, "Best solution and bound"))
+
+    def _view(self, scenario: Name, storage: Name) -> View:
+        run = _run(self._dataset)
+        return View(
+            run,
+            None if scenario is None else position(scenario, run.scenarios, "scenario"),
+            None if storage is None else position(storage, run.names, "unit"),
+        )
+
+
+def load_result(path: str | os.PathLike[str]) -> Result:
+    """Read a file written by `Result.save` or `decomp solve --out`."""
+    return Result(engine.load_result(path).dataset)
+
+
+def _timeline(view: View, *panels: charts.Panel) -> Figure:
+    return charts.figure(charts.timeline(edges(view.run.grid), panels))
+
+
+def _run(dataset: xr.Dataset, needed: str = "revenue_usd") -> Run:
+    if dataset.attrs["model"] == "chain":
+        raise InputError("The result is a chain's, and has its own variables. Read its `dataset`.")
+    run = Run(dataset)
+    if not run.scheduled:
+        status, message = dataset.attrs["status"], dataset.attrs["message"]
+        raise InputError(f"The result has no schedule: its status is {status}. {message}")
+    run.require(needed)
+    return run

@@ -1,0 +1,129 @@
+"""What frames, charts and the report read from a storage result."""
+
+import json
+from datetime import date
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from decomp import charts
+from decomp.base.arrays import Floats
+from decomp.base.errors import InputError
+from decomp.base.money import prefix, sign
+from decomp.inputs.grid import Grid
+from decomp.storage.case.prices import heading
+
+PERCENTILES = (10, 50, 90)
+YEAR_DAYS = 365
+
+
+class Run:
+    """A result's dataset, with the settings that it records."""
+
+    def __init__(self, dataset: xr.Dataset) -> None:
+        self.dataset = dataset
+        self.settings: dict[str, Any] = json.loads(dataset.attrs["case"])
+        horizon = self.settings["horizon"]
+        self.grid = Grid(**horizon | {"start": date.fromisoformat(horizon["start"])})
+        self.units: list[dict[str, Any]] = self.settings["storage"]
+        self.names: list[str] = [unit["name"] for unit in self.units]
+        self.scenarios = self.labels("scenario")
+        self.power_mw = np.array([unit["discharge_mw"] for unit in self.units])
+        self.energy_mwh = np.array([unit["energy_mwh"] for unit in self.units])
+        self.probability = self["probability"]
+        self.scheduled = "revenue_usd" in dataset
+        self.has_plant = "plant_revenue_usd" in dataset
+        self.currency: str = dataset.attrs["objective_units"]
+        self.sign, self.prefix = sign(self.currency), prefix(self.currency)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.dataset.variables
+
+    def __getitem__(self, name: str) -> Floats:
+        self.require(name)
+        return self.dataset.variables[name].values
+
+    def require(self, name: str) -> None:
+        if name not in self:
+            raise InputError(
+                f"The result is a summary, or from an earlier release, so it lacks {name}. "
+                "Solve the case again, without `summary`."
+            )
+
+    def labels(self, dim: str) -> list[str]:
+        return list(map(str, self[dim])) if dim in self else []
+
+    @cached_property
+    def streams(self) -> dict[str, Floats]:
+        """The money of each stream that the case has, costs negative.
+
+        Each is by scenario and owner: the units, and then the plant if there is one.
+        """
+        found = {}
+        for kind, dim, direction in (("revenue", "market", 1), ("cost", "cost", -1)):
+            usd = self._with_plant(f"{kind}_usd")
+            for k, name in enumerate(self.labels(dim)):
+                offered = name in self.labels("reserve") or (
+                    name in self.settings and direction > 0
+                )
+                if offered or abs(usd[..., k]).max() >= 0.005:
+                    found[name] = direction * usd[..., k] + 0.0
+        return found
+
+    @cached_property
+    def profits(self) -> Floats:
+        """By scenario."""
+        revenue, cost = (self._with_plant(name) for name in ("revenue_usd", "cost_usd"))
+        return revenue.sum(axis=(1, 2)) - cost.sum(axis=(1, 2))
+
+    @property
+    def daily_profits(self) -> Floats:
+        """By scenario, owner and day."""
+        return self._with_plant("daily_profit_usd")
+
+    @property
+    def prices(self) -> dict[str, Floats]:
+        """By the key of each series, and then by scenario and interval."""
+        self.require("daily_profit_usd")  # with this come the prices, if the case has any
+        return {key: self["price_usd_per_mwh"][:, k] for k, key in enumerate(self.labels("price"))}
+
+    @property
+    def offers(self) -> tuple[str, str]:
+        """The variables that hold the regulation offered upward and downward."""
+        if "regulation_up_mw" in self:
+            return "regulation_up_mw", "regulation_down_mw"
+        return "regulation_mw", "regulation_mw"
+
+    def title(self, stream: str) -> str:
+        """A reserve's own name is left as it was written."""
+        return (
+            stream if stream != "reserve" and stream in self.labels("reserve") else heading(stream)
+        )
+
+    def colour(self, stream: str) -> str:
+        if stream in (reserves := self.labels("reserve")):
+            return charts.colour("reserve", reserves.index(stream))
+        return charts.colour(stream)
+
+    def per_kw_year(self, usd: float, power_mw: float) -> float:
+        return usd / (1000 * power_mw) * YEAR_DAYS / self.grid.days
+
+    def expected(self, values: Floats) -> Floats:
+        """The mean over scenarios, which are the first axis."""
+        return np.tensordot(self.probability, values, 1)
+
+    def percentile(self, values: Floats, percent: float) -> Floats:
+        """The least value that the scenarios at or below it give this much probability."""
+        share = percent / 100 - 1e-9  # nine probabilities of 0.1 add up to just under 0.9
+        return np.quantile(values, share, axis=0, weights=self.probability, method="inverted_cdf")
+
+    def scenario_at(self, percent: float) -> int:
+        """The one whose profit is this percentile."""
+        return int(abs(self.profits - self.percentile(self.profits, percent)).argmin())
+
+    def _with_plant(self, name: str) -> Floats:
+        if not self.has_plant:
+            return self[name]
+        return np.concatenate([self[name], self[f"plant_{name}"][:, None]], axis=1)

@@ -1,0 +1,82 @@
+"""Solve a case for every combination of some values, on one set of workers."""
+
+import math
+from collections.abc import Iterable, Mapping
+from itertools import product
+from typing import Any, Unpack
+
+import pandas as pd
+
+from decomp.base.errors import InputError
+from decomp.base.limits import VARIANTS
+from decomp.results.run import Run
+from decomp.storage.case import Case
+from decomp.storage.case.arguments import check_case
+from decomp.storage.fleet import Fleet
+from decomp.studies.runner import Runner, RunOptions, VariantSolver
+
+VARIANTS_A_WORKER = 2  # with fewer, all workers share each variant, so that none stands idle
+
+
+def sweep(
+    case: Case, vary: Mapping[str, Iterable[Any]], **options: Unpack[RunOptions]
+) -> pd.DataFrame:
+    """A row for each combination of values, with its status, profit and expected streams of money.
+
+    `vary` has the values of each dotted key, as in `{"storage.energy_mwh": [2, 4, 8]}`. The keys
+    are those of `Case.replace`. Every variant is checked before the first is solved.
+    """
+    check_case(case, "a sweep")
+    runner, changes = Runner(**options), _combinations(vary)
+    variants = [_variant(case, change) for change in changes]
+
+    def main(solver: VariantSolver) -> list[dict[str, Any]]:
+        apart = len(variants) >= VARIANTS_A_WORKER * solver.session.pool.size > VARIANTS_A_WORKER
+        answers = solver.map(_solve, variants) if apart else (_solve(solver, v) for v in variants)
+        rows = []
+        for change, answer in zip(changes, answers, strict=True):
+            rows.append(change | answer)
+            solver.say(f"Solved {len(rows):,} of {len(variants):,}.")
+        return rows
+
+    frame = pd.DataFrame(runner.run(main, variants[0], solves=len(variants)))
+    # A stream that one variant lacks earns nothing there. A variant with no schedule has no money.
+    streams, solved = frame.columns[frame.columns.get_loc("message") + 1 :], frame["profit_usd"]
+    frame[streams] = frame[streams].fillna(0.0).where(solved.notna(), axis=0)
+    frame["message"] = frame.pop("message")
+    return frame
+
+
+def _combinations(vary: Mapping[str, Iterable[Any]]) -> list[dict[str, Any]]:
+    if not isinstance(vary, Mapping) or not vary:
+        raise InputError('vary: give keys and their values, as in {"storage.energy_mwh": [2, 4]}.')
+    choices = {}
+    for key, values in vary.items():
+        several = isinstance(values, Iterable) and not isinstance(values, str | Mapping)
+        choices[key] = (
+            [v for v, _ in zip(values, range(VARIANTS + 1), strict=False)] if several else []
+        )
+        if not choices[key]:
+            raise InputError(f"{key}: give a list of values, as in [2, 4].")
+    if math.prod(map(len, choices.values())) > VARIANTS:
+        raise InputError(f"A sweep is limited to {VARIANTS:,} combinations. Give fewer values.")
+    return [dict(zip(choices, values, strict=True)) for values in product(*choices.values())]
+
+
+def _variant(case: Case, change: dict[str, Any]) -> Case:
+    try:
+        return case.replace(change)
+    except InputError as error:
+        named = ", ".join(f"{key} = {value!r:.40}" for key, value in change.items())
+        raise InputError(f"With {named}: {error}") from None
+
+
+def _solve(solver: VariantSolver, case: Case) -> dict[str, Any]:
+    result = solver.session.solve(Fleet(case), gap=solver.gap, summary=True)
+    attrs, run = result.dataset.attrs, Run(result.dataset)
+    row = {"status": result.status, "profit_usd": attrs["profit"], "bound_usd": attrs["bound"]}
+    row |= {"gap": attrs["gap"], "message": result.message}
+    streams = run.streams if run.scheduled else {}
+    for name, usd in streams.items():
+        row[f"{name}{'_stream' * (f'{name}_usd' in row)}_usd"] = float(run.expected(usd).sum())
+    return row
