@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from zoneinfo import ZoneInfo
 
 from decomp.cli.arguments import CasePath, Json, read_case
-from decomp.cli.output import show_json, show_table
+from decomp.cli.output import show_json, show_table, warn
 
 if TYPE_CHECKING:
     from decomp.inputs.readers.source import Reading
@@ -16,12 +16,16 @@ if TYPE_CHECKING:
 
 def check(path: CasePath, as_json: Json = False) -> None:
     """Show what was read from a case, and the size of its model."""
+    from decomp.storage import obstacles
+
     case = read_case(path)
+    for text in (found := obstacles.warnings(case)):
+        warn(text)
     grid, size = case.grid, _size(case)
     series = {key: _describe(reading, grid.timezone) for key, reading in case.readings.items()}
     if as_json:
         facts = {"size": size, "currency": case.currency, "series": series}
-        show_json(facts | {"warnings": case.warnings, "case": case.resolved()})
+        show_json(facts | {"warnings": [*case.warnings, *found], "case": case.resolved()})
         return
 
     print(f"Horizon: {grid.dates[0]} to {grid.dates[-1]} in {grid.timezone}")
@@ -43,7 +47,7 @@ def _size(case: Case) -> dict[str, int]:
     from decomp.storage.fleet import Fleet
 
     scenarios, units, intervals = len(case.scenario_names), len(case.storage), case.grid.intervals
-    samples = case.samples * bool(case.regulation)
+    samples, outline = case.samples * bool(case.regulation), Fleet(case).outline
     return {
         "days": case.grid.days,
         "units": units,
@@ -51,8 +55,8 @@ def _size(case: Case) -> dict[str, int]:
         "intervals": intervals,
         "samples_per_interval": samples,
         "regulation_decisions": scenarios * units * intervals * samples,
-        "daily_blocks": scenarios * case.grid.days,
-        "variables_after_grouping": scenarios * int(Fleet(case).outline.sizes.sum()),
+        "daily_blocks": case.grid.days * (1 if outline.together else scenarios),
+        "variables_after_grouping": scenarios * int(outline.sizes.sum()),
     }
 
 

@@ -42,6 +42,7 @@ def solve(
     from decomp.engine.checkpoint import FILE
     from decomp.engine.log import logging_watcher
     from decomp.engine.session import Session, Workers
+    from decomp.storage.obstacles import doubts
 
     where = {each.name: given.pop(each.name) for each in WORKERS}
     given["summary"] |= out is None
@@ -65,6 +66,8 @@ def solve(
                 f"{out}: a result is NetCDF, so end its name in .nc. From it, decomp dispatch "
                 "writes CSV and decomp report a web page."
             )
+        for text in doubts(case):
+            warn(text)
         if gap >= 1:
             warn(f"--gap is a fraction, so {gap:g} allows {gap:.0%}. For 1%, write 0.01.")
         return case

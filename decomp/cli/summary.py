@@ -9,11 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 from decomp.base.money import money, sign
 from decomp.cli.output import show_json, show_table, warn
-from decomp.storage.cautions import simplified
+from decomp.storage.accounts import expected, other_profits
+from decomp.storage.cautions import foresight, simplified
 
 if TYPE_CHECKING:
-    import xarray as xr
-
     from decomp.engine.result import Result
 
 WASTE_MATTERS = 1e-3  # as a share of the fleet's energy rating, for each day
@@ -37,17 +36,25 @@ def show_summary(result: Result, out: Path | None, as_json: bool) -> None:
         f"{result.method} in {result.seconds:.1f} s, "
         f"on {facts['workers']} {facts['backend']} worker(s)."
     )
-    currency = facts["currency"]
+    currency, case = facts["currency"], json.loads(result.dataset.attrs["case"])
+    risk = case.get("risk", {})
+    adjusted = ", adjusted for risk" * bool(risk.get("cvar_weight"))
     if result.bound is not None:
-        print(f"No schedule earns more than {money(result.bound, currency)}.")
+        print(f"No schedule earns more than {money(result.bound, currency)}{adjusted}.")
     if result.objective is None:
         return
     gap = "unknown" if result.gap is None else f"{result.gap:.1e}"
     print(f"This one earns {money(result.objective, currency)}: the gap is {gap}.")
     streams = facts["revenue_usd"] | {name: -usd for name, usd in facts["cost_usd"].items()}
     rows = [(name.replace("_", " "), f"{usd:z,.2f}") for name, usd in streams.items() if usd]
-    show_table(["Expected profit", sign(currency)], [*rows, ("total", f"{result.objective:,.2f}")])
-    if "capacity" in json.loads(result.dataset.attrs["case"]):
+    mean = facts.get("expected_profit", result.objective)
+    show_table(["Expected profit", sign(currency)], [*rows, ("total", f"{mean:,.2f}")])
+    if risk:
+        worst = f"{100 * (1 - risk['cvar_level']):g}%"
+        print(f"\nCVaR, the mean of the worst {worst}: {money(facts['cvar'], currency)}.")
+    if "profit_without_storage" in facts:
+        print(f"\n{_without_storage(facts)}")
+    if "capacity" in case:
         sold = result.dataset["capacity_mw"].to_pandas()
         rows_sold = [(unit, *(f"{mw:.3f}" for mw in sold[unit])) for unit in sold]
         show_table(["Capacity sold, MW", *sold.index], rows_sold)
@@ -59,8 +66,15 @@ def show_summary(result: Result, out: Path | None, as_json: bool) -> None:
         )
     for text in simplified(result.dataset):
         print(text)
-    print("This profit assumes perfect foresight in each scenario: expect less in live trading.")
+    print(foresight(result.dataset))
     print(f"Wrote {out}" if out else "Add --out FILE.nc to keep the schedule.")
+
+
+def _without_storage(facts: dict[str, Any]) -> str:
+    if (alone := facts["profit_without_storage"]) is None:
+        return "Without storage, the plant could not keep within its connection's limits."
+    earns, adds = (money(usd, facts["currency"]) for usd in (alone, facts["profit"] - alone))
+    return f"Without storage the plant earns {earns}, so storage adds {adds}."
 
 
 def _facts(result: Result) -> dict[str, Any]:
@@ -78,24 +92,22 @@ def _facts(result: Result) -> dict[str, Any]:
         "message": result.message,
         "backend": dataset.attrs["backend"],
         "workers": dataset.attrs["workers"],
+        **other_profits(dataset),
     }
     if result.objective is None:
         return facts
 
-    def expected(values: xr.DataArray) -> Any:
-        return values.sum("storage").dot(dataset["probability"])
-
     case = json.loads(dataset.attrs["case"])
-    wasted = float(expected(dataset["total_wasted_mwh"]))
+    wasted = float(expected(dataset, "total_wasted_mwh"))
     rating = sum(unit["energy_mwh"] for unit in case["storage"]) * dataset.sizes["day"]
-    none = 0 * dataset["total_wasted_mwh"]
+    sites = "peak_site_excess_mw" in dataset
     return facts | {
         "capacity_mw": dataset["capacity_mw"].to_pandas().to_dict("list"),
-        "revenue_usd": expected(dataset["revenue_usd"]).to_series().to_dict(),
-        "cost_usd": expected(dataset["cost_usd"]).to_series().to_dict(),
+        "revenue_usd": expected(dataset, "revenue_usd").to_series().to_dict(),
+        "cost_usd": expected(dataset, "cost_usd").to_series().to_dict(),
         "simplified": bool(simplified(dataset)),
         "wasted_mwh": wasted,
         "waste_matters": wasted > WASTE_MATTERS * rating,
-        "site_excess_mwh": float(expected(dataset.get("total_site_excess_mwh", none))),
-        "site_excess_peak_mw": float(dataset.get("peak_site_excess_mw", none).max()),
+        "site_excess_mwh": float(expected(dataset, "total_site_excess_mwh")) if sites else 0.0,
+        "site_excess_peak_mw": float(dataset["peak_site_excess_mw"].max()) if sites else 0.0,
     }

@@ -7,7 +7,8 @@ from xml.etree.ElementTree import Element
 
 from decomp.report.markup import SHORT, Content, figure, folded, label, rating, section, table, tag
 from decomp.report.run import Run
-from decomp.storage.cautions import simplified
+from decomp.storage.assets import PLANT
+from decomp.storage.cautions import in_advance, simplified
 from decomp.storage.products import PRODUCTS
 
 CHECKS = {
@@ -31,17 +32,23 @@ UNIT_COLUMNS = {
     "initial_soc": "First charge",
     "final_soc": "Last charge",
     "capacity_mw": "MW already sold",
+    "max_cycles_per_day": "Cycles a day",
+    "max_cycles": "Cycles in all",
+    "final_value": "Value left, $/MWh",
+    "availability": "Availability",
+    "connection": "Connection",
 }
-USUAL = {"min_energy_mwh": 0, "retention_per_hour": 1, "capacity_mw": None}
+USUAL = {"min_energy_mwh": 0, "retention_per_hour": 1, "final_value": 0}  # these need no column
+SILENT = {"committed": False, "block_start_hour": 0, "assumed_score": 1, "offer_prices": []}
+SILENT |= {"day_ahead_impact": 0}  # at these values, a setting is not listed
 
 
 def assumptions(run: Run) -> Element:
-    settings = run.settings
     listed = [
         entry
-        for name in (*PRODUCTS, "scenarios")
-        if name in settings
-        for entry in (tag("dt", name.capitalize()), tag("dd", *_keys(settings[name])))
+        for kind in (*PRODUCTS, *PLANT, "risk", "scenarios")
+        for keys in run.tables(kind)
+        for entry in (tag("dt", _word(kind).capitalize()), tag("dd", *_keys(keys)))
     ]
     return section(
         "Assumptions",
@@ -51,6 +58,25 @@ def assumptions(run: Run) -> Element:
         tag("h3", "Units"),
         _units(run),
     )
+
+
+def foresight(run: Run) -> str:
+    known = "each scenario's prices and regulation signal"
+    if offers := _common(run):
+        return (
+            f"The offers of {', '.join(offers)} are made before the scenario is known. For all "
+            f"else the model knows {known} in advance. Live operation does not, and earns less."
+        )
+    return f"The model knows {known} in advance. Live operation does not, and earns less."
+
+
+def _common(run: Run) -> list[str]:
+    """With one scenario, even an offer made in advance knows what will happen."""
+    return in_advance(run.dataset) if len(run.probability) > 1 else []
+
+
+def _word(kind: str) -> str:
+    return kind.replace("_", "-")
 
 
 def cautions(run: Run) -> list[str]:
@@ -65,6 +91,13 @@ def cautions(run: Run) -> list[str]:
             f"The schedule dumps {figure(wasted, 2)} MWh by charging and discharging at once. "
             "A unit that cannot do so earns less."
         )
+    if run.others.get("profit_without_storage", 0) is None:
+        texts.append("Without storage, the plant could not keep within its connection's limits.")
+    if (
+        "shed_mw" in run.dataset
+        and (shed := run.grid.dt * run.expected(run["shed_mw"]).sum()) >= 5e-4
+    ):
+        texts.append(f"Some load is not served: {figure(shed, 3)} MWh expected.")
     if "site_over_mw" in run.dataset:
         excess = run["site_over_mw"] + run["site_under_mw"]
         if excess.max() >= 5e-4:
@@ -77,32 +110,65 @@ def cautions(run: Run) -> list[str]:
 
 def _statements(run: Run) -> list[str]:
     settings, model = run.settings, run.settings["model"]
+    common = ", and the offers made in advance, are" if _common(run) else " is"
+    costs = "costs" if PLANT.keys() & settings.keys() else "wear and site penalties"
     texts = [
         "Foresight: each scenario is scheduled knowing all its prices and its signal. Only the "
-        "sale of capacity is common to the scenarios. Live operation lacks this knowledge.",
-        "Profit is revenue less wear and site penalties. It leaves out capital, upkeep and tax.",
+        f"sale of capacity{common} common to the scenarios. Live operation lacks this knowledge.",
+        f"Profit is revenue less {costs}. It leaves out capital, upkeep and tax.",
         CHECKS[model["soc_check"]],
         LOSSES[model["losses"]],
     ]
-    if any(settings.get(market, {}).get("impact") for market in PRODUCTS):
-        texts.append("Every offer clears, at a price that falls by the impact for each MW sold.")
-    else:
-        texts.append("Every offer clears, and the fleet does not move prices.")
-    if terms := settings.get("regulation"):
-        scaled = "both payments" if terms["score_scales"] == "both" else "the mileage payment only"
-        settled = "" if terms["settle_energy"] and "energy" in settings else "not "
+    if run.averse:
+        weight = settings["risk"]["cvar_weight"]
         texts.append(
-            f"A unit may depart from the signal down to a score of {terms['min_score']:g}, which "
-            f"scales {scaled}. The energy that regulation moves is {settled}paid for."
+            f"The schedule maximises {1 - weight:g} times the expected profit plus {weight:g} "
+            "times the CVaR. The bound and the gap refer to that sum."
         )
-    if absent := [market for market in PRODUCTS if market not in settings]:
+    if model.get("exclusive"):
+        texts.append("No unit buys and sells energy in the same interval.")
+    if model.get("duration_check") == "both":
+        texts.append("Stored energy backs each offer at both ends of its interval.")
+    sellers = [keys for kind in (*PRODUCTS, "connection") for keys in run.tables(kind)]
+    clears = "Every offer clears" + " at its own price or above" * (
+        run.dataset.sizes.get("step", 0) > 1
+    )
+    if any(keys.get("impact") or keys.get("day_ahead_impact") for keys in sellers):
+        texts.append(f"{clears}, at a price that falls by the impact for each MW sold.")
+    else:
+        texts.append(f"{clears}, and the fleet does not move prices.")
+    if terms := settings.get("regulation"):
+        texts.append(_regulation(run, terms))
+    if "day_ahead" in run.markets:
+        texts.append(
+            "A day-ahead position is a schedule that the unit could run. What it then does "
+            "differently is settled at the energy price. No generation is offered day-ahead."
+        )
+    if absent := [_word(market) for market in PRODUCTS if market not in run.markets]:
+        absent.sort(key="day-ahead".__eq__)
         texts.append(f"Markets left out: {', '.join(absent)}.")
     return texts
 
 
+def _regulation(run: Run, terms: dict[str, Any]) -> str:
+    scaled = "both payments" if terms["score_scales"] == "both" else "the mileage payment only"
+    settled = "" if terms["settle_energy"] and "energy" in run.markets else "not "
+    follows = (
+        f"A unit may depart from the signal down to a score of {terms['min_score']:g}"
+        if run.has_signal
+        else "With no signal, fixed shares of the offer are deployed at an assumed score of "
+        f"{terms['assumed_score']:g}"
+    )
+    return (
+        f"{follows}, which scales {scaled}. The energy that regulation moves is {settled}paid for."
+    )
+
+
 def _keys(settings: dict[str, Any]) -> list[Content]:
     return [
-        tag("span", tag("code", key), " ", label(_value(v)), " ") for key, v in settings.items()
+        tag("span", tag("code", key), " ", label(_value(value)), " ")
+        for key, value in settings.items()
+        if key not in SILENT or value != SILENT[key]
     ]
 
 
@@ -125,7 +191,7 @@ def _units(run: Run) -> Element:
     keys = [
         key
         for key in UNIT_COLUMNS
-        if key not in USUAL or any(unit.get(key) != USUAL[key] for unit in run.units)
+        if any(unit.get(key, USUAL.get(key)) != USUAL.get(key) for unit in run.units)
     ]
     rows: list[list[Content]] = [
         [label(unit["name"]), *(_value(unit.get(key, figure(None))) for key in keys)]

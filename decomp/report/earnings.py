@@ -22,48 +22,68 @@ from decomp.report.run import PERCENTILES, Run
 
 
 def streams(run: Run) -> dict[str, Floats]:
-    """Expected money by unit, costs negative, for each stream that the case has."""
-    names = [*run["market"], *run["cost"]]
-    money = np.hstack([run.expected(run["revenue_usd"]), -run.expected(run["cost_usd"])])
+    """Expected money, costs negative, for each stream that the case has.
+
+    It is by unit and then, if the plant has more than storage, for the rest of it.
+    """
+    owners = ["", "plant_"] if "plant_cost_usd" in run.dataset else [""]
+    revenue, cost = (
+        np.vstack([run.expected(run[owner + name]) for owner in owners])
+        for name in ("revenue_usd", "cost_usd")
+    )
+    sold = {*run.markets} - {"reserve"} | {table["name"] for table in run.tables("reserve")}
     return {
         str(name): usd
-        for name, usd in zip(names, money.T, strict=True)
-        if name in run.settings or abs(usd).max() >= 0.005
+        for name, usd in zip(
+            [*run["market"], *run["cost"]], np.hstack([revenue, -cost]).T, strict=True
+        )
+        if name in sold or abs(usd).max() >= 0.005
     }
 
 
 def sources(run: Run) -> Element:
-    by_unit = streams(run)
+    by_owner = streams(run)
     return section(
         "Revenue and cost",
         tag("p", "Expected over the horizon. Energy is sales less purchases."),
-        _bars({name: float(usd.sum()) for name, usd in by_unit.items()}, run.prefix),
-        *(_units(run, by_unit) if len(run.units) > 1 else ()),
+        _bars(run, {name: float(usd.sum()) for name, usd in by_owner.items()}),
+        *(_units(run, by_owner) if len(run.units) > 1 else ()),
     )
 
 
-def _title(stream: str) -> str:
-    return stream.replace("_", " ").capitalize()
+def _is_named_reserve(run: Run, stream: str) -> bool:
+    return stream != "reserve" and any(stream == each["name"] for each in run.tables("reserve"))
 
 
-def _bars(totals: dict[str, float], prefix: str) -> Element:
+def _title(run: Run, stream: str) -> Content:
+    if _is_named_reserve(run, stream):
+        return label(stream)
+    return stream.replace("day_ahead", "day-ahead").replace("_", " ").capitalize()
+
+
+def _bars(run: Run, totals: dict[str, float]) -> Element:
     low, high = min([0, *totals.values()]), max([0.01, *totals.values()])
     places = 0 if max(-low, high) >= 1000 else 2
 
     def row(name: str, usd: float) -> Element:
         left, width = (min(usd, 0) - low) / (high - low), abs(usd) / (high - low)
-        bar = tag(f"i.{name}", style=f"margin-left:{left:.2%};width:{width:.2%}")
-        return line(_title(name), usd, bar)
+        colour = "reserve" if _is_named_reserve(run, name) else name
+        bar = tag(f"i.{colour}", style=f"margin-left:{left:.2%};width:{width:.2%}")
+        return line(_title(run, name), usd, bar)
 
-    def line(title: str, usd: float, bar: Element | None) -> Element:
-        return tag("tr", tag("td", title), tag("td", figure(usd, places, prefix)), tag("td", bar))
+    def line(title: Content, usd: float, bar: Element | None) -> Element:
+        amount = figure(usd, places, run.prefix)
+        return tag("tr", tag("td", title), tag("td", amount), tag("td", bar))
 
     total = line("Profit", sum(totals.values()), None)
     return tag("table.bars", tag("tbody", *map(row, totals, totals.values())), tag("tfoot", total))
 
 
-def _units(run: Run, by_unit: dict[str, Floats]) -> list[Element]:
-    profit = sum(by_unit.values(), np.zeros(len(run.units)))
+def _units(run: Run, by_owner: dict[str, Floats]) -> list[Element]:
+    """The fleet's own streams."""
+    units = len(run.units)
+    by_unit = {k: v[:units] for k, v in by_owner.items() if v[:units].any() or not v[units:].any()}
+    profit = sum(by_unit.values(), np.zeros(units))
     money = np.column_stack([profit, *by_unit.values()])
     places = 0 if abs(money).max() >= 1000 else 2
 
@@ -73,15 +93,19 @@ def _units(run: Run, by_unit: dict[str, Floats]) -> list[Element]:
         return [figure(usd, places) for usd in (sums[0], per_mw, *sums[1:])]
 
     order = np.argsort(-profit, kind="stable").tolist()
-    headers = ["Unit", "Profit", "Per MW", *map(_title, by_unit)]
+    headers = ["Unit", "Profit", "Per MW", *(_title(run, name) for name in by_unit)]
     rows: list[list[Content]] = [[label(run.units[u]["name"]), *cells([u])] for u in order]
-    heading, total = tag("h3", f"By unit, {run.sign}"), ["Fleet", *cells(order)]
+    parts, total = [tag("h3", f"By unit, {run.sign}")], ["Fleet", *cells(order)]
+    if "plant_cost_usd" in run.dataset:
+        parts.append(
+            tag("p.note", "Generation, load and fees belong to no unit, and are left out.")
+        )
     if len(rows) <= SHORT:
-        return [heading, table(headers, rows, total)]
+        return [*parts, table(headers, rows, total)]
     top = SHORT - 2
     others: list[Content] = [count(len(rows) - top, "other unit"), *cells(order[top:])]
     return [
-        heading,
+        *parts,
         table(headers, [*rows[:top], others], total),
         folded(f"All {len(rows)} units", table(headers, rows)),
     ]

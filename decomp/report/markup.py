@@ -34,7 +34,7 @@ def label(name: object) -> Element:
 
 
 def table(
-    headers: Sequence[str],
+    headers: Sequence[Content],
     rows: Iterable[Sequence[Content]],
     total: Sequence[Content] | None = None,
 ) -> Element:

@@ -9,11 +9,12 @@ from decomp.base import money
 from decomp.base.errors import InputError
 from decomp.base.files import replacing
 from decomp.engine.result import Result
-from decomp.report.assumptions import assumptions, cautions
+from decomp.report.assumptions import assumptions, cautions, foresight
 from decomp.report.convergence import convergence
 from decomp.report.earnings import sources, spread, streams
 from decomp.report.hour import closeup
 from decomp.report.markup import Content, count, figure, percent, rating, tag, tiles
+from decomp.report.plant import plant
 from decomp.report.run import PERCENTILES, Run
 from decomp.report.schedule import operation, stored_value
 from decomp.storage.case import Case
@@ -22,16 +23,13 @@ from decomp.storage.case.arguments import dataset_of, solved_from
 # The browser itself then refuses any script or request.
 POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 ENDINGS = {
+    "feasible": "The solution is feasible, but it is not proven to be the best.",
     "stalled": "The run stalled before it reached its gap.",
     "iteration_limit": "The run met its limit of passes before it reached its gap.",
     "time_limit": "The run met its time limit before it reached its gap.",
     "interrupted": "The run was interrupted before it reached its gap.",
     "infeasible": "No solution meets all the constraints.",
 }
-FORESIGHT = (
-    "The model knows each scenario's prices and regulation signal in advance. "
-    "Live operation does not, and earns less."
-)
 
 
 def write_report(
@@ -47,6 +45,7 @@ def write_report(
     facts["streams_usd"] = None
     if result.dataset.attrs["model"] == "storage":
         run = Run(result.dataset)
+        facts |= run.others
         if run.scheduled:
             profits = run.profits
             facts["percentiles_usd"] = {
@@ -80,13 +79,13 @@ def _storage(result: Result, run: Run, case: Case | None) -> list[Content]:
         count(grid.days, "day"),
         count(len(run.probability), "scenario"),
         f"{grid.interval_minutes}-minute markets",
-        *[f"{grid.step_s / samples:g}-second signal"] * int(samples > 1),
+        *[f"{grid.step_s / samples:g}-second signal"] * int(run.has_signal and samples > 1),
     ]
     opening = [
         _outline(outline),
         _ending(result),
         None if result.objective is None and result.bound is None else _headline(result, run),
-        tag("p.foresight", FORESIGHT) if run.scheduled else None,
+        tag("p.foresight", foresight(run)) if run.scheduled else None,
         *(tag("p.caution", text) for text in cautions(run)),
     ]
     closing = [convergence(result, "Profit", run.prefix), assumptions(run)]
@@ -97,8 +96,9 @@ def _storage(result: Result, run: Run, case: Case | None) -> list[Content]:
         sources(run),
         spread(run),
         operation(run),
-        stored_value(run, result.status == "optimal"),
-        closeup(run, case) if case and case.regulation else None,
+        plant(run),
+        stored_value(run, result.status),
+        closeup(run, case) if case and run.has_signal else None,
         *closing,
     ]
 
@@ -109,7 +109,7 @@ def _outline(facts: list[str]) -> Element:
 
 def _headline(result: Result, run: Run) -> Element:
     profit, several = result.objective, len(run.probability) > 1
-    name = "Expected profit" if several else "Profit"
+    name = "Risk-adjusted profit" if run.averse else "Expected profit" if several else "Profit"
     figures = [
         (name, run.money(profit), "no schedule found" if profit is None else "over the horizon"),
         ("Proven upper bound", run.money(result.bound), _gap(result)),
@@ -117,9 +117,20 @@ def _headline(result: Result, run: Run) -> Element:
     if run.scheduled and several:
         low, median, high = (run.money(float(run.percentile(run.profits, p))) for p in PERCENTILES)
         figures.append(("Median scenario, P50", median, f"P10\xa0{low}, P90\xa0{high}"))
-    if profit is not None:
-        daily = profit / run.power_mw.sum() / run.grid.days
-        figures.append(("Profit per MW", run.money(daily), "a day"))
+    if run.scheduled and (risk := run.settings.get("risk")):
+        worst = f"the mean of the worst {100 * (1 - risk['cvar_level']):g}%"
+        figures += [
+            ("Expected profit", run.money(run.others["expected_profit"]), "the plain mean")
+        ] * run.averse
+        figures.append(("CVaR", run.money(run.others["cvar"]), worst))
+    if profit is not None and (alone := run.others.get("profit_without_storage", 0)) is not None:
+        daily, name = (profit - alone) / run.power_mw.sum() / run.grid.days, "Profit per MW"
+        if "profit_without_storage" in run.others:
+            name = "Added per MW"
+            figures.append(
+                ("Added by storage", run.money(profit - alone), f"to {run.money(alone)} without it")
+            )
+        figures.append((name, run.money(daily), "a day"))
     return tiles(*figures)
 
 

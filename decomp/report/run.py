@@ -11,6 +11,8 @@ from decomp.base.arrays import Floats
 from decomp.base.money import prefix, sign
 from decomp.inputs.grid import Grid
 from decomp.report.markup import figure
+from decomp.storage import accounts
+from decomp.storage.products import PRODUCTS
 
 PERCENTILES = (10, 50, 90)
 
@@ -27,6 +29,8 @@ class Run:
         self.power_mw = np.array([unit["discharge_mw"] for unit in self.units])
         self.energy_mwh = np.array([unit["energy_mwh"] for unit in self.units])
         self.probability = self["probability"]
+        self.others = accounts.other_profits(dataset)
+        self.averse = bool(self.settings.get("risk", {}).get("cvar_weight"))
         self.scheduled = "revenue_usd" in dataset
         currency = dataset.attrs["objective_units"]
         self.sign, self.prefix = sign(currency), prefix(currency)
@@ -34,10 +38,29 @@ class Run:
     def __getitem__(self, name: str) -> Floats:
         return self.dataset[name].values
 
+    def tables(self, kind: str) -> list[dict[str, Any]]:
+        """The settings of each reserve, connection and so on: none, one or several."""
+        found = self.settings.get(kind, [])
+        older = (
+            {"name": kind, "direction": "up"} if kind == "reserve" else {}
+        )  # format 1 has neither
+        return found if isinstance(found, list) else [older | found]
+
+    @property
+    def markets(self) -> list[str]:
+        """The case's own, and those in which a connection has prices of its own."""
+        keys = {key for table in self.tables("connection") for key in table}
+        own = {"energy": "price", "day_ahead": "day_ahead_price"}
+        return [name for name in PRODUCTS if name in self.settings or own.get(name) in keys]
+
+    @property
+    def has_signal(self) -> bool:
+        return "signal" in self.settings.get("regulation", {})
+
     @property
     def profits(self) -> Floats:
         """By scenario."""
-        return self["revenue_usd"].sum(axis=(1, 2)) - self["cost_usd"].sum(axis=(1, 2))
+        return accounts.profits(self.dataset)
 
     @property
     def offers(self) -> tuple[str, str]:

@@ -37,6 +37,8 @@ def operation(run: Run) -> Element:
         "Offers and state of charge",
         tag("p", f"The fleet's expected totals, in local time ({grid.timezone})."),
         *charts,
+        _reserves(run),
+        _day_ahead(run),
         _charge(run),
         _capacity(run),
     )
@@ -48,10 +50,14 @@ def _offers(run: Run) -> Layers:
 
     layers: Layers = {}
     for name, product in PRODUCTS.items():
-        for key, variable in product.variables.items() if name in run.settings else ():
+        for key, variable in product.variables.items() if name in run.markets else ():
             if variable.title and key in run.dataset and variable.unless not in run.dataset:
                 colour = name if variable.sign > 0 else f"{name}.down"
                 layers[variable.title] = colour, variable.sign * fleet(key)
+    if any(down := [each["direction"] == "down" for each in run.tables("reserve")]):
+        layers["Reserve down"] = "reserve.down", -fleet("reserve_offer_mw")[down].sum(axis=0)
+        if all(down):
+            del layers["Reserve"]
     if terms := run.settings.get("capacity"):
         due = np.isin(np.floor(run.grid.clock + 1e-9), terms["hours"])
         months = [12 * day.year + day.month for day in run.grid.dates]
@@ -59,6 +65,28 @@ def _offers(run: Run) -> Layers:
         sold = np.repeat(run["capacity_mw"].sum(axis=1)[period], np.diff(run.grid.day_edges))
         layers["Capacity due"] = "capacity", due * sold
     return dict(sorted(layers.items(), key=lambda layer: "energy" in layer[1][0]))  # trades on top
+
+
+def _reserves(run: Run) -> Element | None:
+    if len(reserves := run.tables("reserve")) < 2:
+        return None
+    offers = run.expected(run["reserve_offer_mw"]).sum(axis=0)
+    rows = [
+        (label(each["name"]), each["direction"], figure(mw.mean(), 3), figure(mw.max(), 3))
+        for each, mw in zip(reserves, offers, strict=True)
+    ]
+    return table(["Reserve", "Direction", "Mean offer, MW", "Largest, MW"], rows)
+
+
+def profile(run: Run, title: str, lines: Layers) -> Element:
+    """Lines of MW through the horizon, as means where it is long."""
+    edges, step = _bins(run, POINTS)
+    means = {name: (colour, _means(mw, edges)) for name, (colour, mw) in lines.items()}
+    y = axes.numbers(0, *(mw for _, mw in means.values()))
+    chart = Chart(f"{title}, MW{step and ', mean of '}{step}", axes.calendar(run.grid), y)
+    for name, (colour, mw) in means.items():
+        chart.line(*stairs(_seconds(run, edges), mw), colour, name)
+    return chart.element()
 
 
 def _bins(run: Run, most: int) -> tuple[Ints, str]:
@@ -93,6 +121,18 @@ def _stack(title: str, x: axes.Axis, edges: Floats, layers: Layers) -> Element:
     for span in spans:
         chart.area(*span)
     return chart.element()
+
+
+def _day_ahead(run: Run) -> Element | None:
+    """The position is money, not power, so it is not piled on the other offers."""
+    if "day_ahead_mw" not in run.dataset:
+        return None
+    ahead, run_mw = (
+        run.expected(mw).sum(axis=0)
+        for mw in (run["day_ahead_mw"], run["discharge_mw"] - run["charge_mw"])
+    )
+    lines = {"Sold day-ahead": ("first", ahead), "Delivered": ("energy", run_mw)}
+    return profile(run, "Energy sold less energy bought", lines)
 
 
 def _charge(run: Run) -> Element:
@@ -138,7 +178,7 @@ def _capacity(run: Run) -> Element | None:
     return tag("div", tag("h3", "Capacity sold"), table(headers, rows))
 
 
-def stored_value(run: Run, optimal: bool) -> Element | None:
+def stored_value(run: Run, status: str) -> Element | None:
     values = run["energy_value_usd_per_mwh"]
     if not np.isfinite(values).all():
         return None
@@ -157,9 +197,10 @@ def stored_value(run: Run, optimal: bool) -> Element | None:
         chart.area(x, low, high, f"{colour}.band")
     for colour, (name, _), curve in zip(COLOURS, lines, curves, strict=False):
         chart.line(x, curve[2], colour, name)
-    rough = "" if optimal else " The run stopped early, so these values are rough."
+    rough = "" if status == "optimal" else " The gap was not reached, so these values are rough."
+    profit = "risk-adjusted profit" if run.averse else "profit"
     return section(
         "Value of stored energy",
-        tag("p", f"What one more MWh in store would add to the profit.{rough}"),
+        tag("p", f"What one more MWh in store would add to the {profit}.{rough}"),
         chart.element(BAND if shaded else None),
     )

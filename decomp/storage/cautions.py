@@ -4,6 +4,26 @@ import json
 from typing import Any
 
 
+def in_advance(dataset: Any) -> list[str]:
+    """The products that are offered before the scenario is known, as a reader would call them."""
+    settings = json.loads(dataset.attrs["case"])
+    reserves = settings.get("reserve", [])
+    tables = [{"name": name} | settings.get(name, {}) for name in ("energy", "regulation")]
+    tables += reserves if isinstance(reserves, list) else [reserves]
+    names = [table["name"] for table in tables if table.get("committed")]
+    return ["day-ahead energy"] * ("step" in dataset.coords) + names
+
+
+def foresight(dataset: Any) -> str:
+    """What the schedule knows that live operation does not."""
+    if dataset.sizes["scenario"] > 1 and (offers := in_advance(dataset)):
+        return (
+            f"The offers of {', '.join(offers)} are the same in every scenario. All else assumes "
+            "perfect foresight in each: expect less in live trading."
+        )
+    return "This profit assumes perfect foresight in each scenario: expect less in live trading."
+
+
 def simplified(dataset: Any) -> list[str]:
     """A sentence, if the schedule was not held to a battery's physics at every sample."""
     model = json.loads(dataset.attrs["case"])["model"]

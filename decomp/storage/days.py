@@ -48,6 +48,7 @@ class Days:
     groups: dict[int, Groups]  # by unit
     chords: bool = True
     decided: Callable[[Days], Floats] | None = None  # values fixed in advance, and NaN elsewhere
+    trusted: bool = True  # if not, those values may break a row that holds nothing else
 
     @classmethod
     def of(cls, case: Case, days: range, scenario: int) -> Days:
@@ -82,7 +83,10 @@ class Days:
     @cached_property
     def program(self) -> Program:
         program = self.market.program()
-        return program.pinned(self.decided(self)) if self.decided else program
+        if not self.decided:
+            return program
+        pinned = program.pinned(self.decided(self))
+        return pinned if self.trusted else replace(program, lower=pinned.lower, upper=pinned.upper)
 
     @property
     def links(self) -> Ints:

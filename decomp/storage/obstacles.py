@@ -1,14 +1,15 @@
 """Say in a plant's own terms, by key and time, why a case has or may have no schedule."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from decomp.base.arrays import Bools, Floats
-from decomp.storage.assets import Connection
 from decomp.storage.case import Case, Storage
 
+TINY = 1e-9  # MW
 # By limit: the rating with which storage helps, what may exceed the limit, and another remedy.
 _EXCESSES = {
     "import_mw": ("discharge_mw", "the load, net of generation,", "give it a lost_load_cost"),
@@ -24,8 +25,8 @@ class Finding:
 
 def findings(case: Case) -> Iterator[Finding]:
     """All that is plain without a solve. Series are by (scenario, interval), or have one row."""
-    for key, connection in case.connections.items():
-        yield from _meter(case, key, connection)
+    for key in case.connections:
+        yield from _meter(_Behind(case, key))
     for index, unit in enumerate(case.storage):
         if reason := _oversold(case, unit) or _out_of_reach(case, index):
             yield Finding(reason)
@@ -39,52 +40,108 @@ def warnings(case: Case) -> list[str]:
     return [*(each.text for each in findings(case)), *_beyond_sites(case)]
 
 
+def doubts(case: Case) -> list[str]:
+    """The warnings that do not end a solve before it begins."""
+    return [*(each.text for each in findings(case) if not each.certain), *_beyond_sites(case)]
+
+
 def explain(case: Case) -> str:
     """Given that the solver found no schedule and nothing is certain, where the fault may lie."""
-    doubts = [each.text for each in findings(case)]
+    causes = [each.text for each in findings(case)]
     suspects = [unit for unit in case.storage if not _may_idle(unit)]
-    if suspects or not doubts:
+    if suspects or not causes:
         names = " or ".join(repr(unit.name) for unit in suspects or case.storage)
-        doubts.append(
+        causes.append(
             f"The markets and limits in this case do not let unit {names} move enough energy to "
             "meet its final charge, its minimum charge or the capacity it has sold. Try final_soc "
             '= "free", a lower capacity_mw, or an [energy] market.'
         )
-    return " ".join(doubts)
+    return " ".join(causes)
 
 
-def _meter(case: Case, key: str, connection: Connection) -> Iterator[Finding]:
-    """Load that the connection and the generators cannot serve, and generation that must spill."""
-    behind = None, connection.name
-    load, firm, available, must_run = (np.zeros((1, case.grid.intervals)),) * 4
-    if connection.import_mw is None and connection.export_mw is None:
-        return
-    for at, each in case.loads.items():
-        if each.connection in behind:
-            load = load + (power := case.by_scenario(f"{at}.power"))
-            firm = firm + power * (each.lost_load_cost is None)
-    for at, generator in case.generators.items():
-        if generator.connection in behind:
-            available = available + (power := case.by_scenario(f"{at}.available"))
-            must_run = must_run + power * (not generator.curtailable)
+@dataclass(frozen=True)
+class _Behind:
+    """What stands behind one connection. Its totals are in MW, by (scenario, interval)."""
 
-    units = [k for k, unit in enumerate(case.storage) if unit.connection in behind]
-    for limit, need in (("import_mw", firm - available), ("export_mw", must_run - load)):
-        if getattr(connection, limit) is None:
+    case: Case
+    key: str
+
+    def _holds(self, asset: Any) -> bool:
+        return asset.connection in (None, self.case.connections[self.key].name)
+
+    @property
+    def units(self) -> dict[int, Storage]:
+        return {k: unit for k, unit in enumerate(self.case.storage) if self._holds(unit)}
+
+    def _total(self, series: Iterable[Floats]) -> Floats:
+        return sum(series, np.zeros((1, self.case.grid.intervals)))
+
+    def load(self, firm: bool = False) -> Floats:
+        return self._total(
+            self.case.by_scenario(f"{key}.power")
+            for key, each in self.case.loads.items()
+            if self._holds(each) and not (firm and each.lost_load_cost is not None)
+        )
+
+    def generation(self, firm: bool = False) -> Floats:
+        return self._total(
+            self.case.by_scenario(f"{key}.available")
+            for key, each in self.case.generators.items()
+            if self._holds(each) and not (firm and each.curtailable)
+        )
+
+    def rating(self, name: str) -> Floats:
+        """That of the units, so far as they are available."""
+        return self._total(
+            (getattr(unit, name) or 0) * _availability(self.case, k)
+            for k, unit in self.units.items()
+        )
+
+    def excess(self, limit: str) -> Floats:
+        """How far the flow that cannot be avoided lies beyond this limit, with no storage."""
+        if limit == "import_mw":
+            flow = self.load(firm=True) - self.generation()
+        else:
+            flow = self.generation(firm=True) - self.load()
+        return flow - self.case.by_scenario(f"{self.key}.{limit}")
+
+
+def _meter(behind: _Behind) -> Iterator[Finding]:
+    """Load that cannot be served, generation that must spill, and capacity that cannot leave."""
+    case, key = behind.case, behind.key
+    trades = any(_trades(case, k) for k in behind.units)
+    for limit, (rating, what, remedy) in _EXCESSES.items():
+        if getattr(case.connections[key], limit) is None:
             continue
-        rating, what, remedy = _EXCESSES[limit]
-        excess = need - case.by_scenario(f"{key}.{limit}")
-        most = sum(getattr(case.storage[k], rating) * _availability(case, k) for k in units)
-        hopeless = bool((beyond := excess - most > 1e-9).any())
-        if (bad := beyond if hopeless else excess > 1e-9).any():
-            first, place = _first(case, bad)
-            amount = np.broadcast_to(excess, bad.shape)[first]
-            verdict = "is more than the storage can" if hopeless else "the storage must"
-            yield Finding(
-                f"{key}.{limit}: {what} exceeds it by {amount:.6g} MW at {place}, which {verdict} "
-                f"make up. Raise {limit}, or {remedy}.",
-                hopeless,
-            )
+        excess = behind.excess(limit)
+        if limit == "export_mw" and not (excess > TINY).any():
+            excess = excess + case.capacity_hours * behind.rating("capacity_mw")
+            what, remedy = "the capacity that is sold", "lower capacity_mw"
+        hopeless = bool((beyond := excess - trades * behind.rating(rating) > TINY).any())
+        if not (bad := beyond if hopeless else excess > TINY).any():
+            continue
+        first, place = _first(case, bad)
+        amount = np.broadcast_to(excess, bad.shape)[first]
+        verdict = "is more than the storage can" if hopeless else "the storage must"
+        fault = f"by {amount:.6g} MW at {place}, which {verdict} make up"
+        if limit == "import_mw" and not hopeless and (empty := _runs_empty(behind, excess)).any():
+            hopeless = True
+            fault = f"for so long that the storage is empty at {_first(case, empty)[1]}"
+        text = f"{key}.{limit}: {what} exceeds it {fault}. Raise {limit}, or {remedy}."
+        yield Finding(text, hopeless)
+
+
+def _runs_empty(behind: _Behind, excess: Floats) -> Bools:
+    """Where the units fail to cover `excess`, even as one store that charges whenever it can."""
+    units, dt = behind.units.values(), behind.case.grid.dt
+    gain = max(unit.charge_efficiency for unit in units)
+    drain = 1 / max(unit.discharge_efficiency for unit in units)
+    spare = np.minimum(-excess, behind.rating("charge_mw"))
+    gained = dt * np.where(excess > 0, -drain * excess, gain * spare).cumsum(axis=1)
+    full = sum(unit.energy_mwh for unit in units)
+    first = sum(unit.initial_soc * unit.energy_mwh for unit in units)
+    stored = gained + np.minimum(first, np.minimum.accumulate(full - gained, axis=1))
+    return stored < sum(unit.min_energy_mwh for unit in units) - 1e-6 * full
 
 
 def _beyond_sites(case: Case) -> Iterator[str]:
@@ -205,15 +262,10 @@ def _final(case: Case, index: int, emptiest: float, fullest: float, cause: str) 
                 unit.energy_mwh - unit.min_energy_mwh
             )
     for key, connection in case.connections.items():
-        behind = None, connection.name
-        alone = sum(each.connection in behind for each in case.storage) == 1
-        if unit.connection in behind and alone and connection.import_mw is not None:
-            supply = case.by_scenario(f"{key}.import_mw")
-            for at, generator in case.generators.items():
-                supply = supply + case.by_scenario(f"{at}.available") * (
-                    generator.connection in behind
-                )
-            most = initial + unit.charge_efficiency * grid.dt * supply.sum(axis=1).min()
+        behind = _Behind(case, key)
+        if list(behind.units) == [index] and connection.import_mw is not None:
+            spare = np.maximum(-behind.excess("import_mw"), 0)
+            most = initial + unit.charge_efficiency * grid.dt * spare.sum(axis=1).min()
             if most < fullest:
                 fullest, cause = most, f" {key}.import_mw limits its charging."
 

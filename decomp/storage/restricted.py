@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -23,7 +23,9 @@ class Restricted(Fleet):
     case: Case
     capacity_mw: Floats | None = None  # by period and unit, or by unit; kept within what is allowed
     separate_days: bool = False  # each midnight's charge is on the line from initial to final
-    trading: bool = True  # if not, the energy price serves only to settle regulation
+    trading: bool = True  # if not, the energy price serves only to settle the other products
+    # Offers already made: by the name of a decision, and then by unit and interval.
+    offers_mw: dict[str, Floats] = field(default_factory=dict)
 
     @cached_property
     def outline(self) -> Outline:
@@ -38,7 +40,9 @@ class Restricted(Fleet):
 
     def stage(self, periods: range, scenario: int) -> Days:
         days = super().stage(periods, scenario)
-        return days if self.trading else replace(days, decided=_no_trades)
+        none = np.zeros((len(self.case.storage), self.case.grid.intervals))
+        made = self.offers_mw | ({} if self.trading else {"charge_mw": none, "discharge_mw": none})
+        return replace(days, decided=partial(_offered, made), trusted=False) if made else days
 
 
 @dataclass(eq=False)
@@ -70,10 +74,11 @@ class WithoutStorage(Fleet):
         return {}
 
 
-def _no_trades(days: Days) -> Floats:
+def _offered(offers_mw: dict[str, Floats], days: Days) -> Floats:
     values = np.full(days.market.width, np.nan)
-    for position in days.market.fleet:
-        values[position["charge_mw"].columns] = values[position["discharge_mw"].columns] = 0
+    for unit, position in days.positions():
+        for name in offers_mw.keys() & position.decisions.keys():
+            values[position[name].columns] = offers_mw[name][unit, days.market.span]
     return values
 
 

@@ -5,6 +5,7 @@ import math
 import xarray as xr
 
 from decomp.engine.result import Result
+from decomp.storage import accounts
 from decomp.storage.case import Case
 
 
@@ -37,6 +38,4 @@ def capacity_sold_mw(result: Result) -> float:
 
 def expected(result: Result, variable: str) -> xr.DataArray:
     """The whole plant's total of a variable, as a mean over the scenarios."""
-    dataset = result.dataset
-    total = dataset[variable].sum("storage") + dataset.get(f"plant_{variable}", 0)
-    return (total * dataset["probability"]).sum("scenario")
+    return accounts.expected(result.dataset, variable)

@@ -9,7 +9,7 @@ from typing import Any, NoReturn, TypedDict, TypeVar
 
 from decomp import actors
 from decomp.actors import Halted, Lost, Pool
-from decomp.api import Chain, size_of
+from decomp.api import Chain, profit_without_storage, size_of
 from decomp.base.errors import DecompError, InfeasibleError, InputError
 from decomp.engine.effort import SECONDS_A_VARIABLE, Size
 from decomp.engine.loop import Watcher
@@ -23,6 +23,10 @@ from decomp.storage.fleet import Fleet
 S = TypeVar("S")
 T = TypeVar("T")
 JOBS_AT_ONCE = 4  # for each worker, between reports of progress
+DEPENDENT = (
+    "What storage adds has no measure, since without it the plant cannot keep within import_mw "
+    "and export_mw. Give each load a lost_load_cost, and set curtailable = true."
+)
 
 
 class RunOptions(TypedDict, total=False):
@@ -84,6 +88,7 @@ class VariantSolver:
     session: Session
     gap: float
     method: str = "auto"
+    accepts_feasible: bool = False  # a gap that integers leave open, which the study must report
 
     def map(self, job: Callable[["VariantSolver", S], T], items: Sequence[S]) -> Iterator[T]:
         """`job(solver, item)` for each item in turn. Each runs whole on one of the workers."""
@@ -111,7 +116,8 @@ class VariantSolver:
             gap=min(self.gap, aim),
             method=self.method,
         )
-        if result.status != "infeasible" and (result.gap is None or result.gap > self.gap):
+        accepted = ["infeasible", *["feasible"] * self.accepts_feasible]
+        if result.status not in accepted and (result.gap is None or result.gap > self.gap):
             raise DecompError(f"Solving {name} fell short: {result.message} Allow a larger gap.")
         return result
 
@@ -128,6 +134,10 @@ class VariantSolver:
         if result.status == "infeasible":
             self.refuse(of, f"There is no schedule for {name}. {result.message}")
         return result
+
+    def without_storage(self, case: Case) -> float:
+        """What the generators and loads earn alone. NaN if they cannot do without the storage."""
+        return profit_without_storage(self.session, case) if case.generators or case.loads else 0.0
 
     def refuse(self, case: Case, cause: str) -> NoReturn:
         """Give up for `cause`, unless the deeper one is that the case has no schedule at all."""

@@ -17,6 +17,7 @@ from decomp.inputs.grid import Grid
 from decomp.report import axes
 from decomp.report.chart import HEIGHT, POINTS, thinned
 from tests.storage.case.tables import TOML, write_csv
+from tests.studies.handmade import factory, ideal_case, random_plant
 
 UNIT = {
     "name": "north",
@@ -136,7 +137,7 @@ def test_profit_and_percentiles_are_weighted_by_probability(spikes, report):
     assert page.after("Expected profit") == ["$330.00"]
     assert page.after("Lowest", 5) == ["$100.00", "1", "P10", "$200.00", "3"]
     assert "Live operation does not, and earns less" in page.text
-    assert "Markets left out: regulation, reserve, capacity." in page.text
+    assert "Markets left out: regulation, reserve, capacity, day-ahead." in page.text
 
 
 def test_a_percentile_that_falls_on_a_step_is_not_lost_to_rounding(spikes, report):
@@ -310,3 +311,42 @@ def test_the_command(tmp_path, monkeypatch):
     for out, remedy in {"result.nc": "is an input", "page.pdf": "end its name in .html"}.items():
         with pytest.raises(InputError, match=remedy):
             run("--out", out)
+
+
+def test_a_plant_adds_up_and_shows_what_storage_adds(report):
+    page = report(solve(factory(connection={"import_fee": 10}), gap=1e-8))
+    streams = {"energy": 100, "load": -1680, "import_fee": -240}
+    assert page.facts["streams_usd"] == pytest.approx(streams, abs=1e-3)
+    assert page.facts["percentiles_usd"]["p50"] == pytest.approx(-1820)
+    assert page.facts["profit_without_storage"] == pytest.approx(-1920)
+    assert page.after("Added by storage") == page.after("Added per MW") == ["$100.00"]
+    assert page.after("Import") == ["24.0"]
+
+
+def test_every_table_of_a_plant_is_shown(report):
+    case = random_plant(1).replace(
+        energy={"impact": 0}, risk={"cvar_weight": 0.5, "cvar_level": 0.5}
+    )
+    result = solve(case)
+    page = report(result, case)
+    low, high = page.facts["percentiles_usd"]["p10"], page.facts["percentiles_usd"]["p90"]
+    assert page.facts["cvar"] == pytest.approx(low)
+    assert sum(page.facts["streams_usd"].values()) == pytest.approx((low + high) / 2)
+    assert result.objective == pytest.approx((page.facts["expected_profit"] + low) / 2)
+    titles = {"Risk-adjusted profit", "Reserve down", "Sold day-ahead", "Generation", "<b>.down"}
+    titles |= {"Connection", "Generator", "Load", "Risk", "Cycles a day", "Availability"}
+    assert titles <= set(page.texts)
+    assert "day-ahead energy, regulation, replacement are made before" in page.text
+    assert "<b>.down" not in page.source
+    assert not [attrs for _, attrs in page.tags if "<" in attrs.get("class", "")]
+
+
+def test_regulation_with_no_signal_at_a_connections_own_price(report):
+    regulation = {"price": 9, "deployed_up": 0.1, "deployed_down": 0.1, "assumed_score": 0.9}
+    reserve = {"price": 1, "direction": "down"}
+    case = ideal_case(regulation=regulation, reserve=reserve, connection={"price": 30})
+    page = report(solve(case), case)
+    assert "an assumed score of 0.9" in page.text
+    assert "Markets left out: capacity, day-ahead." in page.text
+    assert {"Energy sold", "Reserve down"} <= set(page.texts)
+    assert not re.search("-second signal|An hour of regulation", page.text)

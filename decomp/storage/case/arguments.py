@@ -22,6 +22,13 @@ def check_case(case: Any, user: str) -> None:
     raise InputError(f"case: {user} needs a Case, and this is {given}. {remedy}")
 
 
+def refuse_keys(case: Case, why: str, *keys: str) -> None:
+    """Refuse the first of these that the case sets. "storage.site" stands for any unit's."""
+    for key in keys:
+        for found in case.keys_set(key):
+            raise InputError(f"{found}: {why}. Remove it from the case.")
+
+
 def dataset_of(result: Any, user: str) -> Any:
     """The dataset of a `Result`, or that dataset itself."""
     dataset = getattr(result, "dataset", result)

@@ -26,7 +26,7 @@ from decomp.storage.case.prices import price_keys
 from decomp.storage.case.scenarios import Roster
 from decomp.storage.case.schema import Settings
 from decomp.storage.case.series import kind, put
-from decomp.storage.case.unused_keys import idle_settings
+from decomp.storage.case.unused_keys import idle_settings, unpriced
 from decomp.storage.case.validation import unpacked, validate
 from decomp.storage.market import Part
 from decomp.storage.products import PRODUCTS
@@ -122,7 +122,7 @@ class Case:
             warnings.append("The case has no market. Add a table such as [energy].")
         elif inputs.generator and not inputs.generator.keys:
             warnings.append("scenarios: no series varies, so all scenarios are the same.")
-        warnings += idle_settings(settings, inputs)
+        warnings += [*idle_settings(settings, inputs), *unpriced(settings)]
         if local := _SUMMER_TIME_ZONES.get(zone := self.grid.timezone):
             warnings.append(
                 f"horizon.timezone: {zone} has no summer time. "
@@ -189,6 +189,15 @@ class Case:
             shares = zip(self.scenario_names, self.probabilities.tolist(), strict=True)
             settings["selected_scenarios"] = dict(shares)
         return settings
+
+    def keys_set(self, key: str) -> list[str]:
+        """Where "table" or "table.key" departs from its default, as in ["reserve.1.block_h"]."""
+        kind, _, name = key.partition(".")
+        return [
+            f"{at}.{name}" if name else at
+            for at, table in tables(self._settings, kind).items()
+            if not name or getattr(table, name) != type(table).model_fields[name].default
+        ]
 
     def day(self, day: int, scenario: int) -> dict[str, Floats]:
         """Every series of one day, by dotted key. The arrays may be shared: do not change them."""

@@ -32,8 +32,11 @@ def varied(table: Scenarios, sources: Mapping[str, float | Source]) -> list[str]
         if not measure(key):
             raise InputError(f"scenarios.vary: no series {key!r}. {nearest(key, sources)}")
         if not from_history and (_SITE_LIMIT.fullmatch(key) or kind(key) == "share"):
+            fault = (
+                f"take {key} above 1" if kind(key) == "share" else f"make the limits of {key} cross"
+            )
             raise InputError(
-                f"scenarios.vary: forecast errors could make the limits of {key} cross. "
+                f"scenarios.vary: forecast errors could {fault}. "
                 'Remove it, or set method = "resample".'
             )
 

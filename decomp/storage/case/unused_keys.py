@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from decomp.inputs.fields import Table
+from decomp.storage.case.consistency import tables
 from decomp.storage.case.inputs import Inputs
 from decomp.storage.case.scenarios import Scenarios
 from decomp.storage.case.schema import Settings
@@ -27,11 +28,43 @@ def _idle(settings: Settings, inputs: Inputs) -> Iterator[tuple[str, str]]:
     for index, unit in enumerate(settings.storage):
         if unit.site and not unit.site.penalty:
             yield f"storage.{index}.site", "its penalty is 0"
+    yield from _plant(settings)
+    if settings.risk and settings.risk.cvar_weight and len(inputs.roster.names) == 1:
+        yield "[risk]", "a solve of this case has only one scenario"
     if settings.finance and settings.finance.down_payment == 1:
         for key in _changed(settings.finance, "finance_rate"):
             yield f"finance.{key}", "down_payment = 1 leaves nothing to borrow"
     if settings.scenarios:
         yield from _generating(settings.scenarios, inputs)
+
+
+def _plant(settings: Settings) -> Iterator[tuple[str, str]]:
+    connections, reserves = tables(settings, "connection"), tables(settings, "reserve")
+    priced = [each.name for each in connections.values() if each.price is not None]
+    for name in ("energy", "day_ahead"):
+        if getattr(settings, name) and connections and len(priced) == len(connections):
+            yield f"{name}.price", "every connection has prices of its own"
+    assets = tables(settings, "storage", "generator", "load")
+    for key, connection in connections.items():
+        if not any(each.connection in (None, connection.name) for each in assets.values()):
+            yield key, "nothing stands behind it"
+    if settings.model.exclusive and not settings.energy and not priced:
+        yield "model.exclusive", "the case has no energy market"
+    lasting = [each.duration_h for each in (*reserves.values(), settings.regulation) if each]
+    held = settings.capacity and settings.capacity.hold_h
+    if settings.model.duration_check == "both" and not any(lasting) and not held:
+        yield "model.duration_check", "no product has a duration_h"
+    for key, reserve in reserves.items():
+        if reserve.activation_price is not None and not reserve.deployed:
+            yield f"{key}.activation_price", "deployed = 0"
+
+
+def unpriced(settings: Settings) -> Iterator[str]:
+    """A warning for each generator or load whose energy no market pays or charges for."""
+    priced = [c.name for c in tables(settings, "connection").values() if c.price is not None]
+    for key, asset in tables(settings, "generator", "load").items():
+        if not settings.energy and not any(asset.connection in (None, name) for name in priced):
+            yield f"{key}: its energy has no price. Add [energy], or give its connection a price."
 
 
 def _generating(table: Scenarios, inputs: Inputs) -> Iterator[tuple[str, str]]:

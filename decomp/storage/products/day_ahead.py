@@ -35,7 +35,7 @@ class DayAhead(InBlocks):
     offer_prices: Annotated[tuple[float, ...], PlainValidator(_rising)] = ()
 
     variables: ClassVar = {
-        "day_ahead_mw": Variable("MW", "sold day-ahead; negative if bought", None, "Day-ahead"),
+        "day_ahead_mw": Variable("MW", "sold day-ahead; negative if bought"),
         "day_ahead_step": Variable("1", "the step of the offer curve that cleared"),
     }
 
@@ -130,3 +130,21 @@ class DayAhead(InBlocks):
         nearest = [np.argmin(unreached + abs(each - k)[:, None], axis=1) for k in each]
         filled = np.take_along_axis(curves, np.stack(nearest, axis=1), axis=1)
         return np.maximum.accumulate(filled, axis=1)  # against a solver's rounding
+
+
+class Cleared(DayAhead):
+    """Curves that were offered earlier. What clears is settled, even if no unit could run it."""
+
+    offered_mw: Any  # as `curves` gives them
+
+    def _clear(self, position: Position, quote: Quote) -> Linear:
+        market = position.market
+        curves = self.offered_mw[market.fleet.index(position), :, market.span]
+        sold = curves[self._step(market, quote), np.arange(market.intervals)]
+        return position.decide("day_ahead_mw", sold, sold)
+
+    def _could_run(self, position: Position, sold: Linear) -> None:
+        """The real-time market settles whatever the unit does not deliver."""
+
+    def close(self, market: Market, key: str) -> None:
+        """A position that is only money takes no room from the other offers."""

@@ -44,10 +44,12 @@ class Reserve(Ancillary):
     def revenues(self) -> tuple[str, ...]:
         return (self.name, "reserve_energy") if self.settle_energy else (self.name,)
 
+    def decision(self, key: str) -> str:
+        """A lone upward reserve is the whole of `reserve_mw`, which users' constraints refer to."""
+        return "reserve_mw" if key == "reserve" and self.direction == "up" else self._variable
+
     def enter(self, market: Market, key: str) -> None:
-        # A lone upward reserve is the whole of `reserve_mw`, which users' own constraints refer to.
-        lone = key == "reserve" and self.direction == "up"
-        name = "reserve_mw" if lone else self._variable
+        name = self.decision(key)
         for position in market.fleet:
             reserve = self.offer(
                 position, name, position.unit.charge_mw + position.unit.discharge_mw

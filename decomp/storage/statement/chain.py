@@ -21,11 +21,16 @@ from decomp.chain.scaling import Scaled, scaled
 from decomp.chain.statement import ROLES, Statement
 from decomp.storage import obstacles
 from decomp.storage.case import Case
+from decomp.storage.case.arguments import refuse_keys
 from decomp.storage.days import Days, needs_refining
 from decomp.storage.fleet import Fleet
 from decomp.storage.statement.pyomo_day import pyomo_day
 
 UNITS = {"mw": "MW", "mwh": "MWh"}  # by the last word of a variable's name
+IN_ADVANCE = (
+    *("day_ahead", "connection.day_ahead_price"),
+    *(f"{product}.committed" for product in ("energy", "regulation", "reserve")),
+)
 
 
 class CaseStages:
@@ -38,6 +43,10 @@ class CaseStages:
             )
         if extend is not None:
             check_function("extend", extend, "model", "day", "scenario")
+        why = "a chain's days each know their scenario, so none can offer in advance of it"
+        refuse_keys(case, why, *IN_ADVANCE)
+        if case.risk and case.risk.cvar_weight:
+            refuse_keys(case, "Chain.from_case maximises the expected profit", "risk")
         self.case, self.extend = case, extend
 
     def __call__(self, period: int, scenario: str) -> Stage:

@@ -1,6 +1,6 @@
 """The battery's reduced day as a Pyomo model, written from its own matrices."""
 
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from scipy import sparse
 
 from decomp.chain.chain import Stage
 from decomp.chain.reader import RELAXATION
+from decomp.engine.solvers.algebra import Linear
 from decomp.engine.solvers.program import Program
 from decomp.storage.days import Days, needs_refining
 from decomp.storage.schedule import VARIABLES
@@ -62,35 +63,70 @@ def _variables(m: Any, day: Days) -> list[Any]:
             if (variable := m.component(name)) is not None:
                 for t, column in enumerate(columns):
                     x[column] = variable[unit, t] if variable.dim() == 2 else variable[unit]
+    _name_the_plant(m, day, x)
     m._by_group = pyo.Var([column for column, variable in enumerate(x) if variable is None])
     for column, variable in m._by_group.items():
         x[column] = variable
     bounds = zip(day.program.lower.tolist(), day.program.upper.tolist(), strict=True)
     for variable, pair in zip(x, bounds, strict=True):
         variable.bounds = pair
+    for _, columns, _ in day.market.integers.terms:
+        for variable in x[columns]:
+            variable.domain = pyo.Integers
     return list(x)
 
 
+def _name_the_plant(m: Any, day: Days, x: Any) -> None:
+    """Reserves, generators and loads. Their sets are plural, as Pyomo keeps `load` for itself."""
+    case, market = day.case, day.market
+    found: dict[tuple[Any, ...], Linear] = {}
+    if case.reserves and not market.fleet[0]["reserve_mw"]:
+        m.reserves = pyo.Set(initialize=[each.name for each in case.reserves.values()])
+        m.reserve_offer_mw = pyo.Var(m.storage, m.reserves, m.interval)
+        for (unit, position), name in product(
+            zip(m.storage, market.fleet, strict=True), m.reserves
+        ):
+            found["reserve_offer_mw", unit, name] = position[f"reserve_offer_mw.{name}"]
+    for kind, name in (("generators", "generation_mw"), ("loads", "shed_mw")):
+        if assets := getattr(case, kind):
+            m.add_component(kind, pyo.Set(initialize=[each.name for each in assets.values()]))
+            m.add_component(name, pyo.Var(m.component(kind), m.interval))
+            found |= {(name, each.name): market.plant[key][name] for key, each in assets.items()}
+    for (name, *index), decision in found.items():
+        for t, column in enumerate(decision.columns):
+            x[column] = m.component(name)[*index, t]
+
+
 def _add_flows(m: Any, day: Days, x: list[Any]) -> None:
-    """The mean power into and out of each unit's cells, from all its products together."""
+    """The mean power into and out of each unit's cells, and through each meter."""
+
+    def define(flow: Any, name: str, most: float, *parts: tuple[Linear, Any]) -> None:
+        """Each part is an expression, and the interval of each of its elements."""
+        terms = [[(-1.0, flow[name, t])] for t in m.interval]
+        for part, intervals in parts:
+            for k, t in enumerate(intervals):
+                terms[t] += [(a[k] if np.ndim(a) else a, x[j[k]]) for _, j, a in part.terms]
+        for t in m.interval:
+            flow[name, t].bounds = -most, most  # only to give a size
+            m.physics.add((_sum(*zip(*terms[t], strict=True)), 0))
+
     m.in_mw, m.out_mw = (pyo.Var(m.storage, m.interval) for _ in range(2))
     for unit, position in zip(m.storage, day.market.fleet, strict=True):
-        groups = position.groups
-        most = 2 * (position.unit.charge_mw + position.unit.discharge_mw)  # only to give a size
-        for flow, steady, varying in (
-            (m.in_mw, position.inflow, position.into),
-            (m.out_mw, position.outflow, position.out_of),
-        ):
-            terms = [[(-1.0, flow[unit, t])] for t in m.interval]
-            for part, intervals in (
-                (steady, m.interval),
-                (groups.share * varying, groups.interval),
-            ):
-                for k, t in enumerate(intervals):
-                    terms[t] += [(a[k] if np.ndim(a) else a, x[j[k]]) for _, j, a in part.terms]
-            for t in m.interval:
-                flow[unit, t].bounds = -most, most
-                m.physics.add((_sum(*zip(*terms[t], strict=True)), 0))
+        share, t = position.groups.share, position.groups.interval
+        most = 2 * (position.unit.charge_mw + position.unit.discharge_mw)
+        define(m.in_mw, unit, most, (position.inflow, m.interval), (share * position.into, t))
+        define(m.out_mw, unit, most, (position.outflow, m.interval), (share * position.out_of, t))
+    if not day.case.connections:
+        return
+    m.connections = pyo.Set(initialize=list(day.market.meters))
+    m.meter_mw = pyo.Var(m.connections, m.interval)
+    for name, meter in day.market.meters.items():
+        fleet = meter.fleet
+        steady = sum((u.outflow - u.inflow for u in fleet), meter.generation - meter.consumption)
+        varying = [(u.groups.share * u.response, u.groups.interval) for u in fleet]
+        most = sum(u.unit.charge_mw + u.unit.discharge_mw for u in fleet)
+        most += float(np.max(meter.available + meter.load))
+        define(m.meter_mw, name, 2 * most, (steady, m.interval), *varying)
 
 
 def _profit(program: Program, x: list[Any]) -> Any:

@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Annotated, Any, Unpack
 
 import numpy as np
@@ -15,7 +16,7 @@ from decomp.studies.finance.cash_flows import break_even_rates, discounted
 from decomp.studies.finance.project import YEAR_DAYS, Project, capacity_repeats
 from decomp.studies.finance.sizes import Size, Wanted, read_sizes, resized
 from decomp.studies.finance.workbook import check_workbook, write_workbook
-from decomp.studies.runner import Runner, RunOptions, VariantSolver
+from decomp.studies.runner import DEPENDENT, Runner, RunOptions, VariantSolver
 from decomp.studies.signature import Flag, Output, study
 from decomp.studies.study import Figure, Study
 
@@ -52,19 +53,21 @@ def finance(
         check_workbook(workbook)
 
     def main(solver: VariantSolver) -> list[Project]:
-        projects = []
+        projects, solver = [], replace(solver, accepts_feasible=True)
+        if math.isnan(alone := solver.without_storage(case.replace(risk=None))):
+            solver.refuse(case, DEPENDENT)
         for size in wanted:
             solver.say(f"Solving {size}.")
             result = solver.attempt(resized(case, size), str(size))
             if result.status != "infeasible":
-                projects.append(Project.of(size, terms, case, result))
+                projects.append(Project.of(size, terms, case, result, alone))
         if not projects:
             solver.refuse(case, f"No size has a schedule. {OBSTACLE}")
         return projects
 
     projects = runner.run(main, case, solves=len(wanted))
     notes = [
-        *_basis(case, runner.gap),
+        *_basis(case, max(runner.gap, *(project.gap for project in projects))),
         *_wear(projects, terms),
         *_missing(projects),
         *[f"An infeasible size has no schedule. {OBSTACLE}"] * (len(projects) < len(wanted)),
@@ -86,7 +89,7 @@ def finance(
 
 
 def _tables(wanted: list[Size], projects: list[Project], terms: Finance) -> dict[str, pd.DataFrame]:
-    solved = {p.size: {"status": "optimal"} | p.measures for p in projects}
+    solved = {p.size: {"status": "feasible" if p.gap else "optimal"} | p.measures for p in projects}
     sizes = [size._asdict() | solved.get(size, {"status": "infeasible"}) for size in wanted]
     first_year = [
         p.size._asdict()
@@ -138,8 +141,15 @@ def _basis(case: Case, gap: float) -> list[str]:
         )
     if any(unit.site or unit.capacity_mw for unit in case.storage):
         notes.append("Capacity already sold is scaled with its unit. Site limits are not.")
+    if case.generators or case.loads:
+        notes.append(
+            "Cash flows are the storage's alone. Plant gain is how much more the generators, loads "
+            "and connections earn with it than without it. They are not scaled."
+        )
+    if case.risk and case.risk.cvar_weight:
+        notes.append("Schedules heed [risk], and cash flows are their expected values.")
     notes.append(
-        f"Schedules are optimal within a gap of {gap:g}, and know prices and the signal in "
+        f"Schedules are optimal within a gap of {gap:.2g}, and know prices and the signal in "
         "advance: live operation earns less. Cash flows are before tax."
     )
     return notes

@@ -7,11 +7,11 @@ import numpy as np
 
 from decomp.base.arrays import Floats
 from decomp.engine.result import Result
+from decomp.storage.accounts import expected
 from decomp.storage.case import Case
 from decomp.storage.case.finance import Finance
 from decomp.studies.finance import cash_flows
 from decomp.studies.finance.sizes import Size
-from decomp.studies.metrics import expected
 
 YEAR_DAYS = 365
 
@@ -32,17 +32,34 @@ class Project:
     terms: Finance
     revenues: dict[str, float]
     costs: dict[str, float]
+    gap: float = 0.0  # one that integers left open, or 0
 
     @classmethod
-    def of(cls, size: Size, terms: Finance, case: Case, result: Result) -> "Project":
+    def of(
+        cls, size: Size, terms: Finance, case: Case, result: Result, alone: float = 0.0
+    ) -> "Project":
+        """`alone` is what the plant's generators and loads earn with no storage."""
+        dataset, days = result.dataset, YEAR_DAYS / case.grid.days
+        gain = {}
+        if case.generators or case.loads:
+            plant = dataset["plant_revenue_usd"].sum("market") - dataset["plant_cost_usd"].sum(
+                "cost"
+            )
+            gain["plant_gain"] = round(days * (float(plant @ dataset["probability"]) - alone), 2)
+            dataset = dataset.drop_vars(["plant_revenue_usd", "plant_cost_usd"])
+        # A reserve may bear the name of another item, such as "replacement".
+        named = {each.name for each in case.reserves.values()} - {"reserve"}
+
         def yearly(variable: str) -> dict[str, float]:
-            days, capacity = YEAR_DAYS / case.grid.days, capacity_repeats(case)
+            repeats = {"capacity": capacity_repeats(case)}
             return {
-                str(name): round(usd * (capacity if name == "capacity" else days), 2) + 0.0
-                for name, usd in expected(result, variable).to_series().items()
+                f"{name}{'_reserve' * (name in named)}": round(usd * repeats.get(name, days), 2)
+                + 0.0
+                for name, usd in expected(dataset, variable).to_series().items()
             }
 
-        return cls(size, terms, yearly("revenue_usd"), yearly("cost_usd"))
+        gap = result.gap if result.status == "feasible" and result.gap else 0.0
+        return cls(size, terms, yearly("revenue_usd") | gain, yearly("cost_usd"), gap)
 
     @property
     def capital(self) -> float:

@@ -77,6 +77,7 @@ def resized(case: Case, size: Size) -> Case:
                 "energy_mwh": energy * unit.energy_mwh,
                 "min_energy_mwh": energy * unit.min_energy_mwh,
                 "final_soc": unit.initial_soc,
+                "final_value": 0.0,
                 # By the lesser factor, so that a sale that could be delivered still can.
                 "capacity_mw": unit.capacity_mw and min(power, energy) * unit.capacity_mw,
             }

@@ -19,6 +19,10 @@ from decomp.studies.signature import study
 from decomp.studies.study import Figure, Study
 
 SHARES = (0.0, 0.5, 1.0)  # of a unit's discharge rating, sold as capacity
+SPANNING = (
+    "storage.max_cycles",
+    *(f"{m}.block_start_hour" for m in ("regulation", "reserve", "day_ahead")),
+)
 
 
 @study("What one long horizon earns over separate days.")
@@ -77,6 +81,8 @@ def _notes(case: Case, table: pd.DataFrame, gap: float) -> tuple[str, ...]:
             "Capacity is paid once a period. The best sale is chosen over all the days, so its "
             "gain comes only from carrying energy past midnight."
         )
+    if any(map(case.keys_set, SPANNING)):
+        notes.append("Separate days still share max_cycles, and any block that spans a midnight.")
     if (table["status"] == "infeasible").any():
         notes.append("Infeasible: some day cannot keep to that strategy's charge and capacity.")
     return tuple(notes)

@@ -16,6 +16,7 @@ from decomp.base.errors import InputError
 from decomp.engine.result import Result
 from decomp.engine.session import SAFE_VARIABLES
 from decomp.storage.case import Case
+from decomp.storage.case.arguments import refuse_keys
 from decomp.storage.fleet import Fleet
 from decomp.studies.markets.hourly_model import HOURLY_PHYSICS, hourly_model
 from decomp.studies.metrics import advantage, expected, percent, profit
@@ -46,6 +47,8 @@ def resolution(case: Case, **options: Unpack[RunOptions]) -> Study:
             "resolution compares ways to follow a regulation signal, and the case has none. "
             "Add a [regulation] table."
         )
+    refuse_keys(case, "resolution needs a regulation signal in its place", "regulation.deployed_up")
+    refuse_keys(case, "resolution adds up separate days, and CVaR does not add up", "risk")
     fine = case.replace(model=HOURLY_PHYSICS)
     models = {FINE: fine} | {name: hourly_model(case, **terms) for name, terms in HOURLY.items()}
 
@@ -78,14 +81,16 @@ def _day(
 
 
 def _alone(case: Case, day: int) -> Case:
-    """One day, with its share of the capacity market and a set charge at each midnight."""
-    stored_mwh = Fleet(case).outline.states[1, 0, day : day + 2]
+    """One day, with its share of capacity and of the cycles, and a set charge at each midnight."""
+    stored_mwh = Fleet(case).outline.states[1, 0, day : day + 2, : len(case.storage)]
     units = []
     for unit, ends in zip(case.storage, stored_mwh.T, strict=True):
-        socs = dict(zip(("initial_soc", "final_soc"), ends / unit.energy_mwh, strict=True))
-        if day == case.grid.days - 1:
-            del socs["final_soc"]
-        units.append(unit.model_copy(update=socs))
+        first, last = ends / unit.energy_mwh
+        cycles = unit.max_cycles and unit.max_cycles / case.grid.days
+        own = {"initial_soc": first, "max_cycles": cycles}
+        if day < case.grid.days - 1:
+            own |= {"final_soc": last, "final_value": 0.0}
+        units.append(unit.model_copy(update=own))
     changes: dict[str, Any] = {"storage": units}
     if case.capacity:
         price, part = case.capacity.sale(case.grid, range(day, day + 1))
@@ -137,6 +142,10 @@ def _study(case: Case, days: pd.DataFrame, own: list[float], gap: float) -> Stud
         "Every row has gross losses and checks the charge at the end of each interval, which is "
         f"all that an hourly model can do. Each profit is within a relative gap of {gap:g}.",
     ]
+    if any(unit.max_cycles for unit in case.storage):
+        notes.append("Each day has an equal share of max_cycles.")
+    if case.generators or case.loads:
+        notes.append("Revenue and profit are the whole plant's, and so are the gains in percent.")
     if own:
         summary["profit_with_own_physics_usd"] = sum(own)
         notes.append("Own physics: the same days at every sample, under the case's [model] table.")

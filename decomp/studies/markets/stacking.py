@@ -4,6 +4,7 @@ After Vejdan, "Service Revenue Evaluation Methodologies to Maximize the Benefits
 Storage", section 4.6.1.
 """
 
+from dataclasses import replace
 from itertools import combinations
 from typing import Any, Unpack
 
@@ -12,13 +13,17 @@ import pandas as pd
 
 from decomp.base.errors import InputError
 from decomp.engine.result import Result
+from decomp.storage.accounts import other_profits
 from decomp.storage.case import Case
 from decomp.storage.products import PRODUCTS
 from decomp.storage.restricted import Restricted
 from decomp.studies.metrics import expected, percent, profit
-from decomp.studies.runner import Runner, RunOptions, VariantSolver
+from decomp.studies.runner import DEPENDENT, Runner, RunOptions, VariantSolver
 from decomp.studies.signature import study
 from decomp.studies.study import Figure, Study
+
+Stack = tuple[str, ...]
+OTHER_REVENUES = ("generation", "final_value")  # of no one market
 
 
 @study("What each combination of the case's markets earns.")
@@ -28,94 +33,123 @@ def stacking(case: Case, **options: Unpack[RunOptions]) -> Study:
     markets = tuple(streams := _streams(case))
     if not markets:
         raise InputError("The case has no market to stack. Add a table such as [energy].")
-    committed = any(unit.capacity_mw for unit in case.storage)
     stacks = [
         stack
         for size in range(len(markets), 0, -1)
         for stack in combinations(markets, size)
-        if "capacity" in stack or not committed
+        if "capacity" in stack or not _has_sold(case)
+        if "energy" in stack or "day_ahead" not in stack
     ]
 
     def main(solver: VariantSolver) -> Study:
-        rows = {}
+        rows, gap, solver = {}, runner.gap, replace(solver, accepts_feasible=True)
         for stack in stacks:
             solver.say(f"Solving {(name := ' + '.join(stack))}.")
             solve = solver.require if stack == markets else solver.attempt
-            rows[stack] = {"markets": name} | _row(solve(_only(case, stack), name), streams)
-        return _study(case, markets, {key: rows[key] for key in sorted(rows, key=len)}, runner.gap)
+            result = solve(_only(case, stack), name)
+            rows[stack] = {"markets": name} | _row(result, streams)
+            gap = max(gap, result.gap or 0)
+        rows = {key: rows[key] for key in sorted(rows, key=len)}
+        return _study(case, rows, solver.without_storage(case), gap)
 
     return runner.run(main, case, solves=len(stacks) / 2)
 
 
 def _streams(case: Case) -> dict[str, list[str]]:
-    """The streams of revenue that belong to each market."""
+    """The streams of revenue that belong to each market. All reserves count as one market."""
     streams: dict[str, dict[str, None]] = {}
     for key, product in case.products.items():
         streams.setdefault(key.partition(".")[0], {}).update(dict.fromkeys(product.revenues()))
     return {market: list(names) for market, names in streams.items()}
 
 
-def _only(case: Case, stack: tuple[str, ...]) -> Case | Restricted:
-    closed = dict.fromkeys(market for market in PRODUCTS if market not in stack)
-    if "energy" in closed and "regulation" in stack and _settles(case):
-        # Without its price, the energy that regulation takes would be free.
-        del closed["energy"]
-        return Restricted(case.replace(**closed), trading=False)
-    return case.replace(**closed)
+def _has_sold(case: Case) -> bool:
+    return any(unit.capacity_mw for unit in case.storage)
 
 
-def _settles(case: Case) -> bool:
-    return bool(case.energy and case.regulation and case.regulation.settle_energy)
+def _only(case: Case, stack: Stack) -> Case | Restricted:
+    """Energy keeps its price even if units cannot trade it, or all else would have it for free."""
+    changes: dict[str, Any] = {name: None for name in PRODUCTS if name not in (*stack, "energy")}
+    connections = case.connections.values()
+    if "day_ahead" not in stack and any(each.day_ahead_price is not None for each in connections):
+        closed = {"day_ahead_price": None, "day_ahead_impact": None}
+        each = [dict(connection) | closed for connection in connections]
+        changes["connection"] = closed if "connection" in case.connections else each
+    if "energy" in stack or "energy" not in case.products:
+        return case.replace(**changes)
+    changes |= {"model": {"exclusive": False}, "energy": case.energy and {"committed": False}}
+    return Restricted(case.replace(**changes), trading=False)
 
 
 def _row(result: Result, streams: dict[str, list[str]]) -> dict[str, Any]:
     if result.objective is None:
         return {"status": "infeasible", "profit_usd": np.nan}
-    revenue = expected(result, "revenue_usd")
-    money = {f"{m}_usd": revenue.sel(market=own).sum() for m, own in streams.items()}
+    revenue = expected(result, "revenue_usd").to_series()
+    streams = streams | {name: [name] for name in OTHER_REVENUES if name in revenue}
+    money = {f"{m}_usd": revenue.reindex(own).sum() for m, own in streams.items()}
     money["cost_usd"] = expected(result, "cost_usd").sum()
+    if (mean := other_profits(result.dataset).get("expected_profit")) is not None:
+        money["expected_profit_usd"] = mean
     cents = {name: round(float(usd), 2) for name, usd in money.items()}
-    return {"status": "optimal", **cents, "profit_usd": round(profit(result), 2)}
+    return {"status": result.status, **cents, "profit_usd": round(profit(result), 2)}
 
 
-def _study(
-    case: Case, markets: tuple[str, ...], rows: dict[tuple[str, ...], dict[str, Any]], gap: float
-) -> Study:
+def _study(case: Case, rows: dict[Stack, dict[str, Any]], alone: float, gap: float) -> Study:
+    """`alone` is what the plant earns with no storage. The last row has every market."""
+    *_, markets = rows
     table = pd.DataFrame(rows.values(), columns=list(rows[markets]))
-    profits = {stack: row["profit_usd"] for stack, row in rows.items()}
-    stacked = profits[markets]
-    table["share_of_all_percent"] = [percent(usd, stacked) for usd in profits.values()]
-    apart = sum(profits.get((market,), np.nan) for market in markets)
+    added = {stack: round(row["profit_usd"] - alone, 2) for stack, row in rows.items()}
+    singles: list[Stack] = [(market,) for market in markets if market != "day_ahead"]
+    if "day_ahead" in markets:
+        singles[0] = "day_ahead", "energy"
+    apart = sum(added.get(stack, np.nan) for stack in singles)
     summary = {
-        "profit_usd": stacked,
+        "profit_usd": rows[markets]["profit_usd"],
         "sum_of_single_markets_usd": apart,
-        "share_of_that_sum_percent": percent(stacked, apart),
+        "share_of_that_sum_percent": percent(added[markets], apart),
     }
-    notes = [f"Each profit is within a relative gap of {gap:g} of its optimum."]
-    if _settles(case):
-        notes.append("Regulation's energy is settled at the energy price in every combination.")
-    if {"reserve", "capacity"} & set(markets):
-        notes.append(
-            "Without energy or regulation a unit cannot recharge, so it may be unable to sell "
-            "any reserve or capacity that gets deployed."
-        )
-    if len(rows) < 2 ** len(markets) - 1:
-        notes.append("Capacity that is already sold is owed, so every combination includes it.")
-    if (table["status"] == "infeasible").any():
-        notes.append("Infeasible: those markets cannot keep the charge that the case demands.")
-    return Study("stacking", summary, {"combinations": table}, tuple(notes), draw)
+    if case.generators or case.loads:
+        table["added_by_storage_usd"] = list(added.values())
+        summary["profit_without_storage_usd"] = alone
+    table["share_of_all_percent"] = [percent(usd, added[markets]) for usd in added.values()]
+    notes = _notes(case, table, alone, gap)
+    return Study("stacking", summary, {"combinations": table}, notes, draw)
+
+
+def _notes(case: Case, table: pd.DataFrame, alone: float, gap: float) -> tuple[str, ...]:
+    regulation, plant = case.regulation, case.generators or case.loads
+    notes = {
+        f"Each profit is within a relative gap of {gap:.2g} of its optimum.": True,
+        "Profit is adjusted for risk. Revenue less cost is the expected profit.": case.risk,
+        "Generators and loads trade energy in every combination. The shares and the sum are of "
+        "what storage adds to them.": plant,
+        DEPENDENT: np.isnan(alone),
+        "Regulation's energy is settled at the energy price in every combination.": (
+            "energy" in case.products and regulation and regulation.settle_energy
+        ),
+        "A day-ahead position is settled in the energy market, so it comes only with that, and "
+        "the sum counts the two as one market.": "day_ahead" in case.products,
+        "Without energy or regulation a unit cannot recharge, so it may be unable to sell "
+        "any reserve or capacity that gets deployed.": case.reserves or case.capacity,
+        "Capacity that is already sold is owed, so every combination includes it.": _has_sold(case),
+        "Infeasible: those markets cannot keep the charge or the limits that the case demands.": (
+            table["status"] == "infeasible"
+        ).any(),
+    }
+    return tuple(text for text, applies in notes.items() if applies)
 
 
 def draw(answer: Study, figure: Figure) -> None:
     table = answer.table.sort_values("profit_usd", na_position="first")
     figure.set_size_inches(9, 2 + 0.28 * len(table))
     axes = figure.subplots()
-    parts = {m: table[f"{m}_usd"] for m in PRODUCTS if f"{m}_usd" in table}
+    names = [*sorted(PRODUCTS, key="day_ahead".__eq__), *OTHER_REVENUES]  # each has its colour
+    parts = {m: table[f"{m}_usd"] for m in names if f"{m}_usd" in table}
     ends = np.zeros((2, len(table)))  # of the bars so far: to the left, and to the right
     for name, usd in (parts | {"cost": -table["cost_usd"]}).items():
         width = usd.fillna(0).to_numpy()
         side = (width >= 0).astype(int), np.arange(len(table))
-        colour = f"C{list(PRODUCTS).index(name)}" if name in PRODUCTS else "0.7"
+        colour = f"C{names.index(name)}" if name in names else "0.7"
         axes.barh(table["markets"], width, left=ends[side], color=colour, label=name)
         ends[side] += width
     axes.plot(table["profit_usd"], table["markets"], "kD", markersize=5, label="profit")

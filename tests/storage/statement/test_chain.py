@@ -11,6 +11,7 @@ from benchmarks.random_cases import MARKETS, small_case
 from examples import cycle_limit
 from tests.chain.whole import assert_solved, optimum
 from tests.reference import solve_literal
+from tests.studies.handmade import factory, random_plant
 
 PAPER = {"soc_check": "interval", "losses": "gross", "sites": False}
 PHYSICAL = {"soc_check": "sample", "losses": "net", "markets": MARKETS}
@@ -141,3 +142,39 @@ def test_extend_may_return_what_it_has_added():
         two_spreads(), lambda m, *_: m.physics.add(sum(m.out_mw.values()) <= 0.5)
     )
     assert decomp.solve(chain, backend="serial").objective == pytest.approx(100, rel=1e-4)
+
+
+def test_a_plant_has_the_optimum_and_the_names_of_its_case():
+    case = random_plant(0).select(scenarios=[0])
+    result = decomp.solve(decomp.Chain.from_case(case), method="direct", backend="serial")
+    assert_solved(result, decomp.solve(case, method="direct", gap=1e-8).objective)
+    found = result.dataset.squeeze(drop=True)
+    stored = (found.out_mw - found.in_mw).sel(storage="b")
+    np.testing.assert_allclose(
+        found.meter_mw.sel(connections="farm"), found.generation_mw + stored, atol=1e-5
+    )
+    assert found.reserve_offer_mw.sel(reserves="replacement").sum("storage").max() <= 1 + 1e-6
+    assert found.shed_mw.dims == ("period", "interval")
+
+
+def test_a_limit_on_the_meter_is_the_same_as_the_connections():
+    def limit(m, day, scenario):
+        m.limit = pyo.Constraint(m.interval, rule=lambda m, t: m.meter_mw["connection", t] >= -1.05)
+
+    result = decomp.solve(decomp.Chain.from_case(factory(), limit), backend="serial")
+    assert result.objective == pytest.approx(-1680 + 100 * 12 * 0.05, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("tables", "key"),
+    [
+        ({"energy": {"committed": True}}, "energy.committed"),
+        ({"reserve": [{"price": 1, "committed": True}]}, "reserve.0.committed"),
+        ({"day_ahead": {"price": 1}}, "day_ahead"),
+        ({"connection": {"price": 1, "day_ahead_price": 1}}, "connection.day_ahead_price"),
+        ({"risk": {"cvar_weight": 0.5}}, "risk"),
+    ],
+)
+def test_offers_made_in_advance_and_risk_are_refused(tables, key):
+    with pytest.raises(decomp.InputError, match=f"^{key}: "):
+        decomp.Chain.from_case(two_spreads().replace(**tables))

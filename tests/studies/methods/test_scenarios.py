@@ -4,7 +4,9 @@ from scipy import stats
 
 import decomp
 from decomp.studies import scenarios
-from tests.studies.handmade import ideal_case, random_case
+from decomp.studies.methods.scenarios.plans import Plan, outcomes
+from decomp.studies.runner import Runner
+from tests.studies.handmade import ideal_case, random_case, random_plant
 
 CAPACITY = {"price": 100, "impact": 50, "hours": [12], "duration_h": 1, "hold_h": 0}
 
@@ -89,3 +91,59 @@ def test_no_sale_beats_knowing_the_scenario():
 def test_refusals(own, options, message):
     with pytest.raises(decomp.InputError, match=message):
         scenarios(displacing([[1]] * own), **options)
+
+
+def at_noon(values, otherwise=0.0):
+    series = np.full((len(values), 24), otherwise)
+    series[:, 12] = values
+    return series
+
+
+@pytest.mark.parametrize("form", [dict, lambda keys: [keys]], ids=["lone", "listed"])
+def test_committed_offers_are_held_in_fresh_scenarios(form):
+    """Reserve is offered at noon if its mean price is positive: 30 alone, but not with -50."""
+    prices = np.array([30, -50, 10, -20, 40])
+    case = ideal_case(reserve=form({"price": at_noon(prices, -1.0), "committed": True}))
+    study = scenarios(case, counts=[1, 2], gap=1e-8)
+    fresh = study.tables["fresh"]
+    assert list(fresh.fresh_profit_usd) == pytest.approx([10, 0], abs=1e-4)
+    assert list(fresh.not_kept) == [0, 0]
+    # Over all five it is offered, for a mean of 2. Knowing the price would earn 80 / 5.
+    assert list(study.tables["values"].at_least_usd) == pytest.approx([0, 14], abs=0.011)
+
+
+def test_scenarios_that_cannot_keep_the_offers_are_counted():
+    """The first scenario offers 1 MW, and the mean one 0.8, but two others have only 0.5."""
+    unit = {"availability": at_noon([1, 1, 0.5, 1, 0.5], 1.0)}
+    case = ideal_case(1, unit, reserve={"price": at_noon([10] * 5, -1.0), "committed": True})
+    study = scenarios(case, counts=[1], gap=1e-8)
+    [fresh] = study.tables["fresh"].itertuples()
+    assert (fresh.not_kept, fresh.fresh_profit_usd) == (2, pytest.approx(10))
+    assert study.summary["mean_plan_not_kept_in"] == 2
+    assert list(study.tables["values"].at_least_usd) == pytest.approx([np.inf, 8 - 5], abs=0.011)
+    assert any("flatter" in note for note in study.notes)
+    assert study.plot().axes
+
+
+def test_an_offer_curve_clears_at_the_fresh_prices():
+    """Real time pays 30. Day-ahead pays as much, but at noon: sell there at 50, and buy at 10."""
+    day_ahead = {"price": at_noon([50, 10, 70, 0, 25], 30.0), "offer_prices": [20]}
+    case = ideal_case(1, {"energy_mwh": 8}, energy={"price": 30}, day_ahead=day_ahead)
+    study = scenarios(case, counts=[2], gap=1e-8)
+    assert study.table.profit_usd[0] == pytest.approx(20)
+    assert study.tables["fresh"].fresh_profit_usd[0] == pytest.approx((40 + 30 - 5) / 3, abs=1e-3)
+
+
+def test_both_values_heed_risk():
+    """The mean price of 10 tempts, but the worse half loses 20. Knowing it would earn 0 or 40."""
+    reserve = {"price": at_noon([40, -20], -1.0), "committed": True}
+    case = ideal_case(reserve=reserve, risk={"cvar_weight": 0.5, "cvar_level": 0.5})
+    values = scenarios(case, gap=1e-7).tables["values"]
+    assert list(values.at_least_usd) == pytest.approx([-(10 - 20) / 2, 20 / 2], abs=0.011)
+
+
+def test_a_plan_earns_its_own_profit_in_its_own_scenarios():
+    case = random_plant(1).replace(model={"losses": "net"})
+    result = decomp.solve(case, method="direct", gap=1e-7)
+    earned = Runner(gap=1e-7).run(lambda s: outcomes(s, case, Plan.of(case, result)), case)
+    assert case.probabilities @ earned[:, 0] == pytest.approx(result.objective, rel=1e-5)

@@ -15,6 +15,7 @@ from decomp.base.arrays import Floats
 from decomp.base.errors import InputError
 from decomp.engine.result import Result
 from decomp.storage.case import Case
+from decomp.storage.case.arguments import refuse_keys
 from decomp.studies.markets.hourly_model import hourly_model
 from decomp.studies.markets.pay_for_performance import bidding_rules
 from decomp.studies.metrics import percent
@@ -26,6 +27,11 @@ OPTIMUM = "optimum"
 RULES = {"published rule": bidding_rules.published, "recharging rule": bidding_rules.recharging}
 CREDITS = ["capability_usd", "performance_usd", "arbitrage_usd"]
 FIGURES = [*CREDITS, "wear_usd", "profit_usd", "forfeited_h"]
+BEYOND_THE_RULES = (
+    *("connection", "generator", "load", "risk", "energy.committed"),
+    *(f"regulation.{key}" for key in ("deployed_up", "block_h", "duration_h", "committed")),
+    *(f"storage.{k}" for k in ("availability", "max_cycles", "max_cycles_per_day", "final_value")),
+)
 Score = Annotated[float, Flag("The performance score that scales both credits.")]
 
 
@@ -88,9 +94,11 @@ def _narrow(case: Case) -> tuple[Case, list[str]]:
             "pay-for-performance follows PJM, which has one regulation product. In [regulation], "
             "give price and mileage_price in place of those for up and down."
         )
+    refuse_keys(case, "the bidding rules of pay-for-performance cannot heed it", *BEYOND_THE_RULES)
     others = [name for name in case.products if name not in ("energy", "regulation")]
     others += ["site limits"] * any(unit.site for unit in case.storage)
     narrowed = case.replace(
+        day_ahead=None,
         reserve=None,
         capacity=None,
         regulation={"score_scales": "both"},

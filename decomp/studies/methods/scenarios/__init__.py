@@ -10,13 +10,19 @@ from decomp.base import limits
 from decomp.base.arrays import Floats
 from decomp.base.errors import InputError
 from decomp.engine.options import check_count
+from decomp.engine.protocol import Cvar
 from decomp.inputs.fields import argument_list
 from decomp.storage.case import Case
 from decomp.storage.fleet import Fleet
-from decomp.storage.restricted import Restricted
 from decomp.studies.methods.memory import PeakMemory
 from decomp.studies.methods.scenarios import stochastic_value
-from decomp.studies.metrics import capacity_sold_mw, profit, sells_capacity
+from decomp.studies.methods.scenarios.plans import (
+    Plan,
+    decides_in_advance,
+    offers_in_advance,
+    outcomes,
+)
+from decomp.studies.metrics import capacity_sold_mw, profit
 from decomp.studies.runner import Runner, RunOptions, VariantSolver
 from decomp.studies.signature import Flag, study
 from decomp.studies.study import Figure, Study
@@ -47,7 +53,7 @@ def scenarios(
     fresh: Annotated[int | None, OTHERS] = None,
     **options: Unpack[RunOptions],
 ) -> Study:
-    """Solve with each count of scenarios, and try each answer's capacity on `fresh` others.
+    """Solve with each count of scenarios, and try what each sells in advance on `fresh` others.
 
     A generator makes as many scenarios as that takes. Scenarios from files are used in their
     order, and the fresh ones are those after the largest count.
@@ -59,22 +65,24 @@ def scenarios(
     def main(solver: VariantSolver) -> Study:
         session = solver.session
         session.solve(Fleet(largest.select(scenarios=[0], days=[0])))  # keeps imports off the clock
-        growth, sales = _grow(solver, largest, ladder)
+        growth, plans = _grow(solver, largest, ladder)
         tables = {"counts": growth}
         if fresh:
             unseen = source.select(scenarios=range(ladder[-1], ladder[-1] + fresh))
-            tables["fresh"] = _try_out(solver, unseen, sales)
+            tables["fresh"] = _try_out(solver, unseen, plans)
         valued = largest if _generates(case) else case
-        tables["values"] = stochastic_value.values(solver, valued)
+        tables["values"], not_kept = stochastic_value.values(solver, valued)
         tables["capacity"] = pd.DataFrame(
             {"scenarios": count, "period": period, "storage": unit.name, "capacity_mw": mw}
-            for count, sold in sales.items()
-            for period, by_unit in zip(case.period_names, sold, strict=True)
+            for count, plan in plans.items()
+            for period, by_unit in zip(case.period_names, plan.capacity_mw, strict=True)
             for unit, mw in zip(case.storage, by_unit, strict=True)
         )
         ran = {"backend": session.pool.name, "workers": session.pool.size}
         counted = {"fresh_scenarios": fresh, "valued_on_scenarios": len(valued.scenario_names)}
-        return Study("scenarios", counted | ran, tables, _notes(case, tables), draw, ("capacity",))
+        counted["mean_plan_not_kept_in"] = not_kept
+        notes = _notes(case, tables, not_kept)
+        return Study("scenarios", counted | ran, tables, notes, draw, ("capacity",))
 
     solves = 3 + len(ladder) * fresh / ladder[-1] / 2
     return runner.run(main, largest, solves=solves)
@@ -123,14 +131,14 @@ def _plan(
 
 def _grow(
     solver: VariantSolver, case: Case, ladder: list[int]
-) -> tuple[pd.DataFrame, dict[int, Floats]]:
-    """The table of counts, and the capacity that each sells by period and unit."""
-    rows, sales = [], {}
+) -> tuple[pd.DataFrame, dict[int, Plan]]:
+    """The table of counts, and what each sells in advance."""
+    rows, plans = [], {}
     for count in ladder:
         solver.say(f"Solving {(name := f'the first {count:,} scenario(s)')}.")
         with PeakMemory() as peak:
             result = solver.require(case.select(scenarios=range(count)), name)
-        sales[count] = result.dataset["capacity_mw"].to_numpy()
+        plans[count] = Plan.of(case, result)
         rows.append(
             {
                 "scenarios": count,
@@ -142,80 +150,93 @@ def _grow(
             }
         )
         del result  # or it would count in the next one's memory
-    return pd.DataFrame(rows), sales
+    return pd.DataFrame(rows), plans
 
 
-def _try_out(solver: VariantSolver, unseen: Case, sales: dict[int, Floats]) -> pd.DataFrame:
-    """Each sale's profit on the same fresh scenarios, and its change from the last sale's."""
-    tried: dict[bytes, tuple[Floats, float]] = {}
-    outcomes = {}
-    for count, sold in sales.items():
-        if (key := (sold.round(6) + 0.0).tobytes()) not in tried:
-            solver.say(f"Trying the capacity from {count:,} on fresh scenarios.")
-            tried[key] = _profits(solver, Restricted(unseen, sold))
-        outcomes[count] = tried[key]
+def _try_out(solver: VariantSolver, unseen: Case, plans: dict[int, Plan]) -> pd.DataFrame:
+    """Each plan's profit on the same fresh scenarios, and its change from the last plan's."""
+    tried: dict[bytes, Floats] = {}
+    for count, plan in plans.items():
+        if plan.key not in tried:
+            solver.say(f"Trying the plan from {count:,} on fresh scenarios.")
+            tried[plan.key] = outcomes(solver, unseen, plan)
 
-    rows, (last, last_slack) = [], outcomes[max(sales)]
-    for count, (profits, slack) in outcomes.items():
-        mean, margin = mean_and_margin(profits, unseen.probabilities)
-        change, change_margin = mean_and_margin(profits - last, unseen.probabilities)
-        rows.append(
-            {
-                "scenarios": count,
-                "fresh_profit_usd": mean,
-                "low_usd": mean - margin,
-                "high_usd": mean + margin + slack,
-                "change_from_largest_usd": change,
-                "change_margin_usd": change_margin + max(slack, last_slack) * (profits is not last),
-            }
-        )
+    rows, last, weights = [], tried[plans[max(plans)].key], unseen.probabilities
+    for count, plan in plans.items():
+        own = tried[plan.key]
+        profits, kept = own[:, 0], ~np.isnan(own[:, 0])
+        mean, margin = mean_and_margin(profits, weights)
+        change, change_margin = mean_and_margin(profits - last[:, 0], weights)
+        slack, last_slack = (mean_and_margin(np.diff(x)[:, 0], weights)[0] for x in (own, last))
+        row = {
+            "scenarios": count,
+            "not_kept": int((~kept).sum()),
+            "fresh_profit_usd": mean,
+            "low_usd": mean - margin,
+            "high_usd": mean + margin + slack,
+            "change_from_largest_usd": change,
+            "change_margin_usd": change_margin + max(slack, last_slack) * (own is not last),
+        }
+        if unseen.risk:
+            risk = Cvar(unseen.risk.cvar_weight, unseen.risk.cvar_level)
+            row["fresh_cvar_usd"] = risk.tail(profits, weights) if kept.all() else np.nan
+        rows.append(row)
     return pd.DataFrame(rows)
 
 
-def _profits(solver: VariantSolver, held: Restricted) -> tuple[Floats, float]:
-    """By scenario, and how far their mean may be from its optimum. NaN if any is infeasible."""
-    result = solver.attempt(held, "the fresh scenarios")
-    if result.objective is None or result.bound is None:
-        return np.full(len(held.case.probabilities), np.nan), np.nan
-    revenue, cost = (result.dataset[name].to_numpy() for name in ("revenue_usd", "cost_usd"))
-    return revenue.sum(axis=(1, 2)) - cost.sum(axis=(1, 2)), result.bound - result.objective
-
-
 def mean_and_margin(sample: Floats, weights: Floats) -> tuple[float, float]:
-    """Student's interval. Unequal weights count as fewer draws, by Kish's effective size."""
+    """Student's interval, without the NaNs. Unequal weights count as fewer draws, after Kish."""
     from scipy.special import stdtrit
 
+    known = ~np.isnan(sample)
+    if known.sum() < 2:
+        return (float(sample[known][0]) if known.any() else np.nan), np.nan
+    sample, weights = sample[known], weights[known] / weights[known].sum()
     mean, draws = weights @ sample, 1 / (weights @ weights)
     error = np.sqrt(weights @ (sample - mean) ** 2 / (draws - 1))
     return float(mean), float(error * stdtrit(max(draws - 1, 1), (1 + CONFIDENCE) / 2))
 
 
-def _notes(case: Case, tables: dict[str, Any]) -> tuple[str, ...]:
+def _notes(case: Case, tables: dict[str, Any], not_kept: int) -> tuple[str, ...]:
+    plan = "the offers made in advance" if offers_in_advance(case) else "the capacity"
     notes = ["Memory is the peak of this process and those that it started, together."]
+    if case.risk and case.risk.cvar_weight:
+        notes.append("Profit and both values are adjusted for risk. Fresh profit is a plain mean.")
     if "fresh" not in tables:
-        notes.append("No scenarios were set aside to try the capacity on.")
+        notes.append(f"No scenarios were set aside to try {plan} on.")
     else:
         notes.append(
-            f"Fresh profit holds the capacity and chooses all else again. Low, high and the margin "
+            f"Fresh profit holds {plan} and chooses all else again. Low, high and the margin "
             f"are {CONFIDENCE:.0%} confidence limits, widened by the gap. A change within its "
             "margin is no evidence."
         )
-        if tables["fresh"]["fresh_profit_usd"].isna().any():
-            notes.append("A blank row's capacity cannot be delivered in some fresh scenario.")
+        if tables["fresh"]["not_kept"].any():
+            notes.append(
+                f"Not kept counts the fresh scenarios in which no schedule delivers {plan}. A "
+                "row's figures leave those out, and so flatter it: no penalty is charged."
+            )
         if not _generates(case):
             notes.append("The limits assume that the scenarios are independent, in no set order.")
+    if "day_ahead" in case.products:
+        notes.append(
+            "Where a plan is tried on other scenarios, its day-ahead curve clears at their prices. "
+            "That position is settled in the real-time market, even if the unit could not run it."
+        )
     if _generates(case) and case.scenarios and case.scenarios.probabilities:
         notes.append("Generated scenarios are taken as equally likely here.")
-    if not sells_capacity(case):
-        notes.append("No capacity is left to sell in advance, so both values are exactly 0.")
+    if not decides_in_advance(case):
+        notes.append("Nothing is left to sell in advance, so both values are exactly 0.")
     else:
         notes.append(
-            "The stochastic solution is valued against selling the mean scenario's capacity, and "
-            "perfect information as knowing the scenario before the sale. The limits are proven "
+            f"The stochastic solution is valued against taking {plan} from the mean scenario, and "
+            "perfect information as knowing the scenario before selling. The limits are proven "
             "for these scenarios. Where the lower is 0, the value cannot be told from none."
         )
-        if np.isinf(tables["values"]["at_least_usd"]).any():
-            notes.append("The mean scenario's capacity cannot be delivered in some scenario.")
+    if not_kept:
+        notes.append(
+            f"In {not_kept:,} scenario(s), no schedule delivers {plan} from the mean one. So the "
+            "stochastic solution's value has no limit."
+        )
     return tuple(notes)
 
 

@@ -8,47 +8,38 @@ import numpy as np
 import pandas as pd
 
 from decomp.base.arrays import Floats
-from decomp.engine.result import Result
+from decomp.engine.protocol import Cvar
 from decomp.storage.case import Case
-from decomp.storage.restricted import Restricted
-from decomp.studies.metrics import sells_capacity
+from decomp.studies.methods.scenarios.plans import Plan, decides_in_advance, outcomes
 from decomp.studies.runner import VariantSolver
 
 AIM = 1e-6
 VALUES = ("stochastic solution", "perfect information")
 
 
-def values(solver: VariantSolver, case: Case) -> pd.DataFrame:
-    """A row for each of `VALUES`. Infinite limits say that the mean's capacity is infeasible."""
-    limits = np.zeros((2, 2))  # with nothing decided in advance, scenarios are independent
-    if sells_capacity(case) and len(case.scenario_names) > 1:
+def values(solver: VariantSolver, case: Case) -> tuple[pd.DataFrame, int]:
+    """A row for each of `VALUES`, and the scenarios that cannot keep the mean one's plan.
+
+    With any of those, the first value is infinite.
+    """
+    limits, not_kept = np.zeros((2, 2)), 0  # with nothing decided in advance, both are zero
+    if decides_in_advance(case) and len(case.scenario_names) > 1:
         solver.say("Solving for the mean scenario, and for each scenario alone.")
-        hedged = _range(solver.require(case, "the case", AIM))
-        alone = [
-            _range(solver.require(case.select(scenarios=[k]), f"scenario {name}", AIM))
-            for k, name in enumerate(case.scenario_names)
-        ]
-        informed = case.probabilities @ np.array(alone)
-        limits = np.array([hedged - _naive(solver, case)[::-1], informed - hedged[::-1]])
+        best = solver.require(case, "the case", AIM)
+        hedged = np.array([best.objective, best.bound])
+        mean = case.mean().replace(risk=None)
+        plan = Plan.of(mean, solver.require_variant(mean, "the mean scenario", case, AIM))
+        naive, informed = (outcomes(solver, case, each, AIM) for each in (plan, None))
+        not_kept = int(np.isnan(naive[:, 0]).sum())
+        limits[0] = np.inf if not_kept else hedged - _objective(case, naive)[::-1]
+        limits[1] = _objective(case, informed) - hedged[::-1]
     # To the cent, outwards. Neither value can be negative.
     least, most = np.maximum(100 * limits, 0).T
-    return pd.DataFrame(
-        {
-            "value_of": VALUES,
-            "at_least_usd": np.floor(least) / 100,
-            "at_most_usd": np.ceil(most) / 100,
-        }
-    )
+    cents = {"at_least_usd": np.floor(least) / 100, "at_most_usd": np.ceil(most) / 100}
+    return pd.DataFrame({"value_of": VALUES} | cents), not_kept
 
 
-def _naive(solver: VariantSolver, case: Case) -> Floats:
-    """What the capacity that is best for the mean scenario earns over the real ones."""
-    plan = solver.require_variant(case.mean(), "the mean scenario", case, AIM)
-    held = Restricted(case, plan.dataset["capacity_mw"].to_numpy())
-    return _range(solver.attempt(held, "the mean scenario's capacity", AIM))
-
-
-def _range(result: Result) -> Floats:
-    if result.objective is None:
-        return np.full(2, -np.inf)
-    return np.array([result.objective, result.bound])
+def _objective(case: Case, ranges: Floats) -> Floats:
+    """The range of what the case maximises, which rises with each scenario's profit."""
+    risk = Cvar(case.risk.cvar_weight, case.risk.cvar_level) if case.risk else Cvar(0, 0)
+    return np.array([risk.of(ends, case.probabilities) for ends in ranges.T])
