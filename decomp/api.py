@@ -107,7 +107,11 @@ def run(session: Session, subject: Case | Chain, options: Options) -> Result:
 def profit_without_storage(session: Session, case: Case) -> float:
     """NaN if the plant cannot run without it."""
     report = session.quiet().report(WithoutStorage(case), Options(gap=1e-7))
-    return report.profit if report.status == "optimal" and report.profit is not None else math.nan
+    return (
+        math.nan
+        if report.status not in ("optimal", "feasible") or report.profit is None
+        else report.profit
+    )
 
 
 def size_of(subject: Case | Chain) -> Size:

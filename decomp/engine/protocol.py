@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 EXACT = 3e-7  # the violation, as a share of a variable's size, below which a schedule is feasible
 ABSOLUTE = 1e-6  # the most that is forgiven, in a model's own units, where sizes are not known
+UNCOUNTED = "uncounted"  # see `Model.arrays`
 
 
 class Model(Protocol):
@@ -54,7 +55,8 @@ class Model(Protocol):
     def arrays(self, schedules: list[list[Any]], summary: bool) -> dict[str, Any]:
         """Some scenarios' schedules, by stage, as arrays that the next scenarios will continue.
 
-        A `summary` leaves out whatever grows with the periods.
+        A `summary` leaves out whatever grows with the periods. Where a state may overstate a cost,
+        as a peak may, the array `UNCOUNTED` has what each scenario earns beyond its stages' values.
         """
 
     def dataset(self, report: Report) -> xr.Dataset:

@@ -21,7 +21,7 @@ from decomp.base.errors import InputError
 from decomp.engine.blocks.layout import Span
 from decomp.engine.history import absorb_rounding
 from decomp.engine.options import Options
-from decomp.engine.protocol import ABSOLUTE, Cvar, Model, Report, Stage
+from decomp.engine.protocol import ABSOLUTE, UNCOUNTED, Cvar, Model, Report, Stage
 from decomp.engine.restated import Restated, decided
 from decomp.engine.solvers.program import Program
 from decomp.engine.status import judge
@@ -91,9 +91,10 @@ class Averse(Restated):
         )
 
     def arrays(self, schedules: list[list[Any]], summary: bool) -> dict[str, Any]:
-        values = [[value for _, value in stages] for stages in schedules]
+        values = np.array([[value for _, value in stages] for stages in schedules])
         own = self.model.arrays([[each for each, _ in stages] for stages in schedules], summary)
-        return own | {"earned": np.array(values)}
+        values[:, -1] += own.pop(UNCOUNTED, 0.0)
+        return own | {"earned": values}
 
 
 def _totals(model: Model) -> tuple[float, float]:

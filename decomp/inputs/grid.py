@@ -71,3 +71,8 @@ class Grid:
     def day(self, day: int) -> slice:
         """The intervals of one day."""
         return slice(int(self.day_edges[day]), int(self.day_edges[day + 1]))
+
+    def label(self, interval: int) -> str:
+        """The local date and time at which an interval begins."""
+        hour, minute = divmod(round(60 * self.clock[interval]), 60)
+        return f"{self.dates[(self.day_edges <= interval).sum() - 1]} {hour:02d}:{minute:02d}"

@@ -49,6 +49,7 @@ class Days:
     chords: bool = True
     decided: Callable[[Days], Floats] | None = None  # values fixed in advance, and NaN elsewhere
     trusted: bool = True  # if not, those values may break a row that holds nothing else
+    amend: Callable[[Market], None] | None = None  # adds terms that are no part of the case
 
     @classmethod
     def of(cls, case: Case, days: range, scenario: int) -> Days:
@@ -60,9 +61,8 @@ class Days:
     @cached_property
     def market(self) -> Market:
         case = self.case
-        market = Market(
-            case.grid, self.days, case.model, self.series, partial(_read, case, self.scenario)
-        )
+        read = partial(_read, case, self.scenario)
+        market = Market(case.grid, self.days, case.model, self.series, read, case.bill_limits)
         for key, asset in case.plant.items():
             asset.enter(market, key)
         for index, groups in self.groups.items():
@@ -78,6 +78,8 @@ class Days:
             case.storage[index].operate(position)
         for key, part in (case.products | case.plant).items():
             part.close(market, key)
+        if self.amend:
+            self.amend(market)
         return market
 
     @cached_property
@@ -124,7 +126,7 @@ class Days:
         return x
 
     def schedule(self, x: Floats) -> Schedule:
-        return read_schedule(self.case, self.market, self.ledgers(), self.tidied(x))
+        return read_schedule(self.case, self.scenario, self.market, self.ledgers(), self.tidied(x))
 
     def states(self, x: Floats) -> Floats:
         return x[self._state_columns()]

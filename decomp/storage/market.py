@@ -18,6 +18,7 @@ from decomp.storage.rules import Model
 from decomp.storage.signal.groups import Groups
 from decomp.storage.signal.ranking import Chords, Ranking
 from decomp.storage.signal.replay import Flows
+from decomp.storage.tariffs.billing import Limits
 
 Per = Literal["interval", "group", "instant", "period"]  # an instant begins or ends a segment
 
@@ -88,10 +89,11 @@ class Market(Linked):
         rules: Model,
         series: dict[str, Floats],
         read: Callable[[str, range], Floats],
+        bills: dict[str, Limits],
     ) -> None:
         """`series` covers these days. `read` gives one series of this scenario on any others."""
         super().__init__(grid, days)
-        self.rules, self.series, self.read = rules, series, read
+        self.rules, self.series, self.read, self.bills = rules, series, read, bills
         self.net_losses = rules.losses == "net"
         self.fleet: list[Position] = []
         self.meters: dict[str, Meter] = {}  # by name
@@ -200,6 +202,7 @@ class Meter(Ledger):
     available: Numbers = 0.0  # generation, whether it is used or not
     must_run: Numbers = 0.0
     load: Numbers = 0.0  # whether it is served or not
+    firm: Numbers = 0.0  # the load that must be served
 
     @property
     def fleet(self) -> list[Position]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from decomp.base.arrays import Bools, Floats
 from decomp.storage.case import Case, Storage
+from decomp.storage.case.meters import at_connection
 
 TINY = 1e-9  # MW
 # By limit: the rating with which storage helps, what may exceed the limit, and another remedy.
@@ -191,7 +192,8 @@ def _availability(case: Case, index: int) -> Floats:
 
 def _trades(case: Case, index: int) -> bool:
     own = [c for c in case.connections.values() if case.storage[index].connection in (None, c.name)]
-    return bool(case.energy or any(connection.price is not None for connection in own))
+    billed = at_connection(case.storage[index].connection, case.tariffs)
+    return bool(case.energy or billed or any(connection.price is not None for connection in own))
 
 
 def _fastest(case: Case, index: int, due_mw: Floats) -> tuple[Floats, Floats]:
@@ -235,7 +237,7 @@ def _out_of_reach(case: Case, index: int) -> str | None:
         if fullest < needed - rounding:
             room = unit.initial_soc < 1 and needed <= unit.energy_mwh
             return (
-                f"{name} must hold {needed:.6g} MWh at {_when(case, t)} for the capacity it has "
+                f"{name} must hold {needed:.6g} MWh at {grid.label(t)} for the capacity it has "
                 f"sold, but can have at most {fullest:.6g} MWh.{cause} "
                 f"Lower capacity_mw{' or raise initial_soc' if room else ''}."
             )
@@ -244,7 +246,7 @@ def _out_of_reach(case: Case, index: int) -> str | None:
         if fullest < unit.min_energy_mwh - rounding:
             remedy = "capacity_mw" if due_mw[:, t].any() else "min_energy_mwh"
             return (
-                f"{name} falls below min_energy_mwh in the interval from {_when(case, t)}: it "
+                f"{name} falls below min_energy_mwh in the interval from {grid.label(t)}: it "
                 f"loses energy faster than it can charge.{cause} Lower {remedy}."
             )
     return None if unit.final_soc == "free" else _final(case, index, emptiest, fullest, cause)
@@ -288,10 +290,4 @@ def _first(case: Case, bad: Bools) -> tuple[tuple[int, int], str]:
     interval = int(bad.any(axis=0).argmax())
     row = int(bad[:, interval].argmax())
     scenario = f" in scenario {case.scenario_names[row]!r}" if len(bad) > 1 else ""
-    return (row, interval), _when(case, interval) + scenario
-
-
-def _when(case: Case, interval: int) -> str:
-    grid = case.grid
-    hour, minute = divmod(round(60 * grid.clock[interval]), 60)
-    return f"{grid.dates[(grid.day_edges <= interval).sum() - 1]} {hour:02d}:{minute:02d}"
+    return (row, interval), case.grid.label(interval) + scenario

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
@@ -13,7 +14,8 @@ from decomp.engine.protocol import Outline
 from decomp.storage.case import Case
 from decomp.storage.days import Days
 from decomp.storage.fleet import Fleet
-from decomp.storage.schedule import Schedule
+from decomp.storage.market import Market
+from decomp.storage.schedule import Schedule, totals
 
 
 @dataclass(eq=False)
@@ -58,8 +60,19 @@ class Underway(Fleet):
         )
 
 
+@dataclass(eq=False)
+class Amended(Fleet):
+    """A case with more constraints or costs, which `amend` adds to each of its programs."""
+
+    case: Case
+    amend: Callable[[Market], None]
+
+    def stage(self, periods: range, scenario: int) -> Days:
+        return replace(super().stage(periods, scenario), amend=self.amend)
+
+
 class WithoutStorage(Fleet):
-    """The generators and loads alone. Only its profit is of use."""
+    """The generators and loads alone. Only its series and its money are of use."""
 
     def stage(self, periods: range, scenario: int) -> Days:
         return replace(super().stage(periods, scenario), groups={})
@@ -71,7 +84,8 @@ class WithoutStorage(Fleet):
         return finding
 
     def arrays(self, schedules: list[list[Schedule]], summary: bool) -> dict[str, Any]:
-        return {}
+        series, money = totals(self.case, schedules)
+        return money if summary else series | money
 
 
 def _offered(offers_mw: dict[str, Floats], days: Days) -> Floats:

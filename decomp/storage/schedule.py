@@ -2,11 +2,13 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from decomp.base.arrays import Floats, Ints
+from decomp.engine.protocol import UNCOUNTED
 from decomp.storage.assets import ASSETS
 from decomp.storage.case import Case
 from decomp.storage.daily import by_day, context
@@ -28,6 +30,7 @@ VARIABLES = {
 class Schedule:
     """Of some days of one scenario."""
 
+    scenario: int
     series: dict[str, Floats]  # (..., interval): see `Variable.by`
     money: Floats  # (each unit and then the rest of the plant, market or cost)
     shared: Floats
@@ -46,7 +49,7 @@ def streams(case: Case) -> tuple[tuple[str, ...], tuple[str, ...]]:
 
 
 def read_schedule(
-    case: Case, market: Market, ledgers: list[tuple[Ledger, list[Part]]], x: Floats
+    case: Case, scenario: int, market: Market, ledgers: list[tuple[Ledger, list[Part]]], x: Floats
 ) -> Schedule:
     """`ledgers` begin with the fleet's, and each comes with its parts."""
     units, (revenues, costs) = len(market.fleet), streams(case)
@@ -64,7 +67,8 @@ def read_schedule(
         for entry in ledger.accounts:
             sign, amounts = 1 if entry.stream in revenues else -1, entry.amounts(x)
             money[min(k, units), (revenues + costs).index(entry.stream)] += sign * amounts.sum()
-            profits[min(k, units)] += by_day(market, amounts)
+            if entry.stream != "bill":  # which `totals` works out for whole months
+                profits[min(k, units)] += by_day(market, amounts)
 
     midnights = market.midnights[:-1]
     none = np.empty(0, dtype=np.int64)
@@ -79,6 +83,7 @@ def read_schedule(
     place = np.concatenate(places)
     order = np.argsort(place, kind="stable")
     return Schedule(
+        scenario,
         _stacked(rows, units, market.intervals) | context(case, market, x, profits),
         money + 0.0,
         np.array([decision.at(x)[0] for decision in market.shared]),
@@ -104,8 +109,8 @@ def _stacked(rows: dict[str, dict[int, Floats]], units: int, intervals: int) -> 
     }
 
 
-def arrays(case: Case, schedules: list[list[Schedule]], summary: bool) -> dict[str, Any]:
-    """The result's variables for some scenarios, from their schedules by stage."""
+def totals(case: Case, schedules: list[list[Schedule]]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The series and the money of some scenarios, from their schedules by stage."""
     series = {
         name: np.array(
             [np.concatenate([days.series[name] for days in each], -1) for each in schedules]
@@ -113,10 +118,30 @@ def arrays(case: Case, schedules: list[list[Schedule]], summary: bool) -> dict[s
         for name in schedules[0][0].series
     }
     money = np.array([sum(days.money for days in each) for each in schedules])
-    revenue, cost = np.split(money, [len(streams(case)[0])], 2)
+    revenues, costs = streams(case)
+    revenue, cost = np.split(money, [len(revenues)], 2)
     found = {"revenue_usd": revenue[:, :-1], "cost_usd": cost[:, :-1]}
     if case.plant:
         found |= {"plant_revenue_usd": revenue[:, -1], "plant_cost_usd": cost[:, -1]}
+    if case.tariffs:
+        billed = cost[:, -1, costs.index("bill")]
+        by_scenario = zip(schedules, series["meter_mw"], strict=True)
+        due = np.array([_bills(case, each[0].scenario, meters) for each, meters in by_scenario])
+        series["plant_daily_profit_usd"] -= due
+        found[UNCOUNTED], billed[:] = billed - due.sum(axis=1), due.sum(axis=1)
+    return series, found
+
+
+def _bills(case: Case, scenario: int, meters: Floats) -> Floats:
+    """By day."""
+    read = partial(case.series, scenario=scenario)
+    flows = {key: -meters[case.meter_of(tariff)] for key, tariff in case.tariffs.items()}
+    return np.sum([case.billings[key].by_day(flow, read) for key, flow in flows.items()], axis=0)
+
+
+def arrays(case: Case, schedules: list[list[Schedule]], summary: bool) -> dict[str, Any]:
+    """The result's variables for some scenarios, from their schedules by stage."""
+    series, found = totals(case, schedules)
     found["total_wasted_mwh"] = series["wasted_mwh"].sum(axis=2)
     if "site_over_mw" in series:
         excess = series["site_over_mw"] + series["site_under_mw"]

@@ -11,7 +11,7 @@ from decomp.base.arrays import Floats
 from decomp.base.spool import Spool
 from decomp.engine.blocks.messages import Question
 from decomp.engine.coordinator.search import Search
-from decomp.engine.protocol import Outcome
+from decomp.engine.protocol import UNCOUNTED, Outcome
 
 BATCH_VARIABLES = 200_000  # for each worker
 
@@ -47,7 +47,10 @@ def fetch(search: Search, halt: Callable[[], bool]) -> tuple[list[list[Outcome]]
             for (_, scenario), stage in zip(places, stages, strict=True):
                 found[scenario].append(stage)
         schedules = [[stage.schedule for stage in stages] for stages in found.values()]
-        for name, values in model.arrays(schedules, search.options.summary).items():
+        arrays = model.arrays(schedules, search.options.summary)
+        for stages, more in zip(found.values(), arrays.pop(UNCOUNTED, ()), strict=False):
+            stages[-1] = replace(stages[-1], value=stages[-1].value + more)
+        for name, values in arrays.items():
             spools[name].append(values)
         outcomes += [[replace(each, schedule=None) for each in stages] for stages in found.values()]
     return outcomes, {name: spool.array() for name, spool in spools.items()}

@@ -7,6 +7,7 @@ from decomp.storage.assets.connection import Connection
 from decomp.storage.assets.generator import Generator
 from decomp.storage.assets.load import Load
 from decomp.storage.assets.site import Site
+from decomp.storage.assets.tariff import Tariff
 from decomp.storage.assets.unit import Storage
 from decomp.storage.market import Part
 
@@ -19,6 +20,7 @@ class Plant(Table):
     ) = None
     generator: Annotated[Generator | tuple[Generator, ...], one_or_several(Generator)] | None = None
     load: Annotated[Load | tuple[Load, ...], one_or_several(Load)] | None = None
+    tariff: Annotated[Tariff | tuple[Tariff, ...], one_or_several(Tariff)] | None = None
 
 
 PLANT: dict[str, type[Part]] = {

@@ -24,3 +24,4 @@ class Load(Part):
         ledger.earn(shed, lost_load=-ledger.series("lost_load_cost", 0.0))
         meter.consumption += ledger.decide("load", power, power) - shed
         meter.load = meter.load + power
+        meter.firm = meter.firm + power * (self.lost_load_cost is None)

@@ -10,14 +10,14 @@ import numpy as np
 
 from decomp.base.arrays import Bools, Floats
 from decomp.base.errors import InputError, nearest
-from decomp.inputs.fields import listed, refuse_unknown
+from decomp.inputs.fields import keyed, listed, refuse_unknown
 from decomp.inputs.months import Monthly
 from decomp.inputs.readers.source import Reading, Source
 from decomp.inputs.scenarios.generator import Generator
 from decomp.inputs.scenarios.tape import Tape
 from decomp.storage import assets
 from decomp.storage.assets import Storage
-from decomp.storage.case import record
+from decomp.storage.case import meters, record
 from decomp.storage.case.changes import changed
 from decomp.storage.case.consistency import tables
 from decomp.storage.case.inputs import load
@@ -32,6 +32,7 @@ from decomp.storage.market import Part
 from decomp.storage.products import PRODUCTS
 from decomp.storage.products.capacity import periods
 from decomp.storage.products.reserve import Reserve
+from decomp.storage.tariffs.billing import Limits
 
 Keys = Mapping[str, Any] | None
 Several = Keys | Sequence[Mapping[str, Any]]
@@ -61,6 +62,8 @@ class Case:
         connection: Several = None,
         generator: Several = None,
         load: Several = None,
+        tariff: Several = None,
+        deferral: Keys = None,
         risk: Keys = None,
         scenarios: Keys = None,
         finance: Keys = None,
@@ -95,13 +98,16 @@ class Case:
         self.reserve = settings.reserve
         self.capacity = settings.capacity
         self.day_ahead = settings.day_ahead
+        self.deferral = settings.deferral
         self.risk = settings.risk
         # These are by key, such as "load" for a lone [load] and "load.0" for the first [[load]].
         self.reserves: dict[str, Reserve] = tables(settings, "reserve")
         self.generators: dict[str, assets.Generator] = tables(settings, "generator")
         self.loads: dict[str, assets.Load] = tables(settings, "load")
+        self.tariffs: dict[str, assets.Tariff] = tables(settings, "tariff")
+        self.billings = {key: each.billing(key, self.grid) for key, each in self.tariffs.items()}
         self.connections: dict[str, assets.Connection] = tables(settings, "connection")
-        if not self.connections and (self.generators or self.loads):
+        if not self.connections and (self.generators or self.loads or self.tariffs):
             self.connections = {"connection": assets.Connection()}
         self.plant: dict[str, Part] = {**self.connections, **tables(settings, *assets.PLANT)}
         self.products: dict[str, Part] = tables(_with_own_markets(settings), *PRODUCTS)
@@ -123,6 +129,8 @@ class Case:
         elif inputs.generator and not inputs.generator.keys:
             warnings.append("scenarios: no series varies, so all scenarios are the same.")
         warnings += [*idle_settings(settings, inputs), *unpriced(settings)]
+        for key, tariff in self.tariffs.items():
+            warnings += meters.cautions(self.billings[key], tariff, self.loads, self.by_scenario)
         if local := _SUMMER_TIME_ZONES.get(zone := self.grid.timezone):
             warnings.append(
                 f"horizon.timezone: {zone} has no summer time. "
@@ -167,6 +175,20 @@ class Case:
                 for own in np.unique(period):
                     shares[own, k] = expected[self.capacity_hours][period == own].mean()
         return shares
+
+    @cached_property
+    def bill_limits(self) -> dict[str, Limits]:
+        """By tariff."""
+        parts = self.plant | keyed("storage", self.storage)
+        return {
+            key: meters.limits(self.billings[key], tariff.connection, parts, self.by_scenario)
+            for key, tariff in self.tariffs.items()
+        }
+
+    def meter_of(self, asset: Any) -> int:
+        """The index of the connection at which a unit, generator, load or tariff stands."""
+        names = [each.name for each in self.connections.values()]
+        return names.index(asset.connection) if asset.connection else 0
 
     @property
     def readings(self) -> dict[str, Reading]:
@@ -296,10 +318,11 @@ class Case:
 
 
 def _with_own_markets(settings: Settings) -> Settings:
-    """A connection that has prices of its own trades even if the common market is left out."""
+    """A connection with a tariff or prices of its own trades even without the common market."""
     connections = tables(settings, "connection").values()
     for name, key in (("energy", "price"), ("day_ahead", "day_ahead_price")):
-        if not getattr(settings, name) and any(getattr(c, key) is not None for c in connections):
+        own = any(getattr(c, key) is not None for c in connections)
+        if not getattr(settings, name) and (own or (name == "energy" and settings.tariff)):
             settings = put(settings, [name], PRODUCTS[name].model_construct(price=None))
     return settings
 

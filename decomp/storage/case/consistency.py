@@ -15,7 +15,7 @@ TAKEN = {
     *PRODUCTS.keys() - {"reserve"},
     *("regulation_up", "regulation_down", "regulation_energy", "mileage", "reserve_energy"),
     *("final_value", "generation", "generation_cost", "load", "lost_load", "wear", "site_penalty"),
-    *("import_fee", "export_fee"),
+    *("import_fee", "export_fee", "bill"),
 }
 
 
@@ -25,7 +25,7 @@ def tables(settings: Settings, *names: str) -> dict[str, Any]:
 
 
 def check_tables(settings: Settings) -> None:
-    for check in (_names, _connections, _capacity, _day_ahead, _blocks, _adequacy, _risk):
+    for check in (_connections, _tariffs, _names, _capacity, _day_ahead, _blocks, _adequacy, _risk):
         check(settings)
 
 
@@ -57,6 +57,22 @@ def _connections(settings: Settings) -> None:
             remedy = nearest(asset.connection, names) if names else "Add a [connection] table."
             raise InputError(
                 f"{key}.connection: there is no connection {asset.connection!r}. {remedy}"
+            )
+
+
+def _tariffs(settings: Settings) -> None:
+    billed: dict[str, str] = {}
+    connections = tables(settings, "connection")
+    for key, tariff in tables(settings, "tariff").items():
+        at = next((k for k, c in connections.items() if tariff.connection in (None, c.name)), "")
+        if billed.setdefault(at, key) != key:
+            raise InputError(
+                f"{key}: {billed[at]} bills the same connection. Put all the charges in one tariff."
+            )
+        if at and connections[at].price is not None:
+            raise InputError(
+                f"{at}.price: {key} takes this connection out of the energy market. Remove the "
+                "price, or make it one of the tariff's energy charges."
             )
 
 

@@ -11,6 +11,7 @@ from decomp.base import limits
 from decomp.base.arrays import Floats
 from decomp.base.errors import InputError
 from decomp.inputs.currency import common_currency
+from decomp.inputs.fields import keyed
 from decomp.inputs.grid import Grid
 from decomp.inputs.readers.source import Source
 from decomp.inputs.scenarios.forecast import SIGNAL
@@ -92,6 +93,11 @@ def load(
         from decomp.storage.case.unit_file import read_units  # brings pandas
 
         settings = series.put(settings, ["adequacy", "units"], read_units(file, folder))
+    for key, tariff in keyed("tariff", settings.tariff).items():
+        if tariff.urdb:
+            settings = series.put(
+                settings, [*key.split("."), "urdb"], tariff.urdb.read(folder, key)
+            )
     loader, sources = series.Loader(folder), series.find(settings)
     varied = generation.varied(table, sources)
     drawn = {key: source for key in varied if isinstance(source := sources[key], Source)}

@@ -18,7 +18,7 @@ from decomp.storage.case.series import measure
 
 # Labels, and what is hashed by value further down.
 _UNHASHED = {"version", "currency", "finance", "name", "probabilities", "count", "vary"}
-_UNHASHED |= {"history_start", "history_days", "price", "adequacy"}
+_UNHASHED |= {"history_start", "history_days", "file", "adequacy"}
 
 
 def describe(value: Any) -> Any:
@@ -73,6 +73,7 @@ def _departures(table: BaseModel, path: str = "") -> dict[str, Any]:
     for key, field in type(table).model_fields.items():
         value = getattr(table, key)
         label = key in _UNHASHED and (path, key) != ("connection.", "name")  # assets refer to it
+        label |= (path, key) == ("capacity.", "price")
         if label or measure(path + key) or value == field.default:
             continue
         if isinstance(value, tuple) and value and isinstance(value[0], BaseModel):

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from decomp.inputs.fields import Table
 from decomp.storage.case.consistency import tables
 from decomp.storage.case.inputs import Inputs
+from decomp.storage.case.meters import at_connection
 from decomp.storage.case.scenarios import Scenarios
 from decomp.storage.case.schema import Settings
 from decomp.storage.case.series import kind
@@ -63,7 +64,8 @@ def unpriced(settings: Settings) -> Iterator[str]:
     """A warning for each generator or load whose energy no market pays or charges for."""
     priced = [c.name for c in tables(settings, "connection").values() if c.price is not None]
     for key, asset in tables(settings, "generator", "load").items():
-        if not settings.energy and not any(asset.connection in (None, name) for name in priced):
+        billed = at_connection(asset.connection, tables(settings, "tariff"))
+        if not (settings.energy or billed or any(asset.connection in (None, n) for n in priced)):
             yield f"{key}: its energy has no price. Add [energy], or give its connection a price."
 
 

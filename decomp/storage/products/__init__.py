@@ -6,6 +6,7 @@ from decomp.inputs.fields import Table, one_or_several, table_class
 from decomp.storage.market import Part
 from decomp.storage.products.capacity import Capacity
 from decomp.storage.products.day_ahead import DayAhead
+from decomp.storage.products.deferral import Deferral
 from decomp.storage.products.energy import Energy
 from decomp.storage.products.regulation import Regulation
 from decomp.storage.products.reserve import Reserve
@@ -22,6 +23,7 @@ class Products(Table):
     regulation: Regulation | None = None
     reserve: Reserves | None = None
     capacity: Capacity | None = None
+    deferral: Deferral | None = None
 
 
 PRODUCTS: dict[str, type[Part]] = {

@@ -1,0 +1,48 @@
+"""What stands behind each connection, and how much can flow through its meter."""
+
+from collections.abc import Mapping
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from decomp.storage.assets import Connection, Generator, Load, Storage, Tariff
+from decomp.storage.tariffs import urdb
+from decomp.storage.tariffs.billing import Billing, Limits, Read
+
+
+def at_connection(name: str | None, tables: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of `tables` at this connection. Where there is only one, neither needs to name it."""
+    return {key: t for key, t in tables.items() if name is None or t.connection in (None, name)}
+
+
+def cautions(billing: Billing, tariff: Tariff, loads: Mapping[str, Load], read: Read) -> list[str]:
+    """`read` gives a series by (scenario, interval), here and below."""
+    texts = list(billing.cautions(read))
+    if tariff.urdb and tariff.urdb.record:
+        load = sum(read(f"{key}.power") for key in at_connection(tariff.connection, loads))
+        texts += urdb.cautions(tariff.urdb.record, billing.grid.interval_minutes, np.max(load))
+    return [f"{billing.key}: {text}" for text in texts]
+
+
+def limits(billing: Billing, name: str | None, parts: Mapping[str, Any], read: Read) -> Limits:
+    """From the loads, generators, ratings and limits at this connection, in all scenarios."""
+    terms: list[tuple[Any, ...]] = [(np.zeros((1, billing.grid.intervals)),) * 3]
+    floor, ceiling = -np.inf, np.inf
+    for key, part in parts.items():
+        if isinstance(part, Connection) and name in (None, part.name):
+            floor = floor if part.export_mw is None else -read(f"{key}.export_mw").max(axis=0)
+            ceiling = ceiling if part.import_mw is None else read(f"{key}.import_mw").max(axis=0)
+    assets = {key: part for key, part in parts.items() if not isinstance(part, Connection)}
+    for key, part in at_connection(name, assets).items():
+        if isinstance(part, Storage):
+            terms.append((-part.discharge_mw, 0.0, part.charge_mw))
+        elif isinstance(part, Load):
+            power = read(f"{key}.power")
+            terms.append((power * (part.lost_load_cost is None), power, power))
+        elif isinstance(part, Generator):
+            power = -read(f"{key}.available")
+            terms.append((power, power, power * (not part.curtailable)))
+    least, idle, most = (reduce(np.add, column) for column in zip(*terms, strict=True))
+    rows = [least.min(axis=0), idle.max(axis=0), most.max(axis=0)]
+    return Limits.of(billing, np.clip(rows, floor, ceiling), read)
