@@ -124,7 +124,13 @@ def scatter(name: str, x: Any, y: Any, **style: Any) -> Spec:
 
 
 def axis(title: str = "", **settings: Any) -> Spec:
-    look = {"gridcolor": RULE, "zerolinecolor": GREY, "automargin": True, "hoverformat": ",.5~r"}
+    look = {
+        "gridcolor": RULE,
+        "zerolinecolor": GREY,
+        "automargin": True,
+        "ticklabelstandoff": 4,
+        "hoverformat": ",.5~r",
+    }
     return look | {"title": {"text": text(title), "font": {"size": 12}}} | settings
 
 

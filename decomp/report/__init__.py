@@ -1,4 +1,4 @@
-"""A result as one web page that needs no script, font or network."""
+"""A result as one web page that needs no network."""
 
 from decomp.report.page import write_report
 

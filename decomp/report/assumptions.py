@@ -6,7 +6,7 @@ from typing import Any
 from xml.etree.ElementTree import Element
 
 from decomp.report.markup import SHORT, Content, figure, folded, label, rating, section, table, tag
-from decomp.report.run import Run
+from decomp.results.run import Run
 from decomp.storage.assets import PLANT
 from decomp.storage.cautions import in_advance, simplified
 from decomp.storage.products import PRODUCTS

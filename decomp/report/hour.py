@@ -6,21 +6,22 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from decomp import charts
 from decomp.api import dispatch
-from decomp.report import axes
-from decomp.report.chart import Chart, stairs
+from decomp.charts import Curve, Panel
+from decomp.report.figures import Figures
 from decomp.report.markup import Content, figure, label, section, tag
-from decomp.report.run import Run
 from decomp.results.result import Result
+from decomp.results.run import Run
 from decomp.storage.case import Case
 
 TITLE = "An hour of regulation"
 NOTHING = 1e-4  # this share of a unit's rating is a solver's rounding
 
 
-def closeup(run: Run, case: Case) -> Element:
+def closeup(run: Run, figures: Figures, case: Case) -> Element:
     grid, profits = run.grid, run.profits
-    scenario = int(abs(profits - run.percentile(profits, 50)).argmin())
+    scenario = run.scenario_at(50)
     up, down = (run[name][scenario] for name in run.offers)
     offered = (up + down) / 2
     rounding = NOTHING * run.power_mw[:, None]
@@ -51,15 +52,18 @@ def closeup(run: Run, case: Case) -> Element:
     hour = slice(first, first + per_hour)
     asked, given, stored = asked[hour], given[hour], samples["energy_mwh"].to_numpy()[hour]
 
-    edges = grid.midnights[day] + (first + np.arange(len(asked) + 1)) * (3600 / per_hour)
-    x = axes.clock(edges[0], edges[-1], 900, grid.timezone)
-    power = Chart("Regulation, MW; positive is discharge", x, axes.numbers(0, asked, given))
-    power.line(*stairs(edges, asked), "muted", "Signal \N{MULTIPLICATION SIGN} offer")
-    power.line(*stairs(edges, given), "first", "Response")
-    energy = Chart("Stored energy, MWh", x, axes.numbers(stored, steps=4))
-    energy.line(edges[1:], stored, "first")
+    step_s = 3600 / per_hour
+    began = datetime.fromtimestamp(grid.midnights[day] + first * step_s, ZoneInfo(grid.timezone))
+    elapsed = (1000 * step_s * np.arange(len(asked) + 1)).round().astype("timedelta64[ms]")
+    x = np.datetime64(began.replace(tzinfo=None), "ms") + elapsed
+    power = [
+        Curve("Signal \N{MULTIPLICATION SIGN} offer", asked, charts.GREY),
+        Curve("Response", given, charts.colour("regulation")),
+    ]
+    level = Curve("Stored energy", stored, charts.STORED, "line")
+    energy = charts.timeline(x[1:], [Panel("Stored energy, MWh", [level])])
+    energy["layout"] |= {"height": 220, "showlegend": False}
 
-    began = datetime.fromtimestamp(edges[0], ZoneInfo(grid.timezone))
     reason = (
         "A unit departs from the signal where that pays. In this hour, chosen to show it, an "
         f"average of {figure(abs(asked).mean(), 3)} MW is asked, and the "
@@ -78,5 +82,6 @@ def closeup(run: Run, case: Case) -> Element:
     limits = run.units[unit]["min_energy_mwh"], run.units[unit]["energy_mwh"]
     strays = abs(stored - stored.clip(*limits)).max() > NOTHING * limits[1]
     remark = "The charge passes its limits, which this case checks only between intervals."
-    lower = tag("div.low", energy.element(remark if strays else None))
-    return section(TITLE, words, power.element(), lower if len(stored) > 1 else None)
+    upper = figures.add(charts.timeline(x, [Panel("Regulation, MW; positive is discharge", power)]))
+    lower = figures.add(energy, remark if strays else None) if len(stored) > 1 else None
+    return section(TITLE, words, upper, lower)

@@ -30,7 +30,11 @@ def section(title: str, *children: Content) -> Element:
 
 def label(name: object) -> Element:
     """A name from the case. A right-to-left one must not reorder the words around it."""
-    return tag("bdi", "".join(c if c >= " " else "\N{REPLACEMENT CHARACTER}" for c in str(name)))
+    return tag("bdi", printable(name))
+
+
+def printable(name: object) -> str:
+    return "".join(c if c >= " " else "\N{REPLACEMENT CHARACTER}" for c in str(name))
 
 
 def table(
@@ -65,6 +69,10 @@ def figure(value: float | None, places: int = 0, prefix: str = "") -> str:
         return "\N{EN DASH}"
     sign = "\N{MINUS SIGN}" if round(value, places) < 0 else ""
     return f"{sign}{prefix}{abs(value):,.{places}f}"
+
+
+def money(amount: float | None, prefix: str) -> str:
+    return figure(amount, 2 if amount and abs(amount) < 1000 else 0, prefix)
 
 
 def rating(value: float) -> str:

@@ -1,27 +1,30 @@
 """The page: the headline first, then the evidence, then what it rests on."""
 
 import os
+from functools import partial
 from importlib.resources import files
 from typing import Any
 from xml.etree.ElementTree import Element, tostring
 
-from decomp.base import money
 from decomp.base.errors import InputError
 from decomp.base.files import replacing
+from decomp.base.money import prefix as prefix_of
 from decomp.engine.result import Result
 from decomp.report.assumptions import assumptions, cautions, foresight
 from decomp.report.convergence import convergence
-from decomp.report.earnings import sources, spread, streams
+from decomp.report.earnings import by_month, sources, spread, streams
+from decomp.report.explorer import explorer
+from decomp.report.figures import Figures, script_sources
 from decomp.report.hour import closeup
-from decomp.report.markup import Content, count, figure, percent, rating, tag, tiles
+from decomp.report.markup import Content, count, figure, money, percent, rating, tag, tiles
 from decomp.report.plant import plant
-from decomp.report.run import PERCENTILES, Run
-from decomp.report.schedule import operation, stored_value
+from decomp.report.schedule import offers, stored_value
+from decomp.results.run import PERCENTILES, Run
 from decomp.storage.case import Case
 from decomp.storage.case.arguments import dataset_of, solved_from
 
-# The browser itself then refuses any script or request.
-POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+# The browser itself then refuses any request, and any script but the page's own.
+POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; script-src "
 ENDINGS = {
     "feasible": "The solution is feasible, but it is not proven to be the best.",
     "stalled": "The run stalled before it reached its gap.",
@@ -42,7 +45,7 @@ def write_report(
     _check(result, case)
     facts: dict[str, Any] = {"status": result.status, "profit": result.objective}
     facts |= {"bound": result.bound, "gap": result.gap, "percentiles_usd": None}
-    facts["streams_usd"] = None
+    facts["streams_usd"], figures = None, Figures()
     if result.dataset.attrs["model"] == "storage":
         run = Run(result.dataset)
         facts |= run.others
@@ -52,11 +55,12 @@ def write_report(
                 f"p{p}": float(run.percentile(profits, p)) for p in PERCENTILES
             }
             facts["streams_usd"] = {name: float(usd.sum()) for name, usd in streams(run).items()}
-        title, body = f"Storage schedule, {_dates(run)}", _storage(result, run, case)
+        title, body = f"Storage schedule, {_dates(run)}", _storage(result, run, figures, case)
     else:
-        title, body = "Solution of a chain", _chain(result)
+        title, body = "Solution of a chain", _chain(result, figures)
+    page = _document(title, [*body, *figures.scripts()], result)
     with replacing(path) as draft:
-        draft.write_text(_document(title, body, result), encoding="utf-8", errors="replace")
+        draft.write_text(page, encoding="utf-8", errors="replace")
     return facts
 
 
@@ -71,7 +75,7 @@ def _check(result: Result, case: Case | None) -> None:
         solved_from(case, result, "a report with a case", "leave the case out")
 
 
-def _storage(result: Result, run: Run, case: Case | None) -> list[Content]:
+def _storage(result: Result, run: Run, figures: Figures, case: Case | None) -> list[Content]:
     grid, samples = run.grid, run.dataset.attrs["samples_per_interval"]
     outline = [
         f"{count(len(run.units), 'unit')}, {rating(run.power_mw.sum())} MW and "
@@ -88,19 +92,18 @@ def _storage(result: Result, run: Run, case: Case | None) -> list[Content]:
         tag("p.foresight", foresight(run)) if run.scheduled else None,
         *(tag("p.caution", text) for text in cautions(run)),
     ]
-    closing = [convergence(result, "Profit", run.prefix), assumptions(run)]
+    closing = [convergence(result, figures, "Profit", run.prefix), assumptions(run)]
     if not run.scheduled:
         return [*opening, *closing]
-    return [
-        *opening,
-        sources(run),
-        spread(run),
-        operation(run),
+    first = [sources(run, figures), spread(run, figures), by_month(run, figures)]
+    last = [
+        offers(run, figures),
         plant(run),
-        stored_value(run, result.status),
-        closeup(run, case) if case and run.has_signal else None,
-        *closing,
+        stored_value(run, figures, result.status),
+        closeup(run, figures, case) if case and run.has_signal else None,
     ]
+    # The explorer is made last, since it takes what room the other charts have left.
+    return [*opening, *first, explorer(run, figures), *last, *closing]
 
 
 def _outline(facts: list[str]) -> Element:
@@ -109,28 +112,33 @@ def _outline(facts: list[str]) -> Element:
 
 def _headline(result: Result, run: Run) -> Element:
     profit, several = result.objective, len(run.probability) > 1
+    amount = partial(money, prefix=run.prefix)
     name = "Risk-adjusted profit" if run.averse else "Expected profit" if several else "Profit"
     figures = [
-        (name, run.money(profit), "no schedule found" if profit is None else "over the horizon"),
-        ("Proven upper bound", run.money(result.bound), _gap(result)),
+        (name, amount(profit), "no schedule found" if profit is None else "over the horizon"),
+        ("Proven upper bound", amount(result.bound), _gap(result)),
     ]
     if run.scheduled and several:
-        low, median, high = (run.money(float(run.percentile(run.profits, p))) for p in PERCENTILES)
+        low, median, high = (amount(float(run.percentile(run.profits, p))) for p in PERCENTILES)
         figures.append(("Median scenario, P50", median, f"P10\xa0{low}, P90\xa0{high}"))
     if run.scheduled and (risk := run.settings.get("risk")):
         worst = f"the mean of the worst {100 * (1 - risk['cvar_level']):g}%"
         figures += [
-            ("Expected profit", run.money(run.others["expected_profit"]), "the plain mean")
+            ("Expected profit", amount(run.others["expected_profit"]), "the plain mean")
         ] * run.averse
-        figures.append(("CVaR", run.money(run.others["cvar"]), worst))
+        figures.append(("CVaR", amount(run.others["cvar"]), worst))
     if profit is not None and (alone := run.others.get("profit_without_storage", 0)) is not None:
-        daily, name = (profit - alone) / run.power_mw.sum() / run.grid.days, "Profit per MW"
+        daily, name = (profit - alone) / run.power_mw.sum() / run.grid.days, "Profit"
         if "profit_without_storage" in run.others:
-            name = "Added per MW"
+            name = "Added"
             figures.append(
-                ("Added by storage", run.money(profit - alone), f"to {run.money(alone)} without it")
+                ("Added by storage", amount(profit - alone), f"to {amount(alone)} without it")
             )
-        figures.append((name, run.money(daily), "a day"))
+        yearly = amount(run.per_kw_year(profit - alone, run.power_mw.sum()))
+        figures.append((f"{name} per kW-year", yearly, f"{amount(daily)} per MW a day"))
+    if "cycles" in run:
+        cycles = run.cycles()
+        figures.append(("Cycles a day", figure(cycles.mean(), 2), f"{cycles.sum():,.1f} in all"))
     return tiles(*figures)
 
 
@@ -148,13 +156,13 @@ def _ending(result: Result) -> Element | None:
     return tag("p.caution", ending, f"{found} {result.message}")
 
 
-def _chain(result: Result) -> list[Content]:
+def _chain(result: Result, figures: Figures) -> list[Content]:
     attrs, sizes = result.dataset.attrs, result.dataset.sizes
     outline = [count(sizes[name], name) for name in ("period", "scenario")]
     outline.append(f"the objective is {attrs['sense']}d")
     side = "upper" if attrs["sense"] == "maximise" else "lower"
     units = attrs["objective_units"]
-    places, prefix = (4, "") if units == "1" else (2, money.prefix(units))
+    places, prefix = (4, "") if units == "1" else (2, prefix_of(units))
     remark = "no solution found" if result.objective is None else "of the best solution found"
     return [
         _outline(outline),
@@ -163,7 +171,7 @@ def _chain(result: Result) -> list[Content]:
             ("Expected objective", figure(result.objective, places, prefix), remark),
             (f"Proven {side} bound", figure(result.bound, places, prefix), _gap(result)),
         ),
-        convergence(result, "Objective", prefix),
+        convergence(result, figures, "Objective", prefix),
     ]
 
 
@@ -183,7 +191,7 @@ def _document(title: str, body: list[Content], result: Result) -> str:
         "head",
         tag("meta", charset="utf-8"),
         tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
-        tag("meta", http_equiv="Content-Security-Policy", content=POLICY),
+        tag("meta", http_equiv="Content-Security-Policy", content=POLICY + script_sources()),
         tag("link", rel="icon", href="data:,"),
         tag("title", title),
         tag("style", files(__package__).joinpath("style.css").read_text(encoding="utf-8")),

@@ -1,39 +1,35 @@
-"""What the generators, the loads and the connections do."""
+"""What the generators, the loads and the connections do in all."""
 
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
 from decomp.report.markup import SHORT, Content, figure, folded, label, section, table, tag
-from decomp.report.run import Run
-from decomp.report.schedule import profile
+from decomp.results.run import Run
 
-# By variable: what it runs along, and its name and colour in the chart.
+# Each flow: the variable that holds it, what that runs along, and its sign there.
 FLOWS = {
-    "generation_mw": ("generator", "Generation", "generation"),
-    "shed_mw": ("load", "Load not served", "fourth"),
-    "meter_mw": ("connection", "Net export", "first"),
+    "Generation": ("generation_mw", "generator", 1),
+    "Load": ("load_mw", "load", 1),
+    "Load not served": ("shed_mw", "load", 1),
+    "Export": ("meter_mw", "connection", 1),
+    "Import": ("meter_mw", "connection", -1),
 }
 
 
 def plant(run: Run) -> Element | None:
-    if not (flows := {name: each for name, each in FLOWS.items() if name in run.dataset}):
+    rows: list[list[Content]] = []
+    for flow, (variable, kind, sign) in FLOWS.items():
+        for k, name in enumerate(run.labels(kind) if variable in run else ()):
+            mw = np.maximum(sign * run[variable][:, k], 0)
+            energy = run.grid.dt * run.expected(mw).sum()
+            if variable != "shed_mw" or mw.max() >= 5e-4:
+                rows.append([label(name), flow, figure(energy, 1), figure(mw.max(), 3)])
+    if not rows:
         return None
-    lines, rows = {}, list[list[Content]]()
-    for name, (kind, title, colour) in flows.items():
-        mw = run[name]
-        if name != "shed_mw" or mw.max() >= 5e-4:
-            lines[title] = colour, run.expected(mw).sum(axis=0)
-        parts = {title: mw} if kind != "connection" else {"Export": mw, "Import": -mw}
-        for k, asset in enumerate(run[kind]):
-            for what, power in parts.items():
-                own = np.maximum(power[:, k], 0)
-                energy = run.grid.dt * run.expected(own).sum()
-                rows.append([label(asset), what, figure(energy, 1), figure(own.max(), 3)])
     totals = table(["Name", "Flow", "Expected MWh", "Peak in any scenario, MW"], rows)
     return section(
         "The plant",
-        tag("p", "Flows are means over each interval. Net export includes the storage."),
-        profile(run, "Expected totals", lines),
+        tag("p", "Flows are means over each interval. Export and import include the storage."),
         totals if len(rows) <= SHORT else folded("By generator, load and connection", totals),
     )

@@ -26,15 +26,19 @@ def objective(dataset: xr.Dataset, title: str) -> Spec:
 def gap(dataset: xr.Dataset) -> Spec:
     gaps = np.maximum(dataset["history_gap"].values, FLOOR)
     trace = _by_pass(dataset, gaps, "Gap", charts.PROFIT, "solid")
-    yaxis = axis(type="log", exponentformat="power", hoverformat=".1e")
+    powers = np.log10(trace["y"])
+    low, high = np.floor(powers.min() - 0.1), np.ceil(powers.max() + 0.1)
+    yaxis = axis(type="log", range=[low, high], dtick=1, exponentformat="power", hoverformat=".1e")
     return charts.chart("Gap, on a log scale", [trace], xaxis=_passes(dataset), yaxis=yaxis)
 
 
 def _by_pass(dataset: xr.Dataset, values: np.ndarray, name: str, colour: str, dash: str) -> Spec:
     known = np.isfinite(values)
     marker = {"size": 6 if known.sum() < 40 else 3, "symbol": "circle" + "-open" * (dash == "dot")}
+    # As lists, these keep all their digits in the report, which rounds arrays.
+    passes, values = dataset["iteration"].values[known].tolist(), values[known].tolist()
     look = {"mode": "lines+markers", "line": {"color": colour, "dash": dash}, "marker": marker}
-    return charts.scatter(name, dataset["iteration"].values[known], values[known], **look)
+    return charts.scatter(name, passes, values, **look)
 
 
 def _passes(dataset: xr.Dataset) -> Spec:

@@ -9,8 +9,8 @@ from decomp.results.operation import View
 from decomp.results.run import PERCENTILES, Run
 
 
-def by_stream(view: View) -> Spec:
-    """The fleet's view has the plant's own money too."""
+def by_stream(view: View, labelled: bool = True) -> Spec:
+    """The fleet's view has the plant's own money too. `labelled` bars have their figures."""
     run = view.run
     totals = {name: float(view.total(usd)) for name, usd in run.streams.items()}
     usd = [*totals.values(), sum(totals.values())]
@@ -22,20 +22,18 @@ def by_stream(view: View) -> Spec:
         "x": usd,
         "marker": {"color": [*map(run.colour, totals), charts.PROFIT]},
         "texttemplate": f"%{{x:,.{places}f}}",
-        "textposition": "outside",
+        "textposition": "outside" if labelled else "none",
         "cliponaxis": False,
         "hoverinfo": "skip",
     }
     low, high = min(0, *usd), max(0.01, *usd)
-    room = 0.25 * (high - low)  # for the figures at the ends of the bars
+    room = (0.25 if labelled else 0.02) * (high - low)
     rows: Spec = {"tickvals": list(range(len(usd))), "ticktext": titles, "autorange": "reversed"}
     return charts.chart(
-        f"Revenue and cost, {run.sign}",
+        f"By stream, {run.sign}",
         [bars],
-        height=90 + 30 * len(usd),
-        xaxis=axis(
-            range=[low - room * (low < 0), high + room], showticklabels=False, showgrid=False
-        ),
+        height=110 + 30 * len(usd),
+        xaxis=axis(range=[low - room * (low < 0), high + room], nticks=5),
         yaxis=axis(**rows, showgrid=False, zeroline=False, ticklabelstandoff=8),
     )
 
@@ -49,11 +47,12 @@ def months(run: Run) -> tuple[list[str], Floats]:
 def over_time(view: View, monthly: bool = False) -> Spec:
     """Profit by day or month. Whiskers on a mean of scenarios reach their P10 and P90."""
     run = view.run
-    usd, x = run.daily_profits[:, view.units].sum(axis=1), list(map(str, run.grid.dates))
-    xaxis = charts.dates(hoverformat="%a %-d %b %Y")
+    usd, x = run.daily_profits[:, view.units].sum(axis=1), np.array(run.grid.dates, dtype=str)
+    ends = np.array(x[[0, -1]], "datetime64[h]") + np.array([-12, 12])
+    xaxis = charts.dates(hoverformat="%a %-d %b %Y", range=[f"{end}:00" for end in ends])
     if monthly:
-        x, within = months(run)
-        usd, xaxis = usd @ within, axis(type="category")
+        names, within = months(run)
+        usd, x, xaxis = usd @ within, np.array(names), axis(type="category")
     elif run.grid.days <= 7:
         xaxis |= {"dtick": 86_400_000, "tickformat": "%-d %b"}
     mean = view.pick(usd)
@@ -73,6 +72,8 @@ def over_time(view: View, monthly: bool = False) -> Spec:
 def distribution(run: Run) -> Spec:
     order = np.argsort(run.profits, kind="stable")
     x, y = run.profits[order], 100 * np.cumsum(run.probability[order])
+    room = 0.12 * (x[-1] - x[0]) or 1  # for the labels
+    x, y = np.r_[x[0] - room, x, x[-1] + room / 3], np.r_[0, y, 100]
     line = {"color": charts.PROFIT, "shape": "hv", "width": 1.7}
     marks = charts.scatter(
         "Percentile",
@@ -89,8 +90,8 @@ def distribution(run: Run) -> Spec:
     )
     return charts.chart(
         "Chance that profit is at most this much",
-        [charts.scatter("Chance", np.r_[x[0], x], np.r_[0, y], line=line), marks],
-        xaxis=axis(f"Profit, {run.sign}", showgrid=False, zeroline=False),
+        [charts.scatter("Chance", x, y, line=line), marks],
+        xaxis=axis(f"Profit, {run.sign}", range=[x[0], x[-1]], showgrid=False, zeroline=False),
         yaxis=axis(ticksuffix="%", range=[0, 102]),
         showlegend=False,
     )

@@ -12,13 +12,14 @@ from decomp.storage.case.prices import price_panel
 from decomp.storage.products import PRODUCTS
 
 ASSETS = 6  # more generators, loads or meters than this are drawn as their sum
+STEPS = 6  # of an offer curve, spread over all that it has
 
 
 @dataclass(frozen=True)
 class View:
     """One scenario or else their mean, of one unit or else the fleet.
 
-    All the views of a result have the same curves, in the same order.
+    All the views of a result have the same panels.
     """
 
     run: Run
@@ -28,7 +29,8 @@ class View:
     def panels(self) -> list[Panel]:
         """Those that have something to show."""
         prices = [self.prices()] if "price_usd_per_mwh" in self.run else []
-        return [p for p in (*prices, self.offers(), self.charge(), self.plant()) if p.curves]
+        panels = (*prices, self.offers(), self.offer_curve(), self.charge(), self.plant())
+        return [panel for panel in panels if panel.curves]
 
     def pick(self, values: Floats) -> Floats:
         """Of values whose first axis is the scenario."""
@@ -50,24 +52,31 @@ class View:
     def offers(self) -> Panel:
         """What would discharge the unit is piled upwards, and what would charge it downwards."""
         run, curves = self.run, self._capacity()
-        reserves = run.settings.get("reserve", [])
-        reserves = reserves if isinstance(reserves, list) else [reserves]
         for k, name in enumerate(run.labels("reserve")):
-            sign = -1 if reserves[k].get("direction") == "down" else 1
+            sign = -1 if run.tables("reserve")[k]["direction"] == "down" else 1
             mw = self.total(run["reserve_offer_mw"][:, :, k])
             curves.append(_piled(run.title(name), sign, mw, run.colour(name)))
-        for name in sorted(PRODUCTS, key=lambda name: name in ("energy", "day_ahead")):  # on top
-            traded = name in run.settings or name in run.streams
-            traded &= name != "reserve" or "reserve_offer_mw" not in run
-            for key, variable in PRODUCTS[name].variables.items() if traded else ():
-                if not variable.title or key not in run or variable.unless in run:
-                    continue
-                mw, hue = self.total(run[key]), charts.colour(name, int(variable.sign < 0))
-                if name == "day_ahead":  # a position, which takes no power beside the trades
-                    curves.append(Curve(variable.title, mw, hue))
-                else:
-                    curves.append(_piled(variable.title, variable.sign, mw, hue))
+        for name in sorted(run.markets, key="energy".__eq__):  # trades go on top
+            drawn = name == "reserve" and "reserve_offer_mw" in run
+            for key, variable in () if drawn else PRODUCTS[name].variables.items():
+                if variable.title and key in run and variable.unless not in run:
+                    hue = charts.colour(name, int(variable.sign < 0))
+                    curves.append(_piled(variable.title, variable.sign, self.total(run[key]), hue))
+        if "day_ahead_mw" in run:  # a position is money, and takes no power beside the trades
+            position = self.total(run["day_ahead_mw"])
+            curves.append(Curve("Day-ahead", position, charts.colour("day_ahead")))
         return Panel("Trades and offers, MW", curves)
+
+    def offer_curve(self) -> Panel:
+        """It is the same in every scenario. With one step, it is the position itself."""
+        run, curves = self.run, []
+        prices = run["offer_price"] if "day_ahead_offer_mw" in run else np.empty(0)
+        steps = np.linspace(0, len(prices) - 1, min(len(prices), STEPS)).round().astype(int)
+        for k in steps if len(steps) > 1 else ():
+            name = f"From {prices[k]:g}" if k else f"Below {prices[1]:g}"
+            hue = charts.tint(charts.colour("day_ahead"), 0.7 - 1.1 * k / steps[-1])
+            curves.append(Curve(name, run["day_ahead_offer_mw"][self.units, k].sum(axis=0), hue))
+        return Panel(f"Day-ahead offer, MW, by price in {run.sign}/MWh", curves)
 
     def _capacity(self) -> list[Curve]:
         run = self.run
@@ -107,7 +116,7 @@ class View:
         if "load_mw" in self.run:
             shed = self.pick(self.run["shed_mw"])
             curves += [
-                Curve(name, -mw, charts.colour("load", k + 1), "down")
+                Curve(name, -mw, charts.colour("load", k), "down")
                 for k, (name, mw) in enumerate(self._each("load", "Load", "load_mw", less=shed))
             ]
             if "lost_load" in self.run.streams:

@@ -13,7 +13,9 @@ from decomp.base.arrays import Floats
 from decomp.base.errors import InputError
 from decomp.base.money import prefix, sign
 from decomp.inputs.grid import Grid
+from decomp.storage import accounts
 from decomp.storage.case.prices import heading
+from decomp.storage.products import PRODUCTS
 
 PERCENTILES = (10, 50, 90)
 YEAR_DAYS = 365
@@ -33,6 +35,8 @@ class Run:
         self.power_mw = np.array([unit["discharge_mw"] for unit in self.units])
         self.energy_mwh = np.array([unit["energy_mwh"] for unit in self.units])
         self.probability = self["probability"]
+        self.others = accounts.other_profits(dataset)
+        self.averse = bool(self.settings.get("risk", {}).get("cvar_weight"))
         self.scheduled = "revenue_usd" in dataset
         self.has_plant = "plant_revenue_usd" in dataset
         self.currency: str = dataset.attrs["objective_units"]
@@ -55,30 +59,46 @@ class Run:
     def labels(self, dim: str) -> list[str]:
         return list(map(str, self[dim])) if dim in self else []
 
+    def tables(self, kind: str) -> list[dict[str, Any]]:
+        """The settings of each reserve, connection and so on: none, one or several."""
+        found = self.settings.get(kind, [])
+        unstated = {"name": kind, "direction": "up"} if kind == "reserve" else {}  # in format 1
+        return found if isinstance(found, list) else [unstated | found]
+
+    @cached_property
+    def markets(self) -> list[str]:
+        """The case's own, and those in which a connection has prices of its own."""
+        keys = {key for table in self.tables("connection") for key in table}
+        own = {"energy": "price", "day_ahead": "day_ahead_price"}
+        return [name for name in PRODUCTS if name in self.settings or own.get(name) in keys]
+
+    @property
+    def has_signal(self) -> bool:
+        return "signal" in self.settings.get("regulation", {})
+
     @cached_property
     def streams(self) -> dict[str, Floats]:
         """The money of each stream that the case has, costs negative.
 
         Each is by scenario and owner: the units, and then the plant if there is one.
         """
-        found = {}
+        found, sold = (
+            {},
+            {*self.markets} - {"reserve"} | {t["name"] for t in self.tables("reserve")},
+        )
         for kind, dim, direction in (("revenue", "market", 1), ("cost", "cost", -1)):
             usd = self._with_plant(f"{kind}_usd")
             for k, name in enumerate(self.labels(dim)):
-                offered = name in self.labels("reserve") or (
-                    name in self.settings and direction > 0
-                )
-                if offered or abs(usd[..., k]).max() >= 0.005:
+                if name in sold or abs(usd[..., k]).max() >= 0.005:
                     found[name] = direction * usd[..., k] + 0.0
         return found
 
     @cached_property
     def profits(self) -> Floats:
         """By scenario."""
-        revenue, cost = (self._with_plant(name) for name in ("revenue_usd", "cost_usd"))
-        return revenue.sum(axis=(1, 2)) - cost.sum(axis=(1, 2))
+        return accounts.profits(self.dataset)
 
-    @property
+    @cached_property
     def daily_profits(self) -> Floats:
         """By scenario, owner and day."""
         return self._with_plant("daily_profit_usd")
@@ -106,6 +126,11 @@ class Run:
         if stream in (reserves := self.labels("reserve")):
             return charts.colour("reserve", reserves.index(stream))
         return charts.colour(stream)
+
+    def cycles(self, units: list[int] | slice = slice(None)) -> Floats:
+        """Expected on each day, with each unit weighted by its usable energy."""
+        usable = self.energy_mwh - [unit["min_energy_mwh"] for unit in self.units]
+        return np.average(self.expected(self["cycles"][:, units]), axis=0, weights=usable[units])
 
     def per_kw_year(self, usd: float, power_mw: float) -> float:
         return usd / (1000 * power_mw) * YEAR_DAYS / self.grid.days

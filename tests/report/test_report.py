@@ -2,62 +2,25 @@
 
 import json
 import re
-from html.parser import HTMLParser
-from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 import pytest
+from plotly.graph_objects import Figure
 from typer.testing import CliRunner
 
 import decomp
 from decomp import Case, InputError, Result
 from decomp.cli.app import app
 from decomp.inputs.grid import Grid
-from decomp.report import axes
-from decomp.report.chart import HEIGHT, POINTS, thinned
+from decomp.report import explorer
+from tests.report.page import Page
+from tests.results import cases
+from tests.results.cases import NAMES, UNIT
 from tests.storage.case.tables import TOML, write_csv
 from tests.studies.handmade import factory, ideal_case, random_plant
 
-UNIT = {
-    "name": "north",
-    "power_mw": 1,
-    "energy_mwh": 1,
-    "charge_efficiency": 1,
-    "discharge_efficiency": 1,
-    "initial_soc": 0,
-}
 DAY = {"start": "2018-02-01", "days": 1, "timezone": "America/New_York"}
-NAMES = ["<script>alert(1)</script>", 'x"><img src=x>', "_$a^2$ & 蓄電池 بطارية"]
-
-
-class Page(HTMLParser):
-    def __init__(self, path):
-        super().__init__()
-        self.source = path.read_text(encoding="utf-8")
-        self.tags, self.texts = [], []
-        self.feed(self.source)
-        self.text = " ".join(self.texts)
-
-    def handle_starttag(self, tag, attrs):
-        self.tags.append((tag, dict(attrs)))
-
-    def handle_data(self, data):
-        if self.lasttag != "style":
-            self.texts.append(data)
-
-    def after(self, text, count=1):
-        at = self.texts.index(text) + 1
-        return self.texts[at : at + count]
-
-    def curves(self, title):
-        """The heights of a chart's shapes, as shares of its axis."""
-        start = next(k for k, (_, a) in enumerate(self.tags) if title in a.get("aria-label", ""))
-        for tag, attrs in self.tags[start + 2 :]:
-            if tag != "path":
-                return
-            moves = np.array(attrs["d"].strip("mz").split(), dtype=int)
-            yield 1 - moves[1::2].cumsum() / HEIGHT
 
 
 @pytest.fixture
@@ -150,9 +113,41 @@ def test_a_percentile_that_falls_on_a_step_is_not_lost_to_rounding(spikes, repor
 
 def test_charts_draw_the_schedule_in_local_time(spikes, report):
     page = report(spikes)
-    *_, charge = page.curves("State of charge")
-    assert charge[[0, 18, 19, 24]] == pytest.approx([0, 1, 0, 0], abs=1e-3)
-    assert page.after("00:00", 4) == ["06:00", "12:00", "18:00", "00:00"]
+    charge = page.curves("State of charge")["State of charge"]
+    assert np.array(charge["y"])[[0, 18, 19, 24]] == pytest.approx([0, 100, 0, 0], abs=0.1)
+    assert charge["x"][18] == "2018-02-01 18:00:00.000"
+    peaks = [
+        page.curves("Prices", f"{scenario}/")["Energy"]["y"][18] for scenario in ("", 0, 1, 2, 3)
+    ]
+    assert peaks == [330, 300, 100, 400, 200]
+
+
+def test_days_months_cycles_and_kilowatt_years_are_those_worked_out_by_hand(report):
+    page = report(solve(cases.evenings(), gap=1e-8))
+    assert page.curves("Profit by day")["Profit"]["y"] == [125, 37.5, 25]
+    assert page.curves("Profit by day", "1/")["Profit"]["y"] == [200, 0, 40]
+    assert page.after("2018-01", 4) == ["2", "$162.50", "$150.00", "$200.00"]
+    assert page.after("Cycles a day") == ["0.92"]  # 2.75 in three days
+    assert page.after("Profit per kW-year") == ["$22.81"]  # 187.5 / 1000 * 365 / 3
+    assert page.after("Wear", 2) == ["\u2212$5.50", "\u2212$0.67"]
+
+
+def test_the_units_views_add_up_to_the_fleets(fleet, report):
+    page = report(*fleet[::-1])
+    assert len(page.views) == 9
+    whole, *units = (page.curves("Trades and offers", f"1/{unit}") for unit in ("", 0, 1))
+    for name, trace in whole.items():
+        assert trace["y"] == pytest.approx(np.add(*(each[name]["y"] for each in units)), abs=2e-3)
+    for spec in page.charts.values():
+        assert Figure(spec).data  # Plotly refuses a key that it does not know
+
+
+def test_the_best_solution_is_drawn_even_if_only_the_last_pass_has_one(fleet, report):
+    dataset = solve(fleet[0], method="admm", max_iterations=4).dataset
+    dataset["history_bound"][:] = 2000
+    dataset["history_profit"][:] = [np.nan, np.nan, np.nan, 1000]
+    best = report(Result(dataset)).curves("Profit and bound")["Best found"]
+    assert (best["x"], best["y"], best["mode"]) == ([4], [1000], "lines+markers")
 
 
 def test_streams_add_up_to_the_profit(fleet, report):
@@ -167,7 +162,9 @@ def test_streams_add_up_to_the_profit(fleet, report):
 def test_names_stay_text_and_the_page_asks_for_nothing(fleet, report):
     page = report(fleet[1], fleet[0])
     assert set(NAMES) < set(page.texts)
-    assert not {"script", "img", "a", "iframe", "object"} & {tag for tag, _ in page.tags}
+    assert len(page.scripts) == [tag for tag, _ in page.tags].count("script") == 3
+    assert "<" not in json.dumps(page.charts)
+    assert not {"img", "a", "iframe", "object"} & {tag for tag, _ in page.tags}
     assert [a for _, a in page.tags if {"src", "href"} & a.keys()] == [
         {"rel": "icon", "href": "data:,"}
     ]
@@ -209,16 +206,36 @@ def test_capacity_is_listed_by_month(report):
         storage=[UNIT],
     )
     page = report(solve(case), case)
-    assert page.after("2018-12", 5) == ["0.500", "$90.00", "2019-01", "0.000", "\u2212$5.00"]
+    assert "2018-12 0.500 $90.00 2019-01 0.000 \u2212$5.00" in page.text
     assert "Storage schedule, 31 December 2018 to 1 January 2019" in page.texts
 
 
-@pytest.mark.parametrize("size", [{"scenarios": 1000}, {"units": 200}, {"days": 365, "units": 4}])
-def test_the_page_stays_small(fleet, report, size):
-    page = report(tiled(fleet[1], **{"scenarios": 2} | size))
-    assert len(page.source.encode()) < 250_000
-    if "units" in size:
-        assert {f"unit {u}" for u in range(size["units"])} < set(page.texts)
+def test_a_thousand_months_that_all_differ_stay_under_5_mb(fleet, report):
+    dataset = tiled(fleet[1], scenarios=1000, units=2, days=31).dataset
+    random = np.random.default_rng(0)
+    for name, values in dataset.data_vars.items():
+        if "time" in values.dims:
+            dataset[name] = values + random.random(values.shape)
+    page = report(Result(dataset))
+    assert page.size < 5_000_000
+    assert re.search(r"leave out \d{3} scenarios", page.text)
+    offered = re.findall(r'value="(\d+)">scenario \d+ \((\w+)\)', page.source)
+    assert {mark for _, mark in offered} == {"lowest", "P10", "P50", "P90", "highest"}
+    assert {f"{k}/{unit}" for k, _ in offered for unit in ("", 0, 1)} < page.views.keys()
+
+
+def test_a_large_fleet_lists_every_unit(fleet, report, monkeypatch):
+    monkeypatch.setattr(explorer, "VIEWS", 20)
+    page = report(tiled(fleet[1], scenarios=2, units=200))
+    assert {f"unit {u}" for u in range(200)} < set(page.texts)
+    assert "leave out some units in some scenarios." in page.text
+
+
+def test_a_very_long_horizon_is_drawn_as_means(report, monkeypatch):
+    monkeypatch.setattr(explorer, "POINTS", 100)
+    page = report(solve(cases.evenings()))
+    assert "Curves are means over each day." in page.text
+    assert page.curves("Prices", "0/")["Energy"]["y"][0] == pytest.approx(10 + 102 / 24, abs=0.01)
 
 
 def test_a_run_that_stopped_early_is_not_passed_off_as_optimal(fleet, report):
@@ -267,31 +284,6 @@ def test_another_case_is_refused_and_nothing_is_written(fleet, spikes, tmp_path)
     assert not list(tmp_path.iterdir())
 
 
-def test_axes_hold_their_values_and_label_each_tick_differently():
-    random = np.random.default_rng(0)
-    for _ in range(300):
-        centre, width = 10 ** random.uniform(-9, 9, 2) * [random.choice([-1, 0, 1]), 1]
-        values = centre + width * random.uniform(-1, 1, 3)
-        axis = axes.numbers(values, np.nan)
-        noise = 1e-6 * max(1, abs(values).max())
-        assert axis.low - noise <= values.min() <= values.max() <= axis.high + noise
-        assert 2 <= len(set(axis.ticks.values())) == len(axis.ticks) <= 8
-
-
-def test_any_horizon_has_few_enough_dates_for_a_phone():
-    for days in (*range(1, 130), 365, 366, 731, 1830, 3660):
-        axis = axes.calendar(Grid(pd.Timestamp("2018-02-03").date(), days, "Europe/Oslo"))
-        assert 2 <= len(axis.ticks) <= axes.TICKS
-        assert min(b - a for a, b in pairwise(axis.share(list(axis.ticks)))) > 0.14
-
-
-def test_thinning_a_line_keeps_its_peaks():
-    y = np.random.default_rng(0).normal(size=50_000)
-    x, kept = thinned(np.arange(len(y)), y)
-    assert len(kept) <= POINTS
-    assert (kept.min(), kept.max(), x[0], x[-1]) == (y.min(), y.max(), 0, len(y) - 1)
-
-
 def test_the_command(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
@@ -319,7 +311,8 @@ def test_a_plant_adds_up_and_shows_what_storage_adds(report):
     assert page.facts["streams_usd"] == pytest.approx(streams, abs=1e-3)
     assert page.facts["percentiles_usd"]["p50"] == pytest.approx(-1820)
     assert page.facts["profit_without_storage"] == pytest.approx(-1920)
-    assert page.after("Added by storage") == page.after("Added per MW") == ["$100.00"]
+    assert page.after("Added by storage") == ["$100.00"]
+    assert page.after("Added per kW-year") == ["$36.50"]
     assert page.after("Import") == ["24.0"]
 
 
@@ -333,9 +326,10 @@ def test_every_table_of_a_plant_is_shown(report):
     assert page.facts["cvar"] == pytest.approx(low)
     assert sum(page.facts["streams_usd"].values()) == pytest.approx((low + high) / 2)
     assert result.objective == pytest.approx((page.facts["expected_profit"] + low) / 2)
-    titles = {"Risk-adjusted profit", "Reserve down", "Sold day-ahead", "Generation", "<b>.down"}
+    titles = {"Risk-adjusted profit", "Day-ahead", "Export", "Generation", "<b>.down"}
     titles |= {"Connection", "Generator", "Load", "Risk", "Cycles a day", "Availability"}
     assert titles <= set(page.texts)
+    assert sum(name.startswith("Meter") for name in page.curves("Plant")) == len(case.connections)
     assert "day-ahead energy, regulation, replacement are made before" in page.text
     assert "<b>.down" not in page.source
     assert not [attrs for _, attrs in page.tags if "<" in attrs.get("class", "")]
@@ -348,5 +342,6 @@ def test_regulation_with_no_signal_at_a_connections_own_price(report):
     page = report(solve(case), case)
     assert "an assumed score of 0.9" in page.text
     assert "Markets left out: capacity, day-ahead." in page.text
-    assert {"Energy sold", "Reserve down"} <= set(page.texts)
+    assert "Energy sold" in page.texts
+    assert page.curves("Trades and offers")["Reserve"]["stackgroup"] == "down"
     assert not re.search("-second signal|An hour of regulation", page.text)
