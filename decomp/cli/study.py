@@ -144,7 +144,7 @@ def _cell(value: Any, name: object = "") -> str:
     if isinstance(value, dict):
         return ", ".join(f"{key} {_cell(item)}" for key, item in value.items())
     if isinstance(value, list | tuple):
-        return ", ".join(map(_cell, value))
+        return ", ".join(map(_cell, value)) or "-"
     if pd.isna(value) is True:
         return "-"
     if isinstance(value, float):

@@ -5,6 +5,7 @@ To import a study here is to list it: it is then public, and has a command.
 
 from decomp.studies.adequacy.assessment import adequacy as adequacy
 from decomp.studies.finance.investment import finance as finance
+from decomp.studies.finance.technologies import technologies as technologies
 from decomp.studies.markets.horizon import horizon as horizon
 from decomp.studies.markets.pay_for_performance import pay_for_performance as pay_for_performance
 from decomp.studies.markets.resolution import resolution as resolution

@@ -1,11 +1,13 @@
 """A storage unit: its power ratings, losses, wear and stored energy."""
 
+from numbers import Real
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import PlainValidator, model_validator
 
 from decomp.base.arrays import Floats, sum_by
+from decomp.base.errors import nearest
 from decomp.engine.solvers.algebra import Linear
 from decomp.inputs.fields import (
     Fraction,
@@ -19,6 +21,7 @@ from decomp.inputs.fields import (
     shown,
 )
 from decomp.storage.assets.site import Site
+from decomp.storage.assets.technologies import FLATTERED, TECHNOLOGIES
 from decomp.storage.market import Entry, Part, Position, Variable
 
 
@@ -32,6 +35,7 @@ def _final_soc(value: Any) -> float | str:
 
 class Storage(Part):
     name: Name
+    technology: str | None = None
     charge_mw: Positive
     discharge_mw: Positive
     energy_mwh: Positive
@@ -67,7 +71,14 @@ class Storage(Part):
                     "the power is given twice. Keep power_mw, or charge_mw and discharge_mw."
                 )
             table["charge_mw"] = table["discharge_mw"] = table.pop("power_mw")
-        return {"final_soc": table.get("initial_soc", 0.5)} | table
+        defaults = {"final_soc": table.get("initial_soc", 0.5)}
+        if (name := table.get("technology")) is not None:
+            if not isinstance(name, str) or name not in TECHNOLOGIES:
+                advice = nearest(str(name).lower(), TECHNOLOGIES)
+                raise ValueError(f"technology = {shown(name)} is not in the library. {advice}")
+            mwh = table.get("energy_mwh")  # which is refused by its own key, if it is no rating
+            defaults |= TECHNOLOGIES[name].keys(float(mwh) if isinstance(mwh, Real) else 0.0)
+        return defaults | table
 
     @model_validator(mode="after")
     def _charge_is_within_bounds(self) -> Self:
@@ -87,6 +98,17 @@ class Storage(Part):
         if self.final_value and self.final_soc != "free":
             raise ValueError('final_value needs final_soc = "free". Add that, or remove it.')
         return self
+
+    @property
+    def technology_warnings(self) -> list[str]:
+        row = TECHNOLOGIES.get(self.technology or "")
+        if (
+            row
+            and row.flattered
+            and self.charge_efficiency == self.discharge_efficiency == row.efficiency
+        ):
+            return [f"unit {self.name!r}: {FLATTERED} {self.technology}. Give its efficiencies."]
+        return []
 
     def revenues(self) -> tuple[str, ...]:
         return ("final_value",) if self.final_value else ()

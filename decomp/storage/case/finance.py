@@ -8,6 +8,8 @@ from decomp.inputs.fields import (
     Flag,
     Fraction,
     NonNegative,
+    Positive,
+    PositiveFraction,
     Table,
     fraction,
     listed,
@@ -49,6 +51,16 @@ class Finance(Table):
     cost_growth: Growth = 0.0
     down_payment: Fraction = 1.0
     finance_rate: Fraction = 0.06
+    cycle_life: Positive | None = None
+    depth_exponent: Positive = 1.0
+    end_of_life: Fraction = 0.8
+    calendar_fade: Fraction = 0.0
+    augment_below: PositiveFraction | None = None
+    augmentation_cost_per_mwh: NonNegative | None = None  # by default, cost_per_mwh
+
+    @property
+    def fades(self) -> bool:
+        return bool(self.cycle_life or self.calendar_fade)
 
     @model_validator(mode="after")
     def _replacements_can_happen(self) -> Self:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from decomp.inputs.fields import Table
 from decomp.storage.case.consistency import tables
+from decomp.storage.case.finance import Finance
 from decomp.storage.case.inputs import Inputs
 from decomp.storage.case.meters import at_connection
 from decomp.storage.case.scenarios import Scenarios
@@ -35,6 +36,8 @@ def _idle(settings: Settings, inputs: Inputs) -> Iterator[tuple[str, str]]:
     if settings.finance and settings.finance.down_payment == 1:
         for key in _changed(settings.finance, "finance_rate"):
             yield f"finance.{key}", "down_payment = 1 leaves nothing to borrow"
+    if settings.finance:
+        yield from _ageing(settings.finance)
     if settings.scenarios:
         yield from _generating(settings.scenarios, inputs)
 
@@ -67,6 +70,20 @@ def unpriced(settings: Settings) -> Iterator[str]:
         billed = at_connection(asset.connection, tables(settings, "tariff"))
         if not (settings.energy or billed or any(asset.connection in (None, n) for n in priced)):
             yield f"{key}: its energy has no price. Add [energy], or give its connection a price."
+
+
+def _ageing(terms: Finance) -> Iterator[tuple[str, str]]:
+    for idle, keys, why in (
+        (not terms.cycle_life, ["depth_exponent"], "there is no cycle_life"),
+        (
+            not terms.fades,
+            ["end_of_life", "augment_below"],
+            "there is no cycle_life or calendar_fade",
+        ),
+        (not terms.augment_below, ["augmentation_cost_per_mwh"], "there is no augment_below"),
+    ):
+        for key in _changed(terms, *keys) if idle else ():
+            yield f"finance.{key}", why
 
 
 def _generating(table: Scenarios, inputs: Inputs) -> Iterator[tuple[str, str]]:

@@ -21,10 +21,10 @@ def statement(
     terms: Finance,
     power_mw: float,
     energy_mwh: float,
-    revenues: Mapping[str, float],
-    costs: Mapping[str, float],
+    revenues: Mapping[str, float | Floats],
+    costs: Mapping[str, float | Floats],
 ) -> dict[str, Floats]:
-    """Dollars by item and year, outgoings negative, from the first year's revenues and costs."""
+    """Dollars by item and year, outgoings negative, from amounts at the first year's prices."""
     years = np.arange(terms.life_years + 1)
     running = years > 0
     revenue_level, cost_level = (

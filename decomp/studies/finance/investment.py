@@ -3,7 +3,6 @@
 import math
 import os
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Annotated, Any, Unpack
 
 import numpy as np
@@ -12,77 +11,100 @@ import pandas as pd
 from decomp.engine.session import writes_files
 from decomp.storage.case import Case
 from decomp.storage.case.finance import Finance
-from decomp.studies.finance.cash_flows import break_even_rates, discounted
-from decomp.studies.finance.project import YEAR_DAYS, Project, capacity_repeats
-from decomp.studies.finance.sizes import Size, Wanted, read_sizes, resized
+from decomp.studies.finance.appraiser import OBSTACLE, Appraiser
+from decomp.studies.finance.cash_flows import discounted
+from decomp.studies.finance.cycles import BANDS
+from decomp.studies.finance.notes import basis, choice, fade, missing, wear
+from decomp.studies.finance.plot import draw
+from decomp.studies.finance.project import YEAR_DAYS, Project
+from decomp.studies.finance.search import FIRST, Limits, Search
+from decomp.studies.finance.sizes import Size, Wanted, read_sizes, size_of
 from decomp.studies.finance.workbook import check_workbook, write_workbook
-from decomp.studies.runner import DEPENDENT, Runner, RunOptions, VariantSolver
+from decomp.studies.runner import Runner, RunOptions, VariantSolver
 from decomp.studies.signature import Flag, Output, study
-from decomp.studies.study import Figure, Study
+from decomp.studies.study import Study
 
-# The solver's own advice is to free the final charge, which this study would set back.
-OBSTACLE = (
-    "A unit cannot make up what it leaks, or hold the capacity it has sold, and still end with the "
-    "charge it began with. Give it more power or an [energy] market, or change initial_soc or "
-    "capacity_mw."
-)
 SIZES = Flag(
     "Sizes to compare: multiples of the fleet (0.5,1,2), or its MW by MWh (5x10,5x20).",
     "--sizes --size",
     takes=list[str],
     parse=lambda texts: ",".join(texts).split(","),
 )
+SEARCH = Flag("Search for the power and energy with the highest NPV.", "--search")
+POWER, ENERGY = (
+    Flag(f"Search between these {unit}, or hold one value.", name, str, metavar="LEAST,MOST")
+    for name, unit in (("--power", "MW"), ("--energy", "MWh"))
+)
+Range = float | tuple[float, float] | None
+PLACEHOLDERS = (
+    "The case has no [finance] table, so every term is a default. The default costs are "
+    "placeholders: give your own."
+)
 
 
-@study("Cash flows, NPV, IRR, MIRR and payback of the fleet, at several sizes.")
+@study("Cash flows, NPV, IRR, MIRR and payback of the fleet, and its best size.")
 def finance(
     case: Case,
     *,
     sizes: Annotated[Iterable[Wanted] | None, SIZES] = None,
+    search: Annotated[bool, SEARCH] = False,
+    power_mw: Annotated[Range, POWER] = None,
+    energy_mwh: Annotated[Range, ENERGY] = None,
     workbook: Annotated[str | os.PathLike[str] | None, Output("the cash flows", ".xlsx")] = None,
     **options: Unpack[RunOptions],
 ) -> Study:
     """Cash flows, NPV, IRR, MIRR and payback of the fleet at each size.
 
-    A size is a multiple of the case's fleet, or its total (MW, MWh). With `workbook`, the cash
-    flows are also written to that .xlsx file.
+    A size is a multiple of the case's fleet, or its total (MW, MWh). `search` adds the size with
+    the highest NPV, from a quarter to four times the fleet. `power_mw` and `energy_mwh` set other
+    limits, each as (least, most) or one value, and imply `search`. With `workbook`, the cash flows
+    are also written to that .xlsx file.
     """
-    runner = Runner(**options)
-    wanted, terms = read_sizes(case, sizes), case.finance or Finance()
+    runner, terms = Runner(**options), case.finance or Finance()
+    search = search or power_mw is not None or energy_mwh is not None
+    wanted = [] if search and sizes is None else read_sizes(case, sizes)
+    limits = Limits.read(size_of(case), power_mw, energy_mwh) if search else Limits.around(wanted)
     if workbook is not None:
         check_workbook(workbook)
 
-    def main(solver: VariantSolver) -> list[Project]:
-        projects, solver = [], replace(solver, accepts_feasible=True)
-        if math.isnan(alone := solver.without_storage(case.replace(risk=None))):
-            solver.refuse(case, DEPENDENT)
-        for size in wanted:
-            solver.say(f"Solving {size}.")
-            result = solver.attempt(resized(case, size), str(size))
-            if result.status != "infeasible":
-                projects.append(Project.of(size, terms, case, result, alone))
-        if not projects:
-            solver.refuse(case, f"No size has a schedule. {OBSTACLE}")
-        return projects
+    def main(solver: VariantSolver) -> tuple[dict[Size, Project | None], Search | None]:
+        appraiser = Appraiser(solver, case)
+        found = Search(appraiser.at, limits, runner.gap) if search else None
+        shown: dict[Size, Project | None] = {}
+        if found and found.best:
+            shown[found.best.size] = found.best
+        shown |= {size: appraiser.at(size) for size in wanted if size not in shown}
+        if not any(shown.values()):
+            appraiser.refuse("size")
+        return shown, found
 
-    projects = runner.run(main, case, solves=len(wanted))
-    notes = [
-        *_basis(case, max(runner.gap, *(project.gap for project in projects))),
-        *_wear(projects, terms),
-        *_missing(projects),
-        *[f"An infeasible size has no schedule. {OBSTACLE}"] * (len(projects) < len(wanted)),
-    ]
-    best = max(projects, key=lambda project: project.measures["npv_usd"])
+    shown, found = runner.run(main, case, solves=len(wanted) + search * 2 * FIRST**2)
+    projects = list(filter(None, shown.values()))
+    best = max(projects, key=lambda project: project.npv)
     summary = {
         "best_power_mw": best.size.power_mw,
         "best_energy_mwh": best.size.energy_mwh,
-        "best_npv_usd": best.measures["npv_usd"],
+        "best_npv_usd": best.npv,
+        "at_limit": limits.met_by(best.size),
+        **({"npv_gap_usd": found.npv_gap} if found else {}),
         "horizons_per_year": YEAR_DAYS / case.grid.days,
     }
-    if summary["best_npv_usd"] < 0:
-        notes.insert(0, "Every NPV is negative: on these terms, no size is worth building.")
-    tables = _tables(wanted, projects, terms)
-    answer = Study("finance", summary, tables, tuple(notes), draw, unprinted=("cash_flows",))
+    notes = (
+        *["Every NPV is negative: on these terms, no size is worth building."] * (best.npv < 0),
+        *choice(limits.met_by(best.size), len(shown), found),
+        *[PLACEHOLDERS] * (case.finance is None),
+        *basis(case, max(runner.gap, *(project.gap for project in projects))),
+        *wear(projects, terms),
+        *fade(projects, terms),
+        *missing(projects),
+        *[f"An infeasible size has no schedule. {OBSTACLE}"] * (len(projects) < len(shown)),
+    )
+    tables = _tables(list(shown), projects, terms) | _ageing(projects)
+    if found:
+        rows = [(*size, p.npv if p else math.nan) for size, p in sorted(found.tried.items())]
+        tables["surface"] = pd.DataFrame(rows, columns=[*Size._fields, "npv_usd"])
+    unprinted = ("cash_flows", "life", "cycles", "surface")
+    answer = Study("finance", summary, tables, notes, draw, unprinted)
     if workbook is not None and writes_files():
         write_workbook(workbook, answer, projects, case)
     return answer
@@ -94,10 +116,11 @@ def _tables(wanted: list[Size], projects: list[Project], terms: Finance) -> dict
     first_year = [
         p.size._asdict()
         | {
-            "first_year_revenue_usd": sum(p.revenues.values()),
-            "first_year_wear_usd": p.costs["wear"],
+            "first_year_revenue_usd": p.first_year(p.revenues),
+            "first_year_wear_usd": p.first_year(["wear"]),
             "first_year_cash_flow_usd": p.flows[1],
         }
+        | ({"full_cycles_per_year": p.cycles.full} if p.cycles else {})
         for p in projects
     ]
     flows = [
@@ -122,99 +145,24 @@ def _tables(wanted: list[Size], projects: list[Project], terms: Finance) -> dict
     }
 
 
-def _basis(case: Case, gap: float) -> list[str]:
-    days, notes = case.grid.days, []
-    if case.finance is None:
-        notes.append(
-            "The case has no [finance] table, so every term is a default. The default costs are "
-            "placeholders: give your own."
-        )
-    notes.append(
-        f"A year is {YEAR_DAYS} / {days} = {YEAR_DAYS / days:.4g} times the horizon's expected "
-        "revenue and cost." + " Other seasons may earn more or less." * (days < YEAR_DAYS)
-    )
-    if capacity_repeats(case) != YEAR_DAYS / days:
-        notes.append("Capacity has a price for a whole month, so a year holds 12 average sales.")
-    if any(unit.final_soc != unit.initial_soc for unit in case.storage):
-        notes.append(
-            "A horizon that repeats must end as it starts, so final_soc is set to initial_soc."
-        )
-    if any(unit.site or unit.capacity_mw for unit in case.storage):
-        notes.append("Capacity already sold is scaled with its unit. Site limits are not.")
-    if case.generators or case.loads:
-        notes.append(
-            "Cash flows are the storage's alone. Plant gain is how much more the generators, loads "
-            "and connections earn with it than without it. They are not scaled."
-        )
-    if case.risk and case.risk.cvar_weight:
-        notes.append("Schedules heed [risk], and cash flows are their expected values.")
-    notes.append(
-        f"Schedules are optimal within a gap of {gap:.2g}, and know prices and the signal in "
-        "advance: live operation earns less. Cash flows are before tax."
-    )
-    return notes
-
-
-def _wear(projects: list[Project], terms: Finance) -> list[str]:
-    if not any(project.costs["wear"] for project in projects):
-        return []
-    cells = terms.cost_per_mwh + terms.replacement_cost_per_mwh * len(terms.replacement_years)
-    if terms.wear_is_cash:
-        return [
-            "Wear is paid in cash, on top of capital and replacements. If wear_cost stands for "
-            "using up the cells, that counts them twice: set wear_is_cash = false."
-        ]
-    notes = [
-        "Wear steers the schedule but is not a cash flow, since capital and replacements pay for "
-        "the cells. If wear_cost is a running expense, set wear_is_cash = true."
-    ]
-    worn = [p for p in projects if p.costs["wear"] * terms.life_years > cells * p.size.energy_mwh]
-    if worn:
-        notes.append(
-            f"At {_listed(worn)}, {terms.life_years} years of wear come to more than is paid for "
-            "cells, so they may not last. Add replacement_years, or shorten life_years."
-        )
-    return notes
-
-
-def _missing(projects: list[Project]) -> list[str]:
-    """Why a measure does not exist, where it does not."""
-    causes: dict[str, list[Project]] = {}
-    for project in projects:
-        rates = [f"{rate:.2%}" for rate in break_even_rates(project.flows)]
-        several = f"the NPV is zero at each of {', '.join(rates)}. Judge by NPV or MIRR"
-        for key, cause in {
-            "irr_percent": f"no IRR: {several if rates else 'no one rate makes the NPV zero'}",
-            "mirr_percent": "no MIRR: cash does not flow both in and out",
-            "payback_years": "no payback within the project's life",
-        }.items():
-            if math.isnan(project.measures[key]):
-                causes.setdefault(cause, []).append(project)
-    return [f"At {_listed(where)}, there is {cause}." for cause, where in causes.items()]
-
-
-def _listed(projects: list[Project]) -> str:
-    *others, last = (str(project.size) for project in projects)
-    return f"{', '.join(others)} and {last}" if others else last
-
-
-def draw(answer: Study, figure: Figure) -> None:
-    from matplotlib.ticker import EngFormatter, MaxNLocator
-
-    sizes = answer.tables["cash_flows"].groupby(["power_mw", "energy_mwh"], sort=False)
-    figure.set_size_inches(10, max(4.5, 1.5 + 0.25 * len(sizes)))
-    bars, lines = figure.subplots(1, 2)
-    for k, (size, flows) in enumerate(sizes):
-        bars.barh(str(Size(*size)), flows["present_value_usd"].sum(), color=f"C{k}")
-        lines.plot(flows["year"], flows["cumulative_usd"], color=f"C{k}")
-    bars.invert_yaxis()
-    bars.axvline(0, color="k", linewidth=0.6)
-    bars.set_title("Net present value", loc="left")
-    bars.set_xlabel(answer.sign)
-    bars.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-    bars.xaxis.set_major_formatter(EngFormatter(sep=""))
-    lines.axhline(0, color="k", linewidth=0.6)
-    lines.set_title("Cumulative cash flow, not discounted", loc="left")
-    lines.set(xlabel="Year", ylabel=answer.sign)
-    lines.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
-    lines.yaxis.set_major_formatter(EngFormatter(sep=""))
+def _ageing(projects: list[Project]) -> dict[str, pd.DataFrame]:
+    depths = 100 / BANDS * np.arange(1, BANDS + 1)
+    columns = {
+        "life": [
+            p.size._asdict()
+            | {"year": np.arange(1, len(p.flows)), "health_percent": 100 * p.life.health}
+            | {"augmentation_mwh": p.life.added_mwh}
+            for p in projects
+            if p.life
+        ],
+        "cycles": [
+            p.size._asdict() | {"depth_up_to_percent": depths, "cycles_per_year": p.cycles.by_band}
+            for p in projects
+            if p.cycles
+        ],
+    }
+    return {
+        name: pd.concat(map(pd.DataFrame, each), ignore_index=True)
+        for name, each in columns.items()
+        if each
+    }

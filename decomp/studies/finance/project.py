@@ -1,5 +1,6 @@
 """One size of the fleet as an investment: from a solved horizon to a life of cash flows."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,6 +12,7 @@ from decomp.storage.accounts import expected
 from decomp.storage.case import Case
 from decomp.storage.case.finance import Finance
 from decomp.studies.finance import cash_flows
+from decomp.studies.finance.cycles import Cycles
 from decomp.studies.finance.sizes import Size
 
 YEAR_DAYS = 365
@@ -25,14 +27,25 @@ def capacity_repeats(case: Case) -> float:
 
 
 @dataclass(frozen=True, eq=False)
+class Life:
+    """By year, from the first. Amounts are at the first year's prices."""
+
+    health: Floats  # the share of the energy rating that is left as the year ends
+    added_mwh: Floats
+    amounts: dict[str, Floats]  # revenues and costs, by stream
+
+
+@dataclass(frozen=True, eq=False)
 class Project:
-    """Revenues and costs are expected amounts in the first year, by stream."""
+    """Revenues and costs are expected amounts in a year with new cells, by stream."""
 
     size: Size
     terms: Finance
     revenues: dict[str, float]
     costs: dict[str, float]
     gap: float = 0.0  # one that integers left open, or 0
+    cycles: Cycles | None = None
+    life: Life | None = None  # None if the cells stay new
 
     @classmethod
     def of(
@@ -65,10 +78,32 @@ class Project:
     def capital(self) -> float:
         return cash_flows.capital(self.terms, *self.size)
 
+    @property
+    def amounts(self) -> dict[str, float]:
+        return self.revenues | self.costs
+
+    def first_year(self, streams: Iterable[str]) -> float:
+        life = self.life
+        return sum(life.amounts[name][0] if life else self.amounts[name] for name in streams)
+
     @cached_property
     def items(self) -> dict[str, Floats]:
-        paid = self.costs | ({} if self.terms.wear_is_cash else {"wear": 0.0})
-        return cash_flows.statement(self.terms, *self.size, self.revenues, paid)
+        terms, life = self.terms, self.life
+        revenues, costs = (
+            {name: np.r_[0, life.amounts[name]] if life else usd for name, usd in streams.items()}
+            for streams in (self.revenues, self.costs)
+        )
+        if not terms.wear_is_cash:
+            costs["wear"] = 0.0
+        if life:
+            price = terms.augmentation_cost_per_mwh
+            added_mwh = np.r_[0, life.added_mwh]
+            costs["augmentation"] = added_mwh * (terms.cost_per_mwh if price is None else price)
+        return cash_flows.statement(terms, *self.size, revenues, costs)
+
+    @cached_property
+    def npv(self) -> float:
+        return cash_flows.npv(self.flows, self.terms.discount_rate)
 
     @cached_property
     def flows(self) -> Floats:
@@ -79,7 +114,7 @@ class Project:
         flows, rate = self.flows, self.terms.discount_rate
         return {
             "capital_usd": self.capital,
-            "npv_usd": cash_flows.npv(flows, rate),
+            "npv_usd": self.npv,
             "irr_percent": 100 * cash_flows.irr(flows),
             "mirr_percent": 100 * cash_flows.mirr(flows, rate, self.terms.reinvestment_rate),
             "payback_years": cash_flows.payback(flows),

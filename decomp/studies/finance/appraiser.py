@@ -1,0 +1,55 @@
+"""From a size to a project: solve the case at it, and at what is left of it as it fades."""
+
+import math
+from dataclasses import replace
+from typing import NoReturn
+
+from decomp.storage.case import Case
+from decomp.storage.case.finance import Finance
+from decomp.studies.finance.cycles import Cycles
+from decomp.studies.finance.fade import aged
+from decomp.studies.finance.project import YEAR_DAYS, Project
+from decomp.studies.finance.sizes import Size, resized
+from decomp.studies.runner import DEPENDENT, VariantSolver
+
+# The solver's own advice is to free the final charge, which this study would set back.
+OBSTACLE = (
+    "A unit cannot make up what it leaks, or hold the capacity it has sold, and still end with the "
+    "charge it began with. Give it more power or an [energy] market, or change initial_soc or "
+    "capacity_mw."
+)
+
+
+class Appraiser:
+    def __init__(self, solver: VariantSolver, case: Case) -> None:
+        self.solver, self.case = replace(solver, accepts_feasible=True), case
+        self.alone = self.solver.without_storage(case.replace(risk=None))
+        if math.isnan(self.alone):
+            self.solver.refuse(case, DEPENDENT)
+
+    def at(self, size: Size) -> Project | None:
+        """On the case's own terms. None if the size has no schedule."""
+        self.solver.say(f"Solving {size}.")
+        terms = self.case.finance or Finance()
+
+        def left(share: float) -> Project | None:
+            faded = Size(size.power_mw, share * size.energy_mwh)
+            return self.solve(self.case, faded, terms, count=bool(terms.cycle_life))
+
+        new = left(1)
+        return aged(new, left) if new and terms.fades else new
+
+    def solve(self, case: Case, size: Size, terms: Finance, count: bool) -> Project | None:
+        """With cells that stay new. `count` adds their cycles."""
+        case = resized(case, size)
+        result = self.solver.attempt(case, str(size))
+        if result.status == "infeasible":
+            return None
+        project = Project.of(size, terms, case, result, self.alone)
+        if not count:
+            return project
+        cycles = Cycles.of(case, result, YEAR_DAYS / case.grid.days, terms.depth_exponent)
+        return replace(project, cycles=cycles)
+
+    def refuse(self, what: str) -> NoReturn:
+        self.solver.refuse(self.case, f"No {what} has a schedule. {OBSTACLE}")

@@ -1,0 +1,73 @@
+"""A schedule's cycles of charge, by rainflow counting (ASTM E1049)."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import rainflow
+
+from decomp.base.arrays import Floats, sum_by
+from decomp.engine.result import Result
+from decomp.storage.case import Case
+from decomp.storage.dispatch import frames
+
+BANDS = 10  # of depth
+SHALLOWEST = 1e-6  # less is a solver's rounding
+
+
+@dataclass(frozen=True, eq=False)
+class Cycles:
+    """A year's expected cycles, as a mean over the units by their energy ratings.
+
+    A depth is a share of the rating.
+    """
+
+    by_band: Floats
+    full: float  # the sum of their depths
+    wearing: float  # the number of full cycles that would wear the cells as much
+
+    @classmethod
+    def of(cls, case: Case, result: Result, repeats: float, exponent: float) -> "Cycles":
+        by_band, full, wearing = np.zeros(BANDS), 0.0, 0.0
+        for weight, levels in _levels(case, result):
+            depths, counts = count(levels)
+            counts *= weight * repeats
+            bands = (BANDS * (depths - SHALLOWEST)).astype(int).clip(max=BANDS - 1)
+            by_band += sum_by(bands, counts, BANDS)
+            full += float(counts @ depths)
+            wearing += float(counts @ depths**exponent)
+        return cls(by_band, full, wearing)
+
+
+def count(levels: Floats) -> tuple[Floats, Floats]:
+    """The depths and numbers of the cycles in a series that repeats.
+
+    Counted from its highest point round to the same, it leaves no cycle open.
+    """
+    top = int(levels.argmax())
+    closed = _turns(np.r_[levels[top:], levels[: top + 1]])
+    cycles = np.array(rainflow.count_cycles(closed.tolist())).reshape(-1, 2)
+    depths, counts = cycles[cycles[:, 0] > SHALLOWEST].T
+    return depths, counts
+
+
+def _turns(levels: Floats) -> Floats:
+    """Only the points at which the series turns, since the library loops over all it is given."""
+    moving = levels[np.r_[True, np.diff(levels) != 0]]
+    turning = np.diff(np.diff(moving) > 0)
+    return moving[np.r_[True, turning, True][: len(moving)]]
+
+
+def _levels(case: Case, result: Result) -> Iterator[tuple[float, Floats]]:
+    """Each unit's state of charge at every sample of each scenario, and its weight."""
+    total = sum(unit.energy_mwh for unit in case.storage)
+    for s, (name, probability) in enumerate(
+        zip(case.scenario_names, case.probabilities, strict=True)
+    ):
+        for u, unit in enumerate(case.storage):
+            if case.regulation and not case.regulation.samples:
+                days = frames(case, result, name, unit.name, None)
+                mwh = np.concatenate([day["energy_mwh"].to_numpy() for day in days])
+            else:
+                mwh = result.dataset["energy_mwh"].values[s, u]
+            yield probability * unit.energy_mwh / total, mwh / unit.energy_mwh

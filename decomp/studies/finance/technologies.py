@@ -1,0 +1,104 @@
+"""Which kind of storage pays best in the case's markets."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from decomp.storage.assets.technologies import FLATTERED, TECHNOLOGIES, Technology
+from decomp.storage.case import Case
+from decomp.storage.case.finance import Finance
+from decomp.studies.finance.appraiser import OBSTACLE, Appraiser
+from decomp.studies.finance.cash_flows import npv
+from decomp.studies.finance.notes import basis
+from decomp.studies.finance.project import Project
+from decomp.studies.finance.sizes import size_of
+from decomp.studies.runner import Runner, RunOptions, VariantSolver
+from decomp.studies.signature import study
+from decomp.studies.study import Figure, Study
+
+ROWS = {name: row for name, row in TECHNOLOGIES.items() if row.life_years}
+# The keys of [finance] that belong to the owner. All others belong to a technology.
+OWNERS = {"discount_rate", "reinvestment_rate", "revenue_growth", "cost_growth"}
+OWNERS |= {"down_payment", "finance_rate"}
+
+
+@study("Which kind of storage pays best, for each year of its life?")
+def technologies(case: Case, **options: Unpack[RunOptions]) -> Study:
+    """The fleet's finance as each technology of the library that has a life, best first."""
+    runner, size = Runner(**options), size_of(case)
+
+    def main(solver: VariantSolver) -> dict[str, Project | None]:
+        appraiser, found = Appraiser(solver, case), {}
+        for name, row in ROWS.items():
+            solver.say(f"Solving {size} of {name}.")
+            units = [u.model_copy(update=row.keys(u.energy_mwh)) for u in case.storage]
+            found[name] = appraiser.solve(
+                case.replace(storage=units), size, _terms(case, row), True
+            )
+        if not any(found.values()):
+            appraiser.refuse("technology")
+        return found
+
+    found = runner.run(main, case, solves=len(ROWS))
+    table = pd.DataFrame([{"technology": name} | _figures(p) for name, p in found.items()])
+    table = table.sort_values("npv_per_year_usd", ascending=False, ignore_index=True)
+    summary = {"best_technology": table["technology"][0], **size._asdict()}
+    gap = max(runner.gap, *(project.gap for project in found.values() if project))
+    said = (*_notes(found), *basis(case, gap))
+    return Study("technologies", summary, {"technologies": table}, said, draw)
+
+
+def _terms(case: Case, row: Technology) -> Finance:
+    keys = {key: value for key, value in vars(row).items() if key in Finance.model_fields}
+    return Finance(**keys, **(case.finance or Finance()).model_dump(include=OWNERS))
+
+
+def _figures(project: Project | None) -> dict[str, Any]:
+    if project is None:
+        return {}
+    terms = project.terms
+    annuity = npv(np.r_[0, np.ones(terms.life_years)], terms.discount_rate)
+    return {
+        "npv_per_year_usd": project.npv / annuity,
+        "life_years": terms.life_years,
+        **{key: project.measures[key] for key in ("capital_usd", "npv_usd", "irr_percent")},
+        "first_year_revenue_usd": project.first_year(project.revenues),
+        "first_year_wear_usd": project.first_year(["wear"]),
+        "full_cycles_per_year": project.cycles.full if project.cycles else math.nan,
+    }
+
+
+def _notes(found: dict[str, Project | None]) -> Iterator[str]:
+    if all(project.npv < 0 for project in found.values() if project):
+        yield "Every NPV is negative: on these terms, no technology is worth building."
+    flattered = " and ".join(name for name, row in ROWS.items() if row.flattered)
+    yield f"The costs are US dollars of 2020 or before, not converted, and {FLATTERED} {flattered}."
+    yield (
+        "Lives differ, so the rank is by NPV as an annuity over each. Of [finance], only the rates "
+        "and the loan are used. Wear steers the schedule but is not a cash flow, and nothing fades."
+    )
+    for name, project in found.items():
+        if project is None:
+            yield f"As {name}, the fleet has no schedule. {OBSTACLE}"
+            continue
+        cycles, yearly = ROWS[name].cycles, project.cycles.full if project.cycles else 0
+        if cycles and yearly * project.terms.life_years > cycles:
+            yield (
+                f"At this pace {name} would use up its {cycles:,} cycles in {cycles / yearly:.0f} "
+                f"of its {project.terms.life_years} years."
+            )
+
+
+def draw(answer: Study, figure: Figure) -> None:
+    from matplotlib.ticker import EngFormatter
+
+    axes, table = figure.subplots(), answer.table.dropna(subset="npv_per_year_usd")
+    axes.barh(table["technology"], table["npv_per_year_usd"])
+    axes.invert_yaxis()
+    axes.axvline(0, color="k", linewidth=0.6)
+    axes.set_title("Net present value for each year of life", loc="left")
+    axes.set_xlabel(f"{answer.sign} a year")
+    axes.xaxis.set_major_formatter(EngFormatter(sep=""))
