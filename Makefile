@@ -36,7 +36,7 @@ test-newest:
 	run/newest/bin/pip install --quiet --editable '.[test]'
 	run/newest/bin/$(PYTEST)
 
-# Real Ray clusters and a real Slurm, in network namespaces. See docs/how-to/clusters.md.
+# Real Ray clusters and a real Slurm, in network namespaces. Needs Linux and root.
 test-clusters: .venv/has-tools
 	$(BIN)/pytest --verbose tests/clusters/test_*.py
 

@@ -1,4 +1,4 @@
-# Three Ray nodes on AWS with ess-decomp installed. From the top of the checkout:
+# A Ray head on AWS, and up to two more nodes while a run needs them. From the checkout:
 #
 #   ray up cluster.yaml
 #   ray rsync-up cluster.yaml demo/ '~/demo/'
@@ -26,29 +26,40 @@ available_node_types:
     resources: {}
     node_config:
       InstanceType: m7i.2xlarge
+      # Ubuntu 24.04, as Ray's default image is too old for the wheels. An image belongs to one
+      # region. This prints the latest in yours:
+      #   aws ssm get-parameter --query Parameter.Value --name \
+      #     /aws/service/canonical/ubuntu/server/24.04/stable/current/amd64/hvm/ebs-gp3/ami-id
+      ImageId: &image ami-0cb91c7de36eed2cb
+      BlockDeviceMappings: &disk [{ DeviceName: /dev/sda1, Ebs: { VolumeSize: 50 } }]
   worker:
-    # A run counts the CPUs as it starts and does not ask for more, so keep the nodes up.
-    min_workers: 2
+    min_workers: 0
     max_workers: 2
     resources: {}
     node_config:
       InstanceType: c7i.4xlarge
+      ImageId: *image
+      BlockDeviceMappings: *disk
       InstanceMarketOptions:
         MarketType: spot
 
 file_mounts:
-  ~/ess-decomp: . # To install a wheel instead, name the folder that holds it: ./dist
+  ~/ess-decomp: .
 cluster_synced_files: []
 rsync_exclude: ["**/.git", "**/.venv"]
 rsync_filter: [".gitignore"]
 
+initialization_commands:
+  - cloud-init status --wait; sudo apt-get update && sudo apt-get install --yes python3-venv
+
+# Ray refuses a node whose Ray or Python differs, even in the patch version, so both are pinned.
 setup_commands:
-  - python3 -m pip install --user uv
-  - test -d ~/venv || python3 -m uv venv --python 3.11 ~/venv
+  - test -x ~/uv/bin/uv || (python3 -m venv ~/uv && ~/uv/bin/pip install uv)
+  - test -d ~/venv || ~/uv/bin/uv venv --python 3.11.7 ~/venv
   # The autoscaler on the head needs ray[default] and boto3.
   - >-
-    python3 -m uv pip install --python ~/venv/bin/python --compile-bytecode
-    --reinstall-package ess-decomp "$(ls ~/ess-decomp/*.whl 2>/dev/null || echo ~/ess-decomp)"
+    ~/uv/bin/uv pip install --python ~/venv/bin/python --compile-bytecode
+    --constraint ~/ess-decomp/constraints.txt --reinstall-package ess-decomp ~/ess-decomp
     'ray[default]' boto3
   - grep -q '/venv/bin:' ~/.bashrc || echo 'export PATH=~/venv/bin:$PATH' >> ~/.bashrc
 head_setup_commands: []

@@ -26,6 +26,7 @@ SETTINGS: dict[str, Any] = {
     "automatic_object_spilling_enabled": False,  # Spilling starts more Python processes.
     "enable_metrics_collection": False,
     "task_events_report_interval_ms": 0,
+    "worker_niceness": 0,  # Or any other work on the machine starves the workers.
     # Start workers at once, not when the driver connects, and do not make the driver wait.
     "enable_worker_prestart": True,
     "prestart_worker_first_driver": False,

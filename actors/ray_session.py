@@ -4,6 +4,7 @@ import atexit
 import io
 import logging
 import os
+import re
 import signal
 import socket
 import sys
@@ -125,7 +126,7 @@ def connection(address: str) -> Iterator[None]:
                 ray.shutdown()
 
 
-def _init(address: str) -> None:
+def _init(address: str, tries: int = 3) -> None:
     """Connect from another thread: there Ray leaves SIGTERM alone, and can be given up on."""
     import ray
 
@@ -148,8 +149,13 @@ def _init(address: str) -> None:
     elif errors:
         ray.shutdown()
         cause = str(errors[0]).strip() or type(errors[0]).__name__
+        if tries > 1 and "client server failed" in cause:  # Now and then, it dies as it is forked.
+            return _init(address, tries - 1)
+        if "Traceback" in cause:  # A client is sent the server's.
+            cause = re.split(r"^\w+Error: ", cause, flags=re.MULTILINE)[-1]
+        cause = " ".join(cause.split())
     else:
-        return
+        return None
     raise PoolError(
         f"Could not join Ray at {address}: {cause.rstrip('.')}. This machine must have the "
         "cluster's token, and its versions of Ray and Python."

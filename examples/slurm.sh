@@ -1,6 +1,6 @@
 #!/bin/bash
 # Solve a case on MPI ranks under Slurm:  sbatch examples/slurm.sh case.toml results/
-# Submit the same line again to carry on from the checkpoint. See docs/how-to/clusters.md.
+# Near its time limit the job saves its best schedule and requeues. See docs/how-to/clusters.md.
 #
 #SBATCH --job-name=decomp
 #SBATCH --ntasks=31
@@ -21,13 +21,17 @@ shift 2
 #   module load openmpi
 #   source ~/venv/bin/activate
 
-mkdir -p "$folder"
-if [[ -f $folder/checkpoint/checkpoint.npz ]]; then
-    set -- --resume "$@"
-fi
+# Open MPI speaks PMIx to Slurm, and MPICH and its relatives speak PMI-2. See `srun --mpi=list`.
+library=$(python -m mpi4py --mpi-lib-version | tr -d '\0')
+[[ $library == *"Open MPI"* ]] && interface=pmix || interface=pmi2
 
-# --signal above stops the run three minutes early, which leaves time to write the best schedule.
-# `srun --mpi=list` shows the choices: pmix for Open MPI, pmi2 for MPICH.
-srun --mpi="${SLURM_MPI_TYPE:-pmix}" --kill-on-bad-exit=1 \
-    decomp solve "$case_file" --backend mpi \
-    --checkpoint "$folder/checkpoint" --out "$folder/result.nc" "$@"
+mkdir -p "$folder/checkpoint"
+code=0
+srun --mpi="${SLURM_MPI_TYPE:-$interface}" --kill-on-bad-exit=1 \
+    decomp solve "$case_file" --backend mpi --checkpoint "$folder/checkpoint" --resume \
+    --out "$folder/result.nc" --json "$@" >"$folder/summary.json" || code=$?
+
+if grep -q '"status": "interrupted"' "$folder/summary.json" && ((${SLURM_RESTART_COUNT:-0} < 10)); then
+    scontrol requeue "$SLURM_JOB_ID"
+fi
+exit $code

@@ -40,7 +40,7 @@ HELP = {
     "residual_tolerance": "admm, published: stop once both residuals are below this.",
     "backend": "auto, serial, ray or mpi.",
     "workers": "Ray workers. By default, one a core.",
-    "address": "Join the Ray cluster at this address.",
+    "address": "Join the Ray cluster at HOST:PORT, ray://HOST:PORT or auto.",
     "patience": "Seconds on one block before a Ray worker counts as hung.",
 }
 
