@@ -1,19 +1,35 @@
-"""Every method on the example month, the dissertation's plain rules included."""
+"""Every method on the example month, with and without offers made in advance."""
 
 from typing import Any
 
 from matplotlib.figure import Figure
 
 import decomp
-from benchmarks.measure import agree, example
+from benchmarks.measure import agree, committed, example
+
+CORES = 31  # one for each day
 
 
 def run(quick: bool) -> dict[str, Any]:
-    case = decomp.load_case(example(quick))
-    backend, passes = ("serial", 30) if quick else ("ray", 60)
-    study = decomp.compare(case, published=True, backend=backend, workers=2, max_iterations=passes)
-    agree(*study.table.to_dict("records"))
-    return study.to_dict() | {"draw": lambda figure: study.draw(study, figure)}
+    path = example(quick)
+    options: dict[str, Any] = {"backend": "serial" if quick else "ray", "workers": 2}
+    options["max_iterations"] = 30 if quick else 60
+    study = decomp.compare(decomp.load_case(path), published=True, **options)
+    offers = decomp.compare(decomp.load_case(committed(path)), **options)
+    for each in (study, offers):
+        agree(*each.table.dropna(subset="profit").to_dict("records"))
+    return study.to_dict() | {
+        "committed": offers.to_dict() | {f"projected_seconds_on_{CORES}_cores": _projected(offers)},
+        "draw": lambda figure: study.draw(study, figure),
+    }
+
+
+def _projected(study: Any) -> dict[str, float]:
+    """With no more blocks than cores, each pass would last as long as its slowest block."""
+    last = study.tables["history"].groupby("method").last()
+    workers = [1 if rule == "direct" else study.summary["workers"] for rule in last["rule"]]
+    seconds = last["seconds"] - last["block_seconds"] / workers + last["ideal_seconds"]
+    return dict(seconds)
 
 
 def draw(figures: dict[str, Any], figure: Figure) -> None:

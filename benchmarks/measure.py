@@ -1,6 +1,7 @@
 """Measure `decomp solve` as a user meets it: a whole process, from Python's start to its exit."""
 
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -10,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import psutil
 
 import decomp
 from decomp.storage.case.example import write_example
@@ -18,7 +20,7 @@ from decomp.studies.methods.memory import PeakMemory
 HERE = Path(__file__).parents[1]
 RAY = ("--backend", "ray", "--workers", "2")
 DIRECT = ("--method", "direct")
-PROJECTED_CORES = (32, 310)
+PROJECTED_CORES = (31, 310)
 
 _FOLDER = tempfile.TemporaryDirectory(prefix="decomp-benchmarks-")
 
@@ -32,6 +34,13 @@ def example(
     if quick:
         days, scenarios, units = min(days, 2), min(scenarios, 2), min(units, 2)
     return write_example(folder, days=days, scenarios=scenarios, units=units, physical=physical)
+
+
+def committed(path: Path) -> Path:
+    """A copy of an example, in which regulation and reserve are offered in advance."""
+    copy = path.with_name(f"committed-{path.name}")
+    copy.write_text(re.sub(r"\[(regulation|reserve)]\n", r"\g<0>committed = true\n", path.read_text()))
+    return copy
 
 
 def command(path: Path, *options: str, repeats: int = 1) -> dict[str, Any]:
@@ -54,8 +63,11 @@ def agree(*runs: dict[str, Any]) -> None:
         raise RuntimeError(f"A profit of {profit} lies above a bound of {bound}.")
 
 
-def timed(arguments: list[str], checkout: Path = HERE) -> dict[str, Any]:
-    """Run the `decomp` command of a checkout. `own_memory_gb` leaves out the workers."""
+def timed(arguments: list[str], checkout: Path = HERE, limit: float | None = None) -> dict[str, Any]:
+    """Run the `decomp` command of a checkout. `own_memory_gb` leaves out the workers.
+
+    After `limit` seconds it is killed, and `TimeoutExpired` is raised.
+    """
     env, began = os.environ | {"PYTHONPATH": str(checkout)}, time.perf_counter()
     program = [sys.executable, "-m", "decomp", *arguments]
     pipes: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE}
@@ -63,22 +75,28 @@ def timed(arguments: list[str], checkout: Path = HERE) -> dict[str, Any]:
         subprocess.Popen(program, cwd=checkout, env=env, **pipes) as process,
         PeakMemory(process.pid) as peak,
     ):
-        log = process.communicate()[1].decode()
+        try:
+            log = process.communicate(timeout=limit)[1].decode()
+        except subprocess.TimeoutExpired:
+            for each in (*psutil.Process(process.pid).children(recursive=True), process):
+                each.kill()
+            raise
         seconds = time.perf_counter() - began
     if process.returncode:
         raise RuntimeError(f"{' '.join(program)} ended with {process.returncode}:\n{log}")
     return {"seconds": seconds, "memory_gb": peak.bytes / 1e9, "own_memory_gb": peak.own / 1e9}
 
 
-def solve_once(path: Path, options: tuple[str, ...], checkout: Path = HERE) -> dict[str, Any]:
+def solve_once(path: Path, options: tuple[str, ...], checkout: Path = HERE, limit: float | None = None) -> dict[str, Any]:
     out = path.with_suffix(".nc")
-    figures = timed(["solve", str(path), *options, "--out", str(out)], checkout)
+    figures = timed(["solve", str(path), *options, "--out", str(out)], checkout, limit)
     seconds = figures["seconds"]
     result = decomp.load_result(out)
     return {
         "command": " ".join(["decomp solve", path.name, *options]),
         "backend": result.dataset.attrs["backend"],
         **figures,
+        "method": result.method,
         "passes": result.iterations,
         "profit": result.objective,
         "bound": result.bound,

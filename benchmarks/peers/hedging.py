@@ -1,4 +1,5 @@
-"""mpi-sppy's progressive hedging on our reduced model, with capacity as the first stage.
+"""mpi-sppy's progressive hedging on our reduced model, with capacity and any committed offers as
+the first stage.
 
 HiGHS is the open solver that Pyomo keeps warm between solves. Its QP solver does not finish a
 month, so both sides solve the price-taker LP and the proximal terms are linearised.
@@ -16,7 +17,7 @@ from pathlib import Path
 from typing import Any
 
 import decomp
-from benchmarks.measure import command
+from benchmarks.measure import command, committed
 from benchmarks.peers import reference
 from benchmarks.peers.example import Example
 
@@ -47,6 +48,7 @@ def run(example: Example) -> dict[str, Any]:
     cases = {"contested": _reprice(example.price_taker, 0.8 if example.quick else 0.92)}
     if not example.quick:
         cases["example"] = example.price_taker
+        cases["committed"] = committed(example.price_taker)
     return {
         "variant": "price-taker LP",
         "settings": SETTINGS | {"ranks": RANKS},
@@ -72,16 +74,13 @@ def _compare(path: Path, mpiexec: str, quick: bool) -> dict[str, Any]:
     peer = json.loads(out.read_text()) | {"command_seconds": seconds}
     ours = reference.solve(case)
     reference.check("Progressive hedging", ours, peer["profit"], peer["bound"])
-    sold = zip(case.storage, peer["capacity_mw"], strict=True)
-    units = [unit.model_copy(update={"capacity_mw": mw}) for unit, mw in sold]
-    incumbent = reference.solve(case.replace(storage=units))
-    reference.check(
-        "Progressive hedging, with its capacity fixed,",
-        incumbent,
-        peer["profit"],
-        tolerance=reference.GAP,
-    )
-    peer["profit_of_its_capacity_by_our_solver"] = incumbent["profit"]
+    if not (case.regulation and case.regulation.committed):
+        sold = zip(case.storage, peer["capacity_mw"], strict=True)
+        units = [unit.model_copy(update={"capacity_mw": mw}) for unit, mw in sold]
+        incumbent = reference.solve(case.replace(storage=units))
+        name = "Progressive hedging, with its capacity fixed,"
+        reference.check(name, incumbent, peer["profit"], tolerance=reference.GAP)
+        peer["profit_of_its_capacity_by_our_solver"] = incumbent["profit"]
     if not quick:
         ours["command_seconds"] = command(path, "--backend", "auto")["seconds"]
     return reference.size(case) | {

@@ -18,23 +18,22 @@ from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 import decomp
 from decomp.base.arrays import Floats, Ints
-from decomp.engine.blocks.join import Joined
+from decomp.engine.blocks.block import Block
+from decomp.engine.blocks.horizons import common_links
+from decomp.engine.blocks.layout import Span
 from decomp.engine.history import relative_gap
 from decomp.storage.fleet import Fleet
 
 
 def scenario_model(name: str, fleet: Fleet) -> pyo.ConcreteModel:
-    """A scenario's horizon from our own grouped and scaled matrices. Capacity runs from 0 to 1."""
+    """A scenario's horizon from our own grouped and scaled matrices.
+
+    The first stage is the capacity and any committed offers, each running from 0 to 1.
+    """
     outline, scenario = fleet.outline, int(name)
-    days = np.arange(outline.periods)
-    capacity = np.flatnonzero(outline.shared[0] < outline.shared[2])
-    joined = Joined(
-        [fleet.stage(range(day, day + 1), scenario) for day in range(outline.periods)],
-        np.ones(len(days)),
-        outline.links(days, np.full(len(days), scenario)),
-        capacity,
-        outline.table,
-    )
+    first_stage = common_links(outline)
+    span = Span(range(outline.periods), range(scenario, scenario + 1))
+    joined = Block.of(fleet, span, first_stage).joined
     program, rows = joined.program, joined.program.A
     if outline.relaxed or not program.linear:
         raise ValueError("Progressive hedging is set up for the paper's variant, as a price taker.")
@@ -57,8 +56,8 @@ def scenario_model(name: str, fleet: Fleet) -> pyo.ConcreteModel:
     usd = joined.money * program.c
     profit = joined.money * program.constant + weighted(usd, np.arange(len(x)))
     model.profit = pyo.Objective(expr=profit, sense=pyo.maximize)
-    model.capacity_usd = usd[: len(capacity)].tolist()
-    attach_root_node(model, 0, x[: len(capacity)])
+    model.first_stage_usd = usd[: len(first_stage)].tolist()
+    attach_root_node(model, 0, x[: len(first_stage)])
     model._mpisppy_probability = float(outline.probabilities[scenario])
     return model
 
@@ -69,9 +68,9 @@ class Gap(Converger):
     def __init__(self, ph: PH) -> None:
         super().__init__(ph)
         self.ph, self.profit, self.bound = ph, -math.inf, float(ph.trivial_bound)
-        self.capacity = np.empty(0)
+        self.first_stage = np.empty(0)
         for model in ph.local_scenarios.values():
-            # Without this, Pyomo rebuilds each row that holds a capacity whenever that is fixed.
+            # Without this, Pyomo rebuilds each row that holds a variable whenever that is fixed.
             updates = model._solver_plugin.update_config
             updates.treat_fixed_vars_as_params = updates.update_constraints = False
 
@@ -83,20 +82,31 @@ class Gap(Converger):
         ph, target = self.ph, self.ph.options["gap"]
         ph._save_nonants()
         means = next(iter(ph.local_scenarios.values()))._mpisppy_model.xbars
-        capacity = np.clip([mean.value for mean in means.values()], 0, 1)
-        if (profit := self._evaluate(capacity)) > self.profit:
-            self.profit, self.capacity = profit, capacity
+        point = np.clip([mean.value for mean in means.values()], 0, 1)
+        if (profit := self._evaluate(point)) == -math.inf:
+            profit = self._evaluate(point := self._least())
+        if profit > self.profit:
+            self.profit, self.first_stage = profit, point
         if self.gap > target:
             ph.solve_loop(dis_prox=True, gripe=True)
             self.bound = min(self.bound, float(ph.Ebound()))
             ph._restore_nonants()
         return self.gap <= target
 
-    def _evaluate(self, capacity: Floats) -> float:
+    def _least(self) -> Floats:
+        """What every scenario can deliver, as mpi-sppy's heuristic `slammin` chooses it."""
+        own = [
+            [variable.value for variable in model._mpisppy_data.nonant_indices.values()]
+            for model in self.ph.local_scenarios.values()
+        ]
+        least: Floats = np.min(self.ph.mpicomm.allgather(np.min(own, axis=0)), axis=0)
+        return least.clip(0, 1)
+
+    def _evaluate(self, point: Floats) -> float:
         ph = self.ph
         ph.disable_W_and_prox()
         if ph.conv > 1e-12:  # otherwise the scenarios agree, and their solutions stand
-            ph._fix_nonants({"ROOT": capacity})
+            ph._fix_nonants({"ROOT": point})
             ph.solve_loop(need_solution=False)
         profit = -math.inf if ph.no_incumbent_prob() else float(ph.Eobjective())
         ph.reenable_W_and_prox()
@@ -108,9 +118,11 @@ def main(path: Path, settings: dict[str, Any], out: Path) -> None:
     case = decomp.load_case(path)
     fleet = Fleet(case)
 
+    revenues = np.abs(scenario_model("0", fleet).first_stage_usd).clip(1).tolist()
+
     def rho(model: pyo.ConcreteModel) -> list[tuple[int, float]]:
         share = settings["rho_per_revenue"]
-        return [(id(model.x[j]), share * abs(usd)) for j, usd in enumerate(model.capacity_usd)]
+        return [(id(model.x[j]), share * usd) for j, usd in enumerate(revenues)]
 
     options = settings["options"] | {
         "solver_options_layers": [solver_options_layer("default", settings["highs"])],
@@ -132,8 +144,9 @@ def main(path: Path, settings: dict[str, Any], out: Path) -> None:
         built = time.perf_counter()
         ph.ph_main(finalize=False)
     lower, _, upper = fleet.outline.shared.reshape(3, -1)
+    shares = ph.convobject.first_stage[: len(lower)]
     found = {
-        "capacity_mw": (lower + (upper - lower) * ph.convobject.capacity).tolist(),
+        "capacity_mw": (lower + (upper - lower) * shares).tolist() if len(shares) else None,
         "profit": ph.convobject.profit,
         "bound": ph.convobject.bound,
         "gap": ph.convobject.gap,

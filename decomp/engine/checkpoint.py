@@ -22,7 +22,7 @@ from decomp.engine.methods.sensitivities import Sensitivities
 from decomp.engine.options import Options
 from decomp.engine.protocol import Outline
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # methods have more fields than in format 1, each with a default
 FILE = "checkpoint.npz"
 METHODS: dict[str, Any] = {
     SPELLING.get(kind.name, kind.name): kind for kind in (Admm, Benders, Cross, Sensitivities)

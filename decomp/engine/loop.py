@@ -98,7 +98,7 @@ class Loop:
             estimate = progress.estimate
             assert progress.candidate is not None
             slack, proven = search.slack, search.fix(progress.candidate, exact=True, whole=True)
-            lost = proven.rounding if np.isfinite(proven.value) else np.inf
+            lost = search.expected(proven, "rounding") if np.isfinite(proven.value) else np.inf
             if self.model.outline.integer and lost > 0.2 * slack:
                 self.method = None  # cuts of the relaxation cannot close this gap
             elif estimate - proven.value > 0.2 * search.slack:

@@ -19,7 +19,7 @@ from decomp.base.files import replacing
 from decomp.base.spool import IN_MEMORY, in_pieces
 from decomp.engine.protocol import Report
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # it has all the variables of format 1, whose files are read as they are
 
 # The columns of the history, and their units. None stands for those of the objective.
 HISTORY = {
@@ -153,7 +153,7 @@ def load_result(path: str | os.PathLike[str]) -> Result:
         raise InputError(
             f"{path}: result format {version} is from a newer release. Upgrade ess-decomp."
         )
-    if version != FORMAT_VERSION or "status" not in dataset.attrs:
+    if version not in range(1, FORMAT_VERSION + 1) or "status" not in dataset.attrs:
         raise InputError(f"{path}: this NetCDF file is not a result. {remedy}")
     found = _contents(dataset)
     for name, size in json.loads(dataset.attrs.get("contents", "{}")).items():

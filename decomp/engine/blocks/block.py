@@ -1,6 +1,6 @@
 """A block: stages solved as one program, with its links fixed or priced."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +10,7 @@ from decomp.engine.blocks.elastic import FIRST_PENALTY, Elastic
 from decomp.engine.blocks.integers import Rounding
 from decomp.engine.blocks.join import Joined
 from decomp.engine.blocks.layout import Span
-from decomp.engine.blocks.messages import Answer, Cut, Question
+from decomp.engine.blocks.messages import Answer, Cut, Question, Trace
 from decomp.engine.protocol import Model, Stage
 
 
@@ -20,7 +20,16 @@ class Solved:
     stages: list[Stage]
     points: list[Floats]  # each stage's variables
     prices: list[Floats] | None  # of each stage's rows, until they are no longer needed
-    slopes: list[Floats]  # see `Stage.slopes`
+    slopes: list[Floats]  # see `Stage.slopes`. Left out where no schedule can follow
+
+    def traces(self) -> tuple[Trace, ...]:
+        traces = []
+        for stage, x, y in zip(self.stages, self.points, self.prices or [], strict=True):
+            states = stage.states(x)
+            common = stage.links[2 * states.shape[1] :]
+            slopes = stage.slopes(x, y), x[common], stage.program.slopes(x, y)[common]
+            traces.append(Trace(states, *slopes))
+        return tuple(traces)
 
 
 @dataclass
@@ -103,5 +112,10 @@ class Block:
             rounding=(relaxed_value - value) * money,
         )
         points, prices = joined.primal(solution.x), joined.dual(solution.y)
-        by_stage = [s.slopes(x, y) for s, x, y in zip(self.stages, points, prices, strict=True)]
-        return Solved(answer, self.stages, points, prices, by_stage)
+        solved = Solved(answer, self.stages, points, prices, [])
+        if question.traced:
+            return replace(solved, answer=replace(answer, traces=solved.traces()))
+        if question.rho is None:
+            each = zip(self.stages, points, prices, strict=True)
+            return replace(solved, slopes=[stage.slopes(x, y) for stage, x, y in each])
+        return solved

@@ -1,5 +1,6 @@
 """Pose the coordinator's two questions to a program whose first variables are links."""
 
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -74,7 +75,8 @@ class Elastic:
         posed = self._pose(self.program, np.full(self.count, 0.5), 0.0)
         posed.c[: self.count] += rho * target - price
         if rho.any():
-            Q = posed.Q.copy()
+            Q = copy(posed.Q)  # with the same pattern
+            Q.data = Q.data.copy()
             Q.data[self.diagonal] += rho
             posed, precision = replace(posed, Q=Q), np.inf
         return self._solve(posed, precision, crashed)

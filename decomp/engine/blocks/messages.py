@@ -28,6 +28,17 @@ class Question:
     keep: Floats | None = None  # the best point so far, whose schedule must not be forgotten
     crashed: bool = False  # this block has crashed a worker
     integers: Integers = "relaxed"
+    traced: bool = False  # whether the answer should have its stages' traces
+
+
+@dataclass(frozen=True)
+class Trace:
+    """All the links of one stage, in the model's own units, whether they are open or not."""
+
+    states: Floats  # see `Stage.states`
+    slopes: Floats  # see `Stage.slopes`
+    common: Floats  # the shared and the committed variables
+    common_slopes: Floats
 
 
 @dataclass(frozen=True)
@@ -38,6 +49,7 @@ class Answer:
     slopes: Floats
     feasibility_cuts: tuple[Cut, ...] = ()  # if out of reach: intercept + slopes @ links >= 0
     rounding: float = 0.0  # what making the integers whole has taken from the value
+    traces: tuple[Trace, ...] = ()
     solves: int = 0
     seconds: float = 0.0
 

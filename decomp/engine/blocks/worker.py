@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from decomp.engine.blocks.block import Block, Solved
+from decomp.engine.blocks.horizons import Horizon, Horizons
 from decomp.engine.blocks.layout import Layout
 from decomp.engine.blocks.messages import Answer, Failure, Question
 from decomp.engine.blocks.refinement import solve_and_refine
@@ -14,18 +15,20 @@ from decomp.engine.blocks.ties import break_ties
 from decomp.engine.protocol import EXACT, Model, Outcome
 from decomp.engine.solvers.solver import Infeasible, Unsolved
 
-# Solvers are kept set up for blocks of one period, where that pays, up to this many variables.
+# For blocks of one period it pays to keep the solvers set up and, if they have many scenarios, at
+# least their stages built. A worker does so for this many variables.
 READY_VARIABLES = 500_000
+BUILT_VARIABLES = 2_000_000
 
 
 class Worker:
     def __init__(self, model: Model, layout: Layout) -> None:
-        self.model, self.layout = model, layout
+        self.model, self.layout, self.horizons = model, layout, Horizons(model)
         self.blocks: dict[int, Block] = {}
         # By block, then target: the latest feasible solution, and that of the best point so far.
         self.feasible: dict[int, dict[bytes, Solved]] = defaultdict(dict)
-        self.ready: set[int] = set()
-        self.room = READY_VARIABLES
+        self.held = 0  # variables, in blocks of one period
+        self.place: dict[int, int] = {}  # by such a block: how many were held with it
 
     def answer(self, question: Question) -> Answer | Failure:
         began, block = time.perf_counter(), self.block(question.block)
@@ -61,6 +64,9 @@ class Worker:
             stage.forget()
         return found
 
+    def horizon(self, task: Horizon) -> Answer | None:
+        return self.horizons.solve(task)
+
     def block(self, index: int) -> Block:
         if index not in self.blocks:
             layout = self.layout
@@ -95,11 +101,13 @@ class Worker:
 
     def _save_memory(self, index: int) -> None:
         block, span, size = self.blocks[index], self.layout.spans[index], self.layout.sizes[index]
-        if index not in self.ready and len(span.periods) == 1 and size <= self.room:
-            self.ready.add(index)
-            self.room -= size
-        kept = [stage for solved in self.feasible[index].values() for stage in solved.stages]
-        if index not in self.ready:
+        if index not in self.place and len(span.periods) == 1:
+            self.place[index] = self.held = self.held + size
+        place = self.place.get(index, np.inf)
+        if place > READY_VARIABLES:
+            vars(block).pop("elastic", None)
+        if place > (BUILT_VARIABLES if self.model.outline.together else READY_VARIABLES):
             block.restage(block.stages)
+            kept = [stage for solved in self.feasible[index].values() for stage in solved.stages]
             for stage in block.stages + kept:
                 stage.forget()

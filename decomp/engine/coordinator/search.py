@@ -36,7 +36,7 @@ class Pass:
     value: float  # minus infinity if a block could not reach its links, or was not asked
     links: Floats  # by copy, as are the slopes
     slopes: Floats
-    rounding: float  # see `Answer.rounding`
+    answers: dict[int, Answer]  # by block
 
 
 @dataclass
@@ -65,6 +65,12 @@ class Tally:
     work: float = 0.0
     primal_residual: float = np.nan
     dual_residual: float = np.nan
+
+    def count(self, answers: list[Answer]) -> None:
+        """Of blocks that could all be solved at the same time."""
+        self.solves += sum(answer.solves for answer in answers)
+        self.longest += max((answer.seconds for answer in answers), default=0)
+        self.work += sum(answer.seconds for answer in answers)
 
 
 class Search:
@@ -116,6 +122,7 @@ class Search:
         prices: Floats,
         rho: Floats | None = None,
         blocks: Sequence[int] | None = None,
+        traced: bool = False,
     ) -> Pass:
         """Let blocks choose their links, at `prices` (by copy) and with a pull towards `point`."""
         layout = self.layout
@@ -127,9 +134,8 @@ class Search:
             links = layout.link[copies]
             pull = None if rho is None else rho[links]
             precision = PRECISION * self.slack * self.parts[block]
-            questions.append(
-                Question(block, point[links], prices[copies], pull, tolerance, precision, loss)
-            )
+            asked = block, point[links], prices[copies], pull, tolerance, precision, loss
+            questions.append(Question(*asked, traced=traced))
         return self._gather(-np.inf, self._ask(questions))
 
     def questions(
@@ -155,9 +161,7 @@ class Search:
 
     def _ask(self, questions: list[Question]) -> dict[int, Answer]:
         answers: dict[int, Answer] = self.subproblems.ask("answer", questions, self.halt)
-        self.tally.solves = sum(answer.solves for answer in answers.values())
-        self.tally.longest = max(answer.seconds for answer in answers.values())
-        self.tally.work = sum(answer.seconds for answer in answers.values())
+        self.tally.count(list(answers.values()))
         self.cuts.add(answers)
         self.cuts.precision = PRECISION * self.slack / 10
         self.progress.bound = min(self.progress.bound, self.cuts.bound())
@@ -168,5 +172,9 @@ class Search:
         for block, answer in answers.items():
             copies = self.layout.copies(block)
             links[copies], slopes[copies] = answer.links, answer.slopes
-        rounding = sum(self.layout.weights[k] * answer.rounding for k, answer in answers.items())
-        return Pass(value, links, slopes, float(rounding))
+        return Pass(value, links, slopes, answers)
+
+    def expected(self, made: Pass, name: str) -> float:
+        """The sum of one figure of the blocks' answers, weighted by probability."""
+        weights = self.layout.weights
+        return float(sum(weights[k] * getattr(each, name) for k, each in made.answers.items()))

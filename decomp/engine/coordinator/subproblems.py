@@ -12,8 +12,9 @@ import numpy as np
 
 from decomp.actors import Halted, Lost, Pool
 from decomp.base.errors import DecompError
+from decomp.engine.blocks.horizons import Horizon
 from decomp.engine.blocks.layout import Layout
-from decomp.engine.blocks.messages import Failure, Question
+from decomp.engine.blocks.messages import Answer, Failure, Question
 from decomp.engine.blocks.worker import Worker
 from decomp.engine.protocol import Model
 from decomp.engine.solvers.libraries import write_mps
@@ -50,6 +51,17 @@ class Subproblems:
             if isinstance(reply, Failure):
                 self._fail(block, reply)
         return {question.block: found[question.block] for question in questions}
+
+    def advise(self, tasks: list[Horizon], halt: Callable[[], bool]) -> list[Answer | None]:
+        """None stands for a task that has no solution, or that its worker did not survive."""
+        size, began = self.pool.size, time.monotonic()
+        shares = {worker: tasks[worker::size] for worker in range(min(size, len(tasks)))}
+        try:
+            replies = self.pool.map("horizon", shares, halt)
+        finally:
+            self.waited += time.monotonic() - began
+        found = (replies[k % size][k // size] for k in range(len(tasks)))
+        return [None if isinstance(reply, Lost) else reply for reply in found]
 
     def name(self, block: int) -> str:
         span = self.layout.spans[block]

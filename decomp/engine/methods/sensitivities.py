@@ -1,6 +1,7 @@
-"""Linear sensitivities: Algorithm 2 of Vejdan's dissertation.
+"""Linear sensitivities: Algorithm 2 of Vejdan, "Service Revenue Evaluation Methodologies to
+Maximize the Benefits of Energy Storage".
 
-Hold the links, read their duals, and step each link the way its dual points. A step shrinks
+Fix the links, read their duals, and step each link the way its dual points. A step shrinks
 whenever its direction turns.
 """
 
@@ -10,11 +11,13 @@ from typing import ClassVar
 import numpy as np
 
 from decomp.base.arrays import Floats
+from decomp.engine.coordinator.advice import warm_start
 from decomp.engine.coordinator.search import Method, Search
 from decomp.engine.methods.benders import Benders
 
-PATIENCE = 3  # passes in a row that close less than `PROGRESS` of the gap
-PROGRESS = 0.15
+PATIENCE = 2  # passes in a row that close less than `PROGRESS` of the gap
+PROGRESS = 0.5
+WARM_STEP = 0.5  # of the usual first step
 
 
 @dataclass
@@ -25,15 +28,18 @@ class Sensitivities:
     steps: Floats
     directions: Floats
     waited: int = 0
+    cold: bool = False  # until a warm start has been tried
 
     @classmethod
     def start(cls, search: Search) -> Method:
         guess = search.layout.guess
-        return cls(guess, np.full(len(guess), search.options.step), np.zeros(len(guess)))
+        return cls(guess, np.full(len(guess), search.options.step), np.zeros(len(guess)), cold=True)
 
     def step(self, search: Search) -> Method | None:
         layout, options, before = search.layout, search.options, search.distance
-        slopes = search.fix(self.point).slopes
+        if self.cold and (advice := warm_start(search)):
+            self.point, self.steps = advice.point, self.steps * WARM_STEP
+        slopes, self.cold = search.fix(self.point).slopes, False
 
         # A day's dual is the slope in its own scenario; a shared link's is summed over the days.
         duals = layout.total(slopes) / layout.range / layout.share

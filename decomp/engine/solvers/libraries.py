@@ -170,9 +170,9 @@ class Piqp:
         settings.max_iter = 120
         # Programs come scaled. The usual regularisation leaves large ones creeping near the end.
         settings.rho_init, settings.delta_init, settings.reg_lower_limit = 1e-8, 1e-7, 1e-12
-        rows = program.A.tocsr()
+        rows, self.Q = program.A.tocsr(), sparse.csc_matrix(program.Q)
         self.solver.setup(
-            sparse.csc_matrix(program.Q), -program.c,
+            self.Q, -program.c,
             sparse.csc_matrix(rows[equal]), high[equal],
             sparse.csc_matrix(rows[ranged]), low[ranged], high[ranged],
             *_near(program.lower, program.upper),
@@ -181,7 +181,8 @@ class Piqp:
 
     def solve(self, program: Program) -> Output:
         if program is not self.last:
-            changed = {} if program.Q is self.last.Q else {"P": sparse.csc_matrix(program.Q)}
+            self.Q.data = program.Q.tocsc().data
+            changed = {} if program.Q is self.last.Q else {"P": self.Q}
             self.solver.update(c=-program.c, b=program.row_upper[self.equal], **changed)
             self.last = program
         self.solver.solve()

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from decomp.base.arrays import Floats, Ints
+from decomp.base.arrays import Floats, Ints, sum_by
 
 Sparse = Any  # a SciPy sparse array
 
@@ -84,7 +84,7 @@ class Program:
 
     def slopes(self, x: Floats, y: Floats) -> Floats:
         """What a unit of each variable earns at `x`, once rows are charged at the prices `y`."""
-        return self.c - self.Q @ x - y @ self.A
+        return self.c - self.Q @ x - _weighted_rows(self.A, y)
 
     def clear_slopes(self, x: Floats, y: Floats) -> Floats:
         """The same, with zero for those that are only the rounding of their own sums."""
@@ -106,6 +106,15 @@ class Program:
         limits = np.where(y > 0, self.row_upper, np.where(y < 0, self.row_lower, 0))
         intercept = self.constant + x @ (self.Q @ x) / 2 + y @ limits + slopes @ best
         return float(intercept), slopes[columns]
+
+
+def _weighted_rows(A: Sparse, y: Floats) -> Floats:
+    """`y @ A`, for which SciPy builds the transpose. On a small matrix that takes far longer."""
+    if A.nnz > 20_000 or A.format not in ("csr", "coo"):
+        return y @ A
+    if A.format == "coo":
+        return sum_by(A.col, A.data * y[A.row], A.shape[1])
+    return sum_by(A.indices, A.data * y.repeat(np.diff(A.indptr)), A.shape[1])
 
 
 @dataclass(frozen=True)

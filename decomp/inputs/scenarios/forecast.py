@@ -1,7 +1,8 @@
 """Scenarios as errors around a forecast.
 
-After Vejdan's dissertation, equations 16, 17 and 19: a price is its forecast times 1 + e, where e
-is normal, with a standard deviation that grows linearly with lead time.
+After Vejdan, "Service Revenue Evaluation Methodologies to Maximize the Benefits of Energy Storage",
+equations 16, 17 and 19: a price is its forecast times 1 + e, where e is normal, with a standard
+deviation that grows linearly with lead time.
 """
 
 import zlib
