@@ -8,10 +8,11 @@ BIN := .venv/bin
 
 .PHONY: run test lint test-rounding test-oldest test-newest test-clusters
 
-# Solve the example month on Ray.
+# Solve the example month by daily ADMM on Ray, and write its report.
 run: .venv/has-product
 	$(BIN)/decomp example run
-	$(BIN)/decomp solve run/case.toml --backend ray --out run/result.nc
+	$(BIN)/decomp solve run/case.toml --method admm --backend ray --out run/result.nc
+	$(BIN)/decomp report run/result.nc --case run/case.toml --out run/report.html
 
 # A file's tests stay in one process, because they share one Ray.
 PYTEST := pytest -n $(JOBS) --dist loadfile

@@ -17,7 +17,17 @@ def main() -> None:
     os.environ.update(ONE_THREAD)  # before NumPy loads, so that ratios compare one core with one
     from matplotlib.figure import Figure
 
-    from benchmarks import adequacy, checkouts, convergence, peers, physics, reading, scaling, sweep
+    from benchmarks import (
+        adequacy,
+        checkouts,
+        convergence,
+        offers,
+        peers,
+        physics,
+        reading,
+        scaling,
+        sweep,
+    )
     from decomp.base.plain import plain
 
     suites: dict[str, Suite] = {
@@ -28,6 +38,7 @@ def main() -> None:
         "workers": (scaling.workers, None),
         "many": (scaling.many, None),
         "checkouts": (lambda quick: checkouts.run(quick, arguments.against.resolve()), None),
+        "offers": (offers.run, None),
         "physics": (physics.run, None),
         "adequacy": (adequacy.run, None),
         "reading": (reading.run, None),

@@ -39,7 +39,9 @@ def example(
 def committed(path: Path) -> Path:
     """A copy of an example, in which regulation and reserve are offered in advance."""
     copy = path.with_name(f"committed-{path.name}")
-    copy.write_text(re.sub(r"\[(regulation|reserve)]\n", r"\g<0>committed = true\n", path.read_text()))
+    copy.write_text(
+        re.sub(r"\[(regulation|reserve)]\n", r"\g<0>committed = true\n", path.read_text())
+    )
     return copy
 
 
@@ -63,7 +65,9 @@ def agree(*runs: dict[str, Any]) -> None:
         raise RuntimeError(f"A profit of {profit} lies above a bound of {bound}.")
 
 
-def timed(arguments: list[str], checkout: Path = HERE, limit: float | None = None) -> dict[str, Any]:
+def timed(
+    arguments: list[str], checkout: Path = HERE, limit: float | None = None
+) -> dict[str, Any]:
     """Run the `decomp` command of a checkout. `own_memory_gb` leaves out the workers.
 
     After `limit` seconds it is killed, and `TimeoutExpired` is raised.
@@ -87,7 +91,9 @@ def timed(arguments: list[str], checkout: Path = HERE, limit: float | None = Non
     return {"seconds": seconds, "memory_gb": peak.bytes / 1e9, "own_memory_gb": peak.own / 1e9}
 
 
-def solve_once(path: Path, options: tuple[str, ...], checkout: Path = HERE, limit: float | None = None) -> dict[str, Any]:
+def solve_once(
+    path: Path, options: tuple[str, ...], checkout: Path = HERE, limit: float | None = None
+) -> dict[str, Any]:
     out = path.with_suffix(".nc")
     figures = timed(["solve", str(path), *options, "--out", str(out)], checkout, limit)
     seconds = figures["seconds"]

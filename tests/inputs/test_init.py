@@ -110,14 +110,14 @@ def test_each_file_finds_its_market(init):
         assert named in guesses
 
 
-def test_a_meter_and_a_typical_year_bound_the_site(init):
+def test_a_meter_and_a_typical_year_are_a_load_and_a_generator(init):
     year = Grid(date(2001, 1, 1), 40)
     sun = table("Month,Day,Hour,W_ac", lambda t, i: f"{t.month},{t.day},{t.hour},{i}", year)
     case, guesses = init(
         {"meter.csv": series("Usage (kWh)", lambda i: 2, step_s=900), "pv.csv": sun}
     )
-    assert case.series("storage.0.site.max_mw", 0) == pytest.approx(0.008)
-    assert case.series("storage.0.site.min_mw", 0) == pytest.approx(-1e-6 * np.arange(744, 792))
+    assert case.series("load.power", 0) == pytest.approx(0.008)
+    assert case.series("generator.available", 0) == pytest.approx(1e-6 * np.arange(744, 792))
     assert case.storage[0].charge_mw == 0.008
     assert "No file gives the price of energy" in guesses
 

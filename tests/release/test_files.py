@@ -14,9 +14,11 @@ from tests.release.chains import CHAINS
 from tests.release.kept import ANSWERS, FOLDER, OPTIMA, assert_certified, within
 
 V1 = FOLDER.with_name("v1")
+V2 = FOLDER.with_name("v2")
 V1_OPTIMUM = float(xr.load_dataset(V1 / "result.nc").attrs["profit"])
 BATTERIES = [
     (V1 / "case.toml", V1 / "result.nc"),
+    (V2 / "case.toml", V2 / "plant.nc"),
     (FOLDER / "fleet.toml", FOLDER / "fleet.nc"),
     (FOLDER / "offers.toml", FOLDER / "offers.nc"),
 ]
@@ -86,6 +88,14 @@ def test_a_checkpoint_resumes_on_the_command_line(command, method, passes):
     resumed = decomp.load_result("new.nc")
     assert resumed.iterations > passes
     assert_certified(resumed, V1_OPTIMUM)
+
+
+@pytest.mark.parametrize("method", ["ls", "admm"])
+def test_a_checkpoint_of_format_2_resumes(method):
+    shutil.copytree(V2 / method, "saved")
+    case = decomp.load_case(V2 / "case.toml")
+    resumed = decomp.solve(case, method=method, checkpoint="saved", resume=True)
+    assert_certified(resumed, decomp.load_result(V2 / "plant.nc").objective)
 
 
 def test_a_result_can_be_saved_again():

@@ -55,7 +55,9 @@ class Horizons:
         began, outline = time.perf_counter(), task.outline(self.model.outline)
         exposed = common_links(outline)[: 0 if task.target is None else None]
         block = Block.of(Restated(self.model, outline), task.span(outline), exposed)
-        question = Question(0, np.empty(0), np.empty(0), None, task.tolerance, loss=task.loss, traced=True)
+        question = Question(
+            0, np.empty(0), np.empty(0), None, task.tolerance, loss=task.loss, traced=True
+        )
         if task.target is not None:
             block.stages = self.stages.get(task.scenarios, block.stages)
             rho = np.full(len(exposed), task.pull * block.joined.money)

@@ -15,7 +15,8 @@ from decomp.inputs.readers.table import Table, words
 from decomp.inputs.readers.units import PRICED, find_unit
 from decomp.inputs.readers.values.conversion import stated_unit
 
-ENERGY, SIGNAL, LOAD, SOLAR = "energy.price", "regulation.signal", "site.max_mw", "site.min_mw"
+ENERGY, SIGNAL = "energy.price", "regulation.signal"
+LOAD, SOLAR = "load.power", "generator.available"
 # By key in the case. The horizon is fitted to them in this order.
 ROLES: dict[str, tuple[Kind, str]] = {
     ENERGY: ("energy price", "the price of energy"),
@@ -25,8 +26,8 @@ ROLES: dict[str, tuple[Kind, str]] = {
     "regulation.mileage_price": ("capacity price", "the price of mileage"),
     "reserve.price": ("capacity price", "the price of a reserve"),
     SIGNAL: ("signal", "the regulation signal"),
-    LOAD: ("power", "the site's load, which is the most that the battery may supply"),
-    SOLAR: ("power", "the site's generation, which is the most that the battery may draw"),
+    LOAD: ("power", "the site's load"),
+    SOLAR: ("power", "the site's generation"),
 }
 _REGULATION = r"\b(reg|regulation|regup|regdn|regdown|fcr)\b"
 _PRODUCTS = {

@@ -8,14 +8,13 @@ from typing import Any
 from decomp.base.errors import InputError
 from decomp.base.toml import inline
 from decomp.inputs.draft.downloads import Download
-from decomp.inputs.draft.roles import ENERGY, NO_SIGN, ROLES, SIGNAL, SOLAR, Role, find_roles
+from decomp.inputs.draft.roles import ENERGY, NO_SIGN, ROLES, SIGNAL, Role, find_roles
 from decomp.inputs.grid import Grid
 from decomp.inputs.readers.reader import Reader
 from decomp.inputs.readers.source import Kind, Reading, Source, Undecided
 from decomp.inputs.readers.table import Table, listing
 from decomp.inputs.readers.times.columns import find_time_columns
 from decomp.inputs.readers.values import messages
-from decomp.inputs.readers.values.conversion import stated_unit
 from decomp.inputs.readers.values.selection import number_columns
 from decomp.inputs.readers.values.time_series import Column, with_year
 
@@ -110,10 +109,6 @@ def _for_role(whole: Series, role: Role, table: Table, columns: list[int], timed
     if role.nominal_hz:
         frequency = {"nominal_hz": role.nominal_hz, "full_hz": 0.2}
         series = series.guess("That is the response of FCR.", frequency=frequency)
-    if role.key == SOLAR:
-        unit = stated_unit(table, role.column, "power")
-        why = "Power that the battery draws is negative."
-        series = series.guess(why, unit=unit.symbol if unit else "MW", scale=-1)
     if not timed:
         why = "The file has no times, so it begins with the horizon."
         series = series.guess(why, step_s=_step_s(table, role))

@@ -37,9 +37,9 @@ def _lines(draft: Draft) -> Iterator[str]:
     if ENERGY not in draft.series:
         yield from ("", "[energy]", f"# {GUESS}price = 50. No file gives the price of energy.")
         yield "price = 50"
-    for market in ("energy", "regulation", "reserve"):
-        if keys := list(_table(draft, market)):
-            yield from ("", f"[{market}]", *keys)
+    for name in ("energy", "regulation", "reserve", "generator", "load"):
+        if keys := list(_table(draft, name)):
+            yield from ("", f"[{name}]", *keys)
     if draft.idle:
         lacking = "a `price`" if SIGNAL in draft.idle else "a `signal`"
         yield from ("", f"# {LEFT_OUT}[regulation], until it has {lacking}.", "#[regulation]")
@@ -69,9 +69,8 @@ def _storage(draft: Draft) -> Iterator[str]:
     yield from ("charge_efficiency = 0.95", "discharge_efficiency = 0.95")
     yield "wear_cost = 0  # for each MWh charged or discharged"
     if peaks:
-        yield from ("", "[storage.site]", *_table(draft, "site"))
-        yield "# Going beyond a limit costs this much an hour, times the square of the excess MW."
-        yield f"penalty = {round(1e4 / power, 3):.10g}"
+        yield from ("", "[connection]", f"# {GUESS}the meter has no limit and no fee. If it has:")
+        yield from ("#export_mw = 0", "#import_fee = 100  # for each MWh")
 
 
 def _wrapped(line: str) -> str:
