@@ -1,5 +1,6 @@
 """Read the generating units of [adequacy] from a file."""
 
+import re
 from collections.abc import Iterator
 from difflib import get_close_matches
 from pathlib import Path
@@ -25,6 +26,7 @@ HEADERS = {
     "repair_h": ("repairh", "repairhours", "mttrhr", "mttrh", "mttr"),
     "count": ("count",),
 }
+_TOTAL = re.compile(r"(?i)(grand |sub-?)?totals?:?|sum(me)?|gesamt|average|mean")
 
 
 def read_units(source: UnitFile, folder: Path) -> tuple[GeneratingUnit, ...]:
@@ -52,9 +54,12 @@ def _rows(table: Table, decimal: str | None) -> Iterator[dict[str, float]]:
     values = {key: _values(table, column, decimal) for key, column in found.items()}
     for row in range(len(table)):
         cells = {key: table.cell(column, row) for key, column in found.items()}
-        if not any(table.cell(column, row) for column in range(len(table.names))):
+        label = next(filter(None, (table.cell(k, row) for k in range(len(table.names)))), "")
+        place = f"{table}, the row that begins '{label[:40]}'"
+        if _TOTAL.fullmatch(label) and row < len(table) - 1:
+            raise InputError(f"{place} may sum up other rows. Remove it, or rename it.")
+        if not label or _TOTAL.fullmatch(label):
             continue
-        place = f"{table}, the row that begins '{table.cell(0, row)[:40]}'"
         unit = {key: float(values[key][row]) for key in found if cells[key]}
         for key in unit:
             if np.isnan(unit[key]):

@@ -49,11 +49,11 @@ class Limits:
     def met_by(self, size: Size) -> list[str]:
         """Such as "most energy". A rating that was held fixed meets none."""
         return [
-            f"{'least' if rating == least else 'most'} {name}"
+            f"{'least' if rating <= least else 'most'} {name}"
             for name, rating, least, most in zip(
                 ("power", "energy"), size, self.least, self.most, strict=True
             )
-            if least < most and rating in (least, most)
+            if least < most and not least < rating < most
         ]
 
 

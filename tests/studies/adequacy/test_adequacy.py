@@ -228,6 +228,7 @@ def units_of(text, tmp_path, **keys):
 @pytest.mark.parametrize(
     "text",
     [
+        "id,mw,FOR,MTTR,count\n,MW,%,-,-\na,1200,0.5,40,2\nb,20,0,0,1\nTotal,1220,0.5,40,3\n",
         "mw,outage_rate,repair_h,count\n1200,0.005,40,2\n20,0,,\n",
         "\ufeffName;MW;Outage rate (%);Repair h;Count\r\na;1200;0,5;40;2\r\nb;20;0;0;1\r\n;;;;\r\n",
         'Fleet of 2024\n\nid,PMax MW,FOR,MTTR Hr,count\na,"1,200.0",0.5%,40,2\nb,20,0%,0,1\n',
@@ -246,6 +247,7 @@ def test_where_keeps_the_rows_of_several_kinds(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        ("id,mw,FOR\na,1,0\nSubtotal,1,0\nb,1,0\n", "may sum up other rows"),
         ("name,size,outage_rate\na,1,0.1\n", "no column 'mw'"),
         ("mw,outage_rate,repair_hr\n1,0.1,9\n", "no column 'repair_h'. .* 'repair_hr'"),
         ("name,mw,outage_rate\na,1,0.1\nb,big,0.1\n", "begins 'b': mw: 'big' is no number"),
