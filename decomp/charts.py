@@ -36,6 +36,8 @@ HUES = {
     "capacity": "#3f9470",
     "generation": "#d9b925",
     "load": "#b9527b",
+    "deferral": "#2a9aa0",
+    "bill": "#8a6d5a",
     "meter": INK,
 }
 UNIT_HUES = (STORED, "#7a5c45", "#7d8a2e", "#5a5fa8")  # with more units, the fleet is drawn as one

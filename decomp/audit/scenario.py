@@ -19,13 +19,18 @@ class Market:
     impact: float
 
 
+BILLED = Market("", 0.0)  # behind a tariff, units trade and no market pays them
+
+
 class Meter:
     """The sums behind one connection, by interval. Export is positive."""
 
     def __init__(self, case: Case, key: str = "", connection: Any = None) -> None:
         self.energy: Market | None = None
         self.day_ahead: Market | None = None
-        if connection and connection.price is not None:
+        if any(each.connection in (None, connection.name) for each in case.tariffs.values()):
+            self.energy = BILLED
+        elif connection and connection.price is not None:
             self.energy = Market(f"{key}.price", connection.impact)
             if connection.day_ahead_price is not None:
                 self.day_ahead = Market(f"{key}.day_ahead_price", connection.day_ahead_impact)
@@ -63,7 +68,9 @@ class Scenario:
         self.case = case = schedule.case
         self.name, self.probability = case.scenario_names[index], float(case.probabilities[index])
         self.place = Place(self.name, None, float(case.grid.midnights[0]), case.grid.step_s)
-        self.series = cache(lambda key: case.series(key, index))
+        self.series = cache(
+            lambda key: case.series(key, index) if key else np.zeros(case.grid.intervals)
+        )
         self.sold_mw: dict[Market, Floats] = defaultdict(lambda: np.zeros(case.grid.intervals))
         meters = {each.name: Meter(case, key, each) for key, each in case.connections.items()}
         self.meters = meters or {"": Meter(case)}

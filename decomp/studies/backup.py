@@ -25,7 +25,9 @@ class Backup:
         """The surplus that makes up what the full units leak."""
         return float(((1 - self.kept) * self.full / self.gain).sum())
 
-    def step(self, stored: Floats, surplus_mw: Floats) -> tuple[Floats, Floats]:
+    def step(
+        self, stored: Floats, surplus_mw: Floats, available: Floats | float = 1.0
+    ) -> tuple[Floats, Floats]:
         """The stored energy after one interval, and the MW still short.
 
         Units with the most hours left discharge first, and those with the fewest charge first.
@@ -33,9 +35,8 @@ class Backup:
         stored, short = self.kept * stored, surplus_mw[:, None] < 0
         left = np.maximum(stored - self.empty, 0) / self.drain
         room = (self.full - stored) / self.gain
-        able = np.where(
-            short, np.minimum(left, self.discharge_mw), np.minimum(room, self.charge_mw)
-        )
+        rating = available * np.where(short, self.discharge_mw, self.charge_mw)
+        able = np.minimum(np.where(short, left, room), rating)
         order = np.argsort(np.where(short, -left, left) / self.discharge_mw, kind="stable")
         runs, ahead = np.arange(len(stored))[:, None], np.empty_like(able)
         ahead[runs, order] = able[runs, order].cumsum(axis=1) - able[runs, order]

@@ -2,16 +2,20 @@
 
 import inspect
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import wraps
 from typing import Any, TypeVar, cast
 
+from decomp.base.errors import InputError
+from decomp.inputs.fields import argument_list
 from decomp.storage.case import Case
 from decomp.storage.case.arguments import check_case
 from decomp.studies.runner import Runner
 from decomp.studies.study import Study
 
 F = TypeVar("F", bound=Callable[..., Study])
+MOST_NUMBERS = 20
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,25 @@ class Output:
 
     content: str
     suffix: str
+
+
+def separated(texts: list[str]) -> list[str]:
+    """For a `Flag` whose values may be typed with commas between, or one to a flag."""
+    return ",".join(texts).split(",")
+
+
+def numbers(name: str, given: Any, check: Callable[[Any], float]) -> list[float]:
+    """An argument that is one number or several, each once. Typed ones come as text."""
+    values = argument_list(name, given)
+    if not 1 <= len(values) <= MOST_NUMBERS:
+        raise InputError(f"{name}: there are {len(values):,}. Give 1 to {MOST_NUMBERS}.")
+    for k, value in enumerate(values):
+        with suppress(ValueError):
+            values[k] = float(value) if isinstance(value, str) else value
+    try:
+        return list(dict.fromkeys(map(check, values)))
+    except ValueError as error:
+        raise InputError(f"{name}: {error}") from None
 
 
 def study(question: str) -> Callable[[F], F]:

@@ -6,6 +6,7 @@ from decomp.audit.assets.connection import Connection
 from decomp.audit.assets.generator import Generator
 from decomp.audit.assets.load import Load
 from decomp.audit.assets.site import Site
+from decomp.audit.assets.tariff import Tariff
 from decomp.audit.assets.unit import Unit
 from decomp.audit.scenario import PlantPart, Scenario
 
@@ -18,5 +19,6 @@ def plant_parts(scenario: Scenario) -> list[PlantPart]:
         Generator: case.generators,
         Load: case.loads,
         Connection: case.connections,
+        Tariff: case.tariffs,
     }
     return [kind(scenario, *each) for kind, tables in kinds.items() for each in tables.items()]

@@ -2,8 +2,9 @@
 
 from decomp.audit.products.capacity import Capacity
 from decomp.audit.products.day_ahead import DayAhead
+from decomp.audit.products.deferral import Deferral
 from decomp.audit.products.energy import Energy
 from decomp.audit.products.regulation import Regulation
 from decomp.audit.products.reserve import Reserve
 
-PRODUCTS = (Energy, Regulation, Reserve, Capacity, DayAhead)
+PRODUCTS = (Energy, Regulation, Reserve, Capacity, DayAhead, Deferral)

@@ -12,7 +12,7 @@ count from zero in the order of the case, so no user's text becomes a name.
 import pyomo.environ as pyo
 
 from decomp.storage.case import Case
-from decomp.storage.statement.literal import day_ahead, plant, products, profit, unit
+from decomp.storage.statement.literal import day_ahead, plant, products, profit, tariff, unit
 from decomp.storage.statement.literal.sums import Model, Sums
 
 _STEPS = (
@@ -22,6 +22,7 @@ _STEPS = (
     products.capacity,
     day_ahead.position,
     day_ahead.offer_curve,
+    products.deferral,
     unit.cells,
     unit.stored_energy,
     unit.headroom,
@@ -30,6 +31,7 @@ _STEPS = (
     plant.generators,
     plant.loads,
     plant.connections,
+    tariff.bills,
     profit.markets,
     profit.objective,
 )

@@ -200,3 +200,18 @@ def capacity(m: Model, case: Case, sums: Sums) -> None:
     )
     for w, p in m.W * m.P:
         sums.profit[w].append(pays(float(case.capacity_prices[p]), market.impact, m.fleet_cap[p]))
+
+
+def deferral(m: Model, case: Case, sums: Sums) -> None:
+    """The fleet is paid for its lowest power, up to what is asked."""
+    if (table := case.deferral) is None:
+        return
+    due = table.due(case.grid)
+    asked = {(w, t): due[t] * sums.series("deferral.power_mw", w)[t] for w, t in m.W * m.T}
+    m.asked = pyo.Set(initialize=[k for k, mw in asked.items() if mw > 0], dimen=2)
+    m.given = pyo.Var(m.asked, bounds=lambda m, *k: (None, float(asked[k])))
+    m.firm = pyo.Constraint(
+        m.asked, rule=lambda m, w, t: m.given[w, t] <= sum(sums.lowest[w, s, t] for s in m.S)
+    )
+    for w, t in m.asked:
+        sums.earn(w, table.price * m.given[w, t])

@@ -20,10 +20,13 @@ class Market(NamedTuple):
     impact: float
 
 
+BILLED = Market("tariff", 0.0)  # behind a tariff, units trade and no market pays them
+
+
 class Sums:
     def __init__(self, case: Case) -> None:
         self._case = case
-        self.series = cache(lambda key, w: np.asarray(case.series(key, w), float).tolist())
+        self.series = cache(self._series)
 
         # What the products together ask of a unit, in MW by (w, s, t).
         self.highest: Terms = defaultdict(int)  # net power, were every upward offer called
@@ -46,6 +49,11 @@ class Sums:
 
         self.sold: dict[Market, Terms] = defaultdict(lambda: defaultdict(int))  # MW by (w, t)
         self.profit: list[list[Term]] = [[] for _ in case.scenario_names]
+
+    def _series(self, key: str, w: int) -> Any:
+        if key == BILLED.price:
+            return [0.0] * self._case.grid.intervals
+        return np.asarray(self._case.series(key, w), float).tolist()
 
     def earn(self, w: int, usd_per_hour: Term) -> None:
         """Add what one interval of scenario `w` earns to its profit."""
@@ -81,17 +89,25 @@ def connection_of(case: Case, asset: Any) -> int:
 
 
 def energy_market(case: Case, asset: Any) -> Market | None:
+    if _billed(case, asset):
+        return BILLED
     if own := _priced(case, asset):
         return Market(f"{own}.price", case.connections[own].impact)
     return Market("energy.price", case.energy.impact) if case.energy else None
 
 
 def day_ahead_market(case: Case, asset: Any) -> Market | None:
+    if _billed(case, asset):
+        return None
     if own := _priced(case, asset):
         connection = case.connections[own]
         market = Market(f"{own}.day_ahead_price", connection.day_ahead_impact)
         return None if connection.day_ahead_price is None else market
     return Market("day_ahead.price", case.day_ahead.impact) if case.day_ahead else None
+
+
+def _billed(case: Case, asset: Any) -> bool:
+    return connection_of(case, asset) in [connection_of(case, t) for t in case.tariffs.values()]
 
 
 def _priced(case: Case, asset: Any) -> str | None:

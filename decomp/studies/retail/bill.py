@@ -1,0 +1,107 @@
+"""Each month's bill, without the storage and with it.
+
+After Vejdan, "Service Revenue Evaluation Methodologies to Maximize the Benefits of Energy
+Storage", section 4.6.2.
+"""
+
+from functools import partial
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+
+from decomp.base.arrays import Floats
+from decomp.storage.case import Case
+from decomp.studies.metrics import expected, percent, profit
+from decomp.studies.retail import customers
+from decomp.studies.runner import Runner, RunOptions, VariantSolver
+from decomp.studies.signature import study
+from decomp.studies.study import Figure, Study
+
+SIDES = ("without", "with")
+
+
+@study("Each month's bill under the case's tariffs, without the storage and with it.")
+def bill(case: Case, **options: Unpack[RunOptions]) -> Study:
+    """What the storage saves on each month's charges. With scenarios, figures are expected."""
+    runner = Runner(**options)
+    customers.check_tariffs(case)
+
+    def main(solver: VariantSolver) -> Study:
+        result = customers.cheapest(solver, case)
+        alone, before = customers.alone(solver, case)
+        flows = before, customers.imports(case, result.dataset)
+        sides = [_charges(case, flow) for flow in flows]
+        months = _months(*sides)
+        without, with_ = (float(side["bill_usd"].sum()) for side in sides)
+        summary = {
+            "bill_without_usd": round(without, 2),
+            "bill_with_usd": round(with_, 2),
+            "saving_usd": round(without - with_, 2),
+            "saving_percent": percent(without - with_, without),
+            "wear_usd": round(float(expected(result, "cost_usd").sel(cost="wear")), 2),
+            "storage_adds_usd": round(profit(result) - alone, 2),
+        }
+        charges = pd.concat(sides, keys=SIDES, names=["storage"]).reset_index("storage")
+        tables = {"months": months, "charges": _in_cents(charges.sort_index(kind="stable"))}
+        notes = (
+            "The saving is before wear. What the storage adds counts wear, and whatever else it "
+            "changes, such as other markets or curtailment.",
+            customers.precision(result, runner.gap),
+            customers.FORESIGHT,
+        )
+        return Study("bill", summary, tables, notes, draw)
+
+    return runner.run(main, case)
+
+
+def _charges(case: Case, flows: Floats) -> pd.DataFrame:
+    """The lines of the bill, with a row for each tariff and month."""
+    frames = []
+    for k, (key, billing) in enumerate(case.billings.items()):
+        columns: dict[str, Any] = {}
+        for scenario, share in enumerate(case.probabilities):
+            flow = flows[scenario, k]
+            items = billing.items(flow, partial(case.series, scenario=scenario))
+            lines = {f"{name}_usd": usd for name, usd in items.items()}
+            lines["bill_usd"] = np.sum(list(items.values()), axis=0)
+            lines["peak_mw"] = np.maximum(billing.monthly(flow, np.maximum), 0)
+            columns = {name: columns.get(name, 0) + share * each for name, each in lines.items()}
+        labels = {"tariff": case.tariffs[key].name, "month": billing.month_names}
+        frames.append(pd.DataFrame(labels | columns))
+    return pd.concat(frames, ignore_index=True)
+
+
+def _months(without: pd.DataFrame, with_: pd.DataFrame) -> pd.DataFrame:
+    months = without[["tariff", "month"]].assign(
+        bill_without_usd=without["bill_usd"],
+        bill_with_usd=with_["bill_usd"],
+        saving_usd=without["bill_usd"] - with_["bill_usd"],
+        peak_without_mw=without["peak_mw"],
+        peak_with_mw=with_["peak_mw"],
+    )
+    return _in_cents(months)
+
+
+def _in_cents(table: pd.DataFrame) -> pd.DataFrame:
+    digits = {name: 2 if name.endswith("_usd") else 6 for name in table.select_dtypes("number")}
+    return table.round(digits).reset_index(drop=True)
+
+
+def draw(answer: Study, figure: Figure) -> None:
+    totals = answer.tables["charges"].groupby(["storage", "month"]).sum(numeric_only=True)
+    axes, months = figure.subplots(), totals.loc["with"].index
+    for side, shift, alpha in zip(SIDES, (-0.2, 0.2), (0.45, 1), strict=True):
+        ends, at = np.zeros((2, len(months))), np.arange(len(months))  # below 0, and above
+        for k, name in enumerate(("energy", "demand", "export", "fixed", "minimum")):
+            if totals[f"{name}_usd"].any():
+                usd = totals.loc[side, f"{name}_usd"].to_numpy()
+                end, label = ((usd >= 0).astype(int), at), name if side == "with" else None
+                axes.bar(at + shift, usd, 0.38, ends[end], color=f"C{k}", alpha=alpha, label=label)
+                ends[end] += usd
+    every = -(-len(months) // 12)
+    axes.set_xticks(range(0, len(months), every), months[::every], fontsize="small")
+    axes.set_ylabel(f"Charges ({answer.sign})")
+    axes.set_title("Each month's bill without the storage (pale) and with it", loc="left")
+    if axes.containers:
+        figure.legend(loc="outside lower center", ncols=5)
