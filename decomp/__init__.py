@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from decomp.base import __version__ as __version__
 
 if TYPE_CHECKING:
-    from decomp.api import Chain, dispatch, solve
+    from decomp.api import Chain, dispatch, simulate, solve
     from decomp.base.errors import DecompError, InputError
     from decomp.chain.chain import Stage
     from decomp.report import write_report
@@ -30,13 +30,14 @@ __all__ = [
     "dispatch",
     "load_case",
     "load_result",
+    "simulate",
     "solve",
     "sweep",
     "write_report",
 ]
 
 _HOMES = {
-    "api": ("Chain", "dispatch", "solve"),
+    "api": ("Chain", "dispatch", "simulate", "solve"),
     "base.errors": ("DecompError", "InputError"),
     "chain.chain": ("Stage",),
     "report": ("write_report",),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,16 +13,19 @@ from decomp.actors import Halted
 from decomp.base.errors import InputError, nearest
 from decomp.chain import chain
 from decomp.engine.effort import Size
+from decomp.engine.log import say
 from decomp.engine.options import Options
 from decomp.engine.progress import watching
 from decomp.engine.protocol import Model
-from decomp.engine.session import Session, Workers
+from decomp.engine.session import Session, Workers, writes_files
+from decomp.engine.tree.structure import TreeModel
 from decomp.storage.case import Case
 from decomp.storage.fleet import Fleet
 from decomp.storage.restricted import WithoutStorage
 
 if TYPE_CHECKING:
     import pandas as pd
+    import xarray as xr
 
     from decomp.results.result import Result
     from decomp.storage.dispatch import Choice
@@ -61,6 +64,8 @@ def solve(
     patience: float | None = None,
     progress: bool | None = None,
     summary: bool = False,
+    samples: int | None = None,
+    seed: int = 0,
     **parameters: float,
 ) -> Result:
     """Find the most profitable schedule of a `Case`, or the optimum of a `Chain`, with its gap.
@@ -69,6 +74,9 @@ def solve(
     min_step, deadband) and `admm` (rho, rho_shared, relaxation, residual_tolerance). With
     `progress=True`, each pass is logged to standard error. A notebook shows a bar unless it is
     False. A run that is infeasible, meets a limit or is interrupted also returns: see `status`.
+
+    A chain with noise is solved on paths drawn with `seed` if it has more than 10,000, or if
+    `samples` is given. That is how many fresh paths its policy is then tried on: by default 1,000.
     """
     check_subject(case)
     known = [field.name for field in (*fields(Options), *fields(Workers))]
@@ -76,8 +84,11 @@ def solve(
         raise InputError(f"solve has no option {name!r}. {nearest(name, known)}")
     folder = None if checkpoint is None else Path(checkpoint)
     options = Options(
-        method, published, gap, max_iterations, time_limit, folder, resume, summary, **parameters
-    )
+        method, published, gap, max_iterations, time_limit, folder, resume, summary, samples, seed,
+        **parameters,
+    )  # fmt: skip
+    if samples is not None and not (isinstance(case, Chain) and case.noise) and writes_files():
+        say("Warning: samples has no effect, as only a chain with noise is sampled.")
     with watching(progress, gap) as watcher:
         return Workers(backend, workers, address, patience).run(
             lambda session, subject: run(session, subject, options),
@@ -90,7 +101,7 @@ def solve(
 
 def run(session: Session, subject: Case | Chain, options: Options) -> Result:
     """One solve and, for a plant with generation or load, what it would earn with no storage."""
-    solved = session.run(model_of(subject, session), options)
+    solved = session.run(model_of(subject, session, options.samples), options)
 
     from decomp.results.result import Result  # brings pandas, which the workers need not wait for
 
@@ -116,26 +127,54 @@ def profit_without_storage(session: Session, case: Case) -> float:
 
 def size_of(subject: Case | Chain) -> Size:
     if isinstance(subject, Chain):
-        return Size(len(subject.scenarios), subject.periods, STAGE_VARIABLES * subject.periods)
+        outcomes = sum(map(len, subject.noise or ())) // subject.periods
+        return Size(
+            outcomes or len(subject.tree or subject.scenarios),
+            subject.periods,
+            STAGE_VARIABLES * subject.periods,
+        )
     return Size.of(Fleet(subject).outline)
 
 
-def model_of(subject: Case | Chain, session: Session) -> Model:
+def model_of(
+    subject: Case | Chain, session: Session, samples: int | None = None
+) -> Model | TreeModel:
     """A chain's stages are built now, on the session's workers."""
     if isinstance(subject, Case):
         return Fleet(subject)
-    from decomp.chain.model import ChainModel, Reader
-    from decomp.storage.statement.chain import CaseModel, CaseStages
+    from decomp.chain.model import ChainModel
+    from decomp.chain.stages import Reader, Stages, check_linear
+    from decomp.chain.tree_model import ChainTree, sample_size
+    from decomp.storage.days import needs_refining
+    from decomp.storage.statement.chain import CaseModel, CaseReader, CaseStages
 
-    def halt() -> bool:
-        return session.watcher.interruptions() > 0
-
+    samples = sample_size(subject, samples)
+    case = subject.stage.case if isinstance(subject.stage, CaseStages) else None
+    reader = CaseReader(subject) if case else Reader(subject)
     try:
-        if isinstance(subject.stage, CaseStages):
-            return CaseModel(subject, session.pool, halt)
-        return ChainModel(Reader(subject), session.pool, halt)
+        stages = Stages(reader, session.pool, lambda: session.watcher.interruptions() > 0)
     except Halted:
         raise KeyboardInterrupt from None
+    # Only blocks can refine a day, or round the battery's own integers under price impact.
+    if case and (not stages.integer or case.model.exclusive or needs_refining(case)):
+        return CaseModel(stages)
+    check_linear(stages.statements)
+    if stages.places.branches or stages.integer or subject.cvar_weight:
+        return ChainTree(stages, samples)
+    return ChainModel(stages)
+
+
+def simulate(
+    chain: Chain, result: Result, paths: int | Iterable[Sequence[Any]], *, seed: int = 0
+) -> xr.Dataset:
+    """Run the policy in a chain's `result` on a list of paths, or on a number drawn with `seed`.
+
+    The dataset has the variables, `outcome` and `stage_objective`. They are NaN from the period in
+    which the policy cannot go on. With noise, an outcome may be any that the chain's stage accepts.
+    """
+    from decomp.chain.simulation import simulate
+
+    return simulate(chain, result, paths, seed)
 
 
 def check_subject(subject: object) -> None:

@@ -48,8 +48,19 @@ def reach(program: Program) -> tuple[Floats, Floats]:
     return np.array([lower, upper]), np.array([foot, top])
 
 
-def narrowed(allowed: Floats, useful: Floats) -> Floats:
-    """The part of the range `allowed` that keeps an optimum."""
+def inward(ranges: Floats) -> Floats:
+    """The least and the greatest whole number in each range."""
+    return np.array([np.ceil(ranges[0] - 1e-9), np.floor(ranges[1] + 1e-9)]) + 0.0
+
+
+def integers(program: Program) -> Bools:
+    return np.zeros(len(program.c), bool) if program.spacing is None else program.spacing > 0
+
+
+def narrowed(allowed: Floats, useful: Floats, whole: Bools) -> Floats:
+    """The part of the range `allowed` that keeps an optimum, with `whole` ends for integers."""
+    allowed = np.where(whole, inward(allowed), allowed)
+    useful = np.where(whole, [np.floor(useful[0]), np.ceil(useful[1])], useful)
     lower, upper = allowed[0], np.maximum(*allowed)  # they cross only if nothing is feasible
     top = np.clip(useful[1], lower, upper)
     upper = np.where(np.isfinite(top), top, upper)
@@ -62,7 +73,8 @@ def implied(program: Program, links: Ints) -> Program:
     for _ in range(ROUNDS):
         allowed, useful = reach(program)
         useful[:, links] = [[-np.inf], [np.inf]]  # other stages may have a use for them
-        before, after = np.array([program.lower, program.upper]), narrowed(allowed, useful)
+        before = np.array([program.lower, program.upper])
+        after = narrowed(allowed, useful, integers(program))
         program = replace(program, lower=after[0], upper=after[1])
         if not shrank(before, after).any():
             break

@@ -16,6 +16,7 @@ from decomp.engine.options import check_count
 
 MAX_STAGES = 1_000_000
 Ends = Iterable[float | None] | float | None
+Outcomes = Mapping[Any, float] | Iterable[Hashable]
 
 
 @dataclass(frozen=True)
@@ -40,27 +41,44 @@ class Chain:
     probabilities. `initial` and `final` fix the states before the first period and after the last;
     None leaves one, or all, free. With `seasons`, a label for each period, the shared variables
     are chosen once for each label.
+
+    A scenario is known from the start. In its place give `noise`, the outcomes that each period
+    draws from, or a function of the period that returns them; or `tree`, the probability of each
+    path of outcomes. Then `stage` gets the period's outcome, or the tuple of those so far, and no
+    decision knows a later one. The objective gives `cvar_weight` to the mean of the worst
+    `1 - cvar_level` of the probability.
     """
 
     def __init__(
         self,
         stage: Callable[[int, Any], Stage],
         periods: int,
-        scenarios: Mapping[Any, float] | Iterable[Hashable] | None = None,
+        scenarios: Outcomes | None = None,
         initial: Ends = None,
         final: Ends = None,
         *,
         seasons: Iterable[Hashable] | None = None,
+        noise: Outcomes | Callable[[int], Outcomes] | None = None,
+        tree: Mapping[tuple[Any, ...], float] | None = None,
+        cvar_weight: float = 0,
+        cvar_level: float = 0.95,
     ) -> None:
         check_function("stage", stage, "period", "scenario")
         check_count("periods", periods)
         self.stage, self.periods = stage, int(periods)
-        self.scenarios = _probabilities(["base"] if scenarios is None else scenarios)
+        kinds = {"scenarios": scenarios, "noise": noise, "tree": tree}
+        if len(given := [key for key, value in kinds.items() if value is not None]) > 1:
+            raise InputError(f"{' and '.join(given)} each say what is uncertain. Give only one.")
+        self.scenarios = _probabilities("scenarios", ["base"] if scenarios is None else scenarios)
         if self.periods * len(self.scenarios) > MAX_STAGES:
             raise InputError(
                 f"{self.periods:,} periods in {len(self.scenarios):,} scenario(s) are too many. "
                 f"A chain has at most {MAX_STAGES:,} stages: make the periods longer."
             )
+        self.noise = None if noise is None else _noise(noise, self.periods)
+        self.tree = None if tree is None else _tree(tree, self.periods)
+        self.cvar_weight = _share("cvar_weight", cvar_weight, "from 0 to 1", below_one=False)
+        self.cvar_level = _share("cvar_level", cvar_level, "from 0 to below 1", below_one=True)
         self.initial, self.final = _ends("initial", initial), _ends("final", final)
         self.seasons = ["all"] * self.periods
         if seasons is not None:
@@ -72,20 +90,25 @@ class Chain:
             )
 
     def __repr__(self) -> str:
-        return f"Chain({self.periods} period(s), {len(self.scenarios)} scenario(s))"
+        uncertain = (
+            f"{len(self.tree)} path(s)" if self.tree else f"{len(self.scenarios)} scenario(s)"
+        )
+        return f"Chain({self.periods} period(s), {'noise' if self.noise else uncertain})"
 
 
-def stage_name(period: int, scenario: Any) -> str:
+def stage_name(period: int, scenario: Any, chain: Chain | None = None) -> str:
+    if chain and (chain.noise or chain.tree):
+        return f"period {period} with the {'outcome' if chain.noise else 'history'} {scenario!r}"
     return f"period {period} of scenario '{scenario}'"
 
 
 @contextmanager
-def building(period: int, scenario: Any) -> Iterator[None]:
+def building(name: str) -> Iterator[None]:
     """Let an exception in the user's function say which stage it came from."""
     try:
         yield
     except Exception as error:
-        error.add_note(f"Raised while building {stage_name(period, scenario)}.")
+        error.add_note(f"Raised while building {name}.")
         raise
 
 
@@ -126,24 +149,69 @@ def _in_order(key: str, given: Any, place: str) -> Any:
     )
 
 
-def _probabilities(scenarios: Any) -> dict[Any, float]:
-    weighted = hasattr(scenarios, "keys")
-    names = _labels("scenarios", scenarios.keys() if weighted else scenarios)
+def _probabilities(key: str, given: Any) -> dict[Any, float]:
+    weighted = hasattr(given, "keys")
+    names = _labels(key, given.keys() if weighted else given)
     if not 1 <= len(names) <= limits.SCENARIOS:
-        raise InputError(f"scenarios has {len(names):,} names. Give 1 to {limits.SCENARIOS:,}.")
+        raise InputError(f"{key} has {len(names):,} names. Give 1 to {limits.SCENARIOS:,}.")
     if len(set(names)) < len(names):
         twice = next(name for name in names if names.count(name) > 1)
-        raise InputError(f"scenarios lists '{twice}' twice. Give each a name of its own.")
-    shares = {name: scenarios[name] if weighted else 1 / len(names) for name in names}
+        raise InputError(
+            f"{key} lists '{twice}' twice. Give each a name of its own, or list it once in a dict "
+            "of probabilities."
+        )
+    shares = {name: given[name] if weighted else 1 / len(names) for name in names}
     for name, share in shares.items():
         if not isinstance(share, Real) or not float(share) > 0:
             raise InputError(
-                f"scenarios: the probability of '{name}' is {share!r}. "
-                "Give a number above 0, or leave the scenario out."
+                f"{key}: the probability of '{name}' is {share!r}. "
+                "Give a number above 0, or leave it out."
             )
     if abs((total := math.fsum(shares.values())) - 1) > 1e-6:
-        raise InputError(f"scenarios: the probabilities add up to {total:.7g}. Make that 1.")
+        raise InputError(f"{key}: the probabilities add up to {total:.7g}. Make that 1.")
     return {name: float(share) / total for name, share in shares.items()}
+
+
+def _noise(noise: Any, periods: int) -> list[dict[Any, float]]:
+    """By period, the probability of each outcome."""
+    if callable(noise):
+        check_function("noise", noise, "period")
+    same = None if callable(noise) else _probabilities("noise", noise)
+    found, stages = [], 0
+    for period in range(periods):
+        found.append(same or _probabilities(f"noise({period})", noise(period)))
+        if (stages := stages + len(found[-1])) > MAX_STAGES:
+            raise InputError(
+                f"noise has more than {MAX_STAGES:,} outcomes in all its periods together, and a "
+                "chain has at most so many stages. Sample fewer outcomes for each period."
+            )
+    return found
+
+
+def _tree(tree: Any, periods: int) -> dict[Any, float]:
+    example = "Give one such as {('dry', 'dry'): 0.4, ('dry', 'wet'): 0.6}."
+    if not hasattr(tree, "keys"):
+        raise InputError(f"tree is not a dict from each path to its probability. {example}")
+    if len(tree) > (most := min(limits.SCENARIOS, MAX_STAGES // periods)):
+        raise InputError(
+            f"tree has {len(tree):,} paths, and one of {periods:,} period(s) may have {most:,}. "
+            "Sample it: keep fewer paths, or give independent outcomes as noise."
+        )
+    paths = _probabilities("tree", tree)
+    for path in paths:
+        if not isinstance(path, tuple) or len(path) != periods:
+            raise InputError(
+                f"tree: the path {path!r} is not a tuple of {periods} outcome(s). "
+                "Give one for each period, the first included."
+            )
+    return paths
+
+
+def _share(key: str, value: Any, allowed: str, below_one: bool) -> float:
+    number = isinstance(value, Real) and not isinstance(value, bool)
+    if not (number and 0 <= value <= 1) or (below_one and value == 1):
+        raise InputError(f"{key} = {value!r} is out of range. Give a number {allowed}.")
+    return float(value)
 
 
 def _ends(key: str, given: Any) -> list[float | None] | None:

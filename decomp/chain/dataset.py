@@ -3,7 +3,7 @@
 import datetime
 import math
 import re
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,8 +11,9 @@ import numpy as np
 import xarray as xr
 
 from decomp.base import limits
+from decomp.base.arrays import Floats, Ints
 from decomp.base.errors import InputError
-from decomp.chain.chain import Chain
+from decomp.chain.places import Places
 from decomp.chain.statement import Statement, Variable
 from decomp.chain.variables import plain
 from decomp.engine.protocol import Report
@@ -22,6 +23,16 @@ OURS = {
     *("scenario", "period", "boundary", "season", "state_link", "shared_link", "iteration"),
     *("probability", "stage_objective", "state_dual", "shared_dual"),
     *(f"history_{name}" for name in HISTORY),
+}
+OF_TREES = {
+    "outcome",
+    "policy_cuts",
+    "policy_shared",
+    "policy_plan",
+    "cut",
+    "term",
+    "history",
+    "link",
 }
 
 
@@ -37,9 +48,11 @@ class Entry:
 class Labels:
     """Where each variable goes. A name that NetCDF forbids, or that is taken, gains underscores."""
 
-    def __init__(self, chain: Chain, statements: list[Statement]) -> None:
-        self.chain, self.statements = chain, statements
-        self.taken = set(OURS)
+    def __init__(self, layout: Places, statements: list[Statement], paths: int) -> None:
+        """There is a statement for each node, and the dataset is to hold this many `paths`."""
+        self.chain, self.statements, self.paths = layout.chain, statements, paths
+        self.taken = OURS | (OF_TREES if layout.branches else set())
+        self.branches = layout.branches
         self.dims: dict[tuple[str, int], str] = {}  # by set, and its turn within one variable
         self.entries: dict[tuple[str, tuple[str, ...]], Entry] = {}
         self.places: dict[str, dict[Hashable, int]] = {}  # by dimension: the place of each label
@@ -77,7 +90,9 @@ class Labels:
         chain, (start, _, shared) = self.chain, self.statements[0].link_names
         dataset = xr.Dataset(
             coords={
-                "scenario": _coordinate(map(plain, chain.scenarios)),
+                "scenario": np.arange(self.paths)
+                if self.branches
+                else _coordinate(map(plain, chain.scenarios)),
                 "period": np.arange(chain.periods),
                 "boundary": np.arange(chain.periods + 1),
                 "season": _coordinate(map(plain, dict.fromkeys(chain.seasons))),
@@ -92,19 +107,31 @@ class Labels:
                 "fingerprint": fingerprint,
             },
         )
-        dataset["probability"] = "scenario", list(chain.scenarios.values()), {"units": "1"}
+        if not self.branches:
+            dataset["probability"] = "scenario", list(chain.scenarios.values()), {"units": "1"}
         return dataset
 
-    def _variables(self, dataset: xr.Dataset, joined: dict[str, Any]) -> None:
-        schedules = np.split(joined["values"], np.cumsum(joined["sizes"])[:-1])
+    def add_outcomes(self, dataset: xr.Dataset, paths: Ints, outcomes: Sequence[Any]) -> None:
+        """`paths` has a node for each scenario and period, and `outcomes` are by node."""
+        labels = [plain(outcome) for outcome in outcomes]
+        distinct = {label: k for k, label in enumerate(dict.fromkeys(labels))}
+        by_node = _coordinate(distinct)[[distinct[label] for label in labels]]
+        dataset["outcome"] = ("scenario", "period"), by_node[paths], {"units": "1"}
+
+    def add_variables(
+        self, dataset: xr.Dataset, paths: Ints, schedules: Sequence[Floats | None]
+    ) -> None:
+        """`schedules` go path after path. None leaves a stage's variables NaN."""
         arrays = {key: np.full(self._shape(entry), np.nan) for key, entry in self.entries.items()}
         alike: dict[int, list[int]] = {}
-        for stage, statement in enumerate(self.statements):
-            alike.setdefault(id(statement.variables), []).append(stage)
+        nodes = paths.ravel()
+        for stage, node in enumerate(nodes):
+            if schedules[stage] is not None:
+                alike.setdefault(id(self.statements[node].variables), []).append(stage)
         for stages in alike.values():
             values, first = np.array([schedules[stage] for stage in stages]), 0
             scenario, period = np.divmod(np.array(stages)[:, None], self.chain.periods)
-            for variable in self.statements[stages[0]].variables:
+            for variable in self.statements[nodes[stages[0]]].variables:
                 if variable.private:
                     continue
                 dims, last = self.entries[_key(variable)].dims, first + len(variable.indices)
@@ -117,13 +144,17 @@ class Labels:
         for key, entry in self.entries.items():
             dataset[entry.name] = ("scenario", "period", *entry.dims), arrays[key], entry.attrs
 
-    def fill(self, dataset: xr.Dataset, report: Report) -> None:
+    def add_objectives(self, dataset: xr.Dataset, earned: Any) -> None:
+        """`earned` is by scenario and period, as the engine maximises it."""
+        objectives = self.statements[0].sense * np.array(earned) + 0.0
+        units = {"units": dataset.attrs["objective_units"]}
+        dataset["stage_objective"] = ("scenario", "period"), objectives, units
+
+    def add_values(self, dataset: xr.Dataset, report: Report) -> None:
+        """The stages' objectives and the links' duals."""
         assert report.outcomes
-        if report.arrays:
-            self._variables(dataset, report.arrays)
-        money, sense = dataset.attrs["objective_units"], self.statements[0].sense
-        objectives = [[sense * each.value for each in periods] for periods in report.outcomes]
-        dataset["stage_objective"] = ("scenario", "period"), objectives, {"units": money}
+        self.add_objectives(dataset, [[each.value for each in path] for path in report.outcomes])
+        money = dataset.attrs["objective_units"]
         per_unit = {"units": f"{money} per unit of the link"}
         dataset["state_dual"] = (
             ("scenario", "boundary", "state_link"),
@@ -155,7 +186,7 @@ class Labels:
 
     def _shape(self, entry: Entry) -> tuple[int, ...]:
         own = (len(self.places[dim]) for dim in entry.dims)
-        return len(self.chain.scenarios), self.chain.periods, *own
+        return self.paths, self.chain.periods, *own
 
 
 def _key(variable: Variable) -> tuple[str, tuple[str, ...]]:

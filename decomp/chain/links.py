@@ -1,6 +1,5 @@
-"""Check that the stages' links fit together, and give each link one range and a first guess."""
+"""Check that the stages' links fit together, and give each link one range."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,82 +7,101 @@ import numpy as np
 from decomp.base.arrays import Bools, Floats, Ints
 from decomp.base.errors import InputError
 from decomp.chain import bounds
-from decomp.chain.chain import Chain
 from decomp.chain.scaling import with_links
 from decomp.chain.statement import ROLES, Statement
-from decomp.engine.protocol import Outline
 from decomp.engine.solvers.program import FEASIBLE, Program
 from decomp.engine.solvers.solver import Infeasible
+from decomp.engine.tree.structure import Tree
 
 
 class Links:
-    """`statements` go scenario after scenario. `obstacle` says why no solution exists, if plain."""
+    """Arrays are by link, or by (stage, place among its links). `numbers` leads from one to the
+    other. `obstacle` says why no solution exists, if that is plain."""
 
-    def __init__(self, chain: Chain, statements: list[Statement], fixed: list[Any]) -> None:
-        """`fixed` holds the initial and the final values."""
-        _check_alike(statements)
+    def __init__(
+        self, tree: Tree, seasons: Ints, statements: list[Statement], fixed: list[Any]
+    ) -> None:
+        """There is a statement for each node. `fixed` holds the initial and the final values."""
+        check_alike(statements)
         self.statements, first = statements, statements[0]
-        scenarios, periods = len(chain.scenarios), chain.periods
         states, _, shared = map(len, first.link_names)
-        seasons = {label: k for k, label in enumerate(dict.fromkeys(chain.seasons))}
-        sizes = np.reshape([len(each.program.c) for each in statements], (scenarios, periods))
-        blank = Outline(
-            probabilities=np.array(list(chain.scenarios.values())),
-            seasons=np.array([seasons[label] for label in chain.seasons]),
-            sizes=np.maximum(sizes.max(axis=0), 1),
-            states=np.zeros((3, scenarios, periods + 1, states)),
-            shared=np.zeros((3, len(seasons), shared)),
-            sense=first.sense,
-        )
-        scenario, period = np.divmod(np.arange(len(statements)), periods)
-        self.numbers = blank.links(period, scenario)  # by stage
-        self.count = blank.table.shape[1]
-        self.own = np.stack([_link_bounds(each.program, each.links) for each in statements], 1)
-
-        # Initial and final values, by link; NaN for all the others.
-        ends = [
+        self.numbers = _numbers(tree, seasons, states, shared)
+        self.count = self.numbers.max(initial=-1) + 1
+        self.ends = [
             _ends(key, values, first)
             for key, values in zip(("initial", "final"), fixed, strict=True)
         ]
-        at_ends = np.full(blank.states.shape[1:], np.nan)
-        at_ends[:, 0], at_ends[:, -1] = ends
-        given = np.append(np.full(blank.shared[0].size, np.nan), at_ends)
+        # With noise, any one of several stages may end at a link.
+        self.closing = slice(states, 2 * states)
+        self.own = np.stack([_link_bounds(each.program, each.links) for each in statements], 1)
+        whole = np.array([bounds.integers(each.program)[each.links] for each in statements])
+        self.whole = self._common(np.array([whole, whole + np.inf]))[0] > 0
+
+        given = np.full(self.count, np.nan)  # initial and final values
+        given[self.numbers[tree.period == 0, :states]] = self.ends[0]
+        given[self.numbers[tree.period == tree.periods - 1, self.closing]] = self.ends[1]
         stated = self._common(self.own)
-        self.obstacle = _empty_range(statements) or self._conflict(stated, given)
+        self.obstacle = empty_range(statements) or self._conflict(stated, given)
         self.bounds = np.where(np.isnan(given), [stated[0], np.maximum(*stated)], given)
+        self.bounds = np.where(self.whole, bounds.inward(self.bounds), self.bounds)
+        self.stated = self._by_stage(self.bounds)  # before rows have any say
+        self.obstacle = self.obstacle or self._unmet(whole)
+        self.bounds_conflict = bool(self.obstacle)
+        # What the rest of the chain asks of a stage's links, whatever that stage's own bounds.
+        asked = self.own.copy()
+        asked[..., self.closing] = np.array([-np.inf, np.inf])[:, None, None]
+        asked[:, tree.period == 0, :states] = np.array([-np.inf, np.inf])[:, None, None]
+        self.limits = np.where(np.isnan(given), self._common(asked), given)[:, self.numbers]
         if not self.obstacle and (abs(self.bounds) > bounds.LARGE).any():
-            kinds = np.append(
-                np.arange(blank.shared[0].size) % max(shared, 1),
-                shared + np.arange(blank.states[0].size) % max(states, 1),
-            )
+            kinds = np.zeros(self.count, dtype=np.int64)
+            kinds[self.numbers] = np.append(np.tile(shared + np.arange(states), 2), range(shared))
             tight = self._tight()
             roomy = bounds.with_room(self.bounds, tight, kinds)
             self.bounds = np.where(np.isinf(roomy), tight, roomy)
+            self.bounds = np.where(self.whole, bounds.inward(self.bounds), self.bounds)
         if self.obstacle:
             self.bounds = np.nan_to_num(self.bounds, posinf=0, neginf=0)
         self._check_bounded(self.bounds)
-
-        line = np.linspace(np.where(np.isnan(ends[0]), ends[1], ends[0]), ends[1], periods + 1)
-        line = np.where(np.isnan(ends[1]), ends[0], line)
-        guess = np.append(np.full(blank.shared[0].size, np.nan), np.tile(line, (scenarios, 1)))
-        table = np.array([self.bounds[0], self._guess(guess), self.bounds[1]])
-        of_shared, of_states = np.split(table, [blank.shared[0].size], axis=1)
-        self.outline = replace(
-            blank,
-            states=of_states.reshape(blank.states.shape),
-            shared=of_shared.reshape(blank.shared.shape),
-        )
+        self.ranges = self._by_stage(self.bounds)
 
     def name(self, stage: int, place: int) -> str:
         statement = self.statements[stage]
         return f"{sum(statement.link_names, ())[place]} in {statement.where}"
 
     def _common(self, ranges: Floats) -> Floats:
-        """For each link, what the `ranges` (lower | upper, stage, place) have in common."""
-        lower, upper = np.full(self.count, -np.inf), np.full(self.count, np.inf)
-        np.maximum.at(lower, self.numbers, ranges[0])
-        np.minimum.at(upper, self.numbers, ranges[1])
-        return np.array([lower, upper])
+        """For each link, what the `ranges` (lower | upper, stage, place) have in common.
+
+        Stages that end at one link are alternatives, so there it is enough that one has it.
+        """
+        ranges, found = ranges.copy(), np.full((2, self.count), [[-np.inf], [np.inf]])
+        closing = self.numbers[:, self.closing]
+        ranges[..., self.closing] = self._hull(ranges[..., self.closing], closing)[:, closing]
+        np.maximum.at(found[0], self.numbers, ranges[0])
+        np.minimum.at(found[1], self.numbers, ranges[1])
+        return found
+
+    def _hull(self, ranges: Floats, numbers: Ints) -> Floats:
+        found = np.full((2, self.count), [[np.inf], [-np.inf]])
+        np.minimum.at(found[0], numbers, ranges[0])
+        np.maximum.at(found[1], numbers, ranges[1])
+        return found
+
+    def _by_stage(self, ranges: Floats, stages: int | slice = slice(None)) -> Floats:
+        """The links' ranges, as far as each stage's own bounds allow."""
+        (lower, upper), own = ranges[:, self.numbers[stages]], self.own[:, stages]
+        return np.where(own <= lower, lower, np.where(own >= upper, upper, own))
+
+    def _unmet(self, whole: Bools) -> str | None:
+        """A stage that has no value in common with the range of one of its links."""
+        lower, upper = self.bounds[:, self.numbers]
+        ranges = np.array([np.maximum(lower, self.own[0]), np.minimum(upper, self.own[1])])
+        unmet = cross(*np.where(whole, bounds.inward(ranges), ranges))
+        for stage, place in np.argwhere(unmet)[:1]:
+            return (
+                f"{self.name(stage, place)} can take no{' whole' * int(whole[stage, place])} value "
+                "that its links, initial and final allow. Make the bounds overlap."
+            )
+        return None
 
     def _check_bounded(self, ranges: Floats) -> None:
         for stage, place, side in np.argwhere(np.isinf(ranges.T[self.numbers]))[:1]:
@@ -95,7 +113,7 @@ class Links:
 
     def _conflict(self, stated: Floats, given: Floats) -> str | None:
         lower, upper = np.fmax(stated[0], given), np.fmin(stated[1], given)
-        for link in np.flatnonzero(_cross(lower, upper))[:1]:
+        for link in np.flatnonzero(cross(lower, upper))[:1]:
             users = np.argwhere(self.numbers == link)
             lowers, uppers = self.own[:, users[:, 0], users[:, 1]]
             high, low = users[np.argmax(lowers)], users[np.argmin(uppers)]
@@ -122,9 +140,11 @@ class Links:
         while len(waiting):
             for stage in waiting:
                 statement = self.statements[stage]
-                links, held = statement.links, ranges[:, self.numbers[stage]]
+                links, held = statement.links, self._by_stage(ranges, stage)
                 program = bounds.implied(with_links(statement.program, links, held), links)
                 allowed[:, stage], useful[:, stage] = np.array(bounds.reach(program))[..., links]
+                useful[0, stage] = np.minimum(useful[0, stage], self.own[1, stage])
+                useful[1, stage] = np.maximum(useful[1, stage], self.own[0, stage])
                 if thorough:
                     try:
                         allowed[:, stage] = bounds.solved(program, links, allowed[:, stage])
@@ -132,7 +152,8 @@ class Links:
                         self.obstacle = f"No schedule meets the constraints of {statement.where}."
                         return ranges
             before = ranges
-            ranges = bounds.narrowed(self._common(allowed), -self._common(-useful))
+            wanted = self._hull(useful, self.numbers)
+            ranges = bounds.narrowed(self._common(allowed), wanted, self.whole)
             ranges = np.clip(ranges, *before)
             waiting = np.flatnonzero(bounds.shrank(before, ranges)[self.numbers].any(axis=1))
             if not len(waiting) and not thorough:
@@ -140,15 +161,19 @@ class Links:
                 waiting = np.flatnonzero(np.isinf(ranges[:, self.numbers]).any(axis=(0, 2)))
         return ranges
 
-    def _guess(self, known: Floats) -> Floats:
-        """What is `known`, else a variable's own value, else the middle of the range."""
-        own = np.full(self.count, np.nan)
-        np.fmax.at(own, self.numbers, [statement.guesses for statement in self.statements])
-        guess = np.where(np.isnan(known), own, known)
-        return np.clip(np.where(np.isnan(guess), self.bounds.mean(axis=0), guess), *self.bounds)
+
+def _numbers(tree: Tree, seasons: Ints, states: int, shared: int) -> Ints:
+    """By node, the number of each of its links. The shared come first."""
+    own = tree.after.max() + 1 + np.arange(len(tree.period))
+    start = np.where(tree.period == 0, own, tree.before)
+    end = np.where(tree.period == tree.periods - 1, own + len(own), tree.after)
+    boundaries = np.unique([start, end], return_inverse=True)[1].reshape(2, -1, 1)
+    first = (seasons.max() + 1) * shared
+    of_season = seasons[tree.period, None] * shared + np.arange(shared)
+    return np.hstack([*(first + boundaries * states + np.arange(states)), of_season])
 
 
-def _cross(lower: Floats, upper: Floats) -> Bools:
+def cross(lower: Floats, upper: Floats) -> Bools:
     """Whether bounds leave no value, by more than rounding."""
     return lower - upper > FEASIBLE * np.maximum(bounds.magnitude(lower, upper), 0.1) / 2
 
@@ -157,7 +182,7 @@ def _link_bounds(program: Program, links: Ints) -> Floats:
     return np.array([program.lower[links], program.upper[links]])
 
 
-def _check_alike(statements: list[Statement]) -> None:
+def check_alike(statements: list[Statement]) -> None:
     first = statements[0]
     for other in statements:
         if other.sense != first.sense:
@@ -185,10 +210,10 @@ def _ends(key: str, values: list[float | None] | None, first: Statement) -> Floa
     return np.array([None] * len(names) if values is None else values, dtype=float)
 
 
-def _empty_range(statements: list[Statement]) -> str | None:
+def empty_range(statements: list[Statement]) -> str | None:
     for statement in statements:
         lower, upper = statement.program.lower, statement.program.upper
-        for column in np.flatnonzero(_cross(lower, upper))[:1]:
+        for column in np.flatnonzero(cross(lower, upper))[:1]:
             return (
                 f"{statement.column_name(column)} in {statement.where} has a lower bound of "
                 f"{lower[column]:g}, above its upper bound of {upper[column]:g}. Change one."

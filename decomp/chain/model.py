@@ -1,80 +1,42 @@
-"""A chain as a model for the engine: the matrices of every stage, built on the workers."""
+"""A chain whose scenarios are known from the start, as a model for the engine's blocks."""
 
 from __future__ import annotations
 
-import hashlib
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from decomp.actors import Lost, Pool, PoolError
 from decomp.base.arrays import Floats
-from decomp.base.errors import DecompError, InputError
 from decomp.chain.bounds import LARGE, magnitude
-from decomp.chain.chain import Chain, building, stage_name
-from decomp.chain.links import Links
-from decomp.chain.scaling import Scaled, scaled
-from decomp.chain.statement import Statement, Variable
-from decomp.engine.protocol import Report
+from decomp.chain.conflict import add_conflict, explain
+from decomp.chain.scaling import Scaled
+from decomp.chain.stages import Stages, fingerprint
+from decomp.engine.protocol import Cvar, Outline, Report
 
 if TYPE_CHECKING:
     import xarray as xr
 
 
-class Reader:
-    """What each worker holds while the stages are built."""
-
-    def __init__(self, chain: Chain) -> None:
-        self.chain = chain
-
-    def read(self, place: tuple[int, Any]) -> Statement:
-        from decomp.chain.reader import read  # only now is Pyomo needed
-
-        with building(*place):
-            stage = self.chain.stage(*place)
-        return read(stage, stage_name(*place))
-
-    def ends(self, states: int) -> list[list[float | None] | None]:
-        """The initial and final values, once the stages have shown how many states there are."""
-        return [self.chain.initial, self.chain.final]
-
-
 class ChainModel:
-    objective_units = "1"
-
-    def __init__(self, reader: Reader, pool: Pool, halt: Callable[[], bool]) -> None:
+    def __init__(self, stages: Stages) -> None:
         from decomp.chain.dataset import Labels  # workers need no xarray
 
-        statements = _read_all(reader, pool, halt)
-        links = Links(reader.chain, statements, reader.ends(len(statements[0].link_names[0])))
-        self.labels, self.conflict = Labels(reader.chain, statements), links.obstacle
-        self.names = [each.where for each in statements]
-        self.stages = [  # scenario after scenario
-            scaled(statement, links.bounds[:, numbers])
-            for statement, numbers in zip(statements, links.numbers, strict=True)
-            if not links.obstacle
-        ]
-        sizes = (magnitude(stage.program.lower, stage.program.upper) for stage in self.stages)
-        self.outline = replace(links.outline, unbounded=any((s > LARGE).any() for s in sizes))
+        self.read, self.stages, self.outline = stages, stages.scaled, _outline(stages)
+        self.labels = Labels(stages.places, stages.statements, len(stages.chain.scenarios))
+        self.names = [each.where for each in stages.statements]
 
     def __getstate__(self) -> dict[str, Any]:
         """Workers need no names, and the user's function need not be one that can be sent."""
-        return {name: value for name, value in vars(self).items() if name != "labels"}
+        return {name: value for name, value in vars(self).items() if name not in ("labels", "read")}
 
     @cached_property
     def fingerprint(self) -> str:
-        outline, digest = self.outline, hashlib.sha256()
-        parts: list[Any] = [outline.probabilities, outline.seasons, outline.table, outline.sense]
-        for stage in self.stages:
-            program, A, Q = stage.program, stage.program.A, stage.program.Q
-            parts += [stage.links, program.c, program.constant, [program.lower, program.upper]]
-            parts += [*A.coords, A.data, program.row_lower, program.row_upper, *Q.coords, Q.data]
-        for part in parts:
-            digest.update(np.append(np.size(part), part).astype("<f8").tobytes())
-        return digest.hexdigest()
+        outline = self.outline
+        parts = [outline.probabilities, outline.seasons, outline.table, outline.sense]
+        parts += [[outline.risk.weight, outline.risk.level]] if outline.risk else []
+        return fingerprint(parts, self.stages)
 
     def stage(self, periods: range, scenario: int) -> Scaled:
         return self.stages[scenario * self.outline.periods + periods.start]
@@ -83,10 +45,10 @@ class ChainModel:
         return self.names[scenario * self.outline.periods + period]
 
     def obstacle(self) -> str | None:
-        return self.conflict
+        return self.read.links.obstacle
 
     def explain(self, finding: str) -> str:
-        return f"{finding} Check the constraints, the links' bounds, and initial and final."
+        return explain(finding)
 
     def arrays(self, schedules: list[list[Floats]], summary: bool) -> dict[str, Any]:
         stages = [values for periods in schedules for values in periods]
@@ -94,37 +56,49 @@ class ChainModel:
         return {} if summary else {"values": np.concatenate(stages), "sizes": sizes}
 
     def dataset(self, report: Report) -> xr.Dataset:
-        dataset = self.labels.frame(self.fingerprint, self.objective_units)
+        dataset = self.labels.frame(self.fingerprint, self.read.reader.objective_units)
+        paths = np.arange(len(self.names)).reshape(-1, self.outline.periods)
+        if report.status == "infeasible":
+            add_conflict(dataset, report, self.read, [paths])
+        if report.arrays:
+            schedules = np.split(report.arrays["values"], np.cumsum(report.arrays["sizes"])[:-1])
+            self.labels.add_variables(dataset, paths, schedules)
         if report.outcomes:
-            self.labels.fill(dataset, report)
+            self.labels.add_values(dataset, report)
         return dataset
 
 
-def _read_all(reader: Reader, pool: Pool, halt: Callable[[], bool]) -> list[Statement]:
-    """The stages, scenario after scenario."""
-    try:
-        pool.load(lambda: reader)
-    except PoolError:
-        raise
-    except Exception as error:
-        raise InputError(
-            f"The chain cannot be sent to the workers ({error}). Open files, connections and "
-            'solvers inside its function, or use backend="serial".'
-        ) from error
-    chain = reader.chain
-    places = [(period, name) for name in chain.scenarios for period in range(chain.periods)]
-    edges = np.linspace(0, len(places), min(pool.size, len(places)) + 1).astype(int)
-    shares = {worker: places[edges[worker] : edges[worker + 1]] for worker in range(len(edges) - 1)}
-    replies = pool.map("read", shares, halt)
-    statements = []
-    seen: dict[tuple[Variable, ...], tuple[Variable, ...]] = {}  # most stages have the same ones
-    for worker, share in shares.items():
-        for place, reply in zip(share, replies[worker], strict=True):
-            if isinstance(reply, Lost):
-                raise DecompError(
-                    f"A worker was lost while building {stage_name(*place)}: {reply.reason}. "
-                    'Give it more memory or patience, or look for the cause with backend="serial".'
-                )
-            variables = seen.setdefault(reply.variables, reply.variables)
-            statements.append(replace(reply, variables=variables))
-    return statements
+def _outline(stages: Stages) -> Outline:
+    chain, links, seasons = stages.chain, stages.links, stages.places.seasons
+    scenarios, periods = len(chain.scenarios), chain.periods
+    sizes = np.reshape([len(each.program.c) for each in stages.statements], (scenarios, periods))
+    extents = (magnitude(each.program.lower, each.program.upper) for each in stages.scaled)
+    blank = Outline(
+        probabilities=np.array(list(chain.scenarios.values())),
+        seasons=seasons,
+        sizes=np.maximum(sizes.max(axis=0), 1),
+        states=np.zeros((3, scenarios, periods + 1, stages.states)),
+        shared=np.zeros((3, seasons.max() + 1, stages.shared)),
+        risk=Cvar(chain.cvar_weight, chain.cvar_level) if chain.cvar_weight else None,
+        integer=stages.integer,
+        linear=stages.linear,
+        unbounded=any((each > LARGE).any() for each in extents),
+        sense=stages.statements[0].sense,
+    )
+    scenario, period = np.divmod(np.arange(scenarios * periods), periods)
+    numbers, table = blank.links(period, scenario), np.full(blank.table.shape, np.nan)
+    table[::2, numbers] = links.ranges
+
+    # The first guess is on the line from initial to final, else a variable's own value, else the
+    # middle of the range.
+    initial, final = links.ends
+    line = np.linspace(np.where(np.isnan(initial), final, initial), final, periods + 1)
+    line = np.where(np.isnan(final), initial, line)
+    guess = np.append(np.full(blank.shared[0].size, np.nan), np.tile(line, (scenarios, 1)))
+    np.fmax.at(table[1], numbers, [statement.guesses for statement in stages.statements])
+    guess = np.where(np.isnan(guess), table[1], guess)
+    table[1] = np.clip(np.where(np.isnan(guess), table[::2].mean(axis=0), guess), *table[::2])
+    shared, states = np.split(table, [blank.shared[0].size], axis=1)
+    return replace(
+        blank, states=states.reshape(blank.states.shape), shared=shared.reshape(blank.shared.shape)
+    )

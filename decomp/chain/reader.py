@@ -15,8 +15,9 @@ from pyomo.core.expr import NegationExpression, SumExpression, is_fixed
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
-from decomp.base.arrays import Floats, Ints, sum_by
+from decomp.base.arrays import Bools, Floats, Ints, sum_by
 from decomp.base.errors import InputError
+from decomp.chain.bounds import inward
 from decomp.chain.chain import Stage
 from decomp.chain.convexity import wrong_curvature
 from decomp.chain.statement import ROLES, Statement
@@ -76,21 +77,22 @@ def _read(stage: Any, where: str, tracked: Sequence[Any], rows: Sequence[Any]) -
 
     used = c != 0
     used[np.concatenate([A.col, Q.col, linked])] = True
-    for column in np.flatnonzero(used & whole & (bounds[0] != bounds[1])):
-        raise InputError(
-            f"variable {members[column].name} is integer, and a chain must be convex. "
-            "Fix it, or give it a continuous domain such as UnitInterval."
-        )
+    whole &= used
+    bounds[:, whole] = inward(bounds[:, whole])
     for column in np.flatnonzero(~used & (bounds[0] < bounds[1])):
         bounds[:, column] = np.clip(members[column].value or 0, *bounds[:, column])
 
-    program = Program(c, Q, A, limits[0], limits[1], bounds[0], bounds[1], constant)
+    spacing = _spacing(members, whole & (bounds[0] != bounds[1]))
+    program = Program(
+        c, Q, A, limits[0], limits[1], bounds[0], bounds[1], constant, spacing=spacing
+    )
     program, linked = _separate(program, linked)
-    active = stage.model.component_data_objects(pyo.Constraint, active=True) if rows else ()
+    active = constraints_of(stage.model) if rows else ()
     numbers = {id(row): k for k, row in enumerate(active)}
     return Statement(
         where,
         program,
+        len(constants),
         np.append(constants, np.zeros(len(program.row_lower) - len(constants))),
         _sense(objective),
         objective.name,
@@ -145,7 +147,7 @@ def _check_model(stage: Any, may_be_relaxed: bool) -> None:
             if unknown and any(member.active for member in part.values()):
                 raise InputError(
                     f"{part.name} is of type {part.ctype.__name__}, which a chain cannot solve. "
-                    "State it with linear constraints on continuous variables, or deactivate it."
+                    "State it with linear constraints, or deactivate it."
                 )
 
 
@@ -166,6 +168,11 @@ def members_of(role: str, given: Any) -> list[Any]:
         f"{role} holds {given}, which is not a variable. "
         "List variables; a constraint can tie one to an expression."
     )
+
+
+def constraints_of(model: Any) -> Iterable[Any]:
+    """In the order of the program's rows."""
+    return model.component_data_objects(pyo.Constraint, active=True)
 
 
 def _objective(model: Any) -> Any:
@@ -201,6 +208,16 @@ def _limits(lower: float | None, upper: float | None) -> tuple[float, float]:
     return lower, upper
 
 
+def _spacing(members: list[Any], whole: Bools) -> Floats | None:
+    for column in np.flatnonzero(whole):
+        if not members[column].is_integer():
+            raise InputError(
+                f"variable {members[column].name} has a domain that is neither a range nor the "
+                "integers in one. Choose among its values with binary variables."
+            )
+    return whole.astype(float) if whole.any() else None
+
+
 def _no_number(component: Any, cause: object) -> NoReturn:
     raise InputError(
         f"{component.name} lacks a number ({str(cause).splitlines()[0].rstrip('.')}). "
@@ -234,7 +251,7 @@ def _terms(
     part, any_fixed = objective, any(member.fixed for member in columns.members)
     try:
         profit = _expand(objective, objective.expr, quadratic=True)
-        for part in model.component_data_objects(pyo.Constraint, active=True):
+        for part in constraints_of(model):
             lower, body, upper = part.to_bounded_expression(evaluate_bounds=True)
             row = _expand(part, body, quadratic=False)
             counts.append(len(row.linear_vars))
@@ -293,4 +310,7 @@ def _separate(program: Program, links: Ints) -> tuple[Program, Ints]:
         np.append(program.lower, program.lower[originals]),
         np.append(program.upper, program.upper[originals]),
         program.constant,
+        spacing=None
+        if program.spacing is None
+        else np.append(program.spacing, program.spacing[originals]),
     ), links

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from decomp.base.arrays import Floats, Ints, sum_by
+from decomp.base.arrays import Bools, Floats, Ints, sum_by
 from decomp.base.errors import InputError
 from decomp.chain import bounds
 from decomp.chain.bounds import LARGE
@@ -55,10 +55,13 @@ class Scaled:
         return x[self.public]
 
 
-def scaled(statement: Statement, link_bounds: Floats) -> Scaled:
-    """`link_bounds` are the lower and upper bounds that the whole chain gives the links."""
+def scaled(statement: Statement, link_bounds: Floats, whole: Bools | bool = False) -> Scaled:
+    """The whole chain gives the links their lower and upper bounds, and makes some `whole`."""
     program, links, families = statement.program, statement.links, statement.families
     program = with_links(program, links, link_bounds)
+    integers = bounds.integers(program)
+    integers[links] |= whole
+    program = replace(program, spacing=integers.astype(float) if integers.any() else None)
     stated = np.array([program.lower, program.upper])
     if (abs(stated) > LARGE).any():
         tight = bounds.implied(program, links)

@@ -31,6 +31,7 @@ class Statement:
 
     where: str  # what a message calls this stage
     program: Program  # of the negated objective, if `sense` is -1
+    constraints: int  # how many of its rows are the user's. The rest tie those copies
     constants: Floats  # by row: the size of its terms that are no variables
     sense: int
     objective: str

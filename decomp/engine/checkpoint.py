@@ -3,6 +3,8 @@
 import json
 import zipfile
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -40,19 +42,27 @@ class Saved:
 
     def restore(self, search: Search) -> tuple[str, Method | None, list[Row]]:
         state = self.state
-        try:
+        with self.reading():
             search.progress = Progress(**_restored(state["standing"]))
             search.subproblems.crashed = set(state["wary"])
             for name in search.cuts.STATE:
                 setattr(search.cuts, name, _restored(state["cuts"])[name])
             method = state["phase"] and METHODS[state["phase"]](**_restored(state["method"]))
-            history = [Row(**row) for row in state["history"]]
+            history = self.history()
             if search.subproblems.model.outline.unbounded and not state.get("proven"):
                 # Without this mark, the cuts guessed how far an unbounded variable goes.
                 search.cuts, search.progress.bound = Cuts(search.layout), np.inf
                 history = [replace(row, bound=np.nan, gap=np.nan) for row in history]
                 method = method or Benders()
             return state["name"], method, history
+
+    def history(self) -> list[Row]:
+        return [Row(**row) for row in self.state["history"]]
+
+    @contextmanager
+    def reading(self) -> Iterator[None]:
+        try:
+            yield
         except (KeyError, TypeError):
             raise _damaged(self.path) from None
 
@@ -60,18 +70,7 @@ class Saved:
 def save(
     search: Search, fingerprint: str, name: str, method: Method | None, history: list[Row]
 ) -> None:
-    arrays: dict[str, Any] = {}
-
-    def set_aside(value: Any) -> Any:
-        if isinstance(value, np.generic):
-            return value.item()
-        arrays[key := f"array_{len(arrays)}"] = value
-        return {"array": key}
-
     state = {
-        "format_version": FORMAT_VERSION,
-        "fingerprint": fingerprint,
-        "asked": _asked(search.options),
         "proven": True,
         "name": name,
         "edges": search.layout.edges,
@@ -80,11 +79,28 @@ def save(
         "cuts": _stored({name: getattr(search.cuts, name) for name in search.cuts.STATE}),
         "phase": method and SPELLING.get(method.name, method.name),
         "method": method and _stored(vars(method)),
+    }
+    write(search.options, fingerprint, history, state)
+
+
+def write(options: Options, fingerprint: str, history: list[Row], state: dict[str, Any]) -> None:
+    arrays: dict[str, Any] = {}
+
+    def set_aside(value: Any) -> Any:
+        if isinstance(value, np.generic):
+            return value.item()
+        arrays[key := f"array_{len(arrays)}"] = value
+        return {"array": key}
+
+    common = {
+        "format_version": FORMAT_VERSION,
+        "fingerprint": fingerprint,
+        "asked": _asked(options),
         "history": [asdict(row.stored()) for row in history],
     }
-    text = json.dumps(state, default=set_aside)
-    assert search.options.checkpoint is not None
-    with replacing(search.options.checkpoint / FILE) as draft:
+    text = json.dumps(common | state, default=set_aside)
+    assert options.checkpoint is not None
+    with replacing(options.checkpoint / FILE) as draft:
         np.savez(draft, state=np.frombuffer(text.encode(), dtype=np.uint8), **arrays)
 
 

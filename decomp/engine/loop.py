@@ -12,7 +12,7 @@ from decomp.base.errors import DecompError
 from decomp.engine import checkpoint
 from decomp.engine.coordinator.duals import link_values
 from decomp.engine.coordinator.schedules import fetch, link_table
-from decomp.engine.coordinator.search import Method, Search, Tally
+from decomp.engine.coordinator.search import Method, Progress, Search, Tally
 from decomp.engine.coordinator.subproblems import Subproblems
 from decomp.engine.effort import Size, pick
 from decomp.engine.history import Row, relative_gap
@@ -34,30 +34,78 @@ class Watcher:
     interruptions: Callable[[], int] = lambda: 0  # one stops the search; two, all that follows
 
 
-class Loop:
+class Clock:
+    """A run's limits and its history. Time counts from `began` on `time.monotonic`."""
+
+    def __init__(self, options: Options, watcher: Watcher, began: float, sense: int) -> None:
+        self.options, self.watcher, self.began, self.sense = options, watcher, began, sense
+        self.limit = options.max_iterations or (PUBLISHED_PASSES if options.published else np.inf)
+        self.history: list[Row] = []
+        self.earlier = 0.0  # seconds
+
+    def resume(self, history: list[Row]) -> None:
+        self.history, self.earlier = history, history[-1].seconds if history else 0.0
+        self.watcher.say(f"Resuming after pass {len(history)}.")
+
+    def stop(self) -> str | None:
+        """The status of a run that may not go on."""
+        if self.watcher.interruptions():
+            return "interrupted"
+        if self.halt():
+            return "time_limit"
+        return "iteration_limit" if len(self.history) >= self.limit else None
+
+    def halt(self) -> bool:
+        late = time.monotonic() - self.began > (self.options.time_limit or np.inf)
+        return late or self.watcher.interruptions() > 0
+
+    def abandon(self) -> bool:
+        return self.watcher.interruptions() > 1
+
+    def record(self, method: str, progress: Progress, tally: Tally) -> None:
+        last = self.history[-1] if self.history else None
+        gap = relative_gap(progress.profit, progress.bound)
+        row = Row(
+            iteration=len(self.history) + 1,
+            method=method,
+            kind=tally.kind,
+            profit=self.signed(progress.profit),
+            bound=self.signed(progress.bound),
+            gap=gap if np.isfinite(gap) else np.nan,
+            estimate=self.signed(progress.estimate),
+            primal_residual=tally.primal_residual,
+            dual_residual=tally.dual_residual,
+            solves=tally.solves + (last.solves if last else 0),
+            seconds=self.earlier + time.monotonic() - self.began,
+            block_seconds=tally.work + (last.block_seconds if last else 0),
+            ideal_seconds=tally.longest + (last.ideal_seconds if last else 0),
+        )
+        self.history.append(row)
+        self.watcher.row(row)
+
+    def signed(self, value: float) -> float:
+        return self.sense * value + 0.0 if np.isfinite(value) else np.nan
+
+
+class Loop(Clock):
     def __init__(
         self, model: Model, options: Options, pool: Pool, watcher: Watcher, began: float
     ) -> None:
-        """The clock, and the time limit, count from `began` on `time.monotonic`."""
-        self.model, self.options, self.watcher, self.began = model, options, watcher, began
+        super().__init__(options, watcher, began, model.outline.sense)
+        self.model = model
         saved = checkpoint.open_folder(options, model.fingerprint if options.checkpoint else "")
         outline = model.outline
         chosen = pick(options.method, Size.of(outline))
         layout = saved.layout(outline) if saved else choice.lay_out(outline, chosen)
         reference = options.method == "direct" or (chosen == "direct" and outline.integer)
         aim = min(options.gap, choice.DIRECT_GAP) if reference else options.gap
-        self.search = Search(
-            Subproblems(model, layout, pool, watcher.say), options, aim, self._halt
-        )
-        self.limit = options.max_iterations or (PUBLISHED_PASSES if options.published else np.inf)
-        self.history: list[Row] = []
+        self.search = Search(Subproblems(model, layout, pool, watcher.say), options, aim, self.halt)
         self.method: Method | None
         if saved:
-            self.name, self.method, self.history = saved.restore(self.search)
-            watcher.say(f"Resuming after pass {len(self.history)}.")
+            self.name, self.method, history = saved.restore(self.search)
+            self.resume(history)
         else:
             self.name, self.method = choice.begin(self.search, chosen)
-        self.earlier = self.history[-1].seconds if self.history else 0.0
 
     def run(self) -> Report:
         began = time.monotonic()
@@ -85,7 +133,7 @@ class Loop:
                 continue
         if progress.best is None and progress.candidate is not None and status != "iteration_limit":
             self.watcher.say("Making the most promising point feasible at every sample.")
-            search.halt = self._abandon
+            search.halt = self.abandon
             with suppress(Halted):
                 self._pass(prove=True)
         return status
@@ -107,7 +155,8 @@ class Loop:
             assert method is not None
             self.method = method.step(search)
         progress.absorb_rounding()
-        self._record(method.name if method else self.name)
+        name = self.name if method is None or self.name == "direct" else method.name
+        self.record(name, progress, search.tally)
         if self.options.checkpoint:
             checkpoint.save(search, self.model.fingerprint, self.name, self.method, self.history)
 
@@ -118,59 +167,21 @@ class Loop:
         progress = self.search.progress
         if relative_gap(progress.profit, progress.bound) <= self.search.aim:
             return "optimal"
-        if self.watcher.interruptions():
-            return "interrupted"
-        if self._halt():
-            return "time_limit"
-        if len(self.history) >= self.limit:
-            return "iteration_limit"
-        return "stalled" if self.method is None and not self._unproven() else None
-
-    def _halt(self) -> bool:
-        late = time.monotonic() - self.began > (self.options.time_limit or np.inf)
-        return late or self.watcher.interruptions() > 0
-
-    def _abandon(self) -> bool:
-        return self.watcher.interruptions() > 1
-
-    def _record(self, method: str) -> None:
-        progress, tally = self.search.progress, self.search.tally
-        last = self.history[-1] if self.history else None
-        gap = relative_gap(progress.profit, progress.bound)
-        row = Row(
-            iteration=len(self.history) + 1,
-            method="direct" if self.name == "direct" else method,
-            kind=tally.kind,
-            profit=self._signed(progress.profit),
-            bound=self._signed(progress.bound),
-            gap=gap if np.isfinite(gap) else np.nan,
-            estimate=self._signed(progress.estimate),
-            primal_residual=tally.primal_residual,
-            dual_residual=tally.dual_residual,
-            solves=tally.solves + (last.solves if last else 0),
-            seconds=self.earlier + time.monotonic() - self.began,
-            block_seconds=tally.work + (last.block_seconds if last else 0),
-            ideal_seconds=tally.longest + (last.ideal_seconds if last else 0),
-        )
-        self.history.append(row)
-        self.watcher.row(row)
-
-    def _signed(self, value: float) -> float:
-        return self.model.outline.sense * value + 0.0 if np.isfinite(value) else np.nan
+        return self.stop() or ("stalled" if self.method is None and not self._unproven() else None)
 
     def _report(self, status: str) -> Report:
         search, outline = self.search, self.model.outline
         progress = search.progress
         report = Report(status, self.name, history=self.history, earlier_seconds=self.earlier)
         if np.isfinite(progress.bound):
-            report.bound = self._signed(progress.bound)
+            report.bound = self.signed(progress.bound)
         if progress.best is None:
             report.message = "The run stopped before it had a feasible schedule."
             if outline.integer and status == "stalled":
                 report.message = "Rounding the integers gave no schedule. Try --method direct."
             return report
         try:
-            report.outcomes, report.arrays = fetch(search, self._abandon)
+            report.outcomes, report.arrays = fetch(search, self.abandon)
         except Halted:
             report.status, report.message = "interrupted", "The schedule was not fetched."
             return report
@@ -183,10 +194,10 @@ class Loop:
         values = [sum(outcome.value for outcome in periods) for periods in report.outcomes]
         progress.profit = float(outline.probabilities @ values)
         progress.absorb_rounding()
-        report.profit = self._signed(progress.profit)
+        report.profit = self.signed(progress.profit)
         if np.isfinite(progress.bound):
-            report.bound = self._signed(progress.bound)
-        judge(report, outline, self.options.gap)
+            report.bound = self.signed(progress.bound)
+        judge(report, outline.probabilities, outline.integer, self.options.gap)
         report.state_values, report.shared_values = link_values(search, report.outcomes)
         if outline.committed.size:
             report.links = link_table(search, report.outcomes)

@@ -20,6 +20,9 @@ class Options:
     checkpoint: Path | None = None
     resume: bool = False
     summary: bool = False
+    # Chains with noise.
+    samples: int | None = None
+    seed: int = 0
     # Linear sensitivities. Steps are shares of a link's range.
     step: float = 0.2
     shrink: float = 0.5
@@ -47,6 +50,9 @@ class Options:
             raise InputError("resume: no checkpoint is named. Give its folder as checkpoint.")
         if self.max_iterations is not None:
             check_count("max_iterations", self.max_iterations)
+        if self.samples is not None:
+            check_count("samples", self.samples, least=2)
+        check_count("seed", self.seed, least=0)
         for name, allowed in _RANGES.items():
             value, default = getattr(self, name), getattr(Options, name)
             if value is default:
@@ -66,9 +72,11 @@ class Options:
         return {}
 
 
-def check_count(name: str, value: object) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 1:
-        raise InputError(f"{name} = {value!r} is not a count. Give a whole number, at least 1.")
+def check_count(name: str, value: object, least: int = 1) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(
+            f"{name} = {value!r} is not a count. Give a whole number, at least {least}."
+        )
 
 
 @dataclass(frozen=True)

@@ -119,9 +119,18 @@ class Cvar:
 
     def tail(self, values: Floats, probabilities: Floats) -> float:
         """The CVaR: the mean of the lowest `1 - level` of the probability."""
-        order = np.argsort(values)
-        shares = np.diff(np.minimum(np.cumsum(probabilities[order]), 1 - self.level), prepend=0)
-        return float(shares @ values[order] / shares.sum())
+        return float(self._tail_weights(values, probabilities) @ values)
+
+    def weights(self, values: Floats, probabilities: Floats) -> Floats:
+        """The probabilities under which the mean of these values is their measure."""
+        tail = self._tail_weights(values, probabilities)
+        return (1 - self.weight) * probabilities + self.weight * tail
+
+    def _tail_weights(self, values: Floats, probabilities: Floats) -> Floats:
+        order, shares = np.argsort(values), np.empty(len(values))
+        reached = np.minimum(np.cumsum(probabilities[order]), 1 - self.level)
+        shares[order] = np.diff(reached, prepend=0)
+        return shares / shares.sum()
 
 
 @dataclass(frozen=True)
@@ -204,6 +213,8 @@ class Report:
     profit: float | None = None
     bound: float | None = None
     gap: float | None = None
+    expected: float | None = None  # the plain mean, where a tree or risk may part it from `profit`
+    interval: tuple[float, float] | None = None  # of confidence, if that mean is a sample's
     history: list[Row] = field(default_factory=list)
     earlier_seconds: float = 0.0  # spent before the checkpoint that this run resumed from
     own_seconds: float = 0.0  # the coordinator's, when it was not waiting for blocks

@@ -59,6 +59,24 @@ class Result:
         return self._number("gap")
 
     @property
+    def expected(self) -> float | None:
+        """The schedule's plain mean, which differs from `objective` only where risk counts."""
+        return self._number("expected" if "expected" in self.dataset.attrs else "profit")
+
+    @property
+    def interval(self) -> tuple[float, float] | None:
+        """The 95% confidence interval of `expected`, if that is the mean of a sample."""
+        ends = self.dataset.attrs.get("interval")
+        return None if ends is None else (float(ends[0]), float(ends[1]))
+
+    @property
+    def conflict(self) -> list[tuple[int, Any, str]] | None:
+        """Of an infeasible chain: the period, scenario and name of constraints that cannot all
+        hold, though without any one of them the rest can."""
+        text = self.dataset.attrs.get("conflict")
+        return None if text is None else list(_with_tuples(json.loads(text)))
+
+    @property
     def status(self) -> str:
         return str(self.dataset.attrs["status"])
 
@@ -102,6 +120,10 @@ class Result:
         return None if math.isnan(value) else value
 
 
+def _with_tuples(value: Any) -> Any:
+    return tuple(map(_with_tuples, value)) if isinstance(value, list) else value
+
+
 def _append(path: Path, variables: dict[Any, xr.DataArray]) -> None:
     if shutil.disk_usage(path).free < sum(each.nbytes for each in variables.values()) + IN_MEMORY:
         raise OSError(errno.ENOSPC, "")
@@ -133,6 +155,8 @@ def assemble(dataset: xr.Dataset, report: Report, attrs: dict[str, Any]) -> Resu
     dataset.update(xr.Dataset(history, {"iteration": np.arange(1, len(rows) + 1)}))
     figures = {name: getattr(report, name) for name in ("profit", "bound", "gap")}
     dataset.attrs |= {name: math.nan if value is None else value for name, value in figures.items()}
+    means = {"expected": report.expected, "interval": report.interval and list(report.interval)}
+    dataset.attrs |= {name: value for name, value in means.items() if value is not None}
     dataset.attrs |= {"status": report.status, "method": report.method, "message": report.message}
     dataset.attrs |= {"format_version": FORMAT_VERSION, "source": f"ess-decomp {__version__}"}
     dataset.attrs |= attrs | {"contents": json.dumps(_contents(dataset))}

@@ -54,10 +54,12 @@ def solve_with_risk(
             if better >= profit - options.gap / 50 * max(abs(profit), 1):
                 profit, report.outcomes, report.arrays = better, again.outcomes, again.arrays
 
+    totals = np.array([sum(each.value for each in stages) for stages in report.outcomes])
+    report.expected = outline.sense * float(outline.probabilities @ totals)
     report.profit = outline.sense * profit
     if report.bound is not None:
         report.bound = outline.sense * absorb_rounding(profit, outline.sense * report.bound)
-    judge(report, outline, options.gap)
+    judge(report, outline.probabilities, outline.integer, options.gap)
     return report
 
 

@@ -17,6 +17,8 @@ from decomp.engine.loop import Loop, Watcher
 from decomp.engine.options import Options, check_count
 from decomp.engine.protocol import Model, Report
 from decomp.engine.risk import solve_with_risk
+from decomp.engine.tree.structure import TreeModel
+from decomp.engine.tree_loop import TreeLoop
 
 if TYPE_CHECKING:
     from decomp.engine.result import Result
@@ -143,11 +145,12 @@ class Session:
         quiet = Watcher(interruptions=self.watcher.interruptions)
         return Session(self.pool, quiet, time.monotonic())
 
-    def report(self, model: Model, options: Options) -> Report:
+    def report(self, model: Model | TreeModel, options: Options) -> Report:
         if obstacle := model.obstacle():
             return Report("infeasible", options.method, obstacle)
-        risk = model.outline.risk
-        if risk and risk.weight:
+        if isinstance(model, TreeModel):
+            report = TreeLoop(model, options, self.pool, self.watcher, self.began).run()
+        elif (risk := model.outline.risk) and risk.weight:
             report = solve_with_risk(model, options, self._loop)
         else:
             report = self._loop(model, options)
@@ -164,7 +167,7 @@ class Session:
         apart = pick(options.method, size) == "direct" and large
         return actors.run(coordinate, "process") if apart else coordinate(self.pool)
 
-    def run(self, model: Model, options: Options) -> Result:
+    def run(self, model: Model | TreeModel, options: Options) -> Result:
         report = self.report(model, options)
 
         from decomp.engine.result import assemble

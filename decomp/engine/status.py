@@ -2,20 +2,21 @@
 
 import numpy as np
 
+from decomp.base.arrays import Floats
 from decomp.engine.history import relative_gap
-from decomp.engine.protocol import Outline, Report
+from decomp.engine.protocol import Report
 
 RESOLUTION = 1e-10  # rounding may part the profit from its bound by this share of the turnover
 NEAR_ZERO = 1e-3  # a profit below this share of the turnover is too small to measure rounding by
 
 
-def judge(report: Report, outline: Outline, wanted: float) -> None:
+def judge(report: Report, probabilities: Floats, integer: bool, wanted: float) -> None:
     assert report.outcomes
     assert report.profit is not None
     bound = np.inf if report.bound is None else report.bound
     gap, distance = relative_gap(report.profit, bound), abs(bound - report.profit)
     by_scenario = [sum(each.turnover for each in periods) for periods in report.outcomes]
-    turnover = float(outline.probabilities @ by_scenario)
+    turnover = float(probabilities @ by_scenario)
     at_rest = report.status in ("optimal", "feasible", "stalled")
     rebased, report.message = distance / max(NEAR_ZERO * turnover, 1), ""
     if at_rest and distance <= RESOLUTION * turnover and rebased <= wanted < gap:
@@ -33,7 +34,7 @@ def judge(report: Report, outline: Outline, wanted: float) -> None:
             "No bound could be proven: no solver could rule out that a variable without "
             "bounds improves the objective for ever. Give every variable finite bounds."
         )
-    elif at_rest and outline.integer:
+    elif at_rest and integer:
         report.status = "feasible"
         report.message = (
             f"The schedule is feasible, but integer variables leave a gap of {gap:.1e} to the "

@@ -21,9 +21,10 @@ def refused(words):
     return lambda fault: FAULTS.setdefault(fault.__name__, (fault, words))
 
 
-@refused("variable sold is integer")
-def integer(m):
+@refused("variable sold is integer, but objective profit")
+def integer_and_square(m):
     m.sold.domain = pyo.Integers
+    m.profit.expr -= m.sold**2
 
 
 @refused("constraint curve is nonlinear in sold")

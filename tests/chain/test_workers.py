@@ -1,12 +1,23 @@
 """Chains on other processes, and across runs."""
 
+import os
+import time
 import traceback
+from contextlib import suppress
 
 import pytest
+from decomp.actors.serial import SerialPool
 
 import decomp
+from decomp import actors
+from decomp.chain.stages import Reader, Stages
+from decomp.chain.tree_model import ChainTree
+from decomp.engine.loop import Watcher
+from decomp.engine.options import Options
+from decomp.engine.session import Session
 from tests.actors.toy import MPIEXEC, launched
 from tests.chain.random_chains import random_chain
+from tests.chain.reservoir import noisy, with_units
 from tests.chain.tank import solve, tank
 from tests.chain.whole import assert_solved, optimum
 
@@ -15,6 +26,7 @@ SCRIPT = """
 import sys, threading, traceback
 import decomp
 from decomp import actors
+from tests.chain.reservoir import noisy, with_units
 from tests.chain.tank import tank
 
 class NoData(Exception):
@@ -42,6 +54,7 @@ def main():
         solve(with_bonus(threading.Lock()))
     except decomp.InputError as error:
         said += ["cannot be sent" in str(error)]
+    said += [solve(noisy(with_units)).objective, solve(noisy(), samples=9).status]
     if actors.is_root():
         print(*said)
 """
@@ -67,7 +80,29 @@ def test_back_ends(backend, tmp_path):
     run = (script + ON_RAY,) if backend == "ray" else (script + "main()", MPIEXEC, "-n", "2")
     with launched(tmp_path, *run) as job:
         out, err = job.communicate(timeout=120)
-    assert out.split() == ["optimal", "19.0", "2", *["True"] * 4], err
+    assert out.split() == ["optimal", "19.0", "2", *["True"] * 4, "19.0", "estimated"], err
+
+
+class Fragile(ChainTree):
+    """The first worker to ask for `money` dies, as if its solver had crashed."""
+
+    @property
+    def money(self):
+        with suppress(FileExistsError):
+            if os.getpid() != self.coordinator:
+                self.mark.touch(exist_ok=False)
+                os._exit(1)
+        return 1.0
+
+
+def test_nested_benders_survives_a_lost_worker(tmp_path):
+    def main(pool):
+        model = Fragile(Stages(Reader(noisy(with_units)), SerialPool(), lambda: False), None)
+        model.coordinator, model.mark = os.getpid(), tmp_path / "died"
+        return Session(pool, Watcher(), time.monotonic()).run(model, Options("benders"))
+
+    assert_solved(actors.run(main, "local", workers=1), 19)
+    assert (tmp_path / "died").exists()
 
 
 def test_an_exception_keeps_its_type_and_traceback():

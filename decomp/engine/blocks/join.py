@@ -89,9 +89,8 @@ class Joined:
         if all(part.spacing is None for part in parts):
             return None
         spacing = np.zeros(len(self.origin))
-        spacing[self.column] = np.concatenate(
-            [np.zeros(len(part.c)) if part.spacing is None else part.spacing for part in parts]
-        )
+        own = [np.zeros(len(part.c)) if part.spacing is None else part.spacing for part in parts]
+        np.maximum.at(spacing, self.column, np.concatenate(own))
         return spacing[self.free] / self.scale
 
     def _entries(self, matrices: list[Sparse], first_row: Ints) -> tuple[Ints, Ints, Floats]:

@@ -18,6 +18,7 @@ from decomp.engine.blocks.messages import Answer, Failure, Question
 from decomp.engine.blocks.worker import Worker
 from decomp.engine.protocol import Model
 from decomp.engine.solvers.libraries import write_mps
+from decomp.engine.solvers.program import Program
 from decomp.engine.solvers.solver import Infeasible
 
 
@@ -108,9 +109,14 @@ class Subproblems:
     def _fail(self, block: int, failure: Failure) -> None:
         if failure.program is None:
             raise Infeasible(f"No schedule meets the constraints of {self.name(block)}.")
-        path = Path(tempfile.mkdtemp(prefix="decomp-")) / f"block-{block}.mps"
-        write_mps(failure.program, path)
-        raise DecompError(
-            f"No solver could solve {self.name(block)}. Its program is in {path}. "
-            "Look for inputs of extreme size there, or try another method."
-        )
+        raise unsolved(failure.program, self.name(block), f"block-{block}")
+
+
+def unsolved(program: Program, name: str, stem: str = "program") -> DecompError:
+    """Write a program that no solver could solve to a file, and say where."""
+    path = Path(tempfile.mkdtemp(prefix="decomp-")) / f"{stem}.mps"
+    write_mps(program, path)
+    return DecompError(
+        f"No solver could solve {name}. Its program is in {path}. "
+        "Look for inputs of extreme size there, or try another method."
+    )

@@ -23,7 +23,7 @@ DIRECT_GAP = 2e-7  # the one-piece solve is the reference, so it aims at least t
 def lay_out(outline: Outline, method: str) -> Layout:
     """Depends on the model alone, so a run gives the same numbers on any number of workers."""
     if method == "direct":
-        _check_memory(outline)
+        check_memory(int(outline.sizes.sum()) * len(outline.probabilities))
         return Layout(outline, None)
     if method != "auto":
         return Layout(outline, list(range(outline.periods + 1)))
@@ -61,8 +61,8 @@ def begin(search: Search, method: str) -> tuple[str, Method]:
     return "benders", first
 
 
-def _check_memory(outline: Outline) -> None:
-    needed = DIRECT_BYTES * int(outline.sizes.sum()) * len(outline.probabilities)
+def check_memory(variables: int) -> None:
+    needed = DIRECT_BYTES * variables
     if needed > (free := psutil.virtual_memory().available):
         raise DecompError(
             f"Solving this in one piece needs about {needed / 1e9:.1f} GB, and {free / 1e9:.1f} GB "

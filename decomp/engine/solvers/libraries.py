@@ -17,7 +17,7 @@ import numpy as np
 import piqp
 from scipy import sparse
 
-from decomp.base.arrays import Floats, sum_by
+from decomp.base.arrays import Floats, Ints, sum_by
 from decomp.engine.solvers.program import REMOTE, Program
 
 Output = tuple[Floats, Floats] | None
@@ -86,8 +86,17 @@ def _load(program: Program) -> Any:
     return highs
 
 
-def branch_and_bound(program: Program, precision: float) -> tuple[Floats | None, float]:
-    """The best point that HiGHS finds for a mixed-integer LP, and its bound: -inf if infeasible."""
+def branch_and_bound(
+    program: Program,
+    precision: float,
+    gap: float = 0.0,
+    nodes: int = NODES,
+    halt: Callable[[], bool] | None = None,
+) -> tuple[Floats | None, float]:
+    """The best point that HiGHS finds for a mixed-integer LP, and its bound: -inf if infeasible.
+
+    It stops once they are within `precision`, or within the share `gap` of the point's value.
+    """
     assert program.spacing is not None
     integers = np.flatnonzero(program.spacing)
     unit = np.where(program.spacing > 0, program.spacing, 1.0)
@@ -96,10 +105,14 @@ def branch_and_bound(program: Program, precision: float) -> tuple[Floats | None,
         replace(program, c=program.c * unit, A=program.A * unit, lower=lower, upper=upper)
     )
     highs.changeColsIntegrality(len(integers), integers, np.ones(len(integers), dtype=np.uint8))
-    options = {"solver": "choose", "mip_rel_gap": 0.0, "mip_abs_gap": precision}
-    options |= {"mip_max_nodes": NODES, "mip_feasibility_tolerance": 1e-8}
+    options = {"solver": "choose", "mip_rel_gap": gap, "mip_abs_gap": precision}
+    options |= {"mip_max_nodes": nodes, "mip_feasibility_tolerance": 1e-8}
+    options |= {"mip_heuristic_run_feasibility_jump": False}  # slow on even the smallest model
     for name, value in options.items():
         highs.setOptionValue(name, value)
+    highs.changeObjectiveOffset(program.constant)
+    if halt:
+        highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(halt()))
     _run(highs)
     if highs.getModelStatus() == STATUS.kInfeasible:
         return None, -np.inf
@@ -107,7 +120,7 @@ def branch_and_bound(program: Program, precision: float) -> tuple[Floats | None,
         return None, np.inf
     x = np.array(highs.getSolution().col_value)
     x[integers] = np.rint(x[integers])
-    return x * unit, highs.getInfo().mip_dual_bound + program.constant
+    return x * unit, highs.getInfo().mip_dual_bound
 
 
 def write_mps(program: Program, path: Path) -> None:
@@ -134,6 +147,53 @@ class Highs:
         for row in np.flatnonzero(moved):
             highs.changeRowBounds(int(row), program.row_lower[row], program.row_upper[row])
         return run_highs(highs)
+
+
+class Restarted:
+    """Simplex for a program whose bounds change. Every solve starts from one basis, that of the
+    program itself, so its answer does not depend on the solves before it."""
+
+    def __init__(self, program: Program) -> None:
+        self.highs, self.columns = _load(program), np.arange(len(program.c), dtype=np.int32)
+        self.highs.setOptionValue("presolve", "off")
+        self.basis = self.highs.getBasis() if run_highs(self.highs) else None
+
+    def solve(self, lower: Floats, upper: Floats) -> Output:
+        if self.basis is None:
+            return None
+        self.highs.clearSolver()
+        self.highs.changeColsBounds(len(lower), self.columns, lower, upper)
+        self.highs.setBasis(self.basis)
+        return run_highs(self.highs)
+
+
+class Feasibility:
+    """Whether a program has a solution when, of its `optional` rows, only some are kept."""
+
+    def __init__(self, program: Program, optional: Ints) -> None:
+        self.program, self.optional = program.bare(), optional
+        self.highs = _load(self.program)
+        self.highs.setOptionValue("presolve", "off")  # it would leave no certificate
+
+    def fails(self, kept: Ints) -> bool:
+        program, dropped = self.program, np.setdiff1d(self.optional, kept)
+        lower, upper = program.row_lower.copy(), program.row_upper.copy()
+        lower[dropped], upper[dropped] = -np.inf, np.inf
+        self.highs.changeRowsBounds(len(lower), np.arange(len(lower)), lower, upper)
+        _run(self.highs)
+        if self.highs.getModelStatus() == STATUS.kInfeasible:
+            return True
+        if program.spacing is None:
+            return False
+        posed = replace(program, row_lower=lower, row_upper=upper)
+        return branch_and_bound(posed, 1.0)[1] == -np.inf
+
+    def certificate(self) -> Ints:
+        """The rows that have just proven the relaxation infeasible, if any have."""
+        if self.highs.getModelStatus() != STATUS.kInfeasible:
+            return np.empty(0, dtype=np.int64)
+        _, found, ray = self.highs.getDualRay()
+        return np.flatnonzero(found * np.array(ray))
 
 
 class Piqp:

@@ -20,7 +20,7 @@ class Piecewise:
 
     def __init__(self, program: Program) -> None:
         self.program = program
-        self.curvature, self.axes = _eigenvectors(sparse.csr_array(program.Q))
+        self.curvature, self.axes = eigenvectors(sparse.csr_array(program.Q))
         self.breaks = [FIRST_BREAKS] * len(self.curvature)
 
     def linear(self) -> Program:
@@ -51,7 +51,7 @@ class Piecewise:
         return x - taken @ self.axes + priced @ self.axes
 
 
-def _eigenvectors(Q: Sparse) -> tuple[Floats, Sparse]:
+def eigenvectors(Q: Sparse) -> tuple[Floats, Sparse]:
     """The eigenvalues above zero and their vectors, a row each, found for each block apart."""
     _, parts = sparse.csgraph.connected_components(Q)
     values, rows, each = [], [], sparse.eye_array(Q.shape[0], format="csr")

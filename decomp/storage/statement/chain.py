@@ -11,13 +11,13 @@ import numpy as np
 from pyomo.core.base.component import ComponentBase
 from scipy import sparse
 
-from decomp.actors import Pool
 from decomp.base.arrays import Floats, Ints, sum_by
 from decomp.base.errors import InputError, nearest
 from decomp.chain.chain import Chain, Stage, building, check_function, stage_name
-from decomp.chain.model import ChainModel, Reader
+from decomp.chain.model import ChainModel
 from decomp.chain.reader import members_of, read
 from decomp.chain.scaling import Scaled, scaled
+from decomp.chain.stages import Reader, Stages
 from decomp.chain.statement import ROLES, Statement
 from decomp.storage import obstacles
 from decomp.storage.case import Case
@@ -45,8 +45,6 @@ class CaseStages:
             check_function("extend", extend, "model", "day", "scenario")
         why = "a chain's days each know their scenario, so none can offer in advance of it"
         refuse_keys(case, why, *IN_ADVANCE)
-        if case.risk and case.risk.cvar_weight:
-            refuse_keys(case, "Chain.from_case maximises the expected profit", "risk")
         self.case, self.extend = case, extend
 
     def __call__(self, period: int, scenario: str) -> Stage:
@@ -61,6 +59,7 @@ class CaseStages:
             "scenarios": dict(zip(case.scenario_names, case.probabilities, strict=True)),
             "initial": lower[0],
             "final": np.where(lower[-1] == upper[-1], lower[-1], None),
+            **(case.risk.model_dump() if case.risk else {}),
             "seasons": [case.period_names[period] for period in case.periods],
         }
 
@@ -74,7 +73,7 @@ class CaseStages:
 
     def statement(self, day: Days) -> Statement:
         place = day.days.start, self.case.scenario_names[day.scenario]
-        with building(*place):
+        with building(stage_name(*place)):
             stage, columns, rows = self._extended(day)
         statement = read(stage, stage_name(*place), columns, rows)
         variables = tuple(
@@ -102,6 +101,10 @@ class CaseStages:
 
 
 class CaseReader(Reader):
+    def __init__(self, chain: Chain) -> None:
+        super().__init__(chain)
+        self.objective_units = cast(CaseStages, chain.stage).case.currency
+
     def read(self, place: tuple[int, Any]) -> Statement:
         days = cast(CaseStages, self.chain.stage)
         return days.statement(replace(days.day(*place), chords=False))
@@ -132,11 +135,11 @@ def _with_links(stage: Stage, added: Stage) -> Stage:
 class CaseModel(ChainModel):
     """The chain's model, with each stage tied to its day so that it can be replayed and refined."""
 
-    def __init__(self, chain: Chain, pool: Pool, halt: Callable[[], bool]) -> None:
-        super().__init__(CaseReader(chain), pool, halt)
+    def __init__(self, stages: Stages) -> None:
+        super().__init__(stages)
+        chain = stages.chain
         self.days, self.scenarios = cast(CaseStages, chain.stage), list(chain.scenarios)
-        self.objective_units = self.days.case.currency
-        self.tracked = [each.tracked for each in self.labels.statements]
+        self.tracked = [each.tracked for each in stages.statements]
         self.outline = replace(self.outline, relaxed=needs_refining(self.days.case))
         if self.outline.relaxed:
             # The matrices hold only the means of the samples, and the optimum depends on them all.

@@ -165,6 +165,33 @@ def test_a_limit_on_the_meter_is_the_same_as_the_connections():
     assert result.objective == pytest.approx(-1680 + 100 * 12 * 0.05, rel=1e-4)
 
 
+def test_an_exclusive_battery_does_not_burn_energy_at_negative_prices():
+    case = two_spreads().replace(
+        energy={"price": -50}, model={"losses": "gross", "exclusive": True}
+    )
+    result = decomp.solve(decomp.Chain.from_case(case), backend="serial")
+    assert_solved(result, decomp.solve(case, method="direct").objective)
+    assert (result.dataset.charge_mw * result.dataset.discharge_mw).max() < 1e-7
+
+
+def test_the_risk_of_the_case_is_that_of_its_chain():
+    case = small_case(3, **PAPER | SMALL | {"scenarios": 3, "impact": False})
+    case = case.replace(risk={"cvar_weight": 0.5, "cvar_level": 0.6})
+    result = decomp.solve(decomp.Chain.from_case(case), backend="serial")
+    assert_solved(result, decomp.solve(case, method="direct").objective)
+    assert result.objective < result.expected
+
+
+def test_extend_may_add_integers():
+    def in_steps(m, day, scenario):
+        m.steps = pyo.Var(within=pyo.Integers, bounds=(0, 9))
+        m.whole = pyo.Constraint(expr=sum(m.discharge_mw.values()) == 0.7 * m.steps)
+
+    case = small_case(3, **PAPER | SMALL | {"days": 1, "impact": False, "markets": MARKETS})
+    chain = decomp.Chain.from_case(case, in_steps)
+    assert_solved(decomp.solve(chain, backend="serial"), optimum(chain))
+
+
 @pytest.mark.parametrize(
     ("tables", "key"),
     [
@@ -172,9 +199,8 @@ def test_a_limit_on_the_meter_is_the_same_as_the_connections():
         ({"reserve": [{"price": 1, "committed": True}]}, "reserve.0.committed"),
         ({"day_ahead": {"price": 1}}, "day_ahead"),
         ({"connection": {"price": 1, "day_ahead_price": 1}}, "connection.day_ahead_price"),
-        ({"risk": {"cvar_weight": 0.5}}, "risk"),
     ],
 )
-def test_offers_made_in_advance_and_risk_are_refused(tables, key):
+def test_offers_made_in_advance_are_refused(tables, key):
     with pytest.raises(decomp.InputError, match=f"^{key}: "):
         decomp.Chain.from_case(two_spreads().replace(**tables))

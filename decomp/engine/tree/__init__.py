@@ -1,0 +1,1 @@
+"""Models whose decisions follow a scenario tree: their subproblems, cuts and extensive form."""
