@@ -48,7 +48,6 @@ class Days:
     groups: dict[int, Groups]  # by unit
     chords: bool = True
     decided: Callable[[Days], Floats] | None = None  # values fixed in advance, and NaN elsewhere
-    trusted: bool = True  # if not, those values may break a row that holds nothing else
     amend: Callable[[Market], None] | None = None  # adds terms that are no part of the case
 
     @classmethod
@@ -85,10 +84,7 @@ class Days:
     @cached_property
     def program(self) -> Program:
         program = self.market.program()
-        if not self.decided:
-            return program
-        pinned = program.pinned(self.decided(self))
-        return pinned if self.trusted else replace(program, lower=pinned.lower, upper=pinned.upper)
+        return _with_decided(program, self.decided(self)) if self.decided else program
 
     @property
     def links(self) -> Ints:
@@ -214,6 +210,19 @@ class Days:
                 if (free * np.maximum(left / EXACT, wasted / WASTE)).max() > rating:
                     return False
         return True
+
+
+def _with_decided(program: Program, values: Floats) -> Program:
+    """Pinning drops the rows that it settles. Keep any that fails by more than rounding."""
+    values = np.where(np.isnan(values) & (program.lower == program.upper), program.lower, values)
+    pinned, x = program.pinned(values), np.nan_to_num(values)
+    size = np.maximum(program.upper, -program.lower)
+    broken = program.violations(x) > 10 * EXACT * (abs(program.A) @ size)
+    return replace(
+        pinned,
+        row_lower=np.where(broken, program.row_lower, pinned.row_lower),
+        row_upper=np.where(broken, program.row_upper, pinned.row_upper),
+    )
 
 
 def _inputs(case: Case, days: range, scenario: int) -> tuple[dict[str, Floats], list[Floats]]:

@@ -38,13 +38,25 @@ class Restricted(Fleet):
             states[:, :, 1:-1, :units] = free.states[1, :, 1:-1, :units]
         if self.capacity_mw is not None and self.case.capacity:
             shared[:] = np.clip(self.capacity_mw, free.shared[0], free.shared[2])
-        return replace(free, states=states, shared=shared, joinable=not self.separate_days)
+        committed = free.committed
+        if committed.size and self._made:
+            whole = replace(self.stage(range(free.periods), 0), chords=False)
+            columns = np.concatenate([each.variables.columns for each in whole.market.commitments])
+            made = _offered(self._made, whole)[columns]
+            committed = np.where(np.isnan(made), committed, made)
+        joinable = not self.separate_days
+        return replace(free, states=states, shared=shared, committed=committed, joinable=joinable)
+
+    @property
+    def _made(self) -> dict[str, Floats]:
+        if self.trading:
+            return self.offers_mw
+        none = np.zeros((len(self.case.storage), self.case.grid.intervals))
+        return self.offers_mw | {"charge_mw": none, "discharge_mw": none}
 
     def stage(self, periods: range, scenario: int) -> Days:
         days = super().stage(periods, scenario)
-        none = np.zeros((len(self.case.storage), self.case.grid.intervals))
-        made = self.offers_mw | ({} if self.trading else {"charge_mw": none, "discharge_mw": none})
-        return replace(days, decided=partial(_offered, made), trusted=False) if made else days
+        return replace(days, decided=partial(_offered, self._made)) if self._made else days
 
 
 @dataclass(eq=False)

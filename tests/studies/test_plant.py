@@ -15,7 +15,8 @@ FREE = dict.fromkeys(("cost_per_mw", "cost_per_mwh", "upkeep_per_mw_year", "disc
 
 
 def test_stacking_charges_the_load_where_storage_cannot_trade():
-    study = studies.stacking(factory(reserve={"price": 1, "duration_h": 1}), gap=1e-8)
+    case = factory(reserve={"price": 1, "duration_h": 1}).replace(energy={"committed": True})
+    study = studies.stacking(case, gap=1e-8)
     assert list(study.table.markets) == ["energy", "reserve", "energy + reserve"]
     # An empty unit backs no reserve. One that fills in the first hour can offer it 22 more times.
     assert list(study.table.added_by_storage_usd) == pytest.approx([100, 0, 122], abs=0.011)
@@ -61,6 +62,17 @@ def test_a_year_of_cash_is_the_profit_less_that_without_storage(seed):
     study = studies.finance(case, sizes=[1], gap=1e-6)
     assert study.table.npv_usd[0] == pytest.approx(365 / 2 * added, rel=1e-4)
     assert study.tables["cash_flows"].replacement_reserve_usd[1] > 0
+
+
+def test_stacking_and_a_chain_bill_by_a_tariff():
+    """The unit takes 1 MW off a peak of 3, which saves 1,000, and sells reserve all day."""
+    tariff = {"energy": [{"price": 100}], "demand": [{"price": 1000}]}
+    load = {"power": np.where(np.arange(24) == 12, 3, 1)}
+    case = ideal_case(load=load, tariff=tariff, reserve={"price": 1})
+    added = studies.stacking(case, gap=1e-8).table.added_by_storage_usd
+    assert list(added) == pytest.approx([1000, 24, 1024], abs=0.011)
+    chain = decomp.solve(decomp.Chain.from_case(case), backend="serial", gap=1e-8)
+    assert chain.objective == pytest.approx(1024 - 2600 - 3000)
 
 
 def test_a_plant_that_needs_its_storage_gives_it_no_value():

@@ -133,7 +133,7 @@ class DayAhead(InBlocks):
 
 
 class Cleared(DayAhead):
-    """Curves that were offered earlier. What clears is settled, even if no unit could run it."""
+    """Curves that were offered earlier, and now meet other prices."""
 
     offered_mw: Any  # as `curves` gives them
 
@@ -142,6 +142,10 @@ class Cleared(DayAhead):
         curves = self.offered_mw[market.fleet.index(position), :, market.span]
         sold = curves[self._step(market, quote), np.arange(market.intervals)]
         return position.decide("day_ahead_mw", sold, sold)
+
+
+class Financial(Cleared):
+    """What clears is settled, even if no unit could run it."""
 
     def _could_run(self, position: Position, sold: Linear) -> None:
         """The real-time market settles whatever the unit does not deliver."""

@@ -48,7 +48,7 @@ def resolution(case: Case, **options: Unpack[RunOptions]) -> Study:
             "Add a [regulation] table."
         )
     refuse_keys(case, "resolution needs a regulation signal in its place", "regulation.deployed_up")
-    refuse_keys(case, "resolution adds up separate days, and CVaR does not add up", "risk")
+    refuse_keys(case, "resolution solves each day alone, and this spans them", "risk", "tariff")
     fine = case.replace(model=HOURLY_PHYSICS)
     models = {FINE: fine} | {name: hourly_model(case, **terms) for name, terms in HOURLY.items()}
 

@@ -77,8 +77,7 @@ def _only(case: Case, stack: Stack) -> Case | Restricted:
         changes["connection"] = closed if "connection" in case.connections else each
     if "energy" in stack or "energy" not in case.products:
         return case.replace(**changes)
-    changes |= {"model": {"exclusive": False}, "energy": case.energy and {"committed": False}}
-    return Restricted(case.replace(**changes), trading=False)
+    return Restricted(case.replace(model={"exclusive": False}, **changes), trading=False)
 
 
 def _row(result: Result, streams: dict[str, list[str]]) -> dict[str, Any]:

@@ -134,6 +134,17 @@ def test_an_offer_curve_clears_at_the_fresh_prices():
     assert study.tables["fresh"].fresh_profit_usd[0] == pytest.approx((40 + 30 - 5) / 3, abs=1e-3)
 
 
+def test_a_position_that_the_unit_could_not_run_is_counted_and_settled():
+    """The plan buys at 10 to sell at 50, gaining 20 each time. At 25 it only sells."""
+    prices = np.full((4, 24), 30.0)
+    prices[:, :2] = [[10, 50], [60, 10], [10, 50], [25, 50]]
+    day_ahead = {"price": prices, "offer_prices": [20]}
+    case = ideal_case(1, {"initial_soc": 0}, energy={"price": 30}, day_ahead=day_ahead)
+    [fresh] = scenarios(case, counts=[2], gap=1e-8).tables["fresh"].itertuples()
+    assert (fresh.not_kept, fresh.position_not_runnable) == (0, 1)
+    assert fresh.fresh_profit_usd == pytest.approx((40 + 20) / 2, abs=1e-3)
+
+
 def test_both_values_heed_risk():
     """The mean price of 10 tempts, but the worse half loses 20. Knowing it would earn 0 or 40."""
     reserve = {"price": at_noon([40, -20], -1.0), "committed": True}
@@ -146,4 +157,4 @@ def test_a_plan_earns_its_own_profit_in_its_own_scenarios():
     case = random_plant(1).replace(model={"losses": "net"})
     result = decomp.solve(case, method="direct", gap=1e-7)
     earned = Runner(gap=1e-7).run(lambda s: outcomes(s, case, Plan.of(case, result)), case)
-    assert case.probabilities @ earned[:, 0] == pytest.approx(result.objective, rel=1e-5)
+    assert case.probabilities @ earned.profit == pytest.approx(result.objective, rel=1e-5)

@@ -28,7 +28,7 @@ RULES = {"published rule": bidding_rules.published, "recharging rule": bidding_r
 CREDITS = ["capability_usd", "performance_usd", "arbitrage_usd"]
 FIGURES = [*CREDITS, "wear_usd", "profit_usd", "forfeited_h"]
 BEYOND_THE_RULES = (
-    *("connection", "generator", "load", "risk", "energy.committed"),
+    *("connection", "generator", "load", "tariff", "deferral", "risk", "energy.committed"),
     *(f"regulation.{key}" for key in ("deployed_up", "block_h", "duration_h", "committed")),
     *(f"storage.{k}" for k in ("availability", "max_cycles", "max_cycles_per_day", "final_value")),
 )

@@ -155,7 +155,7 @@ def _grow(
 
 def _try_out(solver: VariantSolver, unseen: Case, plans: dict[int, Plan]) -> pd.DataFrame:
     """Each plan's profit on the same fresh scenarios, and its change from the last plan's."""
-    tried: dict[bytes, Floats] = {}
+    tried: dict[bytes, pd.DataFrame] = {}
     for count, plan in plans.items():
         if plan.key not in tried:
             solver.say(f"Trying the plan from {count:,} on fresh scenarios.")
@@ -164,13 +164,16 @@ def _try_out(solver: VariantSolver, unseen: Case, plans: dict[int, Plan]) -> pd.
     rows, last, weights = [], tried[plans[max(plans)].key], unseen.probabilities
     for count, plan in plans.items():
         own = tried[plan.key]
-        profits, kept = own[:, 0], ~np.isnan(own[:, 0])
+        profits, kept = own["profit"].to_numpy(), own["profit"].notna()
         mean, margin = mean_and_margin(profits, weights)
-        change, change_margin = mean_and_margin(profits - last[:, 0], weights)
-        slack, last_slack = (mean_and_margin(np.diff(x)[:, 0], weights)[0] for x in (own, last))
-        row = {
-            "scenarios": count,
-            "not_kept": int((~kept).sum()),
+        change, change_margin = mean_and_margin(profits - last["profit"].to_numpy(), weights)
+        slack, last_slack = (
+            mean_and_margin((x["bound"] - x["profit"]).to_numpy(), weights)[0] for x in (own, last)
+        )
+        row: dict[str, float] = {"scenarios": count, "not_kept": int((~kept).sum())}
+        if plan.curves_mw is not None:
+            row["position_not_runnable"] = int(own["financial"].sum())
+        row |= {
             "fresh_profit_usd": mean,
             "low_usd": mean - margin,
             "high_usd": mean + margin + slack,
@@ -220,7 +223,8 @@ def _notes(case: Case, tables: dict[str, Any], not_kept: int) -> tuple[str, ...]
     if "day_ahead" in case.products:
         notes.append(
             "Where a plan is tried on other scenarios, its day-ahead curve clears at their prices. "
-            "That position is settled in the real-time market, even if the unit could not run it."
+            "A position that the unit could not run is counted, and settled in the real-time "
+            "market. It may earn more than the model allows itself."
         )
     if _generates(case) and case.scenarios and case.scenarios.probabilities:
         notes.append("Generated scenarios are taken as equally likely here.")

@@ -7,13 +7,12 @@ from copy import copy
 from dataclasses import dataclass
 from functools import partial
 
-import numpy as np
+import pandas as pd
 
 from decomp.base.arrays import Floats
 from decomp.engine.result import Result
 from decomp.storage.case import Case
-from decomp.storage.market import Part
-from decomp.storage.products.day_ahead import Cleared, DayAhead
+from decomp.storage.products.day_ahead import Cleared, DayAhead, Financial
 from decomp.storage.restricted import Restricted
 from decomp.studies.metrics import sells_capacity
 from decomp.studies.runner import VariantSolver
@@ -27,8 +26,8 @@ def decides_in_advance(case: Case) -> bool:
     return sells_capacity(case) or offers_in_advance(case)
 
 
-def _committed(case: Case) -> dict[str, Part]:
-    return {key: each for key, each in case.products.items() if getattr(each, "committed", False)}
+def _committed(case: Case) -> list[str]:
+    return [key for key, each in case.products.items() if getattr(each, "committed", False)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,25 +58,29 @@ class Plan:
         parts = [self.capacity_mw, *self.offers_mw.values(), self.curves_mw]
         return b"".join((mw.round(6) + 0.0).tobytes() for mw in parts if mw is not None)
 
-    def held_in(self, case: Case) -> Restricted:
-        """Its offers are now given, so they no longer tie intervals or scenarios together."""
-        case, given = copy(case), {"committed": False, "block_h": None}
-        made = {key: each.model_copy(update=given) for key, each in _committed(case).items()}
+    def held_in(self, case: Case, runnable: bool = True) -> Restricted:
+        """Unless it must be `runnable`, the day-ahead position is only money."""
         if isinstance(market := case.products.get("day_ahead"), DayAhead):
-            made["day_ahead"] = Cleared.model_construct(**vars(market), offered_mw=self.curves_mw)
-        case.products = case.products | made
+            kind, case = Cleared if runnable else Financial, copy(case)
+            cleared = kind.model_construct(**vars(market), offered_mw=self.curves_mw)
+            case.products = case.products | {"day_ahead": cleared}
         return Restricted(case, self.capacity_mw, offers_mw=self.offers_mw)
 
 
-def outcomes(solver: VariantSolver, case: Case, plan: Plan | None, aim: float = math.inf) -> Floats:
-    """By scenario, the profit and its bound, under a plan or free. NaN if it cannot be kept."""
+def outcomes(
+    solver: VariantSolver, case: Case, plan: Plan | None, aim: float = math.inf
+) -> pd.DataFrame:
+    """A row for each scenario, under a plan or free. `profit` is NaN where it cannot be kept."""
     job = partial(_outcome, case.replace(risk=None), plan, aim)
-    return np.array(list(solver.map(job, range(len(case.scenario_names)))), dtype=float)
+    return pd.DataFrame(solver.map(job, range(len(case.scenario_names))), dtype=float)
 
 
 def _outcome(
     case: Case, plan: Plan | None, aim: float, solver: VariantSolver, scenario: int
-) -> tuple[float | None, float | None]:
+) -> dict[str, float | None]:
     alone, name = case.select(scenarios=[scenario]), f"scenario {case.scenario_names[scenario]}"
-    result = solver.attempt(plan.held_in(alone) if plan else alone, name, aim)
-    return (None, None) if result.objective is None else (result.objective, result.bound)
+    result, financial = solver.attempt(plan.held_in(alone) if plan else alone, name, aim), False
+    if plan and plan.curves_mw is not None and result.objective is None:
+        result = solver.attempt(plan.held_in(alone, runnable=False), name, aim)
+        financial = result.objective is not None
+    return {"profit": result.objective, "bound": result.bound, "financial": financial}

@@ -30,7 +30,7 @@ def values(solver: VariantSolver, case: Case) -> tuple[pd.DataFrame, int]:
         mean = case.mean().replace(risk=None)
         plan = Plan.of(mean, solver.require_variant(mean, "the mean scenario", case, AIM))
         naive, informed = (outcomes(solver, case, each, AIM) for each in (plan, None))
-        not_kept = int(np.isnan(naive[:, 0]).sum())
+        not_kept = int(naive["profit"].isna().sum())
         limits[0] = np.inf if not_kept else hedged - _objective(case, naive)[::-1]
         limits[1] = _objective(case, informed) - hedged[::-1]
     # To the cent, outwards. Neither value can be negative.
@@ -39,7 +39,9 @@ def values(solver: VariantSolver, case: Case) -> tuple[pd.DataFrame, int]:
     return pd.DataFrame({"value_of": VALUES} | cents), not_kept
 
 
-def _objective(case: Case, ranges: Floats) -> Floats:
+def _objective(case: Case, each: pd.DataFrame) -> Floats:
     """The range of what the case maximises, which rises with each scenario's profit."""
     risk = Cvar(case.risk.cvar_weight, case.risk.cvar_level) if case.risk else Cvar(0, 0)
-    return np.array([risk.of(ends, case.probabilities) for ends in ranges.T])
+    return np.array(
+        [risk.of(each[end].to_numpy(), case.probabilities) for end in ("profit", "bound")]
+    )
