@@ -1,11 +1,11 @@
 """Energy arbitrage alone, against PyPSA with linopy and HiGHS."""
 
-from pathlib import Path
 from typing import Any
 
 import decomp
 from benchmarks.peers import reference
 from benchmarks.peers.example import Example
+from decomp.storage.case import Case
 
 # HiGHS's defaults. On the month's LP they took 0.9 s of processor time, against about 1.7 s for
 # the interior-point method; without presolve the solve did not finish.
@@ -14,17 +14,18 @@ HIGHS: dict[str, Any] = {}
 
 def run(example: Example) -> dict[str, Any]:
     paths = {"price_taker": example.price_taker, "with_impact": example.with_impact}
+    closed = dict.fromkeys(("regulation", "reserve", "capacity"))
+    cases = {name: decomp.load_case(path).replace(**closed) for name, path in paths.items()}
     return {
         "variant": "energy only: an LP as a price taker, and a QP with the example's impact",
         "settings": {"highs": HIGHS, "io_api": "direct"},
-        "cases": {name: _compare(path, example.quick) for name, path in paths.items()},
+        "cases": {name: compare(case, example.quick) for name, case in cases.items()},
     }
 
 
-def _compare(path: Path, quick: bool) -> dict[str, Any]:
+def compare(case: Case, quick: bool) -> dict[str, Any]:
     from benchmarks.peers import arbitrage_network
 
-    case = decomp.load_case(path).replace(regulation=None, reserve=None, capacity=None)
     assert case.energy is not None
     # With no capacity, nothing joins the scenarios. Building a network takes 1.5 s at any of these
     # sizes, so the LP is one network. HiGHS's active-set QP solver takes as long for one scenario,

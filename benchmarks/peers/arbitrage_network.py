@@ -1,9 +1,9 @@
-"""A case with only [energy], as a PyPSA network."""
+"""A case with only [energy], and perhaps generators behind one connection, as a PyPSA network."""
 
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -48,16 +48,27 @@ def _network(case: Case) -> pypsa.Network:
     buses, shares = pd.Index(case.scenario_names), case.probabilities
     network.add("Carrier", "AC")
     network.add("Bus", buses)
-    prices = np.column_stack([case.series("energy.price", w) for w in range(len(buses))])
+
+    def series(key: str, names: pd.Index) -> pd.DataFrame:
+        values = np.column_stack([case.series(key, w) for w in range(len(buses))])
+        return pd.DataFrame(values, network.snapshots, names)
+
+    most_in = most_out = sum(max(unit.charge_mw, unit.discharge_mw) for unit in case.storage)
+    for connection in case.connections.values():
+        most_in, most_out = cast(tuple[float, float], (connection.import_mw, connection.export_mw))
     network.add(
         "Generator",
         buses,
         bus=buses,
-        p_nom=sum(max(unit.charge_mw, unit.discharge_mw) for unit in case.storage),
-        p_min_pu=-1,
-        marginal_cost=pd.DataFrame(prices * shares, network.snapshots, buses),
+        p_nom=most_in,
+        p_min_pu=-most_out / most_in,
+        marginal_cost=series("energy.price", buses) * shares,
         marginal_cost_quadratic=case.energy.impact * shares,
     )
+    for key, generator in case.generators.items():
+        names = buses + f" {generator.name}"
+        available = series(f"{key}.available", names)
+        network.add("Generator", names, bus=buses, p_nom=1, p_max_pu=available)
     for unit in case.storage:
         if unit.final_soc != unit.initial_soc or unit.retention_per_hour < 1 or unit.min_energy_mwh:
             raise ValueError(

@@ -7,7 +7,7 @@ import pytest
 
 import decomp
 from benchmarks import peers
-from benchmarks.peers import literal, reference
+from benchmarks.peers import literal, reference, solar
 from benchmarks.peers.example import Example
 
 OURS = {"profit": 1000.0, "bound": 1000.1}
@@ -56,6 +56,13 @@ def test_pypsa(example):
     assert 1 < cases["with_impact"]["peer"]["profit"] < cases["price_taker"]["peer"]["profit"]
     for found in cases.values():
         assert found["peer"]["profit"] == pytest.approx(found["ours"]["profit"], rel=1e-4)
+
+
+def test_pypsa_with_solar_behind_a_limit(example):
+    found = figures("pypsa-solar", example)["cases"]["price_taker"]
+    assert found["peer"]["profit"] == pytest.approx(found["ours"]["profit"], rel=1e-4)
+    unlimited = decomp.solve(solar.plant(example).replace(connection=None), backend="serial")
+    assert found["ours"]["bound"] < unlimited.objective
 
 
 def test_a_missing_peer_is_skipped_with_a_hint(example, monkeypatch):
