@@ -16,6 +16,8 @@ from decomp.storage.case.example import write_example
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *ROOT.glob("CONTRIBUTING.md"), *sorted(ROOT.glob("docs/**/*.md"))]
 FENCE = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+EXAMPLE = re.compile(r"\[`(examples/[\w-]+/case.toml)`\]")
+FIGURE = re.compile(r"\d[\d,]*(?:\.\d+)?")
 DECOMP = typer.main.get_command(app)
 # Flags of Ray, Slurm, pip and pytest that the prose mentions.
 FOREIGN_FLAGS = {"--head", "--num-cpus", "--mpi", "--signal", "--requeue"}
@@ -60,6 +62,7 @@ def demo(tmp_path_factory):
 @each([page for page in PAGES if "```python" in text_of(page)])
 def test_the_python_blocks_run(page, demo, tmp_path, monkeypatch):
     shutil.copytree(demo, tmp_path / "demo")
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
     monkeypatch.chdir(tmp_path)
     # Each block keeps its line numbers, so that a traceback points into the page.
     text, script = text_of(page), ""
@@ -95,6 +98,28 @@ def test_the_tutorial_runs_and_prints_what_it_shows(command, tmp_path, monkeypat
                 else:
                     subprocess.run([program, *arguments], check=True)
     assert Path("report.html").exists()
+
+
+def figures_in(line):
+    return [float(figure.replace(",", "")) for figure in FIGURE.findall(line)]
+
+
+@each([page for page in PAGES if EXAMPLE.search(text_of(page))])
+def test_an_example_runs_as_its_page_says(page, command, tmp_path, monkeypatch):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    monkeypatch.chdir(tmp_path)
+    case, printed = text_of(Path(EXAMPLE.search(text_of(page))[1])), ""
+    for kind, body in FENCE.findall(text_of(page)):
+        if kind == "toml":
+            assert body in case
+        elif kind == "sh":
+            ran = command(*shlex.split(body)[1:])
+            assert (ran.code, "Warning" in ran.err) == (0, False), ran.err
+            printed = ran.out
+        elif kind == "text":
+            for line in lines_of(body):
+                alike = [p for p in lines_of(printed) if FIGURE.sub("", p) == FIGURE.sub("", line)]
+                assert pytest.approx(figures_in(line), rel=1e-3) in map(figures_in, alike)
 
 
 def test_the_readme_links_to_every_page():
