@@ -110,7 +110,7 @@ class Program:
 
 def _weighted_rows(A: Sparse, y: Floats) -> Floats:
     """`y @ A`, for which SciPy builds the transpose. On a small matrix that takes far longer."""
-    if A.nnz > 20_000 or A.format not in ("csr", "coo"):
+    if getattr(A, "format", "dense") not in ("csr", "coo") or A.nnz > 20_000:
         return y @ A
     if A.format == "coo":
         return sum_by(A.col, A.data * y[A.row], A.shape[1])
