@@ -13,6 +13,9 @@ if TYPE_CHECKING:
     from decomp.api import Chain, dispatch, simulate, solve
     from decomp.base.errors import DecompError, InputError
     from decomp.chain.chain import Stage
+    from decomp.operation.backtest import backtest
+    from decomp.operation.offers import bids
+    from decomp.operation.plan import plan
     from decomp.report import write_report
     from decomp.results.result import Result, load_result
     from decomp.storage.case import Case, load_case
@@ -26,10 +29,13 @@ __all__ = [
     "InputError",
     "Result",
     "Stage",
+    "backtest",
+    "bids",
     "compare",
     "dispatch",
     "load_case",
     "load_result",
+    "plan",
     "simulate",
     "solve",
     "sweep",
@@ -40,6 +46,9 @@ _HOMES = {
     "api": ("Chain", "dispatch", "simulate", "solve"),
     "base.errors": ("DecompError", "InputError"),
     "chain.chain": ("Stage",),
+    "operation.backtest": ("backtest",),
+    "operation.offers": ("bids",),
+    "operation.plan": ("plan",),
     "report": ("write_report",),
     "results.result": ("Result", "load_result"),
     "storage.case": ("Case", "load_case"),

@@ -7,7 +7,19 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 from decomp.base import __version__
-from decomp.cli import audit, check, dispatch, example, export, init, report, solve, sweep
+from decomp.cli import (
+    audit,
+    backtest,
+    bids,
+    check,
+    dispatch,
+    example,
+    export,
+    init,
+    report,
+    solve,
+    sweep,
+)
 
 
 def _study_commands() -> dict[str, Any]:
@@ -63,6 +75,9 @@ app.command()(sweep.sweep)
 app.command()(audit.audit)
 app.command()(dispatch.dispatch)
 app.command()(export.export)
+app.command()(bids.bids)
+app.command()(bids.plan)
+app.command()(backtest.backtest)
 app.command(cls=_Compare)(compare)
 app.command()(report.report)
 app.add_typer(study, name="study")

@@ -38,6 +38,10 @@ HELP = {
     "rho_shared": "admm: the same for capacity, per MW^2.",
     "relaxation": "admm: over-relaxation; 1.5, or 1 if published.",
     "residual_tolerance": "admm, published: stop once both residuals are below this.",
+    "history_days": "How many whole days before each gate the scenarios are made from.",
+    "scenarios": "How many, each from one of those days.",
+    "gate_hour": "The local hour, on the day before, at which a day's offers are due.",
+    "forecast": "Your own forecasts: a table with the columns issued, time and a series' key.",
     "backend": "auto, serial, ray or mpi.",
     "workers": "Ray workers. By default, one a core.",
     "address": "Join the Ray cluster at HOST:PORT, ray://HOST:PORT or auto.",
@@ -63,13 +67,13 @@ def taking(options: Iterable[Parameter]) -> Callable[[Callable[..., None]], Call
     return extend
 
 
-def read_case(path: Path, *outputs: Path | None) -> Case:
+def read_case(path: Path, *outputs: Path | None, amend: Callable[[Any], Any] = dict) -> Case:
     """Load a case and show its warnings. Refuse outputs that are unwritable, or are its inputs."""
-    from decomp.storage.case import load_case
+    from decomp.storage.case.file import load_amended
 
     for out in filter(None, outputs):
         check_writable(out)
-    case = load_case(path)
+    case = load_amended(path, amend)
     folder = path if path.is_dir() else path.parent
     inputs = [folder / "case.toml" if path.is_dir() else path]
     for pattern in _files(case.resolved()):

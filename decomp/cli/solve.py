@@ -55,17 +55,14 @@ def solve(
         result = run(session, case, options)
         written = out if out and result.objective is not None else None
         if written:
-            _save(result, written)
+            save_result(result, written)
         show_summary(result, written, as_json)
         return {"optimal": 0, "feasible": 0, "infeasible": INFEASIBLE}.get(result.status, STOPPED)
 
     def read() -> Case:
         case = read_case(path, out)
-        if out and out.suffix.lower() in OTHER_FORMATS:
-            raise InputError(
-                f"{out}: a result is NetCDF, so end its name in .nc. From it, decomp dispatch "
-                "writes CSV and decomp report a web page."
-            )
+        if out:
+            check_result_name(out)
         for text in doubts(case):
             warn(text)
         if gap >= 1:
@@ -75,7 +72,15 @@ def solve(
     raise typer.Exit(Workers(**where).run(main, read, size_of, options, watcher=logging_watcher()))
 
 
-def _save(result: Result, out: Path) -> None:
+def check_result_name(out: Path) -> None:
+    if out.suffix.lower() in OTHER_FORMATS:
+        raise InputError(
+            f"{out}: a result is NetCDF, so end its name in .nc. From it, decomp dispatch "
+            "writes CSV and decomp report a web page."
+        )
+
+
+def save_result(result: Result, out: Path) -> None:
     try:
         result.save(out)
     except InputError as error:

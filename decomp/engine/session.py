@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -140,6 +140,19 @@ class Session:
         if self.watcher.interruptions():
             raise KeyboardInterrupt
         return result
+
+    def each(self, method: str, tasks: Sequence[Any]) -> list[Any]:
+        """Deal tasks out to the object that the workers have loaded, and return their answers."""
+        size = self.pool.size
+        shares = {k: tasks[k::size] for k in range(min(size, len(tasks)))}
+        try:
+            done = self.pool.map(method, shares, lambda: self.watcher.interruptions() > 0)
+        except actors.Halted:
+            raise KeyboardInterrupt from None
+        answers = [done[k % size][k // size] for k in range(len(tasks))]
+        for lost in (answer for answer in answers if isinstance(answer, actors.Lost)):
+            raise DecompError(f"A worker was lost: {lost.reason}. Give the workers more memory.")
+        return answers
 
     def quiet(self) -> Session:
         quiet = Watcher(interruptions=self.watcher.interruptions)

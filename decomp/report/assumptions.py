@@ -119,6 +119,8 @@ def _statements(run: Run) -> list[str]:
         CHECKS[model["soc_check"]],
         LOSSES[model["losses"]],
     ]
+    if run.dataset.attrs["model"] == "backtest":  # the others are true only of a solve
+        return [texts[1], texts[3]]
     if run.averse:
         weight = settings["risk"]["cvar_weight"]
         texts.append(

@@ -11,6 +11,7 @@ from decomp.base.files import replacing
 from decomp.base.money import prefix as prefix_of
 from decomp.engine.result import Result
 from decomp.report.assumptions import assumptions, cautions, foresight
+from decomp.report.backtest import backtest
 from decomp.report.convergence import convergence
 from decomp.report.earnings import by_month, sources, spread, streams
 from decomp.report.explorer import explorer
@@ -46,7 +47,7 @@ def write_report(
     facts: dict[str, Any] = {"status": result.status, "profit": result.objective}
     facts |= {"bound": result.bound, "gap": result.gap, "percentiles_usd": None}
     facts["streams_usd"], figures = None, Figures()
-    if result.dataset.attrs["model"] == "storage":
+    if (model := result.dataset.attrs["model"]) != "chain":
         run = Run(result.dataset)
         facts |= run.others
         if run.scheduled:
@@ -55,7 +56,10 @@ def write_report(
                 f"p{p}": float(run.percentile(profits, p)) for p in PERCENTILES
             }
             facts["streams_usd"] = {name: float(usd.sum()) for name, usd in streams(run).items()}
-        title, body = f"Storage schedule, {_dates(run)}", _storage(result, run, figures, case)
+        if model == "backtest":
+            title, body = f"Backtest, {_dates(run)}", _backtest(run, figures)
+        else:
+            title, body = f"Storage schedule, {_dates(run)}", _storage(result, run, figures, case)
     else:
         title, body = "Solution of a chain", _chain(result, figures)
     page = _document(title, [*body, *figures.scripts()], result)
@@ -104,6 +108,12 @@ def _storage(result: Result, run: Run, figures: Figures, case: Case | None) -> l
     ]
     # The explorer is made last, since it takes what room the other charts have left.
     return [*opening, *first, explorer(run, figures), *last, *closing]
+
+
+def _backtest(run: Run, figures: Figures) -> list[Content]:
+    warnings = [tag("p.caution", text) for text in cautions(run)]
+    sections = [*backtest(run, figures), offers(run, figures), plant(run)]
+    return [*sections[:2], *warnings, *sections[2:], explorer(run, figures), assumptions(run)]
 
 
 def _outline(facts: list[str]) -> Element:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import xarray as xr
@@ -13,8 +13,9 @@ from decomp import charts
 from decomp.base.errors import InputError
 from decomp.base.money import money
 from decomp.base.notebook import card
+from decomp.base.plain import plain
 from decomp.engine import result as engine
-from decomp.results import convergence, earnings, frames
+from decomp.results import backtest, convergence, earnings, frames
 from decomp.results.operation import View
 from decomp.results.run import Run
 from decomp.storage.case.plots import Name, edges, position
@@ -90,6 +91,36 @@ class Result(engine.Result):
         return card("Result", facts, self.message)
 
 
+class Backtest(Result):
+    """What a plant earned without foresight. Its `bound` is the profit of hindsight."""
+
+    @property
+    def hindsight_profit(self) -> float:
+        return float(self.dataset.attrs["bound"])
+
+    @property
+    def naive_profit(self) -> float:
+        return float(self.dataset.attrs["naive_profit"])
+
+    @property
+    def capture(self) -> float | None:
+        """The share of hindsight's profit that was earned. None unless that is positive."""
+        return backtest.capture(float(self.dataset.attrs["profit"]), self.hindsight_profit)
+
+    @property
+    def comparison(self) -> pd.DataFrame:
+        """By local date: the profit, that of the naive policy, and that of hindsight's schedule."""
+        return backtest.comparison(self.dataset)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The figures that `decomp backtest --json` prints."""
+        return plain(backtest.facts(self.dataset))
+
+    def __repr__(self) -> str:
+        names = "profit", "hindsight_profit", "naive_profit", "capture"
+        return f"Backtest({', '.join(f'{name}={getattr(self, name)}' for name in names)})"
+
+
 @dataclass(frozen=True, repr=False)
 class Plots:
     """Each method returns a Plotly figure: by default of the fleet, as a mean of the scenarios."""
@@ -124,6 +155,12 @@ class Plots:
             raise InputError(f'by = {by!r} is not a choice. Use "day" or "month".')
         return charts.figure(earnings.over_time(self._view(scenario, storage), by == "month"))
 
+    def cumulative(self) -> Figure:
+        """Of a backtest: its profit so far, beside the naive policy's and hindsight's."""
+        if "daily_usd" not in self._dataset:
+            raise InputError("The result is not a backtest's. Run decomp.backtest for one.")
+        return charts.figure(backtest.cumulative(_run(self._dataset)))
+
     def convergence(self) -> Figure:
         """The best solution and the bound, by pass."""
         return charts.figure(convergence.objective(self._dataset, "Best solution and bound"))
@@ -139,7 +176,8 @@ class Plots:
 
 def load_result(path: str | os.PathLike[str]) -> Result:
     """Read a file written by `Result.save` or `decomp solve --out`."""
-    return Result(engine.load_result(path).dataset)
+    dataset = engine.load_result(path).dataset
+    return (Backtest if dataset.attrs.get("model") == "backtest" else Result)(dataset)
 
 
 def _timeline(view: View, *panels: charts.Panel) -> Figure:

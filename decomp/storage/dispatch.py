@@ -10,7 +10,7 @@ import xarray as xr
 
 from decomp.base.errors import InputError, nearest
 from decomp.storage.case import Case
-from decomp.storage.case.arguments import solved_from
+from decomp.storage.case.arguments import refuse_backtest, solved_from
 from decomp.storage.days import Days, signal_of
 from decomp.storage.signal.groups import pack
 from decomp.storage.signal.ranking import Ranking
@@ -27,6 +27,7 @@ BY_GROUP = [
 def check_match(case: Case, result: object) -> xr.Dataset:
     """Refuse a result that has no schedule, or that was solved from other inputs."""
     dataset: xr.Dataset = solved_from(case, result, "a dispatch or an audit")
+    refuse_backtest(dataset, "a dispatch or an audit")
     if "group_count" not in dataset:
         raise InputError(
             f"The result has no schedule: its status is {dataset.attrs['status']}. Solve again."

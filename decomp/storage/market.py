@@ -214,6 +214,11 @@ class Meter(Ledger):
         units = (each.outflow - each.inflow + each.delivered for each in self.fleet)
         return sum(units, self.generation - self.consumption)
 
+    def called(self, sign: float) -> Linear:
+        """The export (1) or the import (-1) if every offer that way is called in full."""
+        units = (each.upward if sign > 0 else each.downward for each in self.fleet)
+        return sum(units, sign * (self.generation - self.consumption))
+
 
 @dataclass(eq=False)
 class Position(Ledger):

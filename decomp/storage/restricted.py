@@ -60,19 +60,6 @@ class Restricted(Fleet):
 
 
 @dataclass(eq=False)
-class Underway(Fleet):
-    """A day whose first intervals are past. The case has one day, and trades only energy."""
-
-    case: Case
-    past: Floats  # (scenario, unit, charge | discharge | stored, interval so far)
-
-    def stage(self, periods: range, scenario: int) -> Days:
-        return replace(
-            super().stage(periods, scenario), decided=partial(_past, self.past[scenario])
-        )
-
-
-@dataclass(eq=False)
 class Amended(Fleet):
     """A case with more constraints or costs, which `amend` adds to each of its programs."""
 
@@ -105,15 +92,4 @@ def _offered(offers_mw: dict[str, Floats], days: Days) -> Floats:
     for unit, position in days.positions():
         for name in offers_mw.keys() & position.decisions.keys():
             values[position[name].columns] = offers_mw[name][unit, days.market.span]
-    return values
-
-
-def _past(past: Floats, days: Days) -> Floats:
-    values = np.full(days.market.width, np.nan)
-    for unit, position, own in zip(days.case.storage, days.market.fleet, past, strict=True):
-        charge, discharge, stored = (
-            position[x].columns for x in ("charge_mw", "discharge_mw", "stored")
-        )
-        values[stored[0]] = unit.initial_soc * unit.energy_mwh
-        values[np.array([charge, discharge, stored[1:]])[:, : own.shape[1]]] = own
     return values

@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any, NoReturn, TypedDict, TypeVar
 
 from decomp import actors
-from decomp.actors import Halted, Lost, Pool
+from decomp.actors import Pool
 from decomp.api import Chain, profit_without_storage, size_of
 from decomp.base.errors import DecompError, InfeasibleError, InputError
 from decomp.engine.effort import SECONDS_A_VARIABLE, Size
@@ -92,22 +92,11 @@ class VariantSolver:
 
     def map(self, job: Callable[["VariantSolver", S], T], items: Sequence[S]) -> Iterator[T]:
         """`job(solver, item)` for each item in turn. Each runs whole on one of the workers."""
-        pool, interruptions = self.session.pool, self.session.watcher.interruptions
+        pool = self.session.pool
         pool.load(partial(_Jobs, job, self.gap))
         step = pool.size * (1 if pool.size == 1 else JOBS_AT_ONCE)
         for first in range(0, len(items), step):
-            batch = items[first : first + step]
-            shares = {k: batch[k :: pool.size] for k in range(min(pool.size, len(batch)))}
-            try:
-                done = pool.map("run", shares, lambda: interruptions() > 0)
-            except Halted:
-                raise KeyboardInterrupt from None
-            for k in range(len(batch)):
-                if isinstance(answer := done[k % pool.size][k // pool.size], Lost):
-                    raise DecompError(
-                        f"A worker was lost: {answer.reason}. Give the workers more memory."
-                    )
-                yield answer
+            yield from self.session.each("run", items[first : first + step])
 
     def attempt(self, subject: Any, name: str, aim: float = math.inf) -> Result:
         """The optimum, or an infeasible result. A gap of `aim` is tried for, but not demanded."""

@@ -1,5 +1,6 @@
 """The one path from a source to a series on the horizon's grid."""
 
+from dataclasses import replace
 from datetime import tzinfo
 from pathlib import Path
 
@@ -142,6 +143,13 @@ def _on_grid(column: Column, source: Source, grid: Grid, kind: Kind) -> Reading:
             f"{origin}: interpolated {_count(regridder.filled, 'missing value')}, "
             f"from {show(regridder.first_filled, zone)} on"
         )
+    held = None
+    if regridder.filled and len(values) == 1:
+        holder = replace(regridder, hold=True)
+        once = holder.samples(series) if sampled else holder.means(series)
+        once = source.frequency.signal(once, origin) if source.frequency else once
+        once = np.resize(once.clip(-1, 1) if kind == "signal" else once, size)
+        held = (at := np.flatnonzero(once != values[0])), once[at]
     if clipped:
         warnings.append(f"{origin}: clipped {_count(clipped, 'sample')} to [-1, 1]")
     return Reading(
@@ -153,6 +161,7 @@ def _on_grid(column: Column, source: Source, grid: Grid, kind: Kind) -> Reading:
         tuple(dict.fromkeys(notes)),
         tuple(dict.fromkeys(warnings)),
         column.currency,
+        held,
     )
 
 

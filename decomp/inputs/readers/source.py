@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from decomp.base.arrays import Floats
+from decomp.base.arrays import Floats, Ints
 from decomp.base.errors import InputError
 from decomp.inputs.readers.frequency import Frequency
 
@@ -60,3 +60,5 @@ class Reading:
     notes: tuple[str, ...] = ()  # assumptions and conversions, shown by `decomp check`
     warnings: tuple[str, ...] = ()  # changes to the data, shown by every command
     currency: str | None = None  # a code, or a sign that several currencies share
+    # Where interpolation drew on later data, and the values if each gap took the one before it.
+    held: tuple[Ints, Floats] | None = None

@@ -41,6 +41,14 @@ class Tape:
         """The row of each scenario; empty if the series is the same in all."""
         return {name: row for row, name in enumerate(self.account.scenarios or ())}
 
+    def causal(self) -> Self:
+        """With each gap filled from the value before it, so that none depends on a later one."""
+        if self.account.held is None:
+            return self
+        (at, held), values = self.account.held, self.values.copy()
+        values[0, at[at < values.shape[1]]] = held[at < values.shape[1]]
+        return replace(self, values=values, account=replace(self.account, held=None))
+
     def covers(self, grid: Grid) -> bool:
         mine = self.grid
         same_clock = (grid.timezone, grid.step_s) == (mine.timezone, mine.step_s)

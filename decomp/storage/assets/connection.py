@@ -6,7 +6,6 @@ import numpy as np
 from pydantic import model_validator
 
 from decomp.base.arrays import Floats
-from decomp.engine.solvers.algebra import Linear
 from decomp.inputs.fields import Fee, Name, NonNegative, NonNegativePower, Price
 from decomp.storage.market import Market, Meter, Part, Quote, Variable
 
@@ -55,14 +54,10 @@ class Connection(Part):
     def close(self, market: Market, key: str) -> None:
         """Limits hold even if every offer is called in full. Fees fall on the mean flow."""
         meter = market.meters[self.name]
-        fleet, base = meter.fleet, meter.generation - meter.consumption
-        power = sum(each.unit.charge_mw + each.unit.discharge_mw for each in fleet)
+        power = sum(each.unit.charge_mw + each.unit.discharge_mw for each in meter.fleet)
         for way, sign in SIGNS.items():
             if (most := meter.series(f"{way}_mw")) is not None:
-                called = sum(
-                    (each.upward if sign > 0 else each.downward for each in fleet), Linear()
-                )
-                meter.limit(called + sign * base, upper=most)
+                meter.limit(meter.called(sign), upper=most)
             if (fee := meter.series(f"{way}_fee")) is not None:
                 billed = meter.decide(way, (fee > 0) * (power + meter.available + meter.load))
                 meter.limit((fee > 0) * (sign * meter.flow - billed), upper=0)

@@ -62,6 +62,14 @@ def solved_from(case: Any, result: Any, user: str, otherwise: str = "solve the c
     return dataset
 
 
+def refuse_backtest(dataset: Any, user: str) -> None:
+    if dataset.attrs.get("model") == "backtest":
+        raise InputError(
+            f"The result is a backtest's, which does not keep the samples that {user} needs. "
+            "Give one from decomp solve."
+        )
+
+
 def _is_result(dataset: Any) -> bool:
     return hasattr(dataset, "data_vars") and "fingerprint" in dataset.attrs
 

@@ -25,7 +25,7 @@ from decomp.storage.case.plots import CasePlots, case_card
 from decomp.storage.case.prices import price_keys
 from decomp.storage.case.scenarios import Roster
 from decomp.storage.case.schema import Settings
-from decomp.storage.case.series import kind, put
+from decomp.storage.case.series import find, kind, put
 from decomp.storage.case.unused_keys import idle_settings, unpriced
 from decomp.storage.case.validation import unpacked, validate
 from decomp.storage.market import Part
@@ -308,6 +308,14 @@ class Case:
             tape = Tape.record(Reading(series[None], origin=origin), self.grid)
             settings = put(settings, key.split("."), Source(data=tape))
         return self._derive(settings, None, None)
+
+    def _causal(self) -> "Case":
+        """The case as it could be known at the time: see `Tape.causal`."""
+        settings = self._settings
+        for key, source in find(settings).items():
+            if isinstance(source, Source):
+                settings = put(settings, [*key.split("."), "data"], source.data.causal())
+        return self._derive(settings, self._chosen, self._inputs.generator)
 
     def _varying(self) -> list[str]:
         generated = self._inputs.generator.keys if self._inputs.generator else ()

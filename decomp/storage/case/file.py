@@ -3,6 +3,7 @@
 import os
 import re
 import tomllib
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,13 @@ _NOT_A_CASE = (
 
 def load_case(path: str | os.PathLike[str]) -> Case:
     """Read and validate a case file, or a folder's `case.toml`, and every series that it names."""
+    return load_amended(path, lambda tables: tables)
+
+
+def load_amended(
+    path: str | os.PathLike[str], amend: Callable[[dict[str, Any]], dict[str, Any]]
+) -> Case:
+    """The same, with the file's tables changed before any data is read."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path: a {type(path).__name__} is not a path. Name a case file.")
     file = Path(path).expanduser()
@@ -27,7 +35,7 @@ def load_case(path: str | os.PathLike[str]) -> Case:
         file /= "case.toml"
     tables = _parse(_text(file), file)
     try:
-        return Case._from_tables(tables, file.absolute().parent)
+        return Case._from_tables(amend(tables), file.absolute().parent)
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
 

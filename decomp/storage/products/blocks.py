@@ -1,7 +1,7 @@
 """Products that may be sold in blocks of hours, within which an offer cannot change."""
 
 from functools import lru_cache
-from typing import Annotated, Self
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -17,6 +17,8 @@ class InBlocks(Part):
     block_h: Positive | None = None
     block_start_hour: Annotated[int, whole(0, 23)] = 0
 
+    breaks: ClassVar[tuple[int, ...]] = ()  # see `broken_at`
+
     @model_validator(mode="after")
     def _blocks_fill_a_day(self) -> Self:
         if self.block_h is None and self.block_start_hour:
@@ -27,7 +29,16 @@ class InBlocks(Part):
 
     def blocks(self, grid: Grid) -> Ints:
         """The block of each interval, counted from 0."""
-        return blocks(grid, self.block_h, self.block_start_hour)
+        whole = blocks(grid, self.block_h, self.block_start_hour)
+        if not self.breaks:
+            return whole
+        begins = np.diff(whole, prepend=0) > 0
+        begins[list(self.breaks)] = True
+        return np.cumsum(begins) - begins[0]
+
+    def broken_at(self, intervals: Ints) -> Self:
+        """The product with a new block at each of these, as where an offer was not kept up."""
+        return self.model_copy(update={"breaks": tuple(intervals.tolist())})
 
 
 class Ancillary(InBlocks):

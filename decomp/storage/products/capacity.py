@@ -74,12 +74,22 @@ class Capacity(Part):
         period = sales.of_day[days.start]
         return sales.prices[period], len(days) / np.count_nonzero(sales.of_day == period)
 
+    def hourly_price(self, grid: Grid, days: range) -> float:
+        """The price in the period of these days, spread over the hours in which it is due."""
+        sales = periods(self, grid)
+        period = sales.of_day[days.start]
+        within = np.repeat(sales.of_day == period, np.diff(grid.day_edges))
+        return sales.prices[period] / max(np.count_nonzero(within & self.due(grid)), 1) / grid.dt
+
     def enter(self, market: Market, key: str) -> None:
         called = self.due(market.grid)[market.span]
         for position in market.fleet:
             lower, upper = self.bounds(position.unit)
             capacity = position.decide("capacity_mw", upper, lower, per="period")
             due = called * position.availability * capacity[np.zeros(market.intervals, np.int64)]
+            if (most := position.series("unbacked_mw")) is not None:  # only in live operation
+                due -= (unbacked := position.decide("unbacked_mw", most))
+                position.earn(unbacked, capacity=-self.hourly_price(market.grid, market.days))
             position.promise("up", due, self.hold_h, committed=True)
             position.outflow += self.deployed * due
             market.shared.append(capacity)

@@ -74,8 +74,14 @@ class DayAhead(InBlocks):
         if self.block_h and self.offer_prices:
             days = range(max(market.days.start - 1, 0), min(market.days.stop + 1, grid.days))
             around = self.blocks(grid)[grid.day_edges[days.start] : grid.day_edges[days.stop]]
-            own = self.blocks(grid)[market.span]
-            price = sum_by(around, market.read(quote.key, days))[own] / np.bincount(around)[own]
+            before = market.span.start - grid.day_edges[days.start]
+            return self.steps(market.read(quote.key, days), around)[before:][: market.intervals]
+        return self.steps(price)
+
+    def steps(self, price: Floats, blocks: Ints | None = None) -> Ints:
+        """The step that clears at each price or, given their blocks, at its block's mean."""
+        if blocks is not None:
+            price = sum_by(blocks, price)[blocks] / np.bincount(blocks)[blocks]
         return np.searchsorted(self.offer_prices, price + TIE, side="right")
 
     def _could_run(self, position: Position, sold: Linear) -> None:

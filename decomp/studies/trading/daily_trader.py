@@ -1,26 +1,32 @@
-"""Trade energy on each day of a case apart. Days of one length are solved as one case."""
+"""Trade energy on each day of a case apart, as the backtest's operator would."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
 
 import numpy as np
 
-from decomp.base.arrays import Floats, Ints
-from decomp.base.errors import DecompError
+from decomp.base.arrays import Floats
+from decomp.operation.operating import Operator
+from decomp.operation.settlement import Settlement
+from decomp.operation.variant import Series, Variant, stretch
 from decomp.storage.case import Case
-from decomp.storage.fleet import Fleet
-from decomp.storage.restricted import Underway
+from decomp.storage.schedule import streams
 from decomp.studies.runner import VariantSolver
+from decomp.studies.trading.prices import PRICE
 
 RECORDED = ("charge_mw", "discharge_mw", "energy_mwh")
-# A day is so small a program that building it takes several times longer than solving it.
-OVERHEAD = 4
+PLAN_SECONDS = 0.004  # about, for the rest of a day
+DAYS_AT_ONCE = 7
+
+# Given a day, and how many of its intervals have passed, the prices expected in the others.
+Forecast = Callable[[int, int], Floats]
 
 
 @dataclass(frozen=True, eq=False)
 class Trades:
     schedule: Floats  # (unit, one of RECORDED, interval)
-    cost_usd: Floats  # by day: wear and site penalties
+    cost_usd: Floats  # by day: wear, fees and site penalties
 
     @property
     def sold_mw(self) -> Floats:
@@ -35,36 +41,47 @@ class DailyTrader:
     def __init__(self, case: Case) -> None:
         assert case.energy is not None
         self.case, self.grid, self.impact = case, case.grid, case.energy.impact
-        self.lengths = np.diff(self.grid.day_edges)
-        self.limits = {key: case.series(key) for key in case.day(0, 0) if ".site." in key}
+        units = [
+            unit.model_copy(update={"final_soc": unit.initial_soc, "final_value": 0.0})
+            for unit in case.storage
+        ]
+        self._terms = {
+            "storage": units,
+            "products": {"energy": case.energy.model_copy(update={"committed": False})},
+            "capacity": None,
+            # With one product, gross losses are the same as net ones, and smaller to state.
+            "model": case.model.model_copy(update={"losses": "gross"}),
+        }
 
     def trade(
-        self, solver: VariantSolver, prices: Floats, past: Trades | None = None, done: int = 0
+        self,
+        solver: VariantSolver,
+        prices: Floats,
+        forecast: Forecast | None = None,
+        shift: Floats | float = 0.0,
     ) -> Trades:
-        """The best trades at `prices`, keeping the first `done` intervals of each day of `past`."""
-        shape = len(self.case.storage), len(RECORDED), self.grid.intervals
-        schedule = past.schedule.copy() if past else np.zeros(shape)
-        cost = past.cost_usd.copy() if past else np.zeros(self.grid.days)
-        for length in np.unique(self.lengths[self.lengths > done]):
-            days, at = self._of_length(length)
-            batch = self._batch(days, at, prices)
-            so_far = np.moveaxis(schedule[:, :, at[:, :done]], 2, 0)
-            model = Underway(batch, so_far) if done else Fleet(batch)
-            result = solver.session.solve(model, gap=solver.gap)
-            if result.status == "infeasible" and not done:
-                solver.refuse(
-                    self.case,
-                    "A unit cannot end each day at its initial_soc: it loses energy faster than "
-                    "it can charge. Lower initial_soc, or raise retention_per_hour.",
-                )
-            if result.status != "optimal":
-                raise DecompError(
-                    f"The days' trades ended {result.status}. {result.message} Try a larger gap."
-                )
-            found = np.array([result.dataset[name].values for name in RECORDED])
-            schedule[:, :, at[:, done:]] = found.transpose(2, 0, 1, 3)[..., done:]
-            cost[days] = result.dataset["cost_usd"].values.sum(axis=(1, 2))
-        return Trades(schedule, cost)
+        """The best trades at `prices` or, with a `forecast`, as each of them comes to be known.
+
+        `shift` is known in advance, and is added to every price.
+        """
+        job = partial(self._days, prices, forecast, shift + 0 * prices)
+        days = range(self.grid.days)
+        weeks = [days[first : first + DAYS_AT_ONCE] for first in days[::DAYS_AT_ONCE]]
+        each = [day for week in solver.map(job, weeks) for day in week]
+        schedules, costs, broken = zip(*each, strict=True)
+        if any(broken):
+            day, keys = next((day, keys) for day, keys in enumerate(broken) if keys)
+            solver.refuse(
+                self.case,
+                f"A unit cannot end each day at its initial_soc: on {self.grid.dates[day]} it "
+                f"misses {keys[0]}, as it loses energy faster than it can charge. Lower "
+                "initial_soc, or raise retention_per_hour.",
+            )
+        return Trades(np.concatenate(schedules, axis=2), np.array(costs))
+
+    def at_midnight(self, forecast: Forecast) -> Floats:
+        """What a forecast says of each day as it begins."""
+        return np.concatenate([forecast(day, 0) for day in range(self.grid.days)])
 
     def paid_usd(self, sold_mw: Floats, prices: Floats) -> Floats:
         """What `sold_mw` is paid at `prices`, by day."""
@@ -74,35 +91,39 @@ class DailyTrader:
         """By day, at the prices that the fleet's output leaves."""
         return self.paid_usd(trades.sold_mw, prices - self.impact * trades.sold_mw)
 
-    def typical(self) -> Case:
-        """The largest case that `trade` solves, by which to judge how many workers pay."""
-        days, at = self._of_length(int(np.bincount(self.lengths).argmax()))
-        return self._batch(days, at, np.zeros(self.grid.intervals))
+    def _days(
+        self, prices: Floats, forecast: Forecast | None, shift: Floats, _: object, days: range
+    ) -> list[tuple[Floats, float, list[str]]]:
+        """For each: the schedule, its cost, and the limits that it broke."""
+        found = []
+        for day in days:
+            span, own = self.grid.day(day), self.case.day(day, 0)
+            series = {
+                key: own[key][None] for key in own if key.startswith(("storage", "connection"))
+            }
+            series[PRICE] = (prices[span] + shift[span])[None]
+            case = Variant(self.case, series, stretch(self.grid, span.start, day), **self._terms)
+            operator = Operator(case, case.grid, range(1))
+            beliefs = _Beliefs(series, forecast and partial(forecast, day), shift[span])
+            operator.operate(record := operator.begin(), range(case.grid.intervals), beliefs)
+            run, units = Settlement(case, record), range(len(case.storage))
+            schedule = [[run.done[f"storage.{k}.{name}"] for name in RECORDED] for k in units]
+            cost = -run.money[..., len(streams(case)[0]) :].sum()
+            found.append((np.array(schedule), cost, list(run.broken())))
+        return found
 
-    def _of_length(self, length: int) -> tuple[Ints, Ints]:
-        """The days with that many intervals, and a row of those intervals for each."""
-        days = np.flatnonzero(self.lengths == length)
-        return days, self.grid.day_edges[days, None] + np.arange(length)
 
-    def _batch(self, days: Ints, at: Ints, prices: Floats) -> Case:
-        """A case of one day, whose scenarios are `days`."""
-        units: list[dict[str, Any]] = [
-            dict(unit)
-            | {"final_soc": unit.initial_soc, "capacity_mw": None}
-            | {"site": unit.site and {"penalty": unit.site.penalty}}
-            for unit in self.case.storage
-        ]
-        for key, limit in self.limits.items():
-            _, index, _, side = key.split(".")
-            units[int(index)]["site"][side] = limit[at]
-        return Case(
-            horizon={
-                "start": self.grid.dates[days[0]],
-                "days": 1,
-                "timezone": self.grid.timezone,
-                "interval_minutes": self.grid.interval_minutes,
-            },
-            model={"losses": "gross"},  # the same as net with one product, and smaller
-            energy={"price": prices[at], "impact": self.impact},
-            storage=units,
-        )
+@dataclass(frozen=True, eq=False)
+class _Beliefs:
+    """Of one day. All but its prices is known."""
+
+    series: Series
+    forecast: Callable[[int], Floats] | None
+    shift: Floats
+
+    def expected(self, now: int, stop: int) -> Series:
+        series = {key: rows[:, now:] for key, rows in self.series.items()}
+        if self.forecast:
+            later = (self.forecast(now) + self.shift[now:])[1:]
+            series[PRICE] = np.append(series[PRICE][0, 0], later)[None]
+        return series

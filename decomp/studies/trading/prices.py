@@ -18,6 +18,19 @@ def one_history(case: Case, study: str) -> tuple[Case, list[str]]:
         raise InputError(
             f"{study} trades energy, and the case has no [energy] table. Add one, with a price."
         )
+    for key, part in case.plant.items():
+        if key not in case.connections or getattr(part, "price", None) is not None:
+            name = f"{key}.price" if key in case.connections else key
+            raise InputError(
+                f"{name}: {study} trades storage alone, at energy.price. Remove it, or value the "
+                "whole plant with decomp solve and decomp backtest."
+            )
+    for k, unit in enumerate(case.storage):
+        if unit.max_cycles is not None:
+            raise InputError(
+                f"storage.{k}.max_cycles: {study} trades each day apart, so days share no budget. "
+                "Give max_cycles_per_day instead."
+            )
     notes = []
     if others := [name for name in case.products if name != "energy"]:
         notes.append(f"Only energy is traded. Left out: {', '.join(others)}.")
@@ -27,6 +40,10 @@ def one_history(case: Case, study: str) -> tuple[Case, list[str]]:
     elif len(case.scenario_names) > 1:
         case = case.select(scenarios=[0])
         notes.append(f"Prices are those of the first scenario, {case.scenario_names[0]!r}.")
+    if case.energy and case.energy.committed:
+        notes.append("energy.committed has no effect: the study says when each trade is decided.")
+    if case.risk and case.risk.cvar_weight:
+        notes.append("[risk] has no effect, as each plan is for one forecast.")
     notes.append("Every day starts and ends at initial_soc.")
     return case, notes
 

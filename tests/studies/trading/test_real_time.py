@@ -13,7 +13,7 @@ from decomp.inputs.grid import Grid
 from decomp.studies import real_time
 from decomp.studies.runner import Runner
 from decomp.studies.trading.daily_trader import DailyTrader
-from decomp.studies.trading.real_time.forecasts import blurred, day_before, shrinking_horizon
+from decomp.studies.trading.real_time.forecasts import blurred, day_before, unchanging
 from tests.studies.handmade import IDEAL, ideal_case
 
 EMPTY = {"initial_soc": 0, "wear_cost": 1}  # a round trip costs 2 $
@@ -96,11 +96,11 @@ def test_later_prices_do_not_change_earlier_decisions():
 
     def operate(solver, history):
         stale = day_before(history, case.grid)
-        replanned = shrinking_horizon(solver, trader, history[24:], lambda done: stale)
+        replanned = trader.trade(solver, history[24:], unchanging(stale, trader.grid))
         return trader.trade(solver, stale).schedule, replanned.schedule
 
     (plan, steps), (other_plan, other_steps) = Runner(backend="serial").run(
-        lambda solver: [operate(solver, prices), operate(solver, changed)], trader.typical()
+        lambda solver: [operate(solver, prices), operate(solver, changed)], case
     )
     assert np.array_equal(plan[..., :23], other_plan[..., :23])
     assert np.array_equal(steps[..., :now], other_steps[..., :now])
@@ -135,10 +135,10 @@ def test_yesterday_goes_by_the_clock():
 def test_forecast_errors_grow_from_now_and_are_drawn_afresh():
     grid = Grid(date(2025, 1, 1), 600)
     forecast = blurred(np.ones(grid.intervals), grid, 0.4, 10, 0)
-    early, late = (forecast(done).reshape(-1, 24) for done in (5, 6))
-    lead = np.maximum(np.arange(24) - 5, 0)
+    early, late = (np.array([forecast(day, done) for day in range(600)]) for done in (5, 6))
+    lead = np.arange(19)
     assert early.std(axis=0) == pytest.approx(0.2 * np.minimum(lead / 10, 1), rel=0.12)
-    assert abs(np.corrcoef(early[:, 20], late[:, 21])[0, 1]) < 0.15
+    assert abs(np.corrcoef(early[:, 15], late[:, 15])[0, 1]) < 0.15
 
 
 def test_the_command_reads_real_time_prices_from_the_working_folder(tmp_path, monkeypatch):
@@ -156,6 +156,28 @@ def test_the_command_reads_real_time_prices_from_the_working_folder(tmp_path, mo
     rows = json.loads(run.stdout)["tables"]["strategies"]
     assert rows[0]["percent"] is None  # a flat day-ahead price earns nothing to take a share of
     assert (rows[3]["market"], rows[3]["profit_usd"]) == ("real-time", pytest.approx(100))
+
+
+def test_availability_cycles_and_a_connection_bind_as_in_a_solve():
+    prices = np.random.default_rng(4).uniform(-20, 90, 48)
+    unit = {"availability": np.linspace(0.4, 1, 48), "max_cycles_per_day": 2}
+    case = ideal_case(2, unit | {"charge_efficiency": 0.9}, energy={"price": prices})
+    case = case.replace(connection={"export_mw": 0.6, "import_fee": 4}, model={"exclusive": True})
+    found = profits(real_time(case, errors=[]))["real-time", "once a day", "foresight"]
+    assert found == pytest.approx(decomp.solve(case.select(days=[1]), method="direct").objective)
+
+
+@pytest.mark.parametrize(
+    ("unit", "tables", "key"),
+    [
+        ({"max_cycles": 3}, {}, "storage.0.max_cycles"),
+        ({}, {"load": {"power": 1}}, "load"),
+        ({}, {"connection": {"price": 5}}, "connection.price"),
+    ],
+)
+def test_what_days_apart_cannot_hold_is_refused_by_key(unit, tables, key):
+    with pytest.raises(InputError, match=f"^{key}: real-time"):
+        real_time(ideal_case(2, unit, energy={"price": 20}, **tables))
 
 
 @pytest.mark.parametrize(

@@ -38,6 +38,7 @@ class Regridder:
     edges: Ints  # of the horizon's intervals
     step: int  # of the source
     interpolate: bool
+    hold: bool = False  # if so, a gap takes the value before it, and nothing from the one after
     filled: int = 0  # values interpolated so far
     first_filled: int | None = None
 
@@ -121,6 +122,7 @@ class Regridder:
             raise GapError(int(times[0]), bool(between[0]))
         if not between.all():
             raise GapError(int(times[between.argmin()]), False)
-        values[missing] = np.interp(times, begin, series.value[known])
+        at = begin[np.searchsorted(begin, times, "right") - 1] if self.hold else times
+        values[missing] = np.interp(at, begin, series.value[known])
         self.filled += len(times)
         self.first_filled = int(times[0]) if self.first_filled is None else self.first_filled

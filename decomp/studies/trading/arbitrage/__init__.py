@@ -16,7 +16,7 @@ from decomp.studies.runner import Runner, RunOptions, VariantSolver
 from decomp.studies.signature import Flag, study
 from decomp.studies.study import Figure, Study
 from decomp.studies.trading.arbitrage import seasons
-from decomp.studies.trading.daily_trader import OVERHEAD, DailyTrader
+from decomp.studies.trading.daily_trader import PLAN_SECONDS, DailyTrader
 from decomp.studies.trading.prices import PRICE, one_history, other_prices, price_table
 
 STATISTICS: dict[str, Callable[[Floats], float]] = {
@@ -66,7 +66,7 @@ def arbitrage(
     def value(solver: VariantSolver) -> dict[str, pd.DataFrame]:
         return {name: _daily(solver, trader, own) for name, own in prices.items()}
 
-    daily = runner.run(value, trader.typical(), solves=OVERHEAD * len(prices))
+    daily = runner.share(value, case.grid.days, 2 * PLAN_SECONDS * len(prices))
     own = daily[OWN]
     clusters = seasons.cluster(
         seasons.profiles(prices[OWN], case.grid), seasons.day_of_year(case.grid)

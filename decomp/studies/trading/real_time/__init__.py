@@ -16,7 +16,7 @@ from decomp.studies.metrics import percent
 from decomp.studies.runner import Runner, RunOptions, VariantSolver
 from decomp.studies.signature import Flag, study
 from decomp.studies.study import Figure, Study
-from decomp.studies.trading.daily_trader import OVERHEAD, DailyTrader, Trades
+from decomp.studies.trading.daily_trader import PLAN_SECONDS, DailyTrader, Forecast, Trades
 from decomp.studies.trading.prices import (
     PRICE,
     one_history,
@@ -24,12 +24,7 @@ from decomp.studies.trading.prices import (
     parse_prices,
     with_column,
 )
-from decomp.studies.trading.real_time.forecasts import (
-    Forecast,
-    blurred,
-    day_before,
-    shrinking_horizon,
-)
+from decomp.studies.trading.real_time.forecasts import blurred, day_before, unchanging
 
 FORESIGHT, YESTERDAY, DAY_AHEAD = "foresight", "yesterday", "day-ahead price"
 ONCE, SHRINKING = "once a day", "shrinking horizon"
@@ -95,18 +90,18 @@ def real_time(
     bids = {YESTERDAY: day_before(ahead, case.grid)}
     stale = day_before(live, case.grid)
     ahead, live = ahead[first:], live[first:]
-    forecasts: dict[str, Forecast] = {YESTERDAY: lambda done: stale}
+    forecasts: dict[str, Forecast] = {YESTERDAY: unchanging(stale, trader.grid)}
     if prices is not None:
-        forecasts[DAY_AHEAD] = lambda done: ahead
+        forecasts[DAY_AHEAD] = unchanging(ahead, trader.grid)
     for error in errors:
         name = f"{100 * error:g}% error"
-        bids[name] = blurred(ahead, trader.grid, error, 0.0, seed)(0)
+        bids[name] = trader.at_midnight(blurred(ahead, trader.grid, error, 0.0, seed))
         forecasts[name] = blurred(live, trader.grid, error, full_error_h, seed)
 
     markets = _Markets(trader, ahead, live, bids, forecasts)
-    plans = trader.lengths.max() * len(forecasts) * (2 if trader.impact else 1)
-    rows = runner.run(
-        lambda solver: [*markets.strategies(solver)], trader.typical(), solves=OVERHEAD * plans
+    plans = trader.grid.intervals / trader.grid.days * len(forecasts) * (2 if trader.impact else 1)
+    rows = runner.share(
+        lambda solver: [*markets.strategies(solver)], trader.grid.days, plans * PLAN_SECONDS
     )
     daily = pd.concat(rows, ignore_index=True)
     table = daily.groupby(KEYS, sort=False)[MONEY].sum().reset_index()
@@ -187,11 +182,13 @@ class _Markets:
         trader, live = self.trader, self.live
         found = {
             (ONCE, FORESIGHT): trader.trade(solver, live + shift),
-            (ONCE, YESTERDAY): trader.trade(solver, self.forecasts[YESTERDAY](0) + shift),
+            (ONCE, YESTERDAY): trader.trade(
+                solver, trader.at_midnight(self.forecasts[YESTERDAY]) + shift
+            ),
         }
         for name, forecast in self.forecasts.items():
             solver.say(f"Planning again at each interval: {market}, {name}.")
-            found[SHRINKING, name] = shrinking_horizon(solver, trader, live, forecast, shift)
+            found[SHRINKING, name] = trader.trade(solver, live, forecast, shift)
         return found
 
     def _settle(

@@ -1,0 +1,81 @@
+"""`decomp backtest`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from decomp.actors import is_root
+from decomp.base.money import money, sign
+from decomp.cli.arguments import CasePath, Json, option, protect, read_case, taking
+from decomp.cli.bids import POLICY
+from decomp.cli.output import show_json, show_table
+from decomp.cli.solve import check_result_name, save_result
+
+RUN = [
+    option("gap", float, 1e-4, help="How close hindsight's bound must be to its optimum."),
+    option("checkpoint", Path | None, None, help="Save the run in this folder as it goes."),
+    option("resume", bool, False),
+    option("backend", str, "auto"),
+    option("address", str | None, None),
+    option("workers", int | None, None),
+]
+
+
+@taking(POLICY + RUN)
+def backtest(
+    path: CasePath,
+    start: Annotated[
+        str, typer.Option("--from", metavar="DATE", help="The first day. Those before are history.")
+    ],
+    out: Annotated[Path | None, typer.Option(help="Write the result to this NetCDF file.")] = None,
+    as_json: Json = False,
+    **given: Any,
+) -> None:
+    """Find what a plant would have earned, bidding and operating on the past alone."""
+    import decomp
+
+    if out:
+        check_result_name(out)
+        protect(out, *filter(None, [given["forecast"]]))
+    result = decomp.backtest(read_case(path, out), start, progress=True, **given)
+    if not is_root():
+        return
+    if out:
+        save_result(result, out)
+    facts = result.to_dict() | {"out": out and str(out)}
+    if as_json:
+        show_json(facts)
+    else:
+        _show(facts)
+
+
+def _show(facts: dict[str, Any]) -> None:
+    currency, days, streams = facts["currency"], facts["daily"], facts["streams"]
+    share = "" if facts["capture"] is None else f": {facts['capture']:.1%} of hindsight"
+    print(
+        f"\nFrom {days[0]['date']} to {days[-1]['date']}, the plant earns "
+        f"{money(facts['profit'], currency)} without foresight{share}."
+    )
+    rows = {name: [own[name] for own in streams.values()] for name in streams["backtest"]}
+    rows["total"] = [sum(own.values()) for own in streams.values()]
+    cells = [
+        (name.replace("_", " "), *(f"{usd:z,.2f}" for usd in row))
+        for name, row in rows.items()
+        if name == "total" or max(map(abs, row)) >= 0.005
+    ]
+    show_table([f"Profit, {sign(currency)}", *map(str.capitalize, streams)], cells)
+    print(
+        f"\nNo schedule of these days earns more than {money(facts['hindsight_profit'], currency)}."
+    )
+    print(f"Cycles: {', '.join(f'{name} {n:,.1f}' for name, n in facts['cycles'].items())}.")
+    if facts["score"] is not None:
+        print(f"Regulation score: {facts['score']:.3f}, weighted by the offers.")
+    for name, short in facts["shortfalls"].items():
+        if short["intervals"]:
+            print(f"Short in {name}: {short['mwh']:,.3f} MWh, in {short['intervals']:,} intervals.")
+    for key, amount in facts["broken_limits"].items():
+        print(f"Missed {key} by up to {amount:.3g}. Hindsight is allowed as much.")
+    print(f"Wrote {facts['out']}" if facts["out"] else "Add --out FILE.nc to keep the run.")

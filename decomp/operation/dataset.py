@@ -1,0 +1,89 @@
+"""A backtest as a dataset: the usual result, with its days' money and its shortfalls."""
+
+from __future__ import annotations
+
+import json
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from decomp.base.arrays import Floats
+from decomp.engine.history import relative_gap
+from decomp.engine.protocol import Report
+from decomp.engine.result import assemble
+from decomp.operation.settlement import NOTICED, Settlement
+from decomp.results.result import Backtest
+from decomp.storage.dataset import dataset as labelled
+from decomp.storage.schedule import arrays, streams
+
+POLICIES = ("backtest", "naive", "hindsight")
+
+
+def assemble_backtest(
+    run: Settlement, naive: Settlement, best: Report, attrs: dict[str, Any]
+) -> Backtest:
+    """`best` is the solution of the run's `Hindsight`."""
+    case, profit = run.case, float(run.money.sum())
+    dataset = _usual(run)
+    money = [each.sum(axis=1) for each in (run.money, naive.money, best.arrays["money"][0])]
+    shortfalls = _shortfalls(run, dataset)
+    shape = 1, len(shortfalls), len(case.storage), case.grid.intervals
+    added = {
+        "daily_usd": ("policy day stream", money, case.currency, "earned; costs are negative"),
+        "shortfall_mw": (
+            "scenario storage product time",
+            np.reshape([*shortfalls.values()], shape).swapaxes(1, 2),
+            "MW",
+            "offered, and not delivered or backed",
+        ),
+    }
+    for name, (dims, values, units, meaning) in added.items():
+        dataset[name] = dims.split(), np.array(values), {"units": units, "long_name": meaning}
+    labels = {"policy": POLICIES, "stream": sum(streams(case), ()), "product": [*shortfalls]}
+    dataset = dataset.assign_coords({name: np.array(each, str) for name, each in labels.items()})
+    assert best.bound is not None
+    rounding = 0 < profit - best.bound <= 1e-6 * max(abs(run.money).sum(), 1)
+    bound = profit if rounding else best.bound
+    report = Report("complete", "backtest", "", profit, bound, relative_gap(profit, bound))
+    attrs = attrs | {"model": "backtest", "naive_profit": float(naive.money.sum())}
+    attrs["broken_limits"] = json.dumps(run.broken())
+    return Backtest(assemble(dataset, report, attrs).dataset)
+
+
+def _usual(run: Settlement) -> xr.Dataset:
+    """The variables of a solved result, but for the duals and the groups of samples."""
+    case, units = run.case, len(run.case.storage)
+    found = arrays(case, [run.schedules()], summary=False)
+    report = Report("", "", outcomes=[[]], arrays=found)
+    report.state_values = np.zeros((1, case.grid.days + 1, units))
+    report.shared_values = np.zeros((len(case.period_names), units))
+    dataset = labelled(case, report)
+    for offer, curve in run.offered.items():
+        if offer.price:
+            dataset["day_ahead_offer_mw"][offer.unit] = curve.T
+    unknown = [name for name in map(str, dataset) if name.startswith("group_") or "_value_" in name]
+    return dataset.drop_vars([*unknown, "midnight"])
+
+
+def _shortfalls(run: Settlement, dataset: xr.Dataset) -> dict[str, Floats]:
+    """By product: (unit, interval)."""
+    case = run.case
+    found: dict[str, Floats] = {}
+    shape = len(case.storage), case.grid.intervals
+    for offer, mw in run.offered.items():
+        if not offer.price and offer.table != "regulation":
+            found.setdefault(offer.product, np.zeros(shape))[offer.unit] += (
+                mw[:, 0] - run.done[offer.key]
+            )
+    if regulation := case.regulation:
+        for side in ("_up", "_down") if regulation.two_offers else ("",):
+            offered, score = (
+                dataset[n].values[0] for n in (f"regulation{side}_mw", f"score{side}")
+            )
+            kept = score / regulation.assumed_score if regulation.assumed_score else 1.0
+            found[f"regulation{side}"] = offered * (1 - kept)
+    if case.capacity:
+        found["capacity"] = np.vstack([*run.unbacked.values()])
+    least = NOTICED * np.array([[unit.discharge_mw] for unit in case.storage])
+    return {name: np.where(mw > least, mw, 0.0) for name, mw in found.items()}

@@ -1,0 +1,214 @@
+"""Forecasts and scenarios of every series of a case, from its past alone.
+
+A day is expected to be a weighted mean of earlier days, by the clock. Today's departures from that
+mean die away, and come back a day later, as much as they have before. Scenarios are recent days,
+moved to centre on the forecast, so that prices, loads and the signal vary together as they did.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from decomp.base.arrays import Floats, Ints
+from decomp.inputs.grid import Grid
+from decomp.operation.own_forecast import OwnForecast
+from decomp.operation.variant import Series, day_of
+from decomp.storage.case import Case
+from decomp.storage.case.series import kind, measure
+from decomp.storage.days import SIGNAL
+
+HALF_LIFE_DAYS = 4.0  # of a past day's weight
+SAME_KIND = 12.0  # how many times more a weekday says about a weekday, or a weekend about a weekend
+LIMIT_DAYS = 3  # a rating or a limit is expected to be its median over so many
+LEVELS = 12  # samples that stand for an interval's signal in a plan
+SWING = "regulation.swing"  # by interval, direction and quantile: the MWh that a MW moves, at most
+SWING_QUANTILES = (0.6, 0.9)
+
+
+def by_clock(grid: Grid, day: int, clock: Floats) -> Ints:
+    """The intervals of a day that begin at these times of day, or else nearest to them."""
+    span = grid.day(day)
+    return span.start + abs(clock[:, None] - grid.clock[span]).argmin(axis=1)
+
+
+class Forecaster:
+    """`grid` begins as the case does, and may run on beyond its data."""
+
+    def __init__(
+        self, case: Case, grid: Grid, history_days: int, count: int, own: OwnForecast | None = None
+    ) -> None:
+        self.case, self.grid, self.own = case, grid, own
+        self.history_days, self.count = history_days, count
+        self.values = {key: case.series(key) for key in case.day(0, 0) if key != SIGNAL}
+        self.sampled = bool(case.regulation and not case.regulation.samples)
+        self.slots = np.rint(grid.clock / grid.dt).astype(np.int64)
+        self.days = np.repeat(np.arange(grid.days), np.diff(grid.day_edges))
+        self.weekend = np.array([date.weekday() >= 5 for date in grid.dates], dtype=np.int64)
+        self._signals: dict[int, tuple[Floats, Floats]] = {}
+        self._fitted: _Fit | None = None
+
+    def consult(self, gate: int, stop: int) -> None:
+        """Have the user's function, if there is one, forecast from a gate on."""
+        if self.own:
+            self.own.ask(self.values, gate, stop)
+
+    def expected(self, now: int, stop: int) -> Series:
+        """From interval `now`, whose own values are known but for its signal."""
+        fit = self._fit(day_of(self.grid, now))
+        series = {key: fit.mean(key, now, now, stop)[None] for key in self.values}
+        if self.own:
+            given = self.own.over(series, now, now)
+            series |= {key: rows.mean(axis=0, keepdims=True) for key, rows in given.items()}
+        for key, rows in series.items():
+            rows[0, 0] = self.values[key][now]
+        return series | fit.usual_signal(stop - now)
+
+    def scenarios(self, gate: int, start: int, stop: int) -> Series:
+        """Equally likely, from the intervals before `gate`. Series may differ in their rows."""
+        fit, latest = self._fit(day_of(self.grid, gate)), min(gate, self.case.grid.intervals) - 1
+        means = {key: fit.mean(key, latest, start, stop)[None] for key in self.values}
+        given = self.own.over(means, gate, start) if self.own else {}
+        count = max(map(len, given.values()), default=1)
+        count = min(count if count > 1 else self.count, len(fit.days))
+        # A scenario runs on through consecutive days of the history, and round from its end.
+        rows = len(fit.days) - count + (np.arange(count)[:, None] + self.days[start:stop]) % count
+        at = rows, self.slots[start:stop]
+        series = {key: _centred(key, fit.profiles[key][at], mean) for key, mean in means.items()}
+        series |= given | fit.usual_signal(stop - start)
+        return series | {SIGNAL: fit.signals[0][at]} if self.sampled else series
+
+    def same_as(self, day: int, clock: Floats) -> Series:
+        """A past day's own data, at these times of day."""
+        at = by_clock(self.grid, day, clock) - self.grid.day_edges[day]
+        return {key: values[at][None] for key, values in self.case.day(day, 0).items()}
+
+    def _fit(self, today: int) -> "_Fit":
+        if self._fitted is None or self._fitted.days.stop != today:
+            self._fitted = _Fit(self, range(max(today - self.history_days, 0), today))
+        return self._fitted
+
+    def _signal(self, day: int) -> tuple[Floats, Floats]:
+        """By interval of a day: its levels, and how far it would drain and fill a store."""
+        if day not in self._signals:
+            signal = self.case.day(day, 0)[SIGNAL]
+            moved = signal.cumsum(axis=1) * self.grid.dt / signal.shape[1]
+            swings = np.column_stack([moved.max(axis=1), -moved.min(axis=1)]).clip(0)
+            self._signals[day] = _levels(signal), swings
+        return self._signals[day]
+
+
+@dataclass(eq=False)
+class _Fit:
+    """What some whole days say about the ones that follow."""
+
+    source: Forecaster
+    days: range
+
+    def __post_init__(self) -> None:
+        grid = self.source.grid
+        clock = np.linspace(0, 24, round(24 / grid.dt), endpoint=False)
+        self.at = np.array([by_clock(grid, day, clock) for day in self.days])
+        self.profiles = {key: values[self.at] for key, values in self.source.values.items()}
+        kinds = self.source.weekend[self.days]
+        weights = 0.5 ** (np.arange(len(kinds))[::-1] / HALF_LIFE_DAYS)
+        weights = weights * np.where(kinds == [[0], [1]], SAME_KIND, 1)
+        self.weights = weights / weights.sum(axis=1, keepdims=True)
+        self.usual = {key: self._usual(key, rows) for key, rows in self.profiles.items()}
+        for ahead in filter(lambda key: "day_ahead" in key, self.profiles):
+            self._steady(ahead.replace("day_ahead.", "energy.").replace("day_ahead_", ""), ahead)
+        self.persistence = {
+            key: _persistence(rows - self.usual[key][kinds]) * (not _is_limit(key))
+            for key, rows in self.profiles.items()
+        }
+
+    def _usual(self, key: str, rows: Floats) -> Floats:
+        """By time of day, for a weekday and for a weekend."""
+        if _is_limit(key):
+            return np.tile(np.median(rows[-LIMIT_DAYS:], axis=0), (2, 1))
+        return rows[-1] + self.weights @ (rows - rows[-1])  # what all days share stays exact
+
+    def _steady(self, live: str, ahead: str) -> None:
+        """Give real-time prices the day-ahead shape, but for what stands out from their noise.
+
+        This is James and Stein's shrinkage. Without it, offers would bet on last week's spikes.
+        """
+        if (rows := self.profiles.get(live)) is None:
+            return
+        scatter = min(each.var(axis=0).mean() for each in (rows, rows - self.profiles[ahead]))
+        spread = self.usual[live] - self.usual[ahead]
+        spread -= spread.mean(axis=1, keepdims=True)
+        noise = scatter * (self.weights**2).sum(axis=1) / np.maximum(spread.var(axis=1), 1e-12)
+        self.usual[live] -= np.minimum(noise, 1)[:, None] * spread
+
+    def mean(self, key: str, latest: int, start: int, stop: int) -> Floats:
+        """The forecast for some intervals, given the values up to interval `latest`."""
+        source, at = self.source, np.arange(start, stop)
+        past = np.arange(source.grid.day_edges[source.days[latest]], latest + 1)
+        usual, before = (
+            self.usual[key][source.weekend[source.days[t]], source.slots[t]] for t in (at, past)
+        )
+        if not (departures := source.values[key][past] - before).any():
+            return usual
+        lasting, recurring = self.persistence[key]
+        echo = np.zeros(self.at.shape[1])
+        echo[source.slots[past]] = departures - departures.mean()
+        days_on = source.days[at] - source.days[latest]
+        values = usual + departures[-1] * lasting ** (at - latest)
+        values += (days_on > 0) * recurring**days_on * echo[source.slots[at]]
+        if kind(key) == "power":  # a sunny noon says nothing of the night
+            seen = self.profiles[key][:, source.slots[at]]
+            return values.clip(seen.min(axis=0), seen.max(axis=0))
+        return values.clip(getattr(measure(key), "lowest", None))
+
+    @cached_property
+    def signals(self) -> list[Floats]:
+        """The levels and the swings, by day and time of day."""
+        first = self.source.grid.day_edges[self.days.start]
+        each = zip(*map(self.source._signal, self.days), strict=True)
+        return [np.concatenate(days)[self.at - first] for days in each]
+
+    @cached_property
+    def _usual_signal(self) -> dict[str, Floats]:
+        if not self.source.sampled:
+            regulation = self.source.case.regulation
+            return {SIGNAL: np.array(regulation.samples)} if regulation else {}
+        levels, swings = self.signals
+        swing = np.quantile(swings, SWING_QUANTILES, axis=(0, 1)).T
+        return {SIGNAL: _levels(levels.reshape(1, -1))[0], SWING: swing}
+
+    def usual_signal(self, count: int) -> Series:
+        usual = self._usual_signal
+        return {key: np.broadcast_to(one, (1, count, *one.shape)) for key, one in usual.items()}
+
+
+def _is_limit(key: str) -> bool:
+    """An outage in one past day must not bar offers at that hour for weeks."""
+    return key.endswith(("availability", "_mw"))
+
+
+def _persistence(departures: Floats) -> Floats:
+    """Their correlation with the next interval's and the next day's, with rare spikes cut down."""
+    most = np.quantile(abs(departures), 0.98)
+    kept, lags = departures.clip(-most, most).ravel(), (1, departures.shape[1])
+    products = np.array([kept[lag:] @ kept[:-lag] for lag in lags])
+    return np.clip(products / (kept @ kept or 1), 0, 1)
+
+
+def _centred(key: str, rows: Floats, mean: Floats) -> Floats:
+    """The rows, moved to have this mean. A series that cannot be negative is scaled instead."""
+    if _is_limit(key) or (rows == rows[0]).all():
+        return mean
+    own = rows.mean(axis=0)
+    if getattr(measure(key), "lowest", None) == 0:
+        return mean * np.divide(rows, own, out=np.ones(rows.shape), where=own > 0)
+    return mean + rows - own
+
+
+def _levels(signal: Floats) -> Floats:
+    """Each row's samples in order of value, averaged in `LEVELS` equal parts."""
+    ordered, count = np.sort(signal, axis=1), signal.shape[1]
+    whole, part = np.divmod(np.arange(1, LEVELS + 1) * count, LEVELS)
+    below = np.cumsum(np.pad(ordered, ((0, 0), (1, 0))), axis=1)[:, whole]
+    below += part / LEVELS * ordered[:, np.minimum(whole, count - 1)]
+    return (np.diff(below, axis=1, prepend=0) * LEVELS / count).clip(-1, 1)
