@@ -25,11 +25,12 @@ KERNEL ?= Nehalem
 test-rounding: .venv/has-tools
 	OPENBLAS_CORETYPE=$(KERNEL) PYTHONPATH=$(CURDIR)/tests/perturbed $(BIN)/$(PYTEST)
 
+OLDEST ?= run/oldest
 test-oldest:
-	$(PYTHON) -m venv --clear run/oldest
-	sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\([^,"]*\).*/\1==\2/p' pyproject.toml > run/oldest/pins
-	run/oldest/bin/pip install --quiet --constraint run/oldest/pins --editable '.[test]'
-	run/oldest/bin/$(PYTEST)
+	$(PYTHON) -m venv --clear $(OLDEST)
+	sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\([^,"]*\).*/\1==\2/p' pyproject.toml > $(OLDEST)/pins
+	$(OLDEST)/bin/pip install --quiet --no-compile --constraint $(OLDEST)/pins --editable '.[test]'
+	$(OLDEST)/bin/$(PYTEST)
 
 NEWEST ?= python3.14
 test-newest:

@@ -28,7 +28,7 @@ def _dumps(value: object, by_name: Callable[[type], bool]) -> bytes:
             ):
                 # The spare copy must still derive from the receiver's own classes.
                 copy = _dumps(part, lambda kind: kind in part.__mro__[1:])
-                return _own_or_copy, (part.__qualname__, copy)
+                return _own_or_copy, (part.__qualname__, copy, part.__bases__)
             return super().reducer_override(part)
 
     file = io.BytesIO()
@@ -36,9 +36,13 @@ def _dumps(value: object, by_name: Callable[[type], bool]) -> bytes:
     return file.getvalue()
 
 
-def _own_or_copy(name: str, copy: bytes) -> type:
-    own = _script_class(name)
-    return pickle.loads(copy) if own is None else own  # Only the sender may have defined it.
+def _own_or_copy(name: str, copy: bytes, bases: tuple[type, ...]) -> type:
+    if (own := _script_class(name)) is not None:
+        return own
+    kind = pickle.loads(copy)  # Only the sender has defined it.
+    if kind.__bases__ != bases:  # cloudpickle has reused a copy that came earlier, with a task.
+        kind.__bases__ = bases
+    return kind
 
 
 def _script_class(qualified_name: str) -> type | None:

@@ -27,7 +27,12 @@ export RAY_AUTH_TOKEN RAY_AUTH_MODE=token RAY_USAGE_STATS_ENABLED=0
 host=$(hostname --ip-address | cut -d' ' -f1)
 port=$((20000 + SLURM_JOB_ID % 10000))
 scratch=$(mktemp -d "${RAY_TMPDIR:-/tmp}/ray.XXXXXX")
-trap 'kill $(jobs -p) 2>/dev/null || true; wait; rm -rf "$scratch"' EXIT
+stop_ray() { # Not `ray stop`, which would also end your other jobs on this node.
+    jobs -p | xargs kill 2>/dev/null || true
+    wait
+    rm -rf "$scratch"
+}
+trap stop_ray EXIT
 
 # Ray would size its store by the whole machine's memory, not the job's. Port 0 is any free one.
 node=(--block --object-store-memory=1000000000)
@@ -56,6 +61,7 @@ trap 'kill -TERM $solver' USR1 # Only this script gets the warning, so Ray keeps
 while kill -0 $solver 2>/dev/null; do wait $solver || true; done
 code=0
 wait $solver || code=$?
+stop_ray
 
 if grep -q '"status": "interrupted"' "$folder/summary.json" && ((${SLURM_RESTART_COUNT:-0} < 10)); then
     scontrol requeue "$SLURM_JOB_ID"

@@ -11,10 +11,11 @@ import pytest
 for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(name, "1")
 
-# Tests that start a private Ray, by how their names begin.
+# Tests that need the Ray of constraints.txt, most to start a private one, by how their names begin.
 NEED_PRIVATE_RAY = (
     "tests/actors/test_ray.py",
     "tests/actors/test_ray_private.py",
+    "tests/actors/test_ray_session.py::test_cluster_yaml",
     "tests/chain/test_workers.py::test_back_ends[ray]",
     "tests/cli/test_ray.py",
     "tests/release/test_commands.py::test_ray",

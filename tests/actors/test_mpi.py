@@ -61,6 +61,8 @@ actors.run(lambda pool: sys.exit(4), "mpi")
 
 def test_every_rank_knows_the_classes_of_its_own_script(tmp_path):
     script = """
+import gc
+gc.disable()  # So that the copies of classes which came with tasks live on.
 class NoData(Exception):
     class Today(Picky): ...
 class Answer: ...
@@ -114,7 +116,8 @@ def main(pool):
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda number, frame: signals.append(number))
     pool.load(Toy)
-    say("ready")
+    from mpi4py import MPI
+    say(os.getpid(), "Open MPI" in MPI.Get_library_version())
     try:
         pool.map("do", {w: [("sleep", 0.01)] * 20_000 for w in (0, 1)}, lambda: bool(signals))
     except actors.Halted:
@@ -123,8 +126,11 @@ say(actors.run(main, "mpi"))
 sys.exit(3)
 """
     with ranks(tmp_path, 2, script) as job:
-        assert job.stdout.readline() == "ready\n"
-        os.killpg(job.pid, number)
+        root, open_mpi = job.stdout.readline().split()
+        if open_mpi == "True":  # Its mpiexec answers a signal by killing the ranks.
+            os.kill(int(root), number)
+        else:
+            os.killpg(job.pid, number)
         out, _ = job.communicate(timeout=60)
     assert out.count("{0: [4], 1: [9]}") == 2
     assert job.returncode == 3

@@ -1,5 +1,7 @@
 """The command on real MPI ranks."""
 
+import re
+
 import pytest
 
 import decomp
@@ -37,7 +39,9 @@ def test_a_run_stopped_on_two_ranks_resumes_on_three():
     ("line", "word"), [("lost.toml", "lost.toml"), ("case.toml --metod ls", "--method")]
 )
 def test_bad_input_ends_all_ranks_with_one_message(line, word):
-    assert_refused(launch("solve", *line.split(), "--backend", "mpi", "--json", ranks=2), word)
+    ran = launch("solve", *line.split(), "--backend", "mpi", "--json", ranks=2)
+    ran.err = re.sub(r"-{70,}\n.*-{70,}\n", "", ran.err, flags=re.DOTALL)  # Open MPI's own notice
+    assert_refused(ran, word)
 
 
 def test_an_infeasible_case_ends_all_ranks():
