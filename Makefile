@@ -6,7 +6,7 @@ PYTHON ?= $(or $(FOUND),$(error Python 3.11 or later was not found. Name one wit
 JOBS ?= 2
 BIN := .venv/bin
 
-.PHONY: run test lint test-rounding test-oldest test-newest test-clusters
+.PHONY: run test lint test-rounding test-oldest test-newest test-clusters test-browser
 
 # Solve the example month by daily ADMM on Ray, and write its report.
 run: .venv/has-product
@@ -41,6 +41,11 @@ test-newest:
 # Real Ray clusters and a real Slurm, in network namespaces. Needs Linux and root.
 test-clusters: .venv/has-tools
 	$(BIN)/pytest --verbose tests/clusters/test_*.py
+
+# The report and the app in Chromium, which must be on the PATH. Screenshots go to run/screenshots.
+test-browser: .venv/has-tools
+	$(PIP) --constraint constraints.txt --editable '.[browser]'
+	$(BIN)/pytest --verbose tests/browser/test_*.py
 
 lint: .venv/has-tools
 	$(BIN)/ruff check .

@@ -13,5 +13,6 @@ DECISIONS = 100_000_000  # scenarios x units x market intervals
 VARIANTS = 10_000  # of one sweep
 SAMPLES = 400_000_000  # values of one series in memory, over all the scenarios in its files
 FILE_BYTES = 2 * 1024**3  # one data file, after decompression
+UPLOAD_BYTES = 200 * 10**6  # all the files that the app is given
 CASE_BYTES = 1024**2
 RECORD_BYTES = 32 * 1024**2  # a file with a URDB record

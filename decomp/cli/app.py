@@ -11,6 +11,7 @@ from decomp.cli import (
     audit,
     backtest,
     bids,
+    browser,
     check,
     dispatch,
     example,
@@ -80,6 +81,7 @@ app.command()(bids.plan)
 app.command()(backtest.backtest)
 app.command(cls=_Compare)(compare)
 app.command()(report.report)
+app.command()(browser.app)
 app.add_typer(study, name="study")
 
 

@@ -52,7 +52,7 @@ def over_time(view: View, monthly: bool = False) -> Spec:
     xaxis = charts.dates(hoverformat="%a %-d %b %Y", range=[f"{end}:00" for end in ends])
     if monthly:
         names, within = months(run)
-        usd, x, xaxis = usd @ within, np.array(names), axis(type="category")
+        usd, x, xaxis = usd @ within, np.array(names), axis(type="category", showgrid=False)
     elif run.grid.days <= 7:
         xaxis |= {"dtick": 86_400_000, "tickformat": "%-d %b"}
     mean = view.pick(usd)

@@ -62,9 +62,11 @@ class View:
                 if variable.title and key in run and variable.unless not in run:
                     hue = charts.colour(name, int(variable.sign < 0))
                     curves.append(_piled(variable.title, variable.sign, self.total(run[key]), hue))
-        if "day_ahead_mw" in run:  # a position is money, and takes no power beside the trades
-            position = self.total(run["day_ahead_mw"])
-            curves.append(Curve("Day-ahead", position, charts.colour("day_ahead")))
+        for name in ("day_ahead", "deferral"):  # these count the trades, and add no power
+            if f"{name}_mw" in run:
+                curves.append(
+                    Curve(run.title(name), self.total(run[f"{name}_mw"]), run.colour(name))
+                )
         return Panel("Trades and offers, MW", curves)
 
     def offer_curve(self) -> Panel:

@@ -31,6 +31,7 @@ class Series:
     role: str = ENERGY
     rank: int = 0
     dated: bool = True  # or else it lies wherever the horizon does
+    other_columns: tuple[str, ...] = ()  # of numbers
 
     @property
     def source(self) -> Source:
@@ -99,7 +100,7 @@ def _for_role(whole: Series, role: Role, table: Table, columns: list[int], timed
     doubt = "Nothing shows what it is, so it" if role.rank == NO_SIGN else "It"
     why = f"{doubt} is taken as {ROLES[role.key][1]}."
     if others := [table.names[i] for i in columns if i != role.column]:
-        name = table.names[role.column]
+        series, name = replace(series, other_columns=tuple(others)), table.names[role.column]
         # Older files of a glob may give the same column in another unit.
         if table.matches(bare := name.split(" (")[0]) == [role.column]:
             name = bare

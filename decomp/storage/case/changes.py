@@ -9,6 +9,9 @@ from pydantic import ValidationError
 from decomp.base.errors import InputError, nearest
 from decomp.inputs.fields import number, refuse_unknown
 from decomp.inputs.readers.source import Source
+from decomp.storage.assets.technologies import TECHNOLOGIES
+
+LEADING = (".technology", ".energy_mwh", ".initial_soc")
 
 
 def changed(tables: dict[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
@@ -16,8 +19,8 @@ def changed(tables: dict[str, Any], values: Mapping[str, Any]) -> dict[str, Any]
     if not isinstance(values, Mapping) or not all(isinstance(key, str) for key in values):
         raise InputError('Give the changes as a dict, such as {"storage.energy_mwh": 4}.')
     earlier = tables
-    # The initial charge comes first, so that a final one given beside it is not carried along.
-    for key in sorted(values, key=lambda key: not key.endswith(".initial_soc")):
+    # Keys that others follow come first, so that a value given beside one of them stands.
+    for key in sorted(values, key=lambda key: not key.endswith(LEADING)):
         try:
             refuse_unknown([key.partition(".")[0]], list(tables))
             tables = _set(tables, key, values[key])
@@ -49,9 +52,19 @@ def _set(node: Any, key: str, value: Any) -> Any:
         return table | {head: _set(table.get(head), rest, value)}
     if head == "power_mw" and "charge_mw" in table:
         return table | {"charge_mw": value, "discharge_mw": value}
-    if head == "initial_soc" and table.get("final_soc") == table.get(head):
-        table["final_soc"] = value
-    return table | {head: value}
+    return table | dict.fromkeys(_followers(table, head, value)) | {head: value}
+
+
+def _followers(unit: dict[str, Any], key: str, value: Any) -> list[str]:
+    """The keys of a unit whose defaults come from this one, and are to be worked out again."""
+    if key == "initial_soc" and unit.get("final_soc") == unit.get(key):
+        return ["final_soc"]
+    if key == "technology" and (row := TECHNOLOGIES.get(str(value))):
+        return list(row.keys(0))
+    if key == "energy_mwh" and (row := TECHNOLOGIES.get(unit.get("technology") or "")):
+        floor = "min_energy_mwh"
+        return [floor] * (unit[floor] == row.keys(unit[key])[floor])
+    return []
 
 
 def _choose(tables: list[dict[str, Any]], key: str) -> tuple[range | list[int], str]:

@@ -45,32 +45,40 @@ class CasePlots:
 
     def prices(self, scenario: Name = None) -> Figure:
         """The price in each market."""
-        case = self._case
-        prices = [(key, self._values(key, scenario)) for key in case.price_keys]
-        return self._draw(price_panel(prices, case.resolved(), case.currency), "price")
+        return self._draw(prices(self._case, scenario), "price")
 
     def power(self, scenario: Name = None) -> Figure:
         """Every series in MW: loads, available generation and limits."""
-        settings, curves = self._case.resolved(), []
-        for key in self._case.day(0, 0):
-            if kind(key) == "power":
-                table, index, name = table_of(key, settings)
-                hue = charts.colour({"generator": "generation"}.get(table, table), index)
-                title = f"{name}: {key.rpartition('.')[2]}"
-                curves.append(charts.Curve(title, self._values(key, scenario), hue))
-        return self._draw(charts.Panel("Power, MW", curves), "load, generator or limit")
-
-    def _values(self, key: str, scenario: Name) -> Floats:
-        case = self._case
-        if scenario is not None:
-            return case.series(key, position(scenario, case.scenario_names, "scenario"))
-        each = case.by_scenario(key)
-        return case.probabilities @ each if len(each) > 1 else each[0]
+        return self._draw(power(self._case, scenario), "load, generator or limit")
 
     def _draw(self, panel: charts.Panel, needed: str) -> Figure:
         if not panel.curves:
             raise InputError(f"The case has no {needed}, so there is nothing to draw.")
         return charts.figure(charts.timeline(edges(self._case.grid), [panel]))
+
+
+def prices(case: Any, scenario: Name = None) -> charts.Panel:
+    each = [(key, _values(case, key, scenario)) for key in case.price_keys]
+    return price_panel(each, case.resolved(), case.currency)
+
+
+def power(case: Any, scenario: Name = None) -> charts.Panel:
+    settings, curves = case.resolved(), []
+    for key in case.day(0, 0):
+        if kind(key) == "power":
+            table, index, name = table_of(key, settings)
+            hue = charts.colour({"generator": "generation"}.get(table, table), index)
+            title = f"{name}: {key.rpartition('.')[2]}"
+            limit = not key.endswith((".power", ".available"))
+            curves.append(charts.Curve(title, _values(case, key, scenario), hue, dotted=limit))
+    return charts.Panel("Power, MW", curves)
+
+
+def _values(case: Any, key: str, scenario: Name) -> Floats:
+    if scenario is not None:
+        return case.series(key, position(scenario, case.scenario_names, "scenario"))
+    each = case.by_scenario(key)
+    return case.probabilities @ each if len(each) > 1 else each[0]
 
 
 def case_card(case: Any) -> str:

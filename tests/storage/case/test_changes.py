@@ -75,6 +75,16 @@ def test_a_change_gives_the_case_that_editing_the_file_would(written, values, ed
     assert case.replace({}).fingerprint == before
 
 
+def test_a_technology_brings_its_own_figures_unless_they_are_given(written):
+    home = written().replace({"storage.charge_efficiency": 0.8, "storage.technology": "home"})
+    unit = home.replace({"storage.energy_mwh": 30}).storage[0]
+    assert (unit.charge_efficiency, unit.discharge_efficiency, unit.min_energy_mwh) == (
+        0.8,
+        0.95,
+        3,
+    )
+
+
 def test_a_series_from_memory_is_scaled_from_its_first_values():
     horizon = {"start": "2018-02-01", "days": 1}
     case = Case(horizon=horizon, energy={"price": np.arange(24.0)}, storage=[UNIT])

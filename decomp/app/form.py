@@ -1,0 +1,117 @@
+"""The case that `decomp init` would write for the files, with the user's answers laid over it."""
+
+import tomllib
+from collections.abc import Iterator, Mapping
+from copy import deepcopy
+from typing import Any
+
+from decomp.app.fields import FINANCE, HORIZON, MARKETS, STORAGE, UNIT, Field, presets
+from decomp.base.toml import inline
+from decomp.inputs.draft.case import Draft
+from decomp.inputs.draft.series import Series
+from decomp.inputs.draft.text import case_text
+
+HEADING = "# Written by `decomp app`. Keep it beside its data files, and run `decomp solve` on it."
+
+
+class Form:
+    """`typed` holds the text of each field by its key, and "on" under each chosen market."""
+
+    def __init__(self, draft: Draft, earlier: Mapping[str, str]) -> None:
+        text, self.guesses = case_text(draft)
+        self._tables = tomllib.loads(text)
+        self._tables.setdefault("currency", next(_currencies(draft), "USD"))
+        self.typed = {market: "on" for market in MARKETS if market in self._tables}
+        for role, series in draft.idle.items():  # regulation, with no signal or no price
+            _put(self._tables, role, dict(series.keys))
+        self.series = draft.series | draft.idle
+        self.choices = {key: list(_choices(key, series)) for key, series in self.series.items()}
+        self.markets = {name: list(filter(self._is_open, MARKETS[name])) for name in MARKETS}
+        self.horizon, self.storage, self.finance = HORIZON, STORAGE, FINANCE
+        for field in self.fields():
+            guess = None if field.key in presets("") else _get(self._tables, field.key)
+            self.typed[field.key] = field.default if guess is None else str(guess)
+        self._guessed = dict(self.typed)
+        self.typed |= {key: text for key, text in earlier.items() if key in self.typed}
+
+    def fields(self) -> list[Field]:
+        groups = (*self.choices.values(), HORIZON, STORAGE, *self.markets.values(), FINANCE)
+        return [field for group in groups for field in group]
+
+    def fill(self, typed: Mapping[str, str]) -> None:
+        keys = (*MARKETS, *(field.key for field in self.fields()))
+        self.typed = {key: typed.get(key, "") for key in keys}
+
+    def lasting(self) -> dict[str, str]:
+        """What the user has changed that would hold for other files too."""
+        keys = (
+            field.key for group in (STORAGE, FINANCE, *self.markets.values()) for field in group
+        )
+        return {key: self.typed[key] for key in keys if self.typed[key] != self._guessed[key]}
+
+    def text(self) -> str:
+        """The case file."""
+        tables, technology = deepcopy(self._tables), self.typed[f"{UNIT}.technology"]
+        # A unit takes its own keys from its technology.
+        unstated = {k: v for k, v in presets(technology).items() if UNIT not in k or not technology}
+        closed = {market for market in MARKETS if not self.typed.get(market)}
+        for field in self.fields():
+            typed = self.typed[field.key]
+            if field.key.partition(".")[0] not in closed:
+                given = (
+                    field.value(typed if field.choices else typed.strip())
+                    if typed.strip()
+                    else None
+                )
+                _put(tables, field.key, unstated.get(field.key) if given is None else given)
+        return _written({name: table for name, table in tables.items() if name not in closed})
+
+    def _is_open(self, field: Field) -> bool:
+        if field.key.startswith("regulation.deployed"):
+            return "regulation.signal" not in self.series
+        return not any(key.startswith(field.key) for key in self.series)
+
+
+def _currencies(draft: Draft) -> Iterator[str]:
+    """A sign that several currencies share is left for the case to settle."""
+    stated = filter(None, (reading.currency for reading in draft.readings.values()))
+    return (currency if currency.isalpha() else "" for currency in stated)
+
+
+def _choices(key: str, series: Series) -> Iterator[Field]:
+    """The guesses that a user is likeliest to correct: the column, and the rows to keep."""
+    if chosen := series.keys.get("column"):
+        columns = tuple(dict.fromkeys([chosen, *series.other_columns]))
+        yield Field(f"{key}.column", "Column", kind="text", choices=columns)
+    for column in series.keys.get("where", ()):
+        if "." not in column:
+            yield Field(f"{key}.where.{column}", f"Rows whose {column} is", kind="text")
+
+
+def _get(node: Any, key: str) -> Any:
+    for step in key.split("."):
+        node = node[int(step)] if isinstance(node, list) else (node or {}).get(step)
+    return node
+
+
+def _put(node: Any, key: str, value: Any) -> None:
+    *path, last = key.split(".")
+    for step in path:
+        node = node[int(step)] if isinstance(node, list) else node.setdefault(step, {})
+    if value is None:
+        node.pop(last, None)
+    else:
+        node[last] = value
+
+
+def _written(tables: dict[str, Any]) -> str:
+    def keys(table: dict[str, Any]) -> list[str]:
+        return [f"{key} = {inline(value)}" for key, value in table.items()]
+
+    lines = [HEADING, *keys({k: v for k, v in tables.items() if not isinstance(v, dict | list)})]
+    for name, table in tables.items():
+        if isinstance(table, dict):
+            lines += ["", f"[{name}]", *keys(table)]
+        for each in table if isinstance(table, list) else ():
+            lines += ["", f"[[{name}]]", *keys(each)]
+    return "\n".join([*lines, ""])
