@@ -67,8 +67,9 @@ class Run:
 
     @cached_property
     def markets(self) -> list[str]:
-        """The case's own, and those in which a connection has prices of its own."""
+        """The case's own, and those in which a connection has prices of its own or a tariff."""
         keys = {key for table in self.tables("connection") for key in table}
+        keys |= {"price"} if "tariff" in self.settings else set()
         own = {"energy": "price", "day_ahead": "day_ahead_price"}
         return [name for name in PRODUCTS if name in self.settings or own.get(name) in keys]
 

@@ -147,3 +147,11 @@ def test_what_a_result_lacks_is_explained(evenings):
     }.items():
         with pytest.raises(InputError, match=remedy):
             ask()
+
+
+def test_a_bill_is_in_the_days_and_the_trades_behind_a_tariff_are_drawn():
+    tariff = {"energy": [{"price": 100}], "demand": [{"price": 5000}]}
+    load = {"power": 1 + np.arange(72) % 24 / 12}
+    result = solve(cases.evenings().replace(energy=None, scenarios=None, load=load, tariff=tariff))
+    assert result.daily["profit_usd"].sum() == pytest.approx(result.profit)
+    assert max(curves(result.plot.dispatch())["Energy sold"].y) > 0.1

@@ -11,11 +11,12 @@ from decomp.storage.case.series import kind
 
 
 def price_keys(series: Mapping[str, object]) -> list[str]:
-    """Of a case's series by key. A price that is the number 0 is left out."""
+    """Of a case's series by key. The number 0 is none, nor is a tariff's price for some hours."""
     return [
         key
         for key, given in series.items()
         if "price" in key.rpartition(".")[2] and kind(key).endswith("price") and given != 0
+        if not key.startswith("tariff")
     ]
 
 
