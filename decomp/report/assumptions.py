@@ -11,6 +11,7 @@ from decomp.storage.assets import PLANT
 from decomp.storage.cautions import in_advance, simplified
 from decomp.storage.products import PRODUCTS
 
+WHOLESALE = ("energy", "regulation", "reserve", "capacity", "day_ahead")
 CHECKS = {
     "sample": "Stored energy is kept within its limits at every sample.",
     "interval": "Stored energy is kept within its limits at the end of each market interval only, "
@@ -146,8 +147,7 @@ def _statements(run: Run) -> list[str]:
             "A day-ahead position is a schedule that the unit could run. What it then does "
             "differently is settled at the energy price. No generation is offered day-ahead."
         )
-    if absent := [_word(market) for market in PRODUCTS if market not in run.markets]:
-        absent.sort(key="day-ahead".__eq__)
+    if absent := [_word(market) for market in WHOLESALE if market not in run.markets]:
         texts.append(f"Markets left out: {', '.join(absent)}.")
     return texts
 
