@@ -25,6 +25,7 @@ def main() -> None:
         peers,
         physics,
         reading,
+        retail,
         scaling,
         sweep,
     )
@@ -41,6 +42,7 @@ def main() -> None:
         "offers": (offers.run, None),
         "physics": (physics.run, None),
         "adequacy": (adequacy.run, None),
+        "retail": (retail.run, None),
         "reading": (reading.run, None),
         "sweep": (sweep.run, None),
         "peers": (peers.run, None),

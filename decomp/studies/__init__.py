@@ -14,6 +14,7 @@ from decomp.studies.markets.stacking import stacking as stacking
 from decomp.studies.methods.compare import compare as compare
 from decomp.studies.methods.scenarios import scenarios as scenarios
 from decomp.studies.retail.bill import bill as bill
+from decomp.studies.retail.microgrid import microgrid as microgrid
 from decomp.studies.retail.outage import outage as outage
 from decomp.studies.retail.system_impact import system_impact as system_impact
 from decomp.studies.study import Study as Study

@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from decomp.base.arrays import Floats, Ints
+from decomp.base.arrays import Bools, Floats, Ints
 from decomp.engine.solvers.algebra import Linear, Numbers
 from decomp.storage.market import Entry, Ledger, Meter
 from decomp.storage.tariffs.billing import Limits
@@ -59,10 +59,21 @@ class Bill:
             bought, sold = ledger.decide("bought", most_in), ledger.decide("sold", most_out)
         ledger.limit(bought - sold + meter.flow, 0.0, 0.0)
 
-        if len(t := np.flatnonzero((credit > price) & (most_in > 0) & (most_out > 0))):
+        either = (credit > price) & (most_in > 0) & (most_out > 0)
+        if len(t := np.flatnonzero(either)):
             market.require(len(t), 1 / most_in[t] * bought[t] + 1 / most_out[t] * sold[t], upper=1)
             self._not_both(len(t), bought[t], sold[t], np.maximum(most_in, most_out)[t])
+            self._sell_what_is_given(sold, either)
         return bought, market.dt * (price * bought - credit * sold)
+
+    def _sell_what_is_given(self, sold: Linear, where: Bools) -> None:
+        """Exports are at most `max(surplus + discharge, 0)`, and so below its chord. The envelope
+        alone would let idle units buy and sell at once, which leaves far more to branch on."""
+        meter, dt = self.meter, self.market.dt
+        rating = sum(position.unit.discharge_mw for position in meter.fleet)
+        given = sum((p.unit.discharge_efficiency / dt * p.drawn for p in meter.fleet), Linear())
+        idle, full = (np.maximum(meter.available - meter.firm + mw, 0) for mw in (0, rating))
+        self.ledger.limit(where * (sold - (full - idle) / (rating or 1) * given), upper=idle)
 
     def _total(self, charge: Charge, bought: Linear) -> None:
         market, table = self.market, self.limits.totals[charge]

@@ -1,8 +1,10 @@
 """A generator behind a connection: sun, wind or anything else whose output is a series."""
 
-from typing import ClassVar
+from typing import ClassVar, Self
 
-from decomp.inputs.fields import Flag, Name, NonNegativePower, Price
+from pydantic import model_validator
+
+from decomp.inputs.fields import Flag, Name, NonNegative, NonNegativePower, Price
 from decomp.storage.market import Ledger, Market, Part, Variable
 
 
@@ -12,8 +14,25 @@ class Generator(Part):
     cost: Price | None = None
     curtailable: Flag = True
     connection: Name | None = None
+    # These are for the microgrid study.
+    forecast: NonNegativePower | None = None
+    min_mw: NonNegative | None = None
+    start_cost: NonNegative | None = None
 
     variables: ClassVar = {"generation_mw": Variable("MW", "generated", by="generator")}
+
+    @model_validator(mode="after")
+    def _is_dispatched_or_not(self) -> Self:
+        if self.dispatchable and (self.forecast is not None or not self.curtailable):
+            raise ValueError(
+                "min_mw and start_cost make a generator dispatchable, and such a one has no "
+                "forecast and can be stopped. Remove those two, or forecast and curtailable."
+            )
+        return self
+
+    @property
+    def dispatchable(self) -> bool:
+        return self.min_mw is not None or self.start_cost is not None
 
     def revenues(self) -> tuple[str, ...]:
         return ("generation",)

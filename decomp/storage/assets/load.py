@@ -10,6 +10,7 @@ class Load(Part):
     name: Name = "load"
     power: NonNegativePower
     lost_load_cost: Penalty | None = None
+    forecast: NonNegativePower | None = None  # for the microgrid study
     connection: Name | None = None
 
     variables: ClassVar = {"shed_mw": Variable("MW", "load that is not served", by="load")}

@@ -53,6 +53,7 @@ class Storage(Part):
     max_cycles: NonNegative | None = None
     final_value: Number = 0.0
     connection: Name | None = None
+    switch_cost: NonNegative | None = None  # for the microgrid study
 
     variables: ClassVar = {
         "energy_mwh": Variable("MWh", "stored at the end of the interval"),

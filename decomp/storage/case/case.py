@@ -10,7 +10,8 @@ import numpy as np
 
 from decomp.base.arrays import Bools, Floats
 from decomp.base.errors import InputError, nearest
-from decomp.inputs.fields import keyed, listed, refuse_unknown
+from decomp.inputs.fields import keyed, listed
+from decomp.inputs.grid import Grid
 from decomp.inputs.months import Monthly
 from decomp.inputs.readers.source import Reading, Source
 from decomp.inputs.scenarios.generator import Generator
@@ -18,9 +19,9 @@ from decomp.inputs.scenarios.tape import Tape
 from decomp.storage import assets
 from decomp.storage.assets import Storage
 from decomp.storage.case import meters, record
-from decomp.storage.case.changes import changed
-from decomp.storage.case.consistency import tables
-from decomp.storage.case.inputs import load
+from decomp.storage.case.changes import changed, refuse_unknown_resets
+from decomp.storage.case.consistency import tables, with_own_markets
+from decomp.storage.case.inputs import load, read_past
 from decomp.storage.case.plots import CasePlots, case_card
 from decomp.storage.case.prices import price_keys
 from decomp.storage.case.scenarios import Roster
@@ -68,6 +69,7 @@ class Case:
         scenarios: Keys = None,
         finance: Keys = None,
         adequacy: Keys = None,
+        microgrid: Keys = None,
         **others: Any,
     ) -> None:
         given = {name: table for name, table in locals().items() if name in Settings.model_fields}
@@ -110,11 +112,12 @@ class Case:
         if not self.connections and (self.generators or self.loads or self.tariffs):
             self.connections = {"connection": assets.Connection()}
         self.plant: dict[str, Part] = {**self.connections, **tables(settings, *assets.PLANT)}
-        self.products: dict[str, Part] = tables(_with_own_markets(settings), *PRODUCTS)
+        self.products: dict[str, Part] = tables(with_own_markets(settings), *PRODUCTS)
         self.storage = settings.storage
         self.scenarios = settings.scenarios
         self.finance = settings.finance
         self.adequacy = settings.adequacy
+        self.microgrid = settings.microgrid
         self.scenario_names = inputs.roster.names
         self.probabilities = inputs.roster.probabilities
         self.period_names = sales.names
@@ -237,6 +240,10 @@ class Case:
         scenarios = len(self.scenario_names) if key in self._varying() else 1
         return np.array([self.series(key, scenario) for scenario in range(scenarios)])
 
+    def history(self, keys: list[str]) -> tuple[Grid, dict[str, Floats]]:
+        """The days from which the microgrid study draws, and some series over them."""
+        return read_past(self._settings, self._folder, keys)
+
     def replace(self, values: Keys = None, /, **tables: Any) -> "Case":
         """A case with some values changed, as in `replace({"storage.north.energy_mwh": 4})`.
 
@@ -247,7 +254,7 @@ class Case:
             case = self.replace(**tables) if tables else self
             return case.replace(**changed(unpacked(case._settings), values))
         merged, changes = unpacked(self._settings), unpacked(tables)
-        _refuse_unknown_resets(changes, merged)
+        refuse_unknown_resets(changes, merged)
         if self.scenarios and (keys := changes.get("scenarios")) and isinstance(keys, dict):
             merged["scenarios"] = self.scenarios.carried_over(keys)
         if "capacity" in changes and changes["capacity"] is None:
@@ -324,28 +331,6 @@ class Case:
             for key, series in self._inputs.series.items()
             if key in generated or (isinstance(series, Tape) and series.account.scenarios)
         ]
-
-
-def _with_own_markets(settings: Settings) -> Settings:
-    """A connection with a tariff or prices of its own trades even without the common market."""
-    connections = tables(settings, "connection").values()
-    for name, key in (("energy", "price"), ("day_ahead", "day_ahead_price")):
-        own = any(getattr(c, key) is not None for c in connections)
-        if not getattr(settings, name) and (own or (name == "energy" and settings.tariff)):
-            settings = put(settings, [name], PRODUCTS[name].model_construct(price=None))
-    return settings
-
-
-def _refuse_unknown_resets(changes: dict[str, Any], tables: dict[str, Any], at: str = "") -> None:
-    """Validation takes None for a key left out, so it would pass a misspelt one."""
-    for key, change in changes.items():
-        if change is None:
-            try:
-                refuse_unknown([key], list(tables))
-            except ValueError as error:
-                raise InputError(f"{at}{error}") from None
-        elif isinstance(change, dict) and isinstance(tables.get(key), dict):
-            _refuse_unknown_resets(change, tables[key], f"{key}: ")
 
 
 def _indices(given: Iterable[int], count: int, name: str) -> list[int]:

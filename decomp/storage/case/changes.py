@@ -30,6 +30,18 @@ def changed(tables: dict[str, Any], values: Mapping[str, Any]) -> dict[str, Any]
     return {name: _news(earlier[name], tables[name]) for name in names}
 
 
+def refuse_unknown_resets(changes: dict[str, Any], tables: dict[str, Any], at: str = "") -> None:
+    """Validation takes None for a key left out, so it would pass a misspelt one."""
+    for key, change in changes.items():
+        if change is None:
+            try:
+                refuse_unknown([key], list(tables))
+            except ValueError as error:
+                raise InputError(f"{at}{error}") from None
+        elif isinstance(change, dict) and isinstance(tables.get(key), dict):
+            refuse_unknown_resets(change, tables[key], f"{key}: ")
+
+
 def _news(old: Any, new: Any) -> Any:
     if not (isinstance(old, dict) and isinstance(new, dict)):
         return new

@@ -7,6 +7,7 @@ from decomp.base.errors import InputError, nearest
 from decomp.inputs.fields import keyed
 from decomp.storage.assets import PLANT
 from decomp.storage.case.schema import Settings
+from decomp.storage.case.series import put
 from decomp.storage.products import PRODUCTS
 from decomp.storage.products.blocks import InBlocks
 
@@ -22,6 +23,16 @@ TAKEN = {
 def tables(settings: Settings, *names: str) -> dict[str, Any]:
     """The tables of these kinds, by key."""
     return {k: table for name in names for k, table in keyed(name, getattr(settings, name)).items()}
+
+
+def with_own_markets(settings: Settings) -> Settings:
+    """A connection with a tariff or prices of its own trades even without the common market."""
+    connections = tables(settings, "connection").values()
+    for name, key in (("energy", "price"), ("day_ahead", "day_ahead_price")):
+        own = any(getattr(c, key) is not None for c in connections)
+        if not getattr(settings, name) and (own or (name == "energy" and settings.tariff)):
+            settings = put(settings, [name], PRODUCTS[name].model_construct(price=None))
+    return settings
 
 
 def check_tables(settings: Settings) -> None:

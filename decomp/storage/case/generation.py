@@ -14,6 +14,7 @@ from decomp.inputs.scenarios.generator import Generator
 from decomp.inputs.scenarios.kde import kernel_pool
 from decomp.inputs.scenarios.resample import ResampledDays, historical_pool, ordinary_days
 from decomp.inputs.scenarios.tape import Tape
+from decomp.storage.case.microgrid import Microgrid
 from decomp.storage.case.scenarios import Scenarios
 from decomp.storage.case.schema import check_days
 from decomp.storage.case.series import Loader, kind, measure
@@ -61,11 +62,12 @@ def varied(table: Scenarios, sources: Mapping[str, float | Source]) -> list[str]
 
 
 def history(
-    table: Scenarios, sources: Mapping[str, Source], grid: Grid, loader: Loader
+    table: Scenarios | Microgrid, sources: Mapping[str, Source], grid: Grid, loader: Loader
 ) -> Grid | None:
     """The days to draw from: as given, or else the whole days that all the sources cover."""
     if table.method == "forecast" or not sources:
         return None
+    name, generated = type(table).__name__.lower(), isinstance(table, Scenarios)
     start, days = table.history_start, table.history_days
     if start is None or days is None:
         finite = {key: s for key, s in sources.items() if not s.repeat} or sources
@@ -76,28 +78,36 @@ def history(
         days = days or (datetime.fromtimestamp(min(ends), zone).date() - start).days
     if days > limits.DAYS:
         raise InputError(
-            f"scenarios: a history of {days:,} days is above the limit of {limits.DAYS:,}. "
+            f"{name}: a history of {days:,} days is above the limit of {limits.DAYS:,}. "
             "Choose a part with history_start and history_days."
         )
     past = Grid(start, max(days, 0), grid.timezone, grid.interval_minutes)
     check_days(past)
-    needed = max(2, table.patterns or 0)
+    needed = max(1 + generated, table.patterns or 0)
     if (usable := len(ordinary_days(past))) < needed:
+        remedy = "leave it out of scenarios.vary" if generated else "lower patterns"
         raise InputError(
-            f"scenarios: the history needs {needed} whole days, and from {start} there are "
+            f"{name}: the history needs {needed} whole days, and from {start} there are "
             f"{usable} in all of {', '.join(sources)}. Give more data, set repeat = true on a "
-            "short series, or leave it out of scenarios.vary."
+            f"short series, or {remedy}."
         )
     return past
 
 
-def read_history(key: str, source: Source, history: Grid, loader: Loader) -> Tape:
+def read_history(
+    key: str, source: Source, history: Grid, loader: Loader, table: str = "scenarios"
+) -> Tape:
     try:
         return loader.tape(key, source, history)
     except InputError as error:
+        keys = (
+            "history_start, history_days and vary"
+            if table == "scenarios"
+            else "history_start and history_days"
+        )
         raise InputError(
             f"{error} This series is read over the history, {history.dates[0]} to "
-            f"{history.dates[-1]}: see history_start, history_days and vary in [scenarios]."
+            f"{history.dates[-1]}: see {keys} in [{table}]."
         ) from None
 
 

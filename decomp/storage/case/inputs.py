@@ -1,6 +1,6 @@
 """The numbers of a case: any series, for any day of any scenario."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,7 @@ from decomp.inputs.scenarios.generator import Generator
 from decomp.inputs.scenarios.tape import Tape
 from decomp.storage.case import generation, series
 from decomp.storage.case.adequacy import UnitFile
+from decomp.storage.case.microgrid import WEATHER, Microgrid
 from decomp.storage.case.scenarios import Roster, Scenarios, roster
 from decomp.storage.case.schema import Settings
 
@@ -106,6 +107,7 @@ def load(
         settings = series.put(settings, ["scenarios", "history_start"], history.start)
         settings = series.put(settings, ["scenarios", "history_days"], history.days)
 
+    kept = _kept_for_microgrid(settings, sources, loader)
     found: dict[str, float | Tape] = {}
     for key, source in sources.items():
         if not isinstance(source, Source):
@@ -113,6 +115,8 @@ def load(
             continue
         if history and key in varied:
             tape = generation.read_history(key, source, history, loader)
+        elif key in kept:
+            tape = generation.read_history(key, source, kept[key], loader, "microgrid")
         else:
             tape = loader.tape(key, source, grid)
         series.check_values(key, tape)
@@ -130,6 +134,34 @@ def load(
         series.check_site(site, found, history if history and resampled else grid)
     samples = settings.regulation.samples if settings.regulation else None
     return settings, Inputs(grid, found, scenarios, generator, samples)
+
+
+def _kept_for_microgrid(
+    settings: Settings, sources: dict[str, float | Source], loader: series.Loader
+) -> dict[str, Grid]:
+    """Data in memory cannot be read again, so it is kept over both history and horizon."""
+    weather = {k: s for k, s in sources.items() if isinstance(s, Source) and WEATHER.fullmatch(k)}
+    fresh = [key for key, s in weather.items() if s.file is None and not isinstance(s.data, Tape)]
+    if not settings.microgrid or not fresh:
+        return {}
+    grid = settings.horizon.grid
+    past = generation.history(settings.microgrid, weather, grid, loader) or grid
+    first, last = min(past.start, grid.start), max(past.dates[-1], grid.dates[-1])
+    return dict.fromkeys(fresh, replace(grid, start=first, days=(last - first).days + 1))
+
+
+def read_past(settings: Settings, folder: Path, keys: list[str]) -> tuple[Grid, dict[str, Floats]]:
+    """The microgrid's history, and these series over it."""
+    loader, sources, grid = series.Loader(folder), series.find(settings), settings.horizon.grid
+    read = {key: source for key in keys if isinstance(source := sources[key], Source)}
+    past = generation.history(settings.microgrid or Microgrid(), read, grid, loader) or grid
+    values = {key: np.full(past.intervals, sources[key]) for key in {*keys} - {*read}}
+    for key, source in read.items():
+        series.check_values(
+            key, tape := generation.read_history(key, source, past, loader, "microgrid")
+        )
+        values[key] = tape.on(past)
+    return past, values
 
 
 def check_size(scenarios: int, units: int, grid: Grid) -> None:

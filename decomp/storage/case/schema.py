@@ -21,6 +21,7 @@ from decomp.inputs.grid import Grid
 from decomp.storage.assets import Plant, Storage
 from decomp.storage.case.adequacy import Adequacy
 from decomp.storage.case.finance import Finance
+from decomp.storage.case.microgrid import Microgrid
 from decomp.storage.case.scenarios import Scenarios
 from decomp.storage.products import Products
 from decomp.storage.rules import Model, Risk
@@ -65,6 +66,7 @@ class Settings(Plant, Products):
     scenarios: Scenarios | None = None
     finance: Finance | None = None
     adequacy: Adequacy | None = None
+    microgrid: Microgrid | None = None
 
     @classmethod
     def _resolve(cls, table: dict[str, Any]) -> dict[str, Any]:

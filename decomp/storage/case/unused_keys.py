@@ -38,6 +38,10 @@ def _idle(settings: Settings, inputs: Inputs) -> Iterator[tuple[str, str]]:
             yield f"finance.{key}", "down_payment = 1 leaves nothing to borrow"
     if settings.finance:
         yield from _ageing(settings.finance)
+    for key, asset in tables(settings, "storage", "generator").items():
+        for name in ("min_mw", "start_cost", "switch_cost") * (not settings.microgrid):
+            if getattr(asset, name, None):
+                yield f"{key}.{name}", "only `decomp study microgrid` reads it"
     if settings.scenarios:
         yield from _generating(settings.scenarios, inputs)
 
