@@ -5,7 +5,7 @@ relative, so that it works under any name: `decomp` loads it as `decomp.actors`.
 """
 
 from .backends import run
-from .host import cores, is_root, ray_is_running, under_mpi
+from .host import cores, is_root, mpi_is_running, ray_is_running, under_mpi
 from .pool import BadAddress, Halted, Lost, Pool, PoolError
 from .process import ProcessPool
 from .ray_private import private_ray_obstacle
@@ -23,6 +23,7 @@ __all__ = [
     "cores",
     "is_root",
     "job_address",
+    "mpi_is_running",
     "private_ray_obstacle",
     "ray_is_running",
     "run",

@@ -65,6 +65,11 @@ def ray_is_running() -> bool:
     return ray is not None and bool(ray.is_initialized())
 
 
+def mpi_is_running() -> bool:
+    """Whether this process has joined the other ranks, and so will wait for them as it exits."""
+    return "mpi4py.MPI" in sys.modules
+
+
 def under_mpi() -> bool:
     """Whether this process is a rank started by mpiexec or srun."""
     return any(name in os.environ for name in RANK_VARIABLES)

@@ -28,7 +28,14 @@ def main() -> None:
         code = FAILURE
     finally:
         signal.signal(signal.SIGTERM, earlier)
-    sys.exit(code)
+    sys.exit(0 if code == BAD_INPUT and _would_cut_off_root() else code)
+
+
+def _would_cut_off_root() -> bool:
+    """A launcher may kill the job when one rank fails, before rank 0 has said what is wrong."""
+    from decomp.actors import is_root, mpi_is_running
+
+    return not is_root() and not mpi_is_running()
 
 
 def _run() -> int:
