@@ -88,7 +88,7 @@ def warm_start(search: Search) -> Advice | None:
 
 
 def recover(search: Search, made: Pass, pull: float) -> Advice:
-    """For the states, from a traced pass over periods that hold all scenarios.
+    """From a traced pass over periods that hold all scenarios.
 
     Each scenario may depart from the variables that they have in common, against a `pull`. It pays
     for that what the other scenarios would gain or lose, as in progressive hedging.
@@ -111,8 +111,7 @@ def recover(search: Search, made: Pass, pull: float) -> Advice:
     for task, reply in zip(tasks, answers, strict=True):
         if reply:
             traces.add(reply, task.span(outline), outline)
+    choices = [reply.links if reply else target for reply in answers]
+    traces.values[chosen.common] = lower + (upper - lower) * (outline.probabilities @ choices)
     found = traces.advice(search)
-    return Advice(
-        np.where(layout.shared, layout.mean(made.links), found.point),
-        np.where(layout.shared[layout.link], np.nan, found.prices),
-    )
+    return Advice(found.point, np.where(layout.shared[layout.link], np.nan, found.prices))

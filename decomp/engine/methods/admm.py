@@ -24,7 +24,8 @@ IMBALANCE = 3.0  # the ratio of the residuals beyond which a link's penalty is d
 PATIENCE = 2  # checks in a row that close less than `PROGRESS` of the gap
 PROGRESS = 0.4
 # A light pull lets recovery find good prices, and a firm one a good schedule.
-LIGHT, FIRM = 0.05, 2.0
+LIGHT, FIRM = 0.05, 10.0
+SHARED_PENALTY = 4  # times the usual one, since recovery moves the shared links too
 RECOVERED_ROUND = 3  # iterations, while recovery guides them
 
 
@@ -55,7 +56,7 @@ class Admm:
         elif self.turn == ROUND or search.closing:
             search.fix(search.cuts.project(self.point if self.trial is None else self.trial))
             self.turn += self.turn == ROUND
-            if not search.options.published and self._is_tight(search, 0.5):
+            if not (search.options.published or self.guided) and self._is_tight(search, 0.5):
                 return self._review(search)
         elif self.turn < ROUND:
             self._iterate(search)
@@ -82,13 +83,14 @@ class Admm:
         self.worth = layout.share * np.maximum(worth, 1e-6 * (abs(slopes).max(initial=0) or 1))
         self.point, self.prices = point, prices
         self.rho = self.worth * (1 if options.published else PENALTY)
+        self.guided = search.outline.together and not options.published
+        self.rho[layout.shared] *= SHARED_PENALTY if self.guided else 1
         for given, which in (
             (options.rho, ~layout.shared),
             (options.rho_shared or options.rho, layout.shared),
         ):
             if given is not None:
                 self.rho[which] = given * (layout.share * layout.range**2)[which]
-        self.guided = search.outline.together and not options.published
         if not search.tally.kind:
             self._iterate(search)
 
