@@ -42,6 +42,7 @@ HUES = {
 }
 UNIT_HUES = (STORED, "#7a5c45", "#7d8a2e", "#5a5fa8")  # with more units, the fleet is drawn as one
 FONT = "system-ui, -apple-system, 'Segoe UI', Roboto, 'Liberation Sans', sans-serif"
+TITLE = {"size": 14, "color": INK}
 
 
 def colour(thing: str, index: int = 0) -> str:
@@ -144,7 +145,7 @@ def dates(**settings: Any) -> Spec:
 def chart(title: str, data: list[Spec], **layout: Any) -> Spec:
     look = {
         "template": {"layout": {"paper_bgcolor": "white", "plot_bgcolor": "white"}},
-        "title": {"text": text(title), "x": 0.01, "font": {"size": 15, "color": INK}},
+        "title": {"text": text(title), "x": 0, "xref": "paper", "font": TITLE},
         "font": {"family": FONT, "size": 12, "color": SOFT},
         "height": 340,
         "margin": {"l": 56, "r": 16, "t": 48, "b": 36},
@@ -159,16 +160,21 @@ def chart(title: str, data: list[Spec], **layout: Any) -> Spec:
 
 def timeline(x: Times, panels: Sequence[Panel]) -> Spec:
     """Panels above one another, on one axis of time. `x` holds the edges of the intervals."""
-    data, layout, count = [], {}, len(panels)
+    data: list[Spec] = []
+    layout: Spec = {"height": 150 + 190 * len(panels), "showlegend": True, "annotations": []}
     for k, panel in enumerate(panels):
-        number, top = str(k + 1) * (k > 0), 1 - k / count
-        data += [curve.trace(x) | {"yaxis": f"y{number}"} for curve in panel.curves]
-        domain = [1 - (k + 1) / count + 0.05 * (k + 1 < count), top]
-        title = panel.title * (count > 1)
-        layout[f"yaxis{number}"] = axis(title, domain=domain, range=panel.limits, fixedrange=True)
+        number, top, foot = str(k + 1) * (k > 0), 1 - k / len(panels), 1 - (k + 1) / len(panels)
+        place = {"yaxis": f"y{number}", "legend": f"legend{number}"}
+        data += [curve.trace(x) | place for curve in panel.curves]
+        domain = [foot + 0.2 / len(panels) * (foot > 0), top]
+        layout[f"yaxis{number}"] = axis(domain=domain, range=panel.limits, fixedrange=True)
+        layout[f"legend{number}"] = {"traceorder": "normal", "y": top, "yanchor": "top"}
+        if k:  # the first panel has the chart's own title
+            corner = {"x": 0, "y": top, "xref": "paper", "yref": "paper", "yanchor": "bottom"}
+            words = {"text": text(panel.title), "font": TITLE, "showarrow": False}
+            layout["annotations"].append(corner | words)
     xaxis = dates(anchor=data[-1]["yaxis"] if data else "y")
-    title = panels[0].title if count == 1 else ""
-    return chart(title, data, xaxis=xaxis, height=150 + 190 * count, showlegend=True, **layout)
+    return chart(panels[0].title, data, xaxis=xaxis, **layout)
 
 
 def figure(spec: Spec) -> Figure:

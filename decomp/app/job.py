@@ -1,5 +1,6 @@
 """A solve in a process of its own, so that the pages stay quick and it can always be stopped."""
 
+import math
 import multiprocessing
 import signal
 import threading
@@ -46,9 +47,12 @@ class Job:
         return [name for name in (REPORT, RESULT, WORKBOOK) if (self.folder / name).exists()]
 
     def cancel(self) -> None:
-        """Like Ctrl-C, this stops between blocks and keeps the best schedule. A second ends it."""
+        """Like Ctrl-C, this stops between blocks and keeps the best schedule.
+
+        While there is none to keep, and at a second cancel, it stops at once.
+        """
         self.cancels += 1
-        if self.cancels == 1:
+        if self.cancels == 1 and self.news.get("found"):
             self._process.terminate()
         else:
             self.end()
@@ -91,21 +95,22 @@ def _solve(case: Case, folder: Path, outbox: Any) -> dict[str, Any]:
 
     def row(latest: Row) -> None:
         progress.row(latest)
+        outbox.send({"found": not (math.isnan(latest.profit) and math.isnan(latest.estimate))})
         say(progress.words)
 
     say(progress.words)
-    result = Workers().run(
-        lambda session, subject: run(session, subject, options),
+    result, cancelled = Workers().run(
+        lambda session, subject: (run(session, subject, options), session.watcher.interruptions()),
         lambda: case,
         size_of,
         options,
-        watcher=Watcher(row, say),
+        watcher=Watcher(row),
     )
     if result.objective is not None:
         say("Writing the report.")
         result.save(folder / RESULT)
         write_report(result, folder / REPORT, case=case)
-    if result.status == "interrupted":
+    if cancelled:
         raise KeyboardInterrupt
     if result.status not in ("optimal", "feasible"):
         return {"problem": result.message}

@@ -3,6 +3,7 @@
 import html
 import io
 import re
+import signal
 import socket
 import time
 import tomllib
@@ -13,9 +14,11 @@ import pytest
 from werkzeug.test import Client
 
 import decomp
+from decomp.app import job
 from decomp.app import workspace as kept
 from decomp.app.pages import create_app
 from decomp.app.server import Guard
+from decomp.storage.case.example import write_example
 from tests.app.running import AWKWARD, prices
 
 HOME = "http://127.0.0.1:4321"
@@ -175,3 +178,18 @@ def test_a_port_that_is_taken_is_refused(command):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         ran = command("app", "--port", taken.getsockname()[1])
     assert (ran.code, "Leave it out" in ran.err) == (2, True)
+
+
+def test_a_cancel_after_a_pass_keeps_the_best_schedule(tmp_path):
+    class Outbox(list):
+        def send(self, news):
+            self.append(news)
+            if news.get("found"):
+                signal.raise_signal(signal.SIGTERM)
+
+    case = decomp.load_case(write_example(tmp_path / "demo", days=2, scenarios=2))
+    with pytest.raises(KeyboardInterrupt):
+        job._solve(case, tmp_path, outbox := Outbox())
+    assert decomp.load_result(tmp_path / job.RESULT).profit > 0
+    assert [(tmp_path / name).exists() for name in (job.REPORT, job.WORKBOOK)] == [True, False]
+    assert outbox[2]["words"].startswith("Pass 1")

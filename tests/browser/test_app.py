@@ -74,14 +74,14 @@ def test_a_long_solve_shows_its_progress_and_can_be_cancelled(page, address, pho
     expect(page.locator("html")).to_have_attribute("data-drawn", "1")
     photograph("app-project")
 
-    # A year at every sample of the signal lasts long enough to be cancelled.
+    # Four months at every sample of the signal last long enough to be cancelled.
     page.get_by_role("link", name="Files").click()
-    folder = write_example(tmp_path / "year", days=365, scenarios=1, units=1).parent
+    folder = write_example(tmp_path / "long", days=120, scenarios=1, units=1).parent
     drop(page, "synthetic-prices.csv", (folder / "prices.csv").read_bytes())
     page.get_by_role("link", name="Files").click()
     undated = "\n".join(["signal", *map(str, synthetic.signal(1).round(3))])
     drop(page, "synthetic-signal.csv.gz", gzip.compress(undated.encode()))
-    page.get_by_label("Days", exact=True).fill("365")
+    page.get_by_label("Days", exact=True).fill("120")
     page.locator('[name="storage.0.energy_mwh"]').fill("0.25")
     page.get_by_role("button", name="Solve").click()
     expect(page.locator("#news")).to_contain_text("Solving")
