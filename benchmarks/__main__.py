@@ -45,6 +45,7 @@ def main() -> None:
         "retail": (retail.run, None),
         "reading": (reading.run, None),
         "sweep": (sweep.run, None),
+        "plants": (sweep.plants, None),
         "peers": (peers.run, None),
     }
     parser = argparse.ArgumentParser(prog="python -m benchmarks")

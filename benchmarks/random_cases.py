@@ -31,6 +31,7 @@ class Traits:
     negative_prices: bool
     power_mw: tuple[float, float]  # the range from which each unit's power is drawn
     duration_h: tuple[float, float]  # the same for its hours of storage
+    timezone: str = "America/New_York"
     interval_minutes: int = 60
     soc_check: str = "interval"
     losses: str = "gross"
@@ -47,28 +48,28 @@ def small_case(seed: int, **overrides: Any) -> Case:
     """A case with any of the model's features, small enough to solve with a variable a sample."""
     rng = np.random.default_rng([seed, 1])
     # Days, units and scenarios are never all two: the literal model's time is their product.
-    days, units, scenarios = _pick(
+    days, units, scenarios = pick(
         rng,
         [(1, 1, 1), (2, 1, 1), (2, 1, 1), (1, 2, 1), (1, 1, 2), (2, 2, 1), (2, 1, 2), (1, 2, 2)],
     )
     traits = Traits(
         # An ordinary day, the turn of a month, and the two clock changes.
-        start=date(2018, *_pick(rng, [(2, 1), (1, 31), (1, 31), (3, 11), (11, 4)])),
+        start=date(2018, *pick(rng, [(2, 1), (1, 31), (1, 31), (3, 11), (11, 4)])),
         days=days,
         units=units,
         scenarios=scenarios,
-        samples=_pick(rng, [3, 4, 5] if days * units * scenarios > 2 else [3, 4, 5, 6, 8]),
-        markets=_markets(rng),
+        samples=pick(rng, [3, 4, 5] if days * units * scenarios > 2 else [3, 4, 5, 6, 8]),
+        markets=some_markets(rng),
         impact=rng.random() < 0.6,
         negative_prices=rng.random() < 0.35,
         power_mw=(0.5, 20),
         duration_h=(0.1, 8),
-        interval_minutes=_pick(rng, [60, 30]) if days * units * scenarios == 1 else 60,
-        soc_check=_pick(rng, ["sample", "interval"]),
-        losses=_pick(rng, ["net", "gross"]),
-        score_scales=_pick(rng, ["both", "mileage"]),
+        interval_minutes=pick(rng, [60, 30]) if days * units * scenarios == 1 else 60,
+        soc_check=pick(rng, ["sample", "interval"]),
+        losses=pick(rng, ["net", "gross"]),
+        score_scales=pick(rng, ["both", "mileage"]),
         settle_energy=rng.random() < 0.5,
-        period=_pick(rng, ["horizon", "month"]),
+        period=pick(rng, ["horizon", "month"]),
         sites=rng.random() < 0.35,
         two_offers=rng.random() < 0.3,
     )
@@ -78,26 +79,26 @@ def small_case(seed: int, **overrides: Any) -> Case:
 def sweep_case(seed: int, **overrides: Any) -> Case:
     """A case in the paper's variant whose scales strain a decomposition method."""
     rng = np.random.default_rng([seed, 2])
-    power_mw = _pick(rng, [0.01, 1000, *[_log_uniform(rng, 0.01, 1000)] * 4])
+    power_mw = pick(rng, [0.01, 1000, *[_log_uniform(rng, 0.01, 1000)] * 4])
     traits = Traits(
-        start=date(2018, *_pick(rng, [(2, 1), (1, 30), (3, 10), (11, 3)])),
+        start=date(2018, *pick(rng, [(2, 1), (1, 30), (3, 10), (11, 3)])),
         days=int(rng.integers(2, 7)),
         units=int(rng.integers(1, 7)),
         scenarios=int(rng.integers(1, 4)),
         samples=12,
-        markets=_markets(rng),
+        markets=some_markets(rng),
         impact=rng.random() < 0.65,
         negative_prices=rng.random() < 0.3,
         power_mw=(0.01, 1000) if rng.random() < 0.3 else (power_mw, power_mw),
-        duration_h=_pick(rng, [(0.25, 100), (0.25, 100), (1, 8), (0.25, 0.25), (100, 100)]),
-        period=_pick(rng, ["horizon", "month"]),
+        duration_h=pick(rng, [(0.25, 100), (0.25, 100), (1, 8), (0.25, 0.25), (100, 100)]),
+        period=pick(rng, ["horizon", "month"]),
         spikes=rng.random() < 0.3,
         zero_profit=rng.random() < 0.06,
     )
     return _case(rng, traits, overrides)
 
 
-def _pick(rng: np.random.Generator, options: list[Any]) -> Any:
+def pick(rng: np.random.Generator, options: list[Any]) -> Any:
     return options[rng.integers(len(options))]
 
 
@@ -105,42 +106,45 @@ def _log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
     return float(low * (high / low) ** rng.random())
 
 
-def _markets(rng: np.random.Generator) -> tuple[str, ...]:
+def some_markets(rng: np.random.Generator) -> tuple[str, ...]:
     chances = (0.85, 0.8, 0.5, 0.6)
     chosen = tuple(m for m, chance in zip(MARKETS, chances, strict=True) if rng.random() < chance)
     return chosen or ("energy",)
 
 
 def _case(rng: np.random.Generator, traits: Traits, overrides: dict[str, Any]) -> Case:
-    laid_over = {key: value for key, value in overrides.items() if isinstance(value, dict)}
-    traits = replace(traits, **{k: v for k, v in overrides.items() if k not in laid_over})
-    draw = _Draw(rng, traits)
-    tables: dict[str, Any] = {
-        "horizon": {
-            "start": traits.start,
-            "days": traits.days,
-            "timezone": draw.grid.timezone,
-            "interval_minutes": traits.interval_minutes,
-        },
-        "model": {"soc_check": traits.soc_check, "losses": traits.losses},
-        **{market: getattr(draw, market)() for market in MARKETS if market in traits.markets},
-    }
-    for name, table in laid_over.items():
-        if name in tables:
-            tables[name] |= table
-    units = [draw.unit(index, tables.get("capacity")) for index in range(traits.units)]
-    return Case(**tables, storage=[unit | laid_over.get("storage", {}) for unit in units])
+    return Case(**Draw(rng, traits, overrides).tables())
 
 
-class _Draw:
+class Draw:
     """The tables of one case."""
 
-    def __init__(self, rng: np.random.Generator, traits: Traits) -> None:
+    def __init__(self, rng: np.random.Generator, traits: Traits, overrides: Table) -> None:
+        self.laid_over = {key: value for key, value in overrides.items() if isinstance(value, dict)}
+        traits = replace(traits, **{k: v for k, v in overrides.items() if k not in self.laid_over})
         self.rng, self.traits = rng, traits
-        self.grid = Grid(traits.start, traits.days, "America/New_York", traits.interval_minutes)
+        self.grid = Grid(traits.start, traits.days, traits.timezone, traits.interval_minutes)
         self.shape = (traits.scenarios, self.grid.intervals)
         self.power_mw = [_log_uniform(rng, *traits.power_mw) for _ in range(traits.units)]
         self.paid = 0.0 if traits.zero_profit else 1.0
+
+    def tables(self) -> Table:
+        traits, laid_over = self.traits, self.laid_over
+        tables: Table = {
+            "horizon": {
+                "start": traits.start,
+                "days": traits.days,
+                "timezone": traits.timezone,
+                "interval_minutes": traits.interval_minutes,
+            },
+            "model": {"soc_check": traits.soc_check, "losses": traits.losses},
+            **{market: getattr(self, market)() for market in MARKETS if market in traits.markets},
+        }
+        for name, table in laid_over.items():
+            if name in tables:
+                tables[name] |= table
+        units = [self.unit(index, tables.get("capacity")) for index in range(traits.units)]
+        return tables | {"storage": [unit | laid_over.get("storage", {}) for unit in units]}
 
     def price(self, typical: float) -> Floats:
         """A price that is never negative, and now and then zero."""
@@ -162,7 +166,7 @@ class _Draw:
             price.flat[rng.choice(price.size, 3, replace=False)] = 9000, 2500, 600
         if self.traits.zero_profit:
             # At any price but zero, energy absorbed for regulation could be sold.
-            price[:] = _pick(rng, [0.0, 0.0 if "regulation" in self.traits.markets else 30.0])
+            price[:] = pick(rng, [0.0, 0.0 if "regulation" in self.traits.markets else 30.0])
         return {"price": price, "impact": self.impact(40)}
 
     def signal(self) -> Floats:
@@ -189,11 +193,11 @@ class _Draw:
         sides = ("_up", "_down") if self.traits.two_offers else ("",)
         return {
             **{f"price{side}": self.price(25 / len(sides)) for side in sides},
-            **{f"mileage_price{side}": self.price(_pick(self.rng, [0, 2, 5])) for side in sides},
-            "mileage_ratio": _pick(self.rng, [1.0, self.rng.uniform(1, 4, self.shape)]),
+            **{f"mileage_price{side}": self.price(pick(self.rng, [0, 2, 5])) for side in sides},
+            "mileage_ratio": pick(self.rng, [1.0, self.rng.uniform(1, 4, self.shape)]),
             "signal": self.signal(),
             "impact": self.impact(25),
-            "min_score": _pick(self.rng, [0.0, 0.4, 0.4, 0.7, 0.7, 0.7, 1.0]),
+            "min_score": pick(self.rng, [0.0, 0.4, 0.4, 0.7, 0.7, 0.7, 1.0]),
             "score_scales": self.traits.score_scales,
             "settle_energy": self.traits.settle_energy,
         }
@@ -202,8 +206,8 @@ class _Draw:
         return {
             "price": self.price(6),
             "impact": self.impact(6),
-            "deployed": _pick(self.rng, [0.0, 0.02, 0.2]),
-            "duration_h": _pick(self.rng, [0.0, 0.5, 1.0]),
+            "deployed": pick(self.rng, [0.0, 0.02, 0.2]),
+            "duration_h": pick(self.rng, [0.0, 0.5, 1.0]),
         }
 
     def capacity(self) -> Table:
@@ -215,10 +219,10 @@ class _Draw:
             "price": by_month if traits.period == "month" else price,
             "period": traits.period,
             "impact": self.impact(price),
-            "hours": _pick(rng, [[14, 15, 16, 17], [14, 15, 16, 17], [0, 1, 7], [18, 22, 23]]),
-            "duration_h": _pick(rng, [1.0, 4.0]),
-            "hold_h": _pick(rng, [0.0, 1.0, 1.0, 4.0]),
-            "deployed": _pick(rng, [0.0, 0.05, 0.2]),
+            "hours": pick(rng, [[14, 15, 16, 17], [14, 15, 16, 17], [0, 1, 7], [18, 22, 23]]),
+            "duration_h": pick(rng, [1.0, 4.0]),
+            "hold_h": pick(rng, [0.0, 1.0, 1.0, 4.0]),
+            "deployed": pick(rng, [0.0, 0.05, 0.2]),
         }
 
     def unit(self, index: int, capacity: Table | None) -> Table:
@@ -230,26 +234,26 @@ class _Draw:
         rng, power_mw = self.rng, self.power_mw[index]
         duration_h = _log_uniform(rng, *self.traits.duration_h)
         energy_mwh = power_mw * duration_h
-        floor = _pick(rng, [0.0, 0.0, 0.1, 0.2])
-        initial = _pick(rng, [0.5, 0.5, rng.uniform(0.3, 0.9), floor, 1.0])
+        floor = pick(rng, [0.0, 0.0, 0.1, 0.2])
+        initial = pick(rng, [0.5, 0.5, rng.uniform(0.3, 0.9), floor, 1.0])
         reach = 3 * self.traits.days / duration_h
         other = float(np.clip(rng.uniform(floor, 1), initial - reach, initial + reach))
-        final = _pick(rng, [initial, initial, other, "free"])
-        leak = _pick(rng, [0.0, 0.0, 0.001, min(0.02, 0.1 / duration_h)])
+        final = pick(rng, [initial, initial, other, "free"])
+        leak = pick(rng, [0.0, 0.0, 0.001, min(0.02, 0.1 / duration_h)])
         trades = "energy" in self.traits.markets and not self.traits.zero_profit
         if not trades:
             final = "free" if final == "free" and not self.traits.zero_profit else initial
             leak = min(leak, 0.001) if final == "free" and initial >= 0.3 else 0.0
         unit = {
             "name": f"unit{index}",
-            "charge_mw": power_mw * _pick(rng, [1.0, 1.0, 0.6, 1.5]),
+            "charge_mw": power_mw * pick(rng, [1.0, 1.0, 0.6, 1.5]),
             "discharge_mw": power_mw,
             "energy_mwh": energy_mwh,
             "min_energy_mwh": floor * energy_mwh,
-            "charge_efficiency": _pick(rng, [1.0, 0.95, 0.95, rng.uniform(0.8, 1)]),
-            "discharge_efficiency": _pick(rng, [1.0, 0.95, 0.95, rng.uniform(0.8, 1)]),
+            "charge_efficiency": pick(rng, [1.0, 0.95, 0.95, rng.uniform(0.8, 1)]),
+            "discharge_efficiency": pick(rng, [1.0, 0.95, 0.95, rng.uniform(0.8, 1)]),
             "retention_per_hour": 1 - leak,
-            "wear_cost": _pick(rng, [0.0, 0.5, rng.uniform(2, 10), rng.uniform(2, 25)]),
+            "wear_cost": pick(rng, [0.0, 0.5, rng.uniform(2, 10), rng.uniform(2, 25)]),
             "initial_soc": initial,
             "final_soc": final,
         }
@@ -264,9 +268,9 @@ class _Draw:
 
     def site(self, power_mw: float) -> Table:
         rng = self.rng
-        site: Table = {"penalty": _pick(rng, [5, 100, 1000]) / power_mw}
+        site: Table = {"penalty": pick(rng, [5, 100, 1000]) / power_mw}
         signs = {"min_mw": -1, "max_mw": 1}
-        for key in _pick(rng, [list(signs), list(signs), ["min_mw"], ["max_mw"]]):
+        for key in pick(rng, [list(signs), list(signs), ["min_mw"], ["max_mw"]]):
             limit_mw = signs[key] * power_mw * rng.uniform(0.1, 0.9, self.shape)
-            site[key] = _pick(rng, [float(limit_mw[0, 0]), limit_mw])
+            site[key] = pick(rng, [float(limit_mw[0, 0]), limit_mw])
         return site

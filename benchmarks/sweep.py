@@ -1,9 +1,11 @@
 """Every method on seeded random cases and chains. This checks answers, not speed.
 
-Cases are compared with `direct`, and widely scaled chains with their exact optima.
+Cases are compared with `direct`, plants with the literal model, and widely scaled chains with their
+exact optima.
 """
 
 from collections import Counter
+from collections.abc import Iterable
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from typing import Any
@@ -12,12 +14,18 @@ import numpy as np
 
 import decomp
 from benchmarks.random_cases import sweep_case
+from benchmarks.random_plants import plant_case
 from benchmarks.wide_chains import METHODS, WideChain
 from decomp.actors import cores
+from decomp.audit import audit
+from decomp.storage.case import Case
+from tests.reference import solve_literal
 
 RUNS = (("ls", 1e-4), ("admm", 1e-4), ("benders", 1e-4), ("auto", 1e-4), ("benders", 1e-6))
 CASES = 200
 CHAINS = 300
+PLANTS = 300
+PLANT_METHODS = ("direct", "auto", "benders", "ls", "admm")
 TOLERANCE = 1e-6
 
 
@@ -42,6 +50,65 @@ def run(quick: bool) -> dict[str, Any]:
     }
 
 
+def plants(quick: bool) -> dict[str, Any]:
+    if quick:
+        rows = [check_plant(plant_case(9))]
+    else:
+        with ProcessPoolExecutor(cores(), get_context("spawn")) as pool:
+            rows = list(pool.map(check_plant, map(plant_case, range(PLANTS))))
+    if faults := [f"Seed {seed}, {fault}" for seed, (_, own) in enumerate(rows) for fault in own]:
+        raise RuntimeError("\n".join(faults))
+    runs = {method: [each[method] for each, _ in rows] for method in PLANT_METHODS}
+    return {"cases": len(rows)} | {
+        method: {
+            "statuses": Counter(status for status, _ in each),
+            "median_passes": np.median([passes for _, passes in each]),
+            "most_passes": max(passes for _, passes in each),
+        }
+        for method, each in runs.items()
+    }
+
+
+def check_plant(
+    case: Case, methods: Iterable[str] = PLANT_METHODS
+) -> tuple[dict[str, tuple[Any, int]], list[str]]:
+    """The status and the passes of each method, and whatever the literal model or the audit denies.
+
+    No solver here takes both squares and integers. There the reference is the convex relaxation,
+    which no profit may exceed, and which no bound has the means to undercut.
+    """
+    relaxed = case.model.exclusive and _has_squares(case)
+    optimum, runs, faults = solve_literal(case, relaxed), {}, []
+    for method in methods:
+        result = decomp.solve(case, method=method, backend="serial")
+        runs[method], wrong = (result.status, result.iterations), []
+        inexact = case.model.exclusive and (relaxed or method != "direct")
+        statuses = ["infeasible"] if optimum is None else ["optimal"] + ["feasible"] * inexact
+        if result.status not in statuses:
+            wrong.append("status")
+        if optimum is not None and _contradicts(result, optimum):
+            wrong.append("profit or bound")
+        if result.objective is not None:
+            found = audit(case, result.dataset, decomp.dispatch(case, result))
+            wrong += [check.name for check in found.violations]
+        if wrong:
+            faults.append(f"{method}: {', '.join(wrong)}: {result}; the reference is {optimum}.")
+    return runs, faults
+
+
+def _has_squares(case: Case) -> bool:
+    tables = [*case.products.values(), *case.connections.values(), *case.storage]
+    keys = ("impact", "day_ahead_impact", "site")
+    return any(getattr(table, key, None) for table in tables for key in keys)
+
+
+def _contradicts(result: decomp.Result, optimum: float) -> bool:
+    """Whether, in any pass or at the end, the profit is above the optimum or the bound below it."""
+    slack, data = TOLERANCE * max(abs(optimum), 1), result.dataset
+    profits, bounds = (np.append(data[f"history_{x}"], data.attrs[x]) for x in ("profit", "bound"))
+    return bool((profits > optimum + slack).any() or (bounds < optimum - slack).any())
+
+
 def check_chain(seed: int) -> tuple[list[Any], list[str]]:
     """The status of each method, and whatever any of them claimed wrongly."""
     wide, statuses, faults = WideChain(seed), [], []
@@ -58,13 +125,10 @@ def check(seed: int) -> tuple[list[int], list[str]]:
     direct = decomp.solve(case, method="direct", backend="serial", gap=TOLERANCE)
     if direct.status != "optimal" or (optimum := direct.objective) is None:
         raise RuntimeError(f"Seed {seed}: direct gives no reference: {direct}")
-    slack = TOLERANCE * max(abs(optimum), 1)
     passes, faults = [], []
     for method, gap in RUNS:
         result = decomp.solve(case, method=method, gap=gap, backend="serial")
-        profits, bounds = result.dataset["history_profit"], result.dataset["history_bound"]
-        wrong = (profits > optimum + slack).any() or (bounds < optimum - slack).any()
-        if wrong or result.status != "optimal":
+        if _contradicts(result, optimum) or result.status != "optimal":
             faults.append(f"Seed {seed}, {method} to {gap:g}: {result}; direct gives {optimum}.")
         passes.append(result.iterations)
     return passes, faults

@@ -12,10 +12,14 @@ from scipy.optimize import linprog
 from decomp.storage.statement.literal import literal_model
 
 
-def solve_literal(case):
-    """The case's best profit, to 1e-8 relative, or None if it has no schedule."""
-    program = matrices(literal_model(case))
-    return None if program is None else best_profit(program)
+def solve_literal(case, relaxed=False):
+    """The case's best profit, to 1e-8 relative, or None if it has no schedule.
+
+    If `relaxed`, integers may take any value between their bounds.
+    """
+    if (program := matrices(literal_model(case))) is None:
+        return None
+    return best_profit(replace(program, integer=program.integer & (not relaxed)))
 
 
 def best_profit(program):

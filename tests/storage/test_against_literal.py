@@ -7,6 +7,9 @@ import numpy as np
 import pytest
 
 from benchmarks.random_cases import MARKETS, small_case
+from benchmarks.random_plants import FEATURES as PLANT_FEATURES
+from benchmarks.random_plants import plant_case
+from benchmarks.sweep import check_plant
 from tests.engine.checks import DECOMPOSITIONS, METHODS, assert_feasible, assert_solves
 from tests.reference import solve_literal
 
@@ -83,3 +86,29 @@ def test_every_subset_of_the_markets(markets):
 
 def test_one_day_of_one_unit_in_one_scenario_under_every_method():
     assert_matches_literal(small_case(1, **TWO_DAYS | {"days": 1}), METHODS)
+
+
+HYBRID = ["connections", "generators", "loads", "day_ahead", "committed", "blocks"]
+PLANTS = {
+    "a block across midnight as the clocks go back": (
+        ["reserves", "blocks"],
+        {"start": date(2018, 2, 17), "timezone": "America/Sao_Paulo"},
+    ),
+    "committed blocks as the clocks go forward": (
+        ["reserves", "no_signal", "committed", "blocks"],
+        {"start": date(2018, 3, 10), "timezone": "America/New_York"},
+    ),
+    "warranties": (["durations", "availability", "cycles", "final_value"], {}),
+    "a hybrid in the day-ahead market": (HYBRID, {}),
+    "risk": (["cycles", "committed", "risk"], {}),
+    "every key": (PLANT_FEATURES.keys() - {"exclusive"}, {}),
+}
+
+
+@pytest.mark.parametrize("name", PLANTS)
+def test_plants(name):
+    seed, (features, traits) = list(PLANTS).index(name), PLANTS[name]
+    small = {"days": 2, "units": 1, "scenarios": 2, "samples": 2, "interval_minutes": 60}
+    case = plant_case(seed, features, **small, **traits, markets=MARKETS)
+    runs, faults = check_plant(case, direct_and_one_more(seed))
+    assert (runs["direct"][0], faults) == ("optimal", [])
