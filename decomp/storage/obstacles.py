@@ -205,9 +205,13 @@ def _fastest(case: Case, index: int, due_mw: Floats) -> tuple[Floats, Floats]:
     for reserve in case.reserves.values():
         usable[reserve.direction] = max(usable[reserve.direction], reserve.deployed)
     draining = (usable["up"] * (share * unit.discharge_mw - due_mw) + deployed_mw) * drain
-    if buys and (case.regulation or case.reserves or unit.capacity_mw):
+    unsold_mw = np.zeros_like(due_mw)
+    if case.capacity and unit.capacity_mw is None:  # what it has yet to sell would be deployed too
+        unsold_mw = case.capacity.most(unit) * case.capacity_hours * share
+        draining = draining + max(case.capacity.deployed - usable["up"], 0) * unsold_mw * drain
+    if buys:
         # Charging makes room to deliver more, and the round trip loses energy.
-        lossy = bool(case.regulation or case.reserves) | (due_mw > 0)
+        lossy = bool(case.regulation or case.reserves) | (due_mw + unsold_mw > 0)
         draining = draining + lossy * (drain - gain) * share * unit.charge_mw
     filling = gain * share * unit.charge_mw * usable["down"]
     # With net losses, what is deployed may cancel against charging before it reaches the cells.
