@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy import sparse
 
 from decomp.base.arrays import Ints
 from decomp.engine.solvers.libraries import Feasibility
@@ -19,8 +20,32 @@ def irreducible(program: Program, rows: Ints, halt: Callable[[], bool]) -> Ints 
     if not test.fails(rows):
         return None
     if len(suspects := np.intersect1d(test.certificate(), rows)) and test.fails(suspects):
-        rows = suspects
+        rows, known = suspects, np.setdiff1d(np.arange(len(program.row_lower)), rows)
+        part, numbers = _around(program, rows, known)
+        return numbers[_halve(Feasibility(part, np.arange(len(rows))), np.arange(len(rows)), halt)]
+    return _halve(test, rows, halt)
 
+
+def _around(program: Program, rows: Ints, known: Ints) -> tuple[Program, Ints]:
+    """A small program of `rows` and then the `known` rows that they touch, and their numbers."""
+    numbers = np.append(rows, known)
+    A = sparse.csr_array(program.A)[numbers]
+    _, parts = sparse.csgraph.connected_components(sparse.block_array([[None, A], [A.T, None]]))
+    touched, columns = np.split(np.isin(parts, parts[: len(rows)]), [len(numbers)])
+    numbers, width = numbers[touched], int(columns.sum())
+    return Program(
+        np.zeros(width),
+        sparse.csc_array((width, width)),
+        A[touched][:, columns],
+        program.row_lower[numbers],
+        program.row_upper[numbers],
+        program.lower[columns],
+        program.upper[columns],
+        spacing=None if program.spacing is None else program.spacing[columns],
+    ), numbers
+
+
+def _halve(test: Feasibility, rows: Ints, halt: Callable[[], bool]) -> Ints:
     def needed(kept: Ints, candidates: Ints, grown: bool) -> Ints:
         if grown and not halt() and test.fails(kept):
             return candidates[:0]

@@ -40,6 +40,15 @@ def test_scenarios(method):
     assert result.conflict == [(period, "low", "balance") for period in range(3)]
 
 
+def test_a_constraint_on_no_variable():
+    def change(m, period):
+        m.given = pyo.Var()
+        m.given.fix(period)
+        m.never = pyo.Constraint(expr=m.given <= 1)
+
+    assert solve(tank(change)).conflict == [(2, "base", "never")]
+
+
 def test_bounds_alone_leave_nothing_to_list():
     assert solve(tank(initial=[11])).conflict == []
 

@@ -100,10 +100,14 @@ def branch_and_bound(
     assert program.spacing is not None
     integers = np.flatnonzero(program.spacing)
     unit = np.where(program.spacing > 0, program.spacing, 1.0)
-    lower, upper = program.lower / unit, program.upper / unit
-    highs = _load(
-        replace(program, c=program.c * unit, A=program.A * unit, lower=lower, upper=upper)
-    )
+    lower, upper, A = program.lower / unit, program.upper / unit, sparse.coo_array(program.A * unit)
+    # Beside a big M the rest of a row would vanish within the tolerance, so scale by the rest.
+    rest = np.zeros(A.shape[0])
+    np.maximum.at(rest, A.row, abs(A.data) * (program.spacing[A.col] == 0))
+    grown = 1 / np.where((rest > 0) & (rest < 1e-3), np.maximum(rest, 1e-12), 1)
+    A.data *= grown[A.row]
+    limits = grown * program.row_lower, grown * program.row_upper
+    highs = _load(Program(program.c * unit, program.Q, A, *limits, lower, upper))
     highs.changeColsIntegrality(len(integers), integers, np.ones(len(integers), dtype=np.uint8))
     options = {"solver": "choose", "mip_rel_gap": gap, "mip_abs_gap": precision}
     options |= {"mip_max_nodes": nodes, "mip_feasibility_tolerance": 1e-8}
@@ -180,10 +184,12 @@ class Feasibility:
         lower, upper = program.row_lower.copy(), program.row_upper.copy()
         lower[dropped], upper[dropped] = -np.inf, np.inf
         self.highs.changeRowsBounds(len(lower), np.arange(len(lower)), lower, upper)
+        if not len(program.c):  # HiGHS would call it empty, whatever its rows ask
+            return bool((lower > 0).any() or (upper < 0).any())
         _run(self.highs)
         if self.highs.getModelStatus() == STATUS.kInfeasible:
             return True
-        if program.spacing is None:
+        if program.spacing is None or not program.spacing.any():
             return False
         posed = replace(program, row_lower=lower, row_upper=upper)
         return branch_and_bound(posed, 1.0)[1] == -np.inf

@@ -150,7 +150,10 @@ class Extensive:
         if x is None:
             return None, found.bound
         whole = program.pinned(np.where(program.spacing > 0, x, np.nan))
-        return Solver().solve(whole, self.aim / money / 4), min(bound, found.bound)
+        try:
+            return Solver().solve(whole, self.aim / money / 4), min(bound, found.bound)
+        except Infeasible:  # it was whole only within the solver's tolerance
+            return None, min(bound, found.bound)
 
     def _plan(self, found: Solution | None, bound: float, weights: Floats | None) -> Plan:
         if found is None:

@@ -18,6 +18,7 @@ from decomp.engine.solvers.program import Program
 from decomp.engine.solvers.solver import Infeasible, Solver
 
 ROUNDS = 60
+LEFT = 0.02  # the share of what a cut could gain on the relaxation's that is not worth the search
 NEAR = 1e-7  # of a link's range
 
 
@@ -34,28 +35,29 @@ class Lagrangian:
     def strengthened(self, prices: Floats) -> Cut:
         return self._most(self.program, prices), prices
 
-    def best(self, prices: Floats) -> tuple[Cut, Floats | None, list[Cut]]:
+    def best(self, relaxed: Cut) -> tuple[Cut, Floats | None, list[Cut]]:
         """The lowest cut, the mixture of solutions that meets it, and any feasibility cuts.
 
-        Kelley's method finds the prices, within a box that grows while they lie on its edge.
+        Kelley's method finds the prices, in a box that starts around those of the `relaxed` cut.
         """
-        target, cut = self.target, self.strengthened(prices)
-        radius, mixture = abs(prices).max(initial=0) + 1.0, None
+        target, cut, mixture = self.target, self.strengthened(relaxed[1]), None
+        radius = abs(relaxed[1]).max(initial=0) + 1.0
         for _ in range(ROUNDS if self.points else 0):
             mixture, reached, step = self._master(cut[1], radius)
-            missed = abs(mixture[: len(target)] - target).max(initial=0) > NEAR
-            if cut[0] + cut[1] @ target - reached > self.precision:
-                other = self.strengthened(cut[1] + step)
-                cut = min(cut, other, key=lambda each: each[0] + each[1] @ target)
-            elif not missed:
+            enough = max(self.precision, LEFT * (self._height(relaxed) - reached))
+            if self._height(cut) - reached > enough:
+                cut = min(cut, self.strengthened(cut[1] + step), key=self._height)
+            elif abs(mixture[: len(target)] - target).max() <= NEAR:
                 break
-            if missed:
-                direction = step / radius
-                limit = self._most(self.program.bare(), direction, NEAR / 10)
-                if limit + direction @ target < -NEAR:
-                    return cut, None, [(limit, direction)]
-                radius *= 2
+            else:  # the box is too small, unless no mixture can reach the target
+                direction, radius = step / radius, 8 * radius
+                barrier = self._most(self.program.bare(), direction, NEAR / 10), direction
+                if self._height(barrier) < -NEAR:
+                    return cut, None, [barrier]
         return cut, mixture, []
+
+    def _height(self, cut: Cut) -> float:
+        return cut[0] + float(cut[1] @ self.target)
 
     def _most(self, program: Program, prices: Floats, precision: float | None = None) -> float:
         c = program.c.copy()

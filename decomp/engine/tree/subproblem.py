@@ -10,12 +10,12 @@ from typing import Literal
 
 import numpy as np
 
-from decomp.base.arrays import Floats
+from decomp.base.arrays import Floats, Ints
 from decomp.engine.blocks.elastic import Elastic
 from decomp.engine.blocks.messages import Cut
 from decomp.engine.protocol import Outcome
 from decomp.engine.solvers.libraries import Restarted, branch_and_bound
-from decomp.engine.solvers.program import Program, Solution, certify
+from decomp.engine.solvers.program import Solution, certify
 from decomp.engine.solvers.solver import Infeasible, Solver
 from decomp.engine.tree.cuts import Cuts
 from decomp.engine.tree.lagrangian import Lagrangian, distance, lowered
@@ -85,7 +85,7 @@ class Subproblem:
             if corner:
                 cut, mixture = dual.strengthened(cut[1]), None
             else:
-                cut, mixture, barriers = dual.best(cut[1])
+                cut, mixture, barriers = dual.best(cut)
             self.solves += dual.solves
             if mode == "hull" and mixture is not None:
                 return self._mixed(mixture, cut)
@@ -121,9 +121,17 @@ class Subproblem:
         intercept, slopes = self.checked.plane(found.tangent, found.y, np.arange(self.node.given))
         return intercept + found.allowed, slopes
 
-    def _fractional(self, x: Floats) -> np.ndarray:
-        steps = x[self.integers] / self.spacing[self.integers]
-        return self.integers[abs(steps - np.rint(steps)) > 1e-9 * np.maximum(abs(steps), 1)]
+    def _fractional(self, x: Floats) -> Ints:
+        """The integers that are not whole. Beside a large coefficient, even a trace counts."""
+        if not len(self.integers):
+            return self.integers
+        whole, spacing = x.copy(), self.spacing[self.integers]
+        whole[self.integers] = spacing * np.rint(x[self.integers] / spacing)
+        off = abs(x - whole)[self.integers] / spacing
+        if (off > 1e-9).any():
+            return self.integers[off > 1e-9]
+        sound = (self.checked.violations(whole) <= 2 * self.checked.allowance(whole)).all()
+        return self.integers[(off > 0) & ~sound]
 
     def _branch(self, target: Floats, precision: float) -> tuple[Solution | None, float]:
         """The best whole solution found, and a bound on all."""
@@ -171,5 +179,4 @@ class Subproblem:
 
     @cached_property
     def simplex(self) -> Restarted | None:
-        program: Program = self.program
-        return Restarted(program) if program.linear and not self.crashed else None
+        return Restarted(self.program) if self.program.linear and not self.crashed else None
