@@ -11,13 +11,14 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from benchmarks.peers import arbitrage, hedging, literal, solar
+from benchmarks.peers import arbitrage, chains, hedging, literal, solar
 from benchmarks.peers.example import Example
 
 # Each peer's benchmark, and the modules that it needs with their distributions.
 PEERS = {
     "literal": (literal.run, {"pyomo": "pyomo"}),
     "mpi-sppy": (hedging.run, {"mpisppy": "mpi-sppy", "mpi4py": "mpi4py"}),
+    "mpi-sppy on chains": (chains.run, {"mpisppy": "mpi-sppy", "mpi4py": "mpi4py"}),
     "pypsa": (arbitrage.run, {"pypsa": "pypsa", "linopy": "linopy"}),
     "pypsa-solar": (solar.run, {"pypsa": "pypsa", "linopy": "linopy"}),
 }

@@ -22,7 +22,9 @@ from benchmarks.peers import reference
 from benchmarks.peers.example import Example
 
 RANKS = 2
-SETTINGS = {
+MPIEXEC = shutil.which("mpiexec", path=sysconfig.get_path("scripts")) or shutil.which("mpiexec")
+NO_MPIEXEC = {"skipped": "There is no mpiexec. Run: pip install mpich"}
+SETTINGS: dict[str, Any] = {
     # Each capacity's rho, as a share of the revenue from selling all of it. The contested month
     # took 5 iterations at 0.1, and was at a gap of 4e-4 after 6 at 0.3. Two days took 9, 4, 3
     # and 6 iterations at 0.03, 0.1, 0.3 and 1.
@@ -40,9 +42,8 @@ SETTINGS = {
 
 
 def run(example: Example) -> dict[str, Any]:
-    mpiexec = shutil.which("mpiexec", path=sysconfig.get_path("scripts")) or shutil.which("mpiexec")
-    if mpiexec is None:
-        return {"skipped": "There is no mpiexec. Run: pip install mpich"}
+    if MPIEXEC is None:
+        return NO_MPIEXEC
     # At the example's price every scenario sells all it can, which leaves nothing to hedge. At
     # this share of it they disagree.
     cases = {"contested": _reprice(example.price_taker, 0.8 if example.quick else 0.92)}
@@ -52,7 +53,7 @@ def run(example: Example) -> dict[str, Any]:
     return {
         "variant": "price-taker LP",
         "settings": SETTINGS | {"ranks": RANKS},
-        "cases": {name: _compare(path, mpiexec, example.quick) for name, path in cases.items()},
+        "cases": {name: _compare(path, example.quick) for name, path in cases.items()},
     }
 
 
@@ -64,13 +65,16 @@ def _reprice(path: Path, share: float) -> Path:
     return copy
 
 
-def _compare(path: Path, mpiexec: str, quick: bool) -> dict[str, Any]:
-    case, out = decomp.load_case(path), path.with_suffix(".json")
+def launch(ranks: int, module: str, *arguments: str) -> float:
+    """The seconds that a module of this folder takes on so many ranks."""
     # Under `-m mpi4py`, an exception on one rank aborts them all.
-    rank = [sys.executable, "-m", "mpi4py", "-m", "benchmarks.peers.hedging_rank"]
-    seconds = reference.timed(
-        [mpiexec, "-n", str(RANKS), *rank, str(path), json.dumps(SETTINGS), str(out)]
-    )
+    rank = [sys.executable, "-m", "mpi4py", "-m", f"benchmarks.peers.{module}"]
+    return reference.timed([str(MPIEXEC), "-n", str(ranks), *rank, *arguments])
+
+
+def _compare(path: Path, quick: bool) -> dict[str, Any]:
+    case, out = decomp.load_case(path), path.with_suffix(".json")
+    seconds = launch(RANKS, "hedging_rank", str(path), json.dumps(SETTINGS), str(out))
     peer = json.loads(out.read_text()) | {"command_seconds": seconds}
     ours = reference.solve(case)
     reference.check("Progressive hedging", ours, peer["profit"], peer["bound"])

@@ -24,6 +24,8 @@ from decomp.engine.blocks.layout import Span
 from decomp.engine.history import relative_gap
 from decomp.storage.fleet import Fleet
 
+QUIET = {"convthresh": -1.0, "verbose": False, "display_progress": False}  # only the gap ends a run
+
 
 def scenario_model(name: str, fleet: Fleet) -> pyo.ConcreteModel:
     """A scenario's horizon from our own grouped and scaled matrices.
@@ -68,7 +70,7 @@ class Gap(Converger):
     def __init__(self, ph: PH) -> None:
         super().__init__(ph)
         self.ph, self.profit, self.bound = ph, -math.inf, float(ph.trivial_bound)
-        self.first_stage = np.empty(0)
+        self.decisions = {"ROOT": np.empty(0)}  # by node of the tree
         for model in ph.local_scenarios.values():
             # Without this, Pyomo rebuilds each row that holds a variable whenever that is fixed.
             updates = model._solver_plugin.update_config
@@ -81,17 +83,27 @@ class Gap(Converger):
     def is_converged(self) -> bool:
         ph, target = self.ph, self.ph.options["gap"]
         ph._save_nonants()
-        means = next(iter(ph.local_scenarios.values()))._mpisppy_model.xbars
-        point = np.clip([mean.value for mean in means.values()], 0, 1)
-        if (profit := self._evaluate(point)) == -math.inf:
-            profit = self._evaluate(point := self._least())
+        if (profit := self._evaluate(point := self._means())) == -math.inf and not ph.multistage:
+            profit = self._evaluate(point := {"ROOT": self._least()})
         if profit > self.profit:
-            self.profit, self.first_stage = profit, point
+            self.profit, self.decisions = profit, point
         if self.gap > target:
             ph.solve_loop(dis_prox=True, gripe=True)
             self.bound = min(self.bound, float(ph.Ebound()))
             ph._restore_nonants()
         return self.gap <= target
+
+    def _means(self) -> dict[str, Floats]:
+        return {
+            node.name: np.array(
+                [
+                    np.clip(model._mpisppy_model.xbars[node.name, k].value, *variable.bounds)
+                    for k, variable in enumerate(node.nonant_vardata_list)
+                ]
+            )
+            for model in self.ph.local_scenarios.values()
+            for node in model._mpisppy_node_list
+        }
 
     def _least(self) -> Floats:
         """What every scenario can deliver, as mpi-sppy's heuristic `slammin` chooses it."""
@@ -102,11 +114,11 @@ class Gap(Converger):
         least: Floats = np.min(self.ph.mpicomm.allgather(np.min(own, axis=0)), axis=0)
         return least.clip(0, 1)
 
-    def _evaluate(self, point: Floats) -> float:
+    def _evaluate(self, point: dict[str, Floats]) -> float:
         ph = self.ph
         ph.disable_W_and_prox()
         if ph.conv > 1e-12:  # otherwise the scenarios agree, and their solutions stand
-            ph._fix_nonants({"ROOT": point})
+            ph._fix_nonants(point)
             ph.solve_loop(need_solution=False)
         profit = -math.inf if ph.no_incumbent_prob() else float(ph.Eobjective())
         ph.reenable_W_and_prox()
@@ -127,9 +139,7 @@ def main(path: Path, settings: dict[str, Any], out: Path) -> None:
     options = settings["options"] | {
         "solver_options_layers": [solver_options_layer("default", settings["highs"])],
         "defaultPHrho": 1.0,  # required, and replaced by `rho`
-        "convthresh": -1.0,  # only the gap ends the run
-        "verbose": False,
-        "display_progress": False,
+        **QUIET,
     }
     start = time.perf_counter()
     with PauseGC():
@@ -144,7 +154,7 @@ def main(path: Path, settings: dict[str, Any], out: Path) -> None:
         built = time.perf_counter()
         ph.ph_main(finalize=False)
     lower, _, upper = fleet.outline.shared.reshape(3, -1)
-    shares = ph.convobject.first_stage[: len(lower)]
+    shares = ph.convobject.decisions["ROOT"][: len(lower)]
     found = {
         "capacity_mw": (lower + (upper - lower) * shares).tolist() if len(shares) else None,
         "profit": ph.convobject.profit,

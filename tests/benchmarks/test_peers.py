@@ -51,6 +51,12 @@ def test_progressive_hedging(example):
     assert found["peer"]["profit"] == pytest.approx(found["ours"]["profit"], rel=1e-4)
 
 
+def test_chains(example):
+    for found in figures("mpi-sppy on chains", example)["cases"].values():
+        assert found["peer"]["profit"] == pytest.approx(found["ours"]["profit"], rel=2e-4)
+        assert [run["method"] for run in found["runs"]] == ["extensive form", "progressive hedging"]
+
+
 def test_pypsa(example):
     cases = figures("pypsa", example)["cases"]
     assert 1 < cases["with_impact"]["peer"]["profit"] < cases["price_taker"]["peer"]["profit"]

@@ -84,7 +84,8 @@ class Node:
 
     def value(self, x: Floats) -> float:
         """What the stage itself earns."""
-        return self.joined.money * self.own.value(x[: len(self.own.c)])
+        own, x = self.own, x[: len(self.own.c)]
+        return self.joined.money * (own.value(x) if own.Q.nnz else own.constant + float(own.c @ x))
 
     def outcome(self, x: Floats, y: Floats, money: float) -> Outcome:
         stage, joined = self.stage, self.joined
