@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from decomp.actors import Halted, Pool
-from decomp.base.errors import InputError
+from decomp.base.errors import DecompError, InputError
 from decomp.engine import checkpoint
 from decomp.engine.coordinator.search import BRANCH_VARIABLES, Progress, Tally
 from decomp.engine.coordinator.subproblems import unsolved
@@ -114,7 +114,6 @@ class TreeLoop(Clock):
         for _ in range(ATTEMPTS):
             self.nodes.halt = self.halt
             status, self.nodes.halt = self._search(), self.abandon
-            report = self._report("estimated" if status == "stalled" else status)
             rng = np.random.default_rng([self.options.seed, 1, len(self.history)])
             sample = Histories(passes.tree.draw(count, rng))
             try:
@@ -123,6 +122,7 @@ class TreeLoop(Clock):
                 policy = Policy(dict(passes.cuts), shared, passes.precision)
                 answers = passes.follow(policy, sample)
                 if all(answer.outcome for answer in answers):
+                    report = self._report("estimated" if status == "stalled" else status)
                     self._fill(report, sample, [answer.outcome for answer in answers])
                     self._add_policy(report, policy)
                     return report
@@ -210,10 +210,10 @@ class TreeLoop(Clock):
         return plan
 
     def _record(self, kind: str) -> None:
-        profit, self.nodes.tally.kind = self.passes.profit, kind
-        self.record(
-            self.name, Progress(profit, None, profit, None, self.passes.bound), self.nodes.tally
+        progress = Progress(
+            self.passes.profit, estimate=self.passes.profit, bound=self.passes.bound
         )
+        self.record(self.name, progress, replace(self.nodes.tally, kind=kind))
 
     def _report(self, status: str, message: str = "") -> Report:
         report = Report(status, self.name, message or "The run ended with no feasible schedule.")
@@ -225,7 +225,8 @@ class TreeLoop(Clock):
         """Add the schedule of these histories, and what it earns."""
         model, tree, states = self.model, self.model.tree, self.model.states
         outcomes = [each for each in found if each]
-        assert len(outcomes) == len(histories)
+        if len(outcomes) < len(histories):  # another solver has broken a tie in another way
+            raise DecompError("The best schedule could not be rebuilt. Solve again.")
         report.message, report.arrays["paths"] = "", histories.paths
         if self.options.summary:
             outcomes = [replace(each, schedule=None) for each in outcomes]
@@ -237,10 +238,8 @@ class TreeLoop(Clock):
         earned = np.array([each.value for each in outcomes])
         totals, count = self.sense * earned[histories.index].sum(axis=1), len(histories.paths)
         if histories is self.passes.everything:
-            probabilities, profit = (
-                tree.chance[histories.paths].prod(axis=1),
-                histories.value(tree, earned, model.risk),
-            )
+            probabilities = tree.chance[histories.paths].prod(axis=1)
+            profit = histories.value(tree, earned, model.risk)
             report.profit, report.expected = self.signed(profit), float(probabilities @ totals)
             if report.bound is not None:
                 report.bound = self.signed(absorb_rounding(profit, self.passes.bound))
@@ -255,9 +254,7 @@ class TreeLoop(Clock):
             )
             if not model.risk:
                 report.profit = report.expected
-                report.gap = (
-                    None if report.bound is None else relative_gap(report.profit, report.bound)
-                )
+                report.gap = relative_gap(report.expected, self.sense * self.passes.bound)
         report.arrays["probabilities"] = probabilities
 
     def _add_policy(self, report: Report, policy: Policy) -> None:

@@ -131,6 +131,16 @@ def test_a_schedule_is_found_where_cuts_see_none():
     assert decomp.simulate(chain, result, 1).sold.values.round(9).tolist() == [[0, 2, 2]]
 
 
+@pytest.mark.parametrize("method", ["benders", "direct"])
+def test_each_season_has_its_own_integer_before_any_outcome(method):
+    """Three units burn 10 in the first week, so that the second needs none."""
+    assert_solved(result := solve(noisy(with_units, seasons=["a", "b"]), method), 6 + 10)
+    assert result.dataset.units.values.tolist() == [[3, 0], [3, 0]]
+    if method == "benders":
+        run = decomp.simulate(noisy(with_units, seasons=["a", "b"]), result, [(0, 1), (0, -3)])
+        np.testing.assert_allclose(run.stage_objective, [[16, 0], [16, np.nan]])
+
+
 def test_a_state_is_whole_if_the_next_stage_says_so():
     def change(m, period):
         m.sold.setub(2.5)

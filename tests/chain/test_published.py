@@ -13,7 +13,6 @@ import pyomo.environ as pyo
 import pytest
 
 import decomp
-from tests.chain.tank import solve
 
 
 def staged(m, objective, rules, sense=pyo.minimize, **links):
@@ -186,7 +185,7 @@ def test_optimum(name, method):
 
 
 def test_a_sampled_optimum():
-    result = solve(stock(), samples=100)
+    result = decomp.solve(stock(), backend="serial", samples=100)
     assert result.status == "estimated"
     assert result.bound == pytest.approx(-1.471, abs=1e-3)
     low, high = result.interval

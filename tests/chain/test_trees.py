@@ -5,6 +5,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 from scipy import stats
 
@@ -44,6 +45,18 @@ def test_the_value_of_a_state_is_given_its_history(method):
 
     result = solve(decomp.Chain(stage, 2, initial=[9], tree={(0, 0): 0.25, (0, 15): 0.75}), method)
     np.testing.assert_allclose(result.dataset.state_dual[:, :2, 0], [[-1, -3], [-1, 0]], atol=1e-7)
+
+
+@METHODS
+def test_the_value_of_a_shared_variable_at_its_bound(method):
+    """One more unit burns early for 1, and saves 3 in the half of the weeks that are dry."""
+
+    def change(m):
+        m.size = pyo.Var(bounds=(0, 8))
+        m.limit = pyo.Constraint(expr=m.fuel <= m.size)
+        return m.size
+
+    assert solve(noisy(change), method).dataset.shared_dual.item() == pytest.approx(1 - 3 / 2)
 
 
 @pytest.mark.parametrize(

@@ -97,7 +97,7 @@ class Nested:
             if self._is_flat(passes, 2 * BRIEFLY):
                 self.sampling, self.idle, self.bounds = False, 0, []
             return self
-        tired = not self.closes and passes.policy and self._is_flat(passes, PATIENCE)
+        tired = not self.closes and self._is_flat(passes, PATIENCE)
         return None if self.idle >= len(self.cycle) or tired else self
 
     def _is_flat(self, passes: Passes, count: int) -> bool:
