@@ -24,6 +24,7 @@ from decomp.report.markup import Content, label, tag
 DIGITS = 4  # significant, of an array's range; but money keeps its cents
 # Views are added until the data reaches either size. Plotly itself takes 2 MB of the page.
 PACKED_BYTES, UNPACKED_BYTES = 1_400_000, 16_000_000
+OUTLINE_POINTS = 750
 LINKED_HEIGHT = 190  # pixels, so that a screen shows several at once
 
 
@@ -50,6 +51,8 @@ class Figures:
         self._write("chart", self._pooled({"data": spec["data"], "layout": layout}))
         place = tag("div.chart", data_chart=str(self._count), style=f"height:{height}px")
         place.attrib |= {"data-role": role, "role": "img", "aria-label": title}
+        if role == "timeline":
+            place.append(tag("noscript", _outline(spec["data"])))
         self._count += 1
         note = None if remark is None else tag("p.note", remark)
         return tag("figure", tag("figcaption", tag("h3", title), legend), place, note)
@@ -67,9 +70,7 @@ class Figures:
             "figures": bytes(self._packed) + self._packer.flush(),
         }
         return [
-            tag(
-                "noscript", tag("p.caution", "The charts need JavaScript. Open this in a browser.")
-            ),
+            tag("noscript", tag("p.caution", "Open this page in a browser for its full charts.")),
             *(
                 tag("script", b64encode(packed).decode(), type="text/plain", id=f"packed-{name}")
                 for name, packed in contents.items()
@@ -114,6 +115,28 @@ def _legend(traces: list[Spec]) -> Element | None:
             swatch = tag(f"i.{kind}", style=f"color:{look['color']}")
             keys.append(tag("li", swatch, label(unescape(trace["name"]))))
     return tag("ul.legend", *keys) if keys else None
+
+
+def _outline(traces: list[Spec]) -> Element:
+    """For a viewer that runs no script, such as a mail preview: each curve's shape, unstacked."""
+    drawn = [trace for trace in traces if trace.get("showlegend", True)]
+    heights = np.array([trace["y"] for trace in drawn])
+    starts = np.arange(0, heights.shape[1], math.ceil(heights.shape[1] / OUTLINE_POINTS))
+    means = np.add.reduceat(heights, starts, axis=1) / np.diff([*starts, heights.shape[1]])
+    low, high = min(means.min(), 0), max(means.max(), 1e-3)
+    lines = [
+        tag(
+            "polyline",
+            points=" ".join(
+                f"{x},{y:.0f}" for x, y in enumerate(100 * (high - row) / (high - low))
+            ),
+            stroke=trace["line"]["color"],
+        )
+        for trace, row in zip(drawn, means, strict=True)
+    ]
+    box = {"viewBox": f"0 0 {len(starts) - 1} 100", "preserveAspectRatio": "none"}
+    scale = f"All days, from {low:z,.4g} at the foot to {high:,.4g} at the top."
+    return tag("div.still", tag("svg", *lines, **box), tag("p.note", scale))
 
 
 def _rounded(values: np.ndarray) -> np.ndarray:

@@ -1,9 +1,12 @@
 """The report, opened from a file with no network."""
 
+import re
+
 import pytest
 from playwright.sync_api import expect
 
 import decomp
+from tests.browser.conftest import SCREENSHOTS
 from tests.results import cases
 from tests.results.cases import NAMES, solve
 
@@ -55,6 +58,16 @@ def test_the_reader_chooses_the_day_and_the_scenario(page, opened, photograph):
     assert shown(page) == ("01-30,01-30", 10)
     page.mouse.dblclick(plot.bounding_box()["x"] + 99, plot.bounding_box()["y"] + 60, delay=30)
     assert shown(page) == ("01-30,01-31", 112)
+
+
+def test_with_no_script_the_curves_are_outlined(browser, tmp_path):
+    decomp.write_report(solve(cases.evenings()), tmp_path / "report.html")
+    with browser.new_context(java_script_enabled=False) as context:
+        page = context.new_page()
+        page.goto((tmp_path / "report.html").as_uri())
+        expect(chart(page, "Prices").locator("polyline")).to_be_visible()
+        expect(chart(page, "Prices").locator(".note")).to_have_text(re.compile("from 0 .* to 137 "))
+        page.screenshot(path=SCREENSHOTS / "report-no-script.png", full_page=True)
 
 
 def test_a_plant_is_drawn_by_unit_and_its_names_stay_text(page, opened, photograph):
