@@ -16,7 +16,7 @@ from decomp.engine.effort import Size
 from decomp.engine.log import say
 from decomp.engine.options import Options
 from decomp.engine.progress import watching
-from decomp.engine.protocol import Model
+from decomp.engine.protocol import Model, Report
 from decomp.engine.session import Session, Workers, writes_files
 from decomp.engine.tree.structure import TreeModel
 from decomp.storage.case import Case
@@ -115,14 +115,15 @@ def run(session: Session, subject: Case | Chain, options: Options) -> Result:
     return result
 
 
+def without_storage(session: Session, case: Case) -> Report:
+    return session.quiet().report(WithoutStorage(case), Options(gap=1e-7))
+
+
 def profit_without_storage(session: Session, case: Case) -> float:
     """NaN if the plant cannot run without it."""
-    report = session.quiet().report(WithoutStorage(case), Options(gap=1e-7))
-    return (
-        math.nan
-        if report.status not in ("optimal", "feasible") or report.profit is None
-        else report.profit
-    )
+    report = without_storage(session, case)
+    solved = report.status in ("optimal", "feasible")
+    return report.profit if solved and report.profit is not None else math.nan
 
 
 def size_of(subject: Case | Chain) -> Size:

@@ -177,6 +177,8 @@ def _keys(settings: dict[str, Any]) -> list[Content]:
 def _value(value: Any) -> str:
     if isinstance(value, list):
         return ", ".join(map(_value, value[:24])) + ", \N{HORIZONTAL ELLIPSIS}" * (len(value) > 24)
+    if isinstance(value, dict) and "energyratestructure" in value:
+        return " ".join(str(value.get(key, "")) for key in ("utility", "name")).strip() or "URDB"
     if isinstance(value, dict) and "file" in value:
         # The page is for forwarding, so the folders on its author's machine stay out of it.
         name = PureWindowsPath(value["file"]).name

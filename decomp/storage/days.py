@@ -196,7 +196,7 @@ class Days:
     def is_clean(self, x: Floats, netted: bool = True) -> bool:
         """Whether no unit charges and discharges at once, except where that has a price."""
         tidy = self.tidied(x)
-        for index, position in self.positions():
+        for index, position in self.positions() if self.market.moved else ():
             unit, free = self.case.storage[index], position.energy_price >= 0
             rating = min(unit.charge_mw, unit.discharge_mw)
             raw, left = (

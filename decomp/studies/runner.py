@@ -126,7 +126,8 @@ class VariantSolver:
 
     def without_storage(self, case: Case) -> float:
         """What the generators and loads earn alone. NaN if they cannot do without the storage."""
-        return profit_without_storage(self.session, case) if case.generators or case.loads else 0.0
+        has_any = case.generators or case.loads or case.tariffs
+        return profit_without_storage(self.session, case) if has_any else 0.0
 
     def refuse(self, case: Case, cause: str) -> NoReturn:
         """Give up for `cause`, unless the deeper one is that the case has no schedule at all."""

@@ -1,9 +1,10 @@
 """What a tariff charges in each month of a horizon for a given flow through its meter."""
 
+from calendar import monthrange
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from datetime import timedelta
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,12 @@ class Billing:
     @property
     def month_names(self) -> list[str]:
         return [f"{self.grid.dates[day]:%Y-%m}" for day in self.first_days]
+
+    @property
+    def missing(self) -> Floats:
+        """The share of each month's days that lies outside the horizon."""
+        firsts = [self.grid.dates[day] for day in self.first_days]
+        return 1 - np.bincount(self.month) / [monthrange(d.year, d.month)[1] for d in firsts]
 
     @property
     def fixed(self) -> Floats:
@@ -119,8 +126,7 @@ class Billing:
     def cautions(self, read: Read) -> Iterator[str]:
         """`read` gives a series by scenario."""
         rates, grid = self.rates, self.grid
-        ends = (0, grid.start), (-1, grid.dates[-1] + timedelta(days=1))
-        cut = " and ".join(sorted({self.month_names[k] for k, day in ends if day.day != 1}))
+        cut = " and ".join(compress(self.month_names, self.missing))
         if cut and (rates.demand or rates.fixed or rates.minimum or self.tiered):
             yield (
                 f"the horizon has only part of {cut}, which pays a whole month's demand, fixed and "

@@ -4,11 +4,12 @@ import math
 from dataclasses import replace
 from typing import NoReturn
 
+from decomp.api import without_storage
 from decomp.storage.case import Case
 from decomp.storage.case.finance import Finance
 from decomp.studies.finance.cycles import Cycles
 from decomp.studies.finance.fade import aged
-from decomp.studies.finance.project import YEAR_DAYS, Project
+from decomp.studies.finance.project import YEAR_DAYS, Project, demand_of_other_days
 from decomp.studies.finance.sizes import Size, resized
 from decomp.studies.runner import DEPENDENT, VariantSolver
 
@@ -26,6 +27,9 @@ class Appraiser:
         self.alone = self.solver.without_storage(case.replace(risk=None))
         if math.isnan(self.alone):
             self.solver.refuse(case, DEPENDENT)
+        if any(billing.missing.any() for billing in case.billings.values()):
+            alone = without_storage(solver.session, case.replace(risk=None))
+            self.alone += demand_of_other_days(case, alone.arrays)
 
     def at(self, size: Size) -> Project | None:
         """On the case's own terms. None if the size has no schedule."""

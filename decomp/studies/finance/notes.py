@@ -19,6 +19,8 @@ def basis(case: Case, gap: float) -> list[str]:
     )
     if capacity_repeats(case) != YEAR_DAYS / days:
         notes.append("Capacity has a price for a whole month, so a year holds 12 average sales.")
+    if any(each.missing.any() and each.rates.demand for each in case.billings.values()):
+        notes.append("A part of a month counts for that share of what it saves on demand charges.")
     if any(unit.final_soc != unit.initial_soc for unit in case.storage):
         notes.append(
             "A horizon that repeats must end as it starts, so final_soc is set to initial_soc."

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -24,6 +25,16 @@ def capacity_repeats(case: Case) -> float:
     if terms and terms.period == "month" and not isinstance(terms.price, tuple):
         return 12 / len(case.period_names)  # even a day of a month has earned its whole price
     return YEAR_DAYS / case.grid.days
+
+
+def demand_of_other_days(case: Case, variables: Any) -> float:
+    """The expected demand charges that belong to days of the horizon's months that it lacks."""
+    usd = 0.0
+    for key, billing in case.billings.items():
+        flows = -np.asarray(variables["meter_mw"])[:, case.meter_of(case.tariffs[key])]
+        demand = billing.items(flows, case.series)["demand"]
+        usd += float(case.probabilities @ demand @ billing.missing)
+    return usd
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +65,8 @@ class Project:
         """`alone` is what the plant's generators and loads earn with no storage."""
         dataset, days = result.dataset, YEAR_DAYS / case.grid.days
         gain = {}
-        if case.generators or case.loads:
+        if case.generators or case.loads or case.tariffs:
+            alone -= demand_of_other_days(case, dataset)
             plant = dataset["plant_revenue_usd"].sum("market") - dataset["plant_cost_usd"].sum(
                 "cost"
             )

@@ -55,11 +55,12 @@ def deferral(case: Case, **options: Unpack[RunOptions]) -> Study:
         def at(price: float) -> Trial:
             if price not in trials:
                 solver.say(f"Solving at a price of {price:,.6g}.")
-                result = solver.require(case.replace(deferral={"price": price}), "the case", aim)
+                priced = Amended(case.replace(deferral={"price": price}), _leave_ties)
+                result = solver.require(priced, "the case", aim)
                 given = case.grid.dt * result.dataset["deferral_mw"].sum("storage").to_numpy()
                 paid, delivered = (case.probabilities @ x.sum(1) for x in (given, given.clip(0)))
                 share, error = 100 * delivered / asked_mwh, (result.bound or 0) - profit(result)
-                trials[price] = Trial(price, profit(result), round(share, 4), paid, error)
+                trials[price] = Trial(price, profit(result), round(float(share), 4), paid, error)
             return trials[price]
 
         offered, unpaid = at(terms.price), at(0.0)
@@ -104,7 +105,13 @@ def deferral(case: Case, **options: Unpack[RunOptions]) -> Study:
     return runner.run(main, case, solves=8)
 
 
+def _leave_ties(market: Market) -> None:
+    """No schedule is shown, so none is preferred to an equally good one. That saves most time."""
+    market.moved = 0 * market.moved
+
+
 def _deliver_all(terms: Deferral, market: Market) -> None:
+    _leave_ties(market)
     first, *others = (position["deferral_mw"] for position in market.fleet)
     market.require(market.intervals, sum(others, first), lower=terms.asked(market))
 

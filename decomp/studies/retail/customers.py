@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from decomp.api import without_storage
 from decomp.base.arrays import Floats
 from decomp.base.errors import InputError
-from decomp.engine.options import Options
 from decomp.engine.result import Result
 from decomp.storage.case import Case
-from decomp.storage.restricted import WithoutStorage
 from decomp.studies.runner import DEPENDENT, VariantSolver
 
 FORESIGHT = "The schedule knows the load in advance. Live operation misses some peaks."
@@ -29,7 +28,7 @@ def cheapest(solver: VariantSolver, case: Case) -> Result:
 def alone(solver: VariantSolver, case: Case) -> tuple[float, Floats]:
     """The profit and the imports with no storage."""
     solver.say("Solving without the storage.")
-    report = solver.session.quiet().report(WithoutStorage(case), Options(gap=1e-7))
+    report = without_storage(solver.session, case)
     if solver.session.watcher.interruptions():
         raise KeyboardInterrupt
     if report.profit is None:

@@ -29,6 +29,14 @@ def test_wear_is_apart():
     assert [summary[f"{k}_usd"] for k in ("saving", "wear", "storage_adds")] == [1350, 4, 1346]
 
 
+@pytest.mark.parametrize("days", [1, 31])
+def test_finance_counts_a_demand_charge_once_a_month(days):
+    tariff = {"demand": {"price": 1000}, "fixed": 70}
+    study = studies.finance(ideal_case(days, load=spiked(days, at12=3), tariff=tariff), sizes=[1])
+    revenue = study.tables["first_year"]["first_year_revenue_usd"].item()
+    assert revenue == pytest.approx(1000 * 365 / 31, abs=0.01)
+
+
 def test_system_impact_takes_the_smoothest_cheapest_schedule(tmp_path):
     study = studies.system_impact(example())
     assert study.table["peak_mw"].tolist() == pytest.approx([3, 2.5, 2], abs=1e-5)

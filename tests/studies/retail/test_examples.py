@@ -76,3 +76,4 @@ def test_better_forecasts_raise_the_hotels_gain():
     sizes = studies.microgrid(case, sizes=[(mw, 0.5) for mw in (0.1, 0.2, 0.25)], backend="serial")
     print(table.to_string(), sizes.table.to_string(), sizes.summary, sep="\n")
     assert table["mean_usd"].is_monotonic_increasing
+    assert table["deviation_usd"].is_monotonic_decreasing

@@ -114,8 +114,8 @@ def _study(
         rows.append(
             label
             | {name: round(usd, 2) + 0.0 for name, usd in money.items()}
-            | {"roi_percent": 100 * roi.mean()}
-            | {"utility_percent": 100 * (roi.mean() - terms.risk_aversion / 2 * roi.var())}
+            | {"roi_percent": 100 * float(roi.mean())}
+            | {"utility_percent": 100 * float(roi.mean() - terms.risk_aversion / 2 * roi.var())}
         )
         quantiles = {"percentile": percents, "gain_usd": np.percentile(gain, percents).round(2)}
         spreads.append(pd.DataFrame(label | quantiles))
