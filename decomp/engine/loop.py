@@ -20,7 +20,7 @@ from decomp.engine.methods import choice
 from decomp.engine.options import Options
 from decomp.engine.protocol import EXACT, Model, Report
 from decomp.engine.solvers.solver import Infeasible
-from decomp.engine.status import judge
+from decomp.engine.status import NO_LINKS, judge
 
 PUBLISHED_PASSES = 100  # the plain rules can creep for ever, so they have a limit by default
 
@@ -117,7 +117,7 @@ class Loop(Clock):
         try:
             status = self._search()
         except Infeasible as error:
-            message = str(error) or "Each period has a schedule, but no links join them all."
+            message = str(error) or NO_LINKS
             if self.search.progress.best is None:
                 return Report("infeasible", self.name, message, history=self.history)
             status = "stalled"  # a schedule exists, so rounding has misled a solver

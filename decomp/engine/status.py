@@ -8,6 +8,7 @@ from decomp.engine.protocol import Report
 
 RESOLUTION = 1e-10  # rounding may part the profit from its bound by this share of the turnover
 NEAR_ZERO = 1e-3  # a profit below this share of the turnover is too small to measure rounding by
+NO_LINKS = "Each period has a schedule, but no links join them all."
 
 
 def judge(report: Report, probabilities: Floats, integer: bool, wanted: float) -> None:

@@ -20,7 +20,7 @@ from decomp.engine.options import Options
 from decomp.engine.protocol import Outcome, Report
 from decomp.engine.solvers.libraries import NODES
 from decomp.engine.solvers.solver import Infeasible, Unsolved
-from decomp.engine.status import judge
+from decomp.engine.status import NO_LINKS, judge
 from decomp.engine.tree.cuts import Policy, from_table, to_table
 from decomp.engine.tree.extensive import Extensive, Plan
 from decomp.engine.tree.nodes import Hopeless, Nodes, Terms
@@ -66,7 +66,7 @@ class TreeLoop(Clock):
             else:
                 report = self._sampled() if self.model.samples else self._enumerated()
         except Infeasible as error:
-            message = str(error) or "Each period has a schedule, but no links join them all."
+            message = str(error) or NO_LINKS
             report = Report("infeasible", self.name, message)
             if self.model.samples and isinstance(error, Hopeless):
                 report.arrays["witnesses"] = witnesses(self.model, self.passes.cuts, error.node)

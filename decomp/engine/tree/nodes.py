@@ -16,6 +16,7 @@ from decomp.engine.blocks.worker import READY_VARIABLES
 from decomp.engine.coordinator.search import Tally
 from decomp.engine.coordinator.subproblems import unsolved
 from decomp.engine.solvers.solver import Infeasible, Unsolved
+from decomp.engine.status import NO_LINKS
 from decomp.engine.tree.cuts import Cuts
 from decomp.engine.tree.node import Node
 from decomp.engine.tree.structure import ROOT, TreeModel
@@ -190,7 +191,7 @@ class Nodes:
             if reply.program is not None:
                 raise unsolved(reply.program, self.name(node))
             if task.cuts and task.cuts.feasibility.any():
-                raise Hopeless(node, "Each period has a schedule, but no links join them all.")
+                raise Hopeless(node, NO_LINKS)
             raise Hopeless(node, f"No schedule meets the constraints of {self.name(node)}.")
         if node in crashed:
             raise DecompError(

@@ -9,6 +9,7 @@ import numpy as np
 from decomp.base.arrays import Floats
 from decomp.base.errors import DecompError
 from decomp.engine.history import absorb_rounding
+from decomp.engine.status import NO_LINKS
 from decomp.engine.tree.cuts import TOGETHER, Cuts, Policy, is_aggregated
 from decomp.engine.tree.nodes import Hopeless, Nodes, Question, Terms
 from decomp.engine.tree.structure import ROOT, Histories
@@ -77,7 +78,7 @@ class Passes:
         terms = Terms("whole" if mode == "hull" else mode, self.precision)
         [answer] = self.nodes.ask([question], self.cuts, terms)
         if answer.feasibility_cuts:
-            raise Hopeless(ROOT, "Each period has a schedule, but no links join them all.")
+            raise Hopeless(ROOT, NO_LINKS)
         assert answer.cut is not None
         self.bound = absorb_rounding(self.profit, min(self.bound, float(answer.cut[0])))
         return answer

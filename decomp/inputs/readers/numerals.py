@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from decomp.base.arrays import Floats
 from decomp.inputs.readers.source import Undecided
-from decomp.inputs.readers.table import Table, as_text, distinct, is_number
+from decomp.inputs.readers.table import Table, as_floats, as_text, distinct, is_number
 
 _CURRENCY = re.compile(r"us\$|usd|eur|gbp|aud|cad|chf|[$€£¥]")
 _DIGITS = {
@@ -53,10 +53,10 @@ def numbers(table: Table, column: int, decimal: str | None = None) -> Floats:
     """A column's numbers, with NaN for each cell that holds none."""
     cells = table.columns[column]
     if is_number(cells):
-        return _floats(cells)
+        return as_floats(cells)
     if (decimal or table.decimal) == ".":
         with suppress(pa.ArrowException):
-            return _floats(cells)
+            return as_floats(cells)
 
     # Arrow takes the cells that can mean only one thing, which leaves few for Python.
     text = as_text(cells)
@@ -91,17 +91,13 @@ def numbers(table: Table, column: int, decimal: str | None = None) -> Floats:
     first, second = (comma, point) if decimal == "," else (point, comma)
     values = np.empty(len(text))
     mask = plain.to_numpy(zero_copy_only=False)
-    values[mask] = _floats(pc.replace_substring(certain, ",", "."))
+    values[mask] = as_floats(pc.replace_substring(certain, ",", "."))
     values[~mask] = np.where(np.isnan(first), second, first)[which]
     return values
 
 
 def holds_numbers(cells: pa.Array) -> bool:
     if is_number(cells):
-        return bool(np.isfinite(_floats(cells)).any())
+        return bool(np.isfinite(as_floats(cells)).any())
     filled = [cell for cell in as_text(cells).to_pylist() if re.search(r"\d", cell)]
     return 2 * sum(not np.isnan(readings(cell)).all() for cell in filled) > len(filled)
-
-
-def _floats(cells: pa.Array) -> Floats:
-    return cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)

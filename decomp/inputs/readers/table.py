@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from decomp.base import limits
-from decomp.base.arrays import Bools, Ints
+from decomp.base.arrays import Bools, Floats, Ints
 from decomp.base.errors import InputError
 from decomp.inputs.readers.publishers import Publisher, recognise
 from decomp.inputs.readers.units import Unit, find_unit
@@ -175,6 +175,10 @@ def check_size(values: int, name: object) -> None:
             f"{name} would take {values:,} values, and the limit is {limits.SAMPLES:,}. "
             "Use fewer days or scenarios, or a longer step."
         )
+
+
+def as_floats(column: pa.Array) -> Floats:
+    return column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
 
 
 def is_number(column: pa.Array) -> bool:

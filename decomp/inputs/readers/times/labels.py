@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from decomp.base.arrays import Floats, Ints
 from decomp.base.errors import InputError
-from decomp.inputs.readers.table import Table, distinct, is_number, listing, sample
+from decomp.inputs.readers.table import Table, as_floats, distinct, is_number, listing, sample
 from decomp.inputs.readers.times.formats import DAY, SECOND, is_clock, parse_clock
 from decomp.inputs.readers.times.stamps import holds_dates
 
@@ -23,7 +23,7 @@ def dated_level(table: Table) -> str | None:
     """The name of a level that holds times, though its name does not say so."""
     for level in table.index:
         cells = sample(table.columns[level])
-        large = is_number(cells) and bool((_values(cells) >= _UNIX).all())
+        large = is_number(cells) and bool((as_floats(cells) >= _UNIX).all())
         if holds_dates(cells, named=large):
             return table.names[level]
     return None
@@ -33,7 +33,7 @@ def elapsed(table: Table, rows: Ints) -> tuple[Ints, Ints | None] | None:
     """Milliseconds to the beginning of each row and, if stated, to its end."""
     for column, typed in table.typed.items():
         if typed.kind == "elapsed":
-            days = [_values(table.columns[i])[rows] for i in (column, typed.end) if i is not None]
+            days = [as_floats(table.columns[i])[rows] for i in (column, typed.end) if i is not None]
             begin, *end = (np.round(np.nan_to_num(each) * DAY).astype(np.int64) for each in days)
             # Those that repeat are times of day, and others may be lengths: they only label rows.
             if np.isfinite(days).all() and len(np.unique(begin)) == len(rows):
@@ -89,14 +89,10 @@ def check_order(table: Table, rows: Ints, step_s: float, fits: bool) -> str | No
     )
 
 
-def _values(cells: pa.Array) -> Floats:
-    return cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
-
-
 def _numbered(cells: pa.Array) -> Floats:
     """Labels as numbers: the seconds of a time of day, the 7 of "h7", and NaN for other words."""
     if is_number(cells):
-        return _values(cells)
+        return as_floats(cells)
     texts, which = distinct(cells)
     if len(texts) == 1:
         return np.zeros(len(cells))

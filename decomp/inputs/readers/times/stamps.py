@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from decomp.base.arrays import Bools, Floats
-from decomp.inputs.readers.table import as_text, constant, distinct, is_number
+from decomp.inputs.readers.table import as_floats, as_text, constant, distinct, is_number
 from decomp.inputs.readers.times.day_order import DateOrder
 from decomp.inputs.readers.times.formats import (
     DATE_THEN_CLOCK,
@@ -128,7 +128,7 @@ def _floats(column: pa.Array) -> Floats | None:
             return None
         text = as_text(column)
         column = pc.if_else(pc.match_substring_regex(text, r"^\d+\.?\d*([eE]-\d+)?$"), text, None)
-    values = column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
+    values = as_floats(column)
     return values if np.isfinite(values).any() else None
 
 
