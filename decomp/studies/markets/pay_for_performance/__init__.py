@@ -16,6 +16,7 @@ from decomp.base.errors import InputError
 from decomp.engine.result import Result
 from decomp.storage.case import Case
 from decomp.storage.case.arguments import refuse_keys
+from decomp.storage.products import PRODUCTS
 from decomp.studies.markets.hourly_model import hourly_model
 from decomp.studies.markets.pay_for_performance import bidding_rules
 from decomp.studies.metrics import percent
@@ -24,6 +25,7 @@ from decomp.studies.signature import Flag, study
 from decomp.studies.study import Figure, Study
 
 OPTIMUM = "optimum"
+SOLD = ("energy", "regulation")
 RULES = {"published rule": bidding_rules.published, "recharging rule": bidding_rules.recharging}
 CREDITS = ["capability_usd", "performance_usd", "arbitrage_usd"]
 FIGURES = [*CREDITS, "wear_usd", "profit_usd", "forfeited_h"]
@@ -82,7 +84,7 @@ def pay_for_performance(case: Case, *, score: Score = 0.95, **options: Unpack[Ru
 
 def _narrow(case: Case) -> tuple[Case, list[str]]:
     """The case with only energy and regulation, and a note of what that leaves out."""
-    for name in ("energy", "regulation"):
+    for name in SOLD:
         if getattr(case, name) is None:
             raise InputError(
                 f"pay-for-performance sells regulation and recharges in the energy market, and "
@@ -95,12 +97,10 @@ def _narrow(case: Case) -> tuple[Case, list[str]]:
             "give price and mileage_price in place of those for up and down."
         )
     refuse_keys(case, "the bidding rules of pay-for-performance cannot heed it", *BEYOND_THE_RULES)
-    others = [name for name in case.products if name not in ("energy", "regulation")]
+    others = [name for name in case.products if name not in SOLD]
     others += ["site limits"] * any(unit.site for unit in case.storage)
     narrowed = case.replace(
-        day_ahead=None,
-        reserve=None,
-        capacity=None,
+        **dict.fromkeys(name for name in PRODUCTS if name not in SOLD),
         regulation={"score_scales": "both"},
         storage=[dict(unit) | {"site": None, "capacity_mw": None} for unit in case.storage],
     )
