@@ -22,3 +22,9 @@ def nearest(word: str, known: Iterable[str]) -> str:
     if close := get_close_matches(word, names, n=1):
         return f"Did you mean '{close[0]}'?"
     return f"Use one of: {', '.join(names[:20])}{', ...' if len(names) > 20 else '.'}"
+
+
+def listed(things: Iterable[object]) -> str:
+    """As in "a, b and c"."""
+    *others, last = map(str, things)
+    return f"{', '.join(others)} and {last}" if others else last

@@ -47,6 +47,7 @@ def audit(
 
 def _show(found: Audit, currency: str) -> None:
     streams = found.revenue_usd | {name: -usd for name, usd in found.cost_usd.items()}
+    streams = {name: usd for name, usd in streams.items() if usd}  # as the solve lists them
     if found.cvar is not None:
         streams |= {"expected profit": sum(streams.values()), "CVaR": found.cvar}
     streams |= {"profit": found.profit, "profit as reported": found.reported_profit}

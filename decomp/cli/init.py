@@ -43,6 +43,7 @@ def init(
         load_case(out)
     except InputError as error:
         raise InputError(f"The case was written, but needs an edit. {error}") from None
-    advice = f"Correct any wrong guess in it, then run: decomp solve {shlex.quote(str(out))}"
-    summary = "\n".join([*guesses, "", f"Wrote {out}. {advice}"])
+    steps = [f"  decomp {name} {shlex.quote(str(out))}" for name in ("check", "solve")]
+    advice = f"Wrote {out}. Correct any wrong guess in it, then run:"
+    summary = "\n".join([*guesses, "", advice, *steps])
     show_done(summary, {"case": str(out), "guesses": guesses}, as_json)

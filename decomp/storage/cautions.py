@@ -3,6 +3,8 @@
 import json
 from typing import Any
 
+from decomp.base.errors import listed
+
 
 def in_advance(dataset: Any) -> list[str]:
     """The products that are offered before the scenario is known, as a reader would call them."""
@@ -18,7 +20,7 @@ def foresight(dataset: Any) -> str:
     """What the schedule knows that live operation does not."""
     if dataset.sizes["scenario"] > 1 and (offers := in_advance(dataset)):
         return (
-            f"The offers of {', '.join(offers)} are the same in every scenario. All else assumes "
+            f"The offers of {listed(offers)} are the same in every scenario. All else assumes "
             "perfect foresight in each: expect less in live trading."
         )
     return "This profit assumes perfect foresight in each scenario: expect less in live trading."

@@ -13,7 +13,7 @@ from decomp.storage.case.meters import at_connection
 TINY = 1e-9  # MW
 # By limit: the rating with which storage helps, what may exceed the limit, and another remedy.
 _EXCESSES = {
-    "import_mw": ("discharge_mw", "the load, net of generation,", "give it a lost_load_cost"),
+    "import_mw": ("discharge_mw", "the load, net of generation,", "set a lost_load_cost"),
     "export_mw": ("charge_mw", "generation that cannot be curtailed", "set curtailable = true"),
 }
 
@@ -57,7 +57,7 @@ def explain(case: Case) -> str:
             "meet its final charge, its minimum charge or the capacity it has sold. Try final_soc "
             '= "free", a lower capacity_mw, or an [energy] market.'
         )
-    return " ".join(causes)
+    return " ".join(["No schedule exists.", *causes])
 
 
 @dataclass(frozen=True)

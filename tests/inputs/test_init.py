@@ -122,6 +122,14 @@ def test_a_meter_and_a_typical_year_are_a_load_and_a_generator(init):
     assert "No file gives the price of energy" in guesses
 
 
+@pytest.mark.parametrize("load", ["Last (kW)", "Lastgang [kW]", "Netzbezug (kW)"])
+def test_a_german_meter_has_a_load_beside_its_generation(init, load):
+    case, guesses = init({"site.csv": series(f"{load},PV (kW)", lambda i: "400,100")})
+    assert case.series("load.power", 0) == pytest.approx(0.4)
+    assert case.series("generator.available", 0) == pytest.approx(0.1)
+    assert all(guess.endswith(".") for guess in guesses.splitlines())
+
+
 @pytest.mark.parametrize(("missing", "days"), [(range(30, 32), 4), (range(30, 40), 2)])
 def test_a_short_gap_is_filled_and_a_long_one_avoided(init, missing, days):
     text = series("price", lambda i: "" if i in missing else i, replace(WINTER, days=4))
@@ -135,7 +143,7 @@ def test_a_short_gap_is_filled_and_a_long_one_avoided(init, missing, days):
     [
         ("reserve price (GBP/MW)", WINTER, "is in GBP, but"),
         ("reserve price", SPRING, "shares no whole day"),
-        ("regulation price", WINTER, "until it has a `signal`"),
+        ("regulation price", WINTER, "until it has a `signal`, or the shares"),
     ],
 )
 def test_what_does_not_fit_is_left_out_with_its_reason(init, header, grid, reason):

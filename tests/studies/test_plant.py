@@ -22,6 +22,7 @@ def test_stacking_charges_the_load_where_storage_cannot_trade():
     assert list(study.table.added_by_storage_usd) == pytest.approx([100, 0, 122], abs=0.011)
     assert study.table.profit_usd[1] == study.summary["profit_without_storage_usd"] == -1680
     assert study.summary["share_of_that_sum_percent"] == pytest.approx(122, abs=0.02)
+    assert study.summary["added_by_storage_usd"] == pytest.approx(122, abs=0.011)
 
 
 @pytest.mark.parametrize("seed", [0, 1])

@@ -39,7 +39,7 @@ _PRODUCTS = {
     ENERGY: r"\b(energy|l?b?mp|spot|day ahead|da|dam)\b",
 }
 _SITE = {
-    LOAD: r"load|demand|consum|usage|import|verbrauch|需要",
+    LOAD: r"load|demand|consum|usage|import|verbrauch|bezug|lastgang|\blast [km] ?w|需要",
     SOLAR: r"\b(pv\w*|ac)\b|solar|wind|generation|output|erzeugung",
 }
 _BETTER = (r"\b(day ahead|dam?|spot)\b|dayahead|damlb?mp", r"\b(total|lb?mp|average|clearing|ac)\b")

@@ -41,7 +41,8 @@ def _lines(draft: Draft) -> Iterator[str]:
         if keys := list(_table(draft, name)):
             yield from ("", f"[{name}]", *keys)
     if draft.idle:
-        lacking = "a `price`" if SIGNAL in draft.idle else "a `signal`"
+        called = "a `signal`, or the shares `deployed_up` and `deployed_down`"
+        lacking = "a `price`" if SIGNAL in draft.idle else called
         yield from ("", f"# {LEFT_OUT}[regulation], until it has {lacking}.", "#[regulation]")
         yield from (f"#{_setting(series)}" for series in draft.idle.values())
     yield from _storage(draft)
@@ -69,7 +70,7 @@ def _storage(draft: Draft) -> Iterator[str]:
     yield from ("charge_efficiency = 0.95", "discharge_efficiency = 0.95")
     yield "wear_cost = 0  # for each MWh charged or discharged"
     if peaks:
-        yield from ("", "[connection]", f"# {GUESS}the meter has no limit and no fee. If it has:")
+        yield from ("", "[connection]", f"# {GUESS}the meter has no limit and no fee.")
         yield from ("#export_mw = 0", "#import_fee = 100  # for each MWh")
 
 

@@ -1,9 +1,10 @@
 """Refuse what is not a case, not a result, or not the result of that case."""
 
+import json
 import os
 from typing import Any
 
-from decomp.base.errors import InputError
+from decomp.base.errors import InputError, listed
 from decomp.chain.chain import Chain
 from decomp.storage.case.case import Case
 
@@ -57,9 +58,17 @@ def solved_from(case: Any, result: Any, user: str, otherwise: str = "solve the c
     if dataset.attrs.get("fingerprint") != case.fingerprint:
         raise InputError(
             "The result was not solved from this case: a setting or the data differs. "
-            f"Give the case as it was, or {otherwise}."
+            f"{_changes(case, dataset)}Give the case as it was, or {otherwise}."
         )
     return dataset
+
+
+def _changes(case: Case, dataset: Any) -> str:
+    """A sentence that names the tables whose settings are not those that the result records."""
+    now = case.resolved()
+    then = json.loads(dataset.attrs["case"]) if "case" in dataset.attrs else now
+    names = [name for name in now | then if now.get(name) != then.get(name)]
+    return f"Look at {listed(f'`{name}`' for name in names)}. " if names else ""
 
 
 def refuse_backtest(dataset: Any, user: str) -> None:

@@ -84,12 +84,14 @@ def _parse(text: str, file: Path) -> dict[str, Any]:
 
 
 def _remedy(fault: str, text: str) -> str:
+    found = re.search(r"at line (\d+)", fault)
+    line = text.split("\n")[int(found[1]) - 1] if found else text.rstrip().rpartition("\n")[2]
     if re.match("Cannot (overwrite|declare)|Duplicate", fault):
+        if table := re.match(r"\s*\[+(storage|reserve|connection|generator|load)\]", line):
+            return f"For several, begin each with [[{table[1]}]], in double brackets."
         return "A key or table is given twice: keep one, and begin each unit with [[storage]]."
     if re.search(r"(?m)^\s*(```|~~~)", text):
         return "It has a Markdown code fence. Keep only the lines between the ``` or ~~~ marks."
-    found = re.search(r"at line (\d+)", fault)
-    line = text.split("\n")[int(found[1]) - 1] if found else text.rstrip().rpartition("\n")[2]
     for pattern, remedy in _SLIPS.items():
         if re.search(pattern, line.partition("#")[0]):
             return remedy

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from decomp.base.errors import listed
 from decomp.storage.case import Case
 from decomp.storage.case.finance import Finance
 from decomp.studies.finance.cash_flows import break_even_rates
@@ -124,5 +125,4 @@ def missing(projects: list[Project]) -> list[str]:
 
 
 def _listed(projects: list[Project]) -> str:
-    *others, last = (str(project.size) for project in projects)
-    return f"{', '.join(others)} and {last}" if others else last
+    return listed(project.size for project in projects)

@@ -102,14 +102,12 @@ def _study(case: Case, rows: dict[Stack, dict[str, Any]], alone: float, gap: flo
     if "day_ahead" in markets:
         singles[0] = "day_ahead", "energy"
     apart = sum(added.get(stack, np.nan) for stack in singles)
-    summary = {
-        "profit_usd": rows[markets]["profit_usd"],
-        "sum_of_single_markets_usd": apart,
-        "share_of_that_sum_percent": percent(added[markets], apart),
-    }
+    summary = {"profit_usd": rows[markets]["profit_usd"]}
     if case.generators or case.loads:
         table["added_by_storage_usd"] = list(added.values())
-        summary["profit_without_storage_usd"] = alone
+        summary |= {"profit_without_storage_usd": alone, "added_by_storage_usd": added[markets]}
+    summary["sum_of_single_markets_usd"] = apart
+    summary["share_of_that_sum_percent"] = percent(added[markets], apart)
     table["share_of_all_percent"] = [percent(usd, added[markets]) for usd in added.values()]
     notes = _notes(case, table, alone, gap)
     return Study("stacking", summary, {"combinations": table}, notes, draw)
@@ -128,8 +126,8 @@ def _notes(case: Case, table: pd.DataFrame, alone: float, gap: float) -> tuple[s
         ),
         "A day-ahead position is settled in the energy market, so it comes only with that, and "
         "the sum counts the two as one market.": "day_ahead" in case.products,
-        "Without energy or regulation a unit cannot recharge, so it may be unable to sell "
-        "any reserve or capacity that gets deployed.": case.reserves or case.capacity,
+        "Without energy or regulation a unit cannot recharge at will, so it may be unable to "
+        "sell any reserve or capacity that gets deployed.": case.reserves or case.capacity,
         "Capacity that is already sold is owed, so every combination includes it.": _has_sold(case),
         "Infeasible: those markets cannot keep the charge or the limits that the case demands.": (
             table["status"] == "infeasible"

@@ -48,6 +48,8 @@ def test_a_file_as_people_save_it(path, raw):
         ("prices.csv", "data\\prices.csv", "forward slashes"),
         ("2018-02-01", "2/1/2018", "Write dates as"),
         ("days = 2", "days = 2\ndays = 3", "given twice"),
+        ("[[storage]]", "[reserve]\n[reserve]\n[[storage]]", r"with \[\[reserve\]\]"),
+        ("[[storage]]", "[load]\n[[load]]\n[[storage]]", r"with \[\[load\]\]"),
         ("days = 2", "days = 3", "energy.price"),
         ("prices.csv", "absent.csv", "absent.csv"),
         ("version = 1", "self = 1", "unknown key 'self'"),
@@ -62,7 +64,7 @@ def test_a_file_as_people_save_it(path, raw):
         ("power_mw", "power_kw", "'power_mw'. Divide the value by 1000"),
         ("days = 2", "end = 2018-02-03", "number of days"),
     ],
-    ids=range(23),
+    ids=range(25),
 )
 def test_faults_name_the_file(path, old, new, message):
     path.write_text(TOML.replace(old, new), encoding="utf-8")
