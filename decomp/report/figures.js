@@ -1,7 +1,7 @@
 // Draw the page's charts, and redraw those with a role as the reader chooses a view or some days.
 (async () => {
   const unpack = (name) => {
-    const letters = atob(document.getElementById(`packed-${name}`).textContent);
+    const letters = atob(document.getElementById("packed-" + name).textContent);
     const bytes = new Uint8Array(letters.length).map((_, k) => letters.charCodeAt(k));
     const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"));
     return new Response(stream).text();
@@ -26,15 +26,16 @@
   const linked = places.filter((place) => place.dataset.role);
 
   const [scenario, unit, day, span] = ["scenario", "unit", "day", "span"].map((name) =>
-    document.getElementById(`choose-${name}`),
+    document.getElementById("choose-" + name),
   );
   const later = (date, days) => new Date(Date.parse(date) + days * 864e5).toISOString().slice(0, 10);
-  const viewKey = () => `${scenario?.value ?? ""}/${unit?.value ?? ""}`;
+  const midnight = (date) => date + " 00:00:00.000";
+  const viewKey = () => [scenario?.value, unit?.value].join("/");
   let dragged = null;
 
   function shownTimes() {
     if (dragged || !+span.value) return dragged;
-    return [day.value, later(day.value, +span.value)].map((date) => `${date} 00:00:00.000`);
+    return [day.value, later(day.value, +span.value)].map(midnight);
   }
 
   // Only the points on show are drawn, so that the vertical axis fits them.
@@ -56,7 +57,7 @@
           data = data.map((trace) => cropped(trace, times));
           layout.xaxis.range = [...times];
         } else if (times) {
-          const shown = (date) => `${date} 24` > times[0] && `${date} 00:00:00.000` < times[1];
+          const shown = (date) => midnight(later(date, 1)) > times[0] && midnight(date) < times[1];
           data[0].marker.opacity = data[0].x.map((date) => (shown(date) ? 1 : 0.35));
         }
         if (place.dataset.role === "days") layout.xaxis.fixedrange = layout.yaxis.fixedrange = true;

@@ -132,6 +132,12 @@ def test_days_months_cycles_and_kilowatt_years_are_those_worked_out_by_hand(repo
     assert page.after("Wear", 2) == ["\u2212$5.50", "\u2212$0.67"]
 
 
+def test_the_charts_are_in_the_currency_of_the_case(report):
+    page = report(solve(cases.evenings().replace(currency="EUR")))
+    assert {"Prices, €/MWh", "Profit by day, €"} < page.charts.keys()
+    assert not re.search(r"\$|&#36;", json.dumps(page.charts))
+
+
 def test_the_units_views_add_up_to_the_fleets(fleet, report):
     page = report(*fleet[::-1])
     assert len(page.views) == 9
