@@ -178,7 +178,7 @@ class Loop(Clock):
         if progress.best is None:
             report.message = "The run stopped before it had a feasible schedule."
             if outline.integer and status == "stalled":
-                report.message = "Rounding the integers gave no schedule. Try --method direct."
+                report.message = "No schedule with whole integers was found, and none is ruled out."
             return report
         try:
             report.outcomes, report.arrays = fetch(search, self.abandon)

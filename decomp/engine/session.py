@@ -178,7 +178,13 @@ class Session:
         size = Size.of(model.outline)
         large = size.variables * size.scenarios > SAFE_VARIABLES
         apart = pick(options.method, size) == "direct" and large
-        return actors.run(coordinate, "process") if apart else coordinate(self.pool)
+        report = actors.run(coordinate, "process") if apart else coordinate(self.pool)
+        unrounded = model.outline.integer and report.status == "stalled" and report.profit is None
+        if unrounded and report.method != "direct":
+            self.watcher.say("No whole schedule fits these links. Freeing them, in one piece.")
+            whole = Options("direct", gap=options.gap, time_limit=options.time_limit)
+            return self._loop(model, replace(whole, summary=options.summary))
+        return report
 
     def run(self, model: Model | TreeModel, options: Options) -> Result:
         report = self.report(model, options)
