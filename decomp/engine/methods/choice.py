@@ -53,11 +53,12 @@ def begin(search: Search, method: str) -> tuple[str, Method]:
         first = (Sensitivities if method == "ls" else Admm).start(search)
     if method != "auto":
         return method, first
-    longest = max(len(span.periods) for span in layout.spans)
-    search.say(
-        f"auto chose benders: {len(layout.spans):,} block(s) of up to {longest} period(s), "
-        f"joined by {len(layout.numbers):,} link(s)."
-    )
+    blocks, longest = len(layout.spans), max(len(span.periods) for span in layout.spans)
+    cut = f"{blocks:,} block(s) of up to {longest} period(s)"
+    if links := len(layout.numbers):
+        search.say(f"auto chose benders: {cut}, joined by {links:,} link(s).")
+    else:
+        search.say(f"auto solves {cut}, with nothing to agree on.")
     return "benders", first
 
 
