@@ -5,6 +5,7 @@ from pathlib import PureWindowsPath
 from typing import Any
 from xml.etree.ElementTree import Element
 
+from decomp.base.errors import listed
 from decomp.report.markup import SHORT, Content, figure, folded, label, rating, section, table, tag
 from decomp.results.run import Run
 from decomp.storage.assets import PLANT
@@ -45,7 +46,7 @@ SILENT |= {"day_ahead_impact": 0}  # at these values, a setting is not listed
 
 
 def assumptions(run: Run) -> Element:
-    listed = [
+    rows = [
         entry
         for kind in (*PRODUCTS, *PLANT, "risk", "scenarios")
         for keys in run.tables(kind)
@@ -54,18 +55,19 @@ def assumptions(run: Run) -> Element:
     return section(
         "Assumptions",
         tag("ul", *(tag("li", text) for text in _statements(run))),
-        tag("h3", "Settings") if listed else None,
-        tag("dl.settings", *listed),
+        tag("h3", "Settings") if rows else None,
+        tag("dl.settings", *rows),
         tag("h3", "Units"),
         _units(run),
     )
 
 
 def foresight(run: Run) -> str:
-    known = "each scenario's prices and regulation signal"
+    signal = " and regulation signal" * ("signal" in run.settings.get("regulation", {}))
+    known = f"each scenario's prices{signal}"
     if offers := _common(run):
         return (
-            f"The offers of {', '.join(offers)} are made before the scenario is known. For all "
+            f"The offers of {listed(offers)} are made before the scenario is known. For all "
             f"else the model knows {known} in advance. Live operation does not, and earns less."
         )
     return f"The model knows {known} in advance. Live operation does not, and earns less."
@@ -111,11 +113,13 @@ def cautions(run: Run) -> list[str]:
 
 def _statements(run: Run) -> list[str]:
     settings, model = run.settings, run.settings["model"]
-    common = ", and the offers made in advance, are" if _common(run) else " is"
+    shared = ["the sale of capacity"] * ("capacity" in settings)
+    shared += ["the offers made in advance"] * bool(_common(run))
+    common = f" Scenarios share only {listed(shared)}." if shared else ""
     costs = "costs" if PLANT.keys() & settings.keys() else "wear and site penalties"
     texts = [
-        "Foresight: each scenario is scheduled knowing all its prices and its signal. Only the "
-        f"sale of capacity{common} common to the scenarios. Live operation lacks this knowledge.",
+        f"Foresight: each scenario is scheduled knowing all of its future.{common} Live operation "
+        "lacks this knowledge.",
         f"Profit is revenue less {costs}. It leaves out capital, upkeep and tax.",
         CHECKS[model["soc_check"]],
         LOSSES[model["losses"]],

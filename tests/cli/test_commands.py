@@ -90,7 +90,7 @@ def test_plain_xarray_opens_the_result(command):
     assert_certified(decomp.load_result("new.nc"), "physics.nc")
     with xr.open_dataset("new.nc") as dataset:
         assert [name for name in dataset if not dataset[name].attrs.get("units")] == []
-        assert dataset.attrs["format_version"] == 1
+        assert dataset.attrs["format_version"] == 2
         assert dataset["score"].dims == ("scenario", "storage", "time")
         assert dataset["capacity_mw"].dims == ("period", "storage")
         assert str(dataset["time"].values[0]).startswith("2025-02-01T00:00")

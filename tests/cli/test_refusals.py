@@ -118,7 +118,7 @@ def test_a_closed_pipe_is_quiet_and_keeps_the_result():
 @pytest.mark.parametrize(
     ("spoil", "word"),
     [
-        (lambda dataset: dataset.assign_attrs(format_version=2), "newer release"),
+        (lambda dataset: dataset.assign_attrs(format_version=3), "newer release"),
         (lambda dataset: dataset.drop_attrs(), "not a result"),
         (lambda dataset: dataset.drop_vars("charge_mw"), "charge_mw"),
         (lambda dataset: dataset.isel(time=slice(24)), "part of"),

@@ -6,7 +6,8 @@ import numpy as np
 from pydantic import model_validator
 
 from decomp.base.arrays import Floats
-from decomp.inputs.fields import Fee, Name, NonNegative, NonNegativePower, Price
+from decomp.inputs.fields import Name, NonNegative
+from decomp.inputs.series import Fee, NonNegativePower, Price
 from decomp.storage.market import Market, Meter, Part, Quote, Variable
 
 SIGNS = {"import": -1.0, "export": 1.0}

@@ -4,7 +4,8 @@ from typing import ClassVar, Self
 
 from pydantic import model_validator
 
-from decomp.inputs.fields import Flag, Name, NonNegative, NonNegativePower, Price
+from decomp.inputs.fields import Flag, Name, NonNegative
+from decomp.inputs.series import NonNegativePower, Price
 from decomp.storage.market import Ledger, Market, Part, Variable
 
 

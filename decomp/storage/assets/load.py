@@ -2,7 +2,8 @@
 
 from typing import ClassVar
 
-from decomp.inputs.fields import Name, NonNegativePower, Penalty
+from decomp.inputs.fields import Name
+from decomp.inputs.series import NonNegativePower, Penalty
 from decomp.storage.market import Ledger, Market, Part, Variable
 
 

@@ -7,7 +7,8 @@ from pydantic import model_validator
 
 from decomp.base.arrays import Floats
 from decomp.engine.solvers.algebra import Linear
-from decomp.inputs.fields import NonNegative, Power
+from decomp.inputs.fields import NonNegative
+from decomp.inputs.series import Power
 from decomp.storage.market import Entry, Part, Position, Variable
 
 

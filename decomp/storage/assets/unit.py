@@ -16,10 +16,10 @@ from decomp.inputs.fields import (
     Number,
     Positive,
     PositiveFraction,
-    Share,
     fraction,
     shown,
 )
+from decomp.inputs.series import Share
 from decomp.storage.assets.site import Site
 from decomp.storage.assets.technologies import FLATTERED, TECHNOLOGIES
 from decomp.storage.market import Entry, Part, Position, Variable

@@ -11,14 +11,13 @@ from decomp.inputs.fields import (
     Fraction,
     Name,
     NonNegative,
-    NonNegativePower,
     Number,
     Positive,
-    Share,
     Table,
     listed,
     whole,
 )
+from decomp.inputs.series import NonNegativePower, Share
 
 YEAR_HOURS = 8_760
 Label = str | int | float | bool

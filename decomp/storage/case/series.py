@@ -14,10 +14,11 @@ import numpy as np
 from decomp.base.arrays import Bools
 from decomp.base.errors import InputError
 from decomp.inputs.arrays import is_bare_array, read_array
-from decomp.inputs.fields import LARGEST, Measure, Table, measures
+from decomp.inputs.fields import LARGEST, Table
 from decomp.inputs.grid import Grid
 from decomp.inputs.readers.source import Kind, Source
 from decomp.inputs.scenarios.tape import Tape
+from decomp.inputs.series import Measure, measures
 from decomp.storage.case.schema import Settings
 
 if TYPE_CHECKING:

@@ -13,7 +13,8 @@ from pydantic import PlainValidator
 from decomp.base import limits
 from decomp.base.arrays import Floats, Ints, sum_by
 from decomp.engine.solvers.algebra import Linear
-from decomp.inputs.fields import NonNegative, Price, listed, number, shown
+from decomp.inputs.fields import NonNegative, listed, number, shown
+from decomp.inputs.series import Price
 from decomp.storage.market import Ledger, Market, Position, Quote, Variable
 from decomp.storage.products.blocks import InBlocks
 

@@ -11,8 +11,9 @@ import numpy as np
 
 from decomp.base.arrays import Bools, Floats
 from decomp.engine.solvers.algebra import Linear
-from decomp.inputs.fields import NonNegative, NonNegativePower
+from decomp.inputs.fields import NonNegative
 from decomp.inputs.grid import Grid
+from decomp.inputs.series import NonNegativePower
 from decomp.storage.market import Market, Part, Position, Variable
 from decomp.storage.windows import Holidays, Window, places
 

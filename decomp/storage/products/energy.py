@@ -6,7 +6,8 @@ import numpy as np
 
 from decomp.base.arrays import Floats
 from decomp.engine.solvers.algebra import Linear
-from decomp.inputs.fields import Flag, NonNegative, Price
+from decomp.inputs.fields import Flag, NonNegative
+from decomp.inputs.series import Price
 from decomp.storage.market import Ledger, Market, Part, Position, Quote, Variable
 from decomp.storage.products.blocks import blocks
 

@@ -10,7 +10,8 @@ import numpy as np
 from pydantic import model_validator
 
 from decomp.base.arrays import Bools, Floats
-from decomp.inputs.fields import Bonus, Flag, Fraction, NonNegative, Payment, Ratio, Samples
+from decomp.inputs.fields import Flag, Fraction, NonNegative
+from decomp.inputs.series import Bonus, Payment, Ratio, Samples
 from decomp.storage.market import Market, Position, Variable
 from decomp.storage.products.blocks import Ancillary
 from decomp.storage.signal.groups import Groups

@@ -6,15 +6,8 @@ from pydantic import model_validator
 
 from decomp.base.arrays import Floats
 from decomp.engine.solvers.algebra import Linear
-from decomp.inputs.fields import (
-    CapacityPrice,
-    Flag,
-    Fraction,
-    Name,
-    NonNegative,
-    NonNegativePower,
-    Price,
-)
+from decomp.inputs.fields import Flag, Fraction, Name, NonNegative
+from decomp.inputs.series import CapacityPrice, NonNegativePower, Price
 from decomp.storage.market import Market, Position, Variable
 from decomp.storage.products.blocks import Ancillary
 

@@ -12,7 +12,6 @@ from decomp.base.arrays import Bools, Floats
 from decomp.inputs.fields import (
     Fraction,
     NonNegative,
-    Price,
     Table,
     listed,
     non_negative,
@@ -20,6 +19,7 @@ from decomp.inputs.fields import (
     shown,
     whole,
 )
+from decomp.inputs.series import Price
 from decomp.storage.windows import Window
 
 Tiers = tuple[tuple[float, float], ...]  # from which quantity, at which price
