@@ -19,6 +19,7 @@ def main() -> None:
 
     from benchmarks import (
         adequacy,
+        backtest,
         checkouts,
         convergence,
         offers,
@@ -43,6 +44,7 @@ def main() -> None:
         "physics": (physics.run, None),
         "adequacy": (adequacy.run, None),
         "retail": (retail.run, None),
+        "backtest": (backtest.run, None),
         "reading": (reading.run, None),
         "sweep": (sweep.run, None),
         "plants": (sweep.plants, None),

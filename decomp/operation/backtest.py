@@ -189,6 +189,8 @@ def _warnings(runs: _Runs, case: Case) -> list[str]:
             "No product is committed, so all is traded as each interval begins, and the naive "
             "policy has no offers to repeat. To bid ahead, set committed = true."
         )
+    if case.scenarios and case.scenarios.count:
+        warnings.append("scenarios: the history is one that [scenarios] generated, not as given.")
     if case.capacity:
         warnings.append("capacity.price: the days that are run earn their periods' whole price.")
     if policy.scenarios > max(policy.history_days, Policy.scenarios):

@@ -8,20 +8,18 @@ from typing import Protocol
 
 import numpy as np
 
-from decomp.base.arrays import Floats, sum_by
+from decomp.base.arrays import Floats
 from decomp.base.errors import DecompError
 from decomp.engine.solvers.solver import Infeasible, Unsolved
 from decomp.inputs.grid import Grid
-from decomp.operation import simulator
+from decomp.operation.delivery import delivered, has_signal, planned
 from decomp.operation.forecast import Forecaster
 from decomp.operation.offers import ROUNDING, Offer, offers_of
 from decomp.operation.record import Record
 from decomp.operation.variant import Series, day_of, is_price, stretch
 from decomp.operation.window import Solved, Start, Window
 from decomp.storage.case import Case
-from decomp.storage.days import SIGNAL
 
-WAYS = ("down", "up")
 LOOK_AHEAD_DAYS = 1  # beyond the day that is being run, or bid for
 RETURN_RATE = 0.5  # the share of its rating that a unit counts on, to reach its final charge
 
@@ -104,10 +102,10 @@ class Operator:
             if plan is None or not self._stands(plan, record, now, series):
                 cleared = self._cleared(record, now, series)
                 [solved] = self._solve(self._window(record, now, last, series | cleared, live=True))
-                plan = _Plan(now, series, _values(solved))
+                plan = _Plan(now, series, planned(solved))
             self._act(record, now, {key: v[now - plan.first] for key, v in plan.values.items()})
 
-    def stored(self, record: Record, unit: int, now: int) -> float:
+    def _stored(self, record: Record, unit: int, now: int) -> float:
         if now == self._edge(self.days.start):
             own = self.case.storage[unit]
             return self.opening_mwh[unit] if self.opening_mwh else own.initial_soc * own.energy_mwh
@@ -138,7 +136,7 @@ class Operator:
                 gained = hours * unit.charge_mw * unit.charge_efficiency
                 band = final - gained, final + hours * unit.discharge_mw
             pace, value = ever * (stop - now) / (end - now), None if left_h else unit.final_value
-            starts.append(Start(self.stored(record, k, now), today, ever, pace, band, value))
+            starts.append(Start(self._stored(record, k, now), today, ever, pace, band, value))
         made = [offer for offer in self.offers if offer.key in record.offered]
         promised = {offer: record.offered[offer.key][now:stop] for offer in made}
         return Window(self.case, stretch(self.grid, now, last), series, starts, promised, live)
@@ -165,9 +163,9 @@ class Operator:
         return plain and all(map(is_price, varying))
 
     def _stands(self, plan: _Plan, record: Record, now: int, series: Series) -> bool:
-        gone, regulation = now - plan.first, self.case.regulation
-        if regulation and not regulation.samples:
+        if has_signal(self.case):
             return False
+        gone = now - plan.first
         for key, offered in record.offered.items():
             if key in plan.values and plan.values[key][gone] < offered[now, 0] - ROUNDING:
                 return False  # the plan foresaw a shortfall, which may yet be put off
@@ -196,20 +194,16 @@ class Operator:
                 found[offer.key] = offer.terms.curves(mw[:, None], steps[:, None, own])[0].T
             else:
                 found[offer.key] = mw.max(axis=0)[:, None]  # a scenario drops trades that cancel
+        # Cells that follow a signal see only the net power, so they cannot dump energy.
+        nets = has_signal(self.case) and self.case.model.losses == "net"
         for offer in self.committed:
             mw, unit = found[offer.key], self.case.storage[offer.unit]
-            if offer.product == "energy" and self._nets:
+            if offer.product == "energy" and nets:
                 pair = (found[f"storage.{offer.unit}.{way}_mw"] for way in ("charge", "discharge"))
                 mw = mw - np.minimum(*pair)
             for level in (0.0, unit.discharge_mw, unit.charge_mw, -unit.charge_mw):
                 mw = np.where(abs(mw - level) < ROUNDING * unit.discharge_mw, level, mw)
             self._promise(record, offer, span.start, mw)
-
-    @property
-    def _nets(self) -> bool:
-        """Whether the cells see only the net power, so that no energy can be dumped."""
-        regulation = self.case.regulation
-        return bool(regulation and not regulation.samples) and self.case.model.losses == "net"
 
     def _promise(self, record: Record, offer: Offer, first: int, mw: Floats) -> None:
         """Offer what is still open from `first` on. A block keeps its first value to its end."""
@@ -218,87 +212,13 @@ class Operator:
         own = offered[: len(blocks)]
         np.copyto(own, mw[np.searchsorted(blocks, blocks)], where=np.isnan(own))
 
-    def _act(self, record: Record, now: int, planned: dict[str, float]) -> None:
-        case, dt = self.case, self.grid.dt
+    def _act(self, record: Record, now: int, plan: dict[str, float]) -> None:
         for offer in self.offers:
-            if offer.key in record.offered and not offer.committed:
-                self._promise(record, offer, now, np.array([[planned[offer.key]]]))
-        for k, unit in enumerate(case.storage):
-            at, stored = f"storage.{k}.", self.stored(record, k, now)
-            if case.regulation and not case.regulation.samples:
-                planned |= {
-                    at + name: v for name, v in self._follow(k, now, stored, planned).items()
-                }
-            gained = unit.charge_efficiency * planned[f"{at}into"] * dt - planned[f"{at}drawn_mwh"]
-            energy = unit.retention_per_hour**dt * stored + gained
-            within = np.clip(energy, unit.min_energy_mwh, unit.energy_mwh)
-            rounding = abs(within - energy) < ROUNDING * unit.energy_mwh
-            planned[f"{at}energy_mwh"] = within if rounding else energy
-        for key, value in planned.items():
+            if offer.key in record.offered and not offer.committed:  # a block, which may begin now
+                self._promise(record, offer, now, np.array([[plan[offer.key]]]))
+        day = day_of(self.grid, now)
+        stored = [self._stored(record, k, now) for k in range(len(self.case.storage))]
+        for key, value in delivered(self.case, day, now - self._edge(day), stored, plan).items():
             if key not in record.done:
                 record.done[key] = np.zeros(self.grid.intervals)
             record.done[key][now] = value
-
-    def _follow(
-        self, k: int, now: int, stored: float, planned: dict[str, float]
-    ) -> dict[str, float]:
-        """What the real signal makes of the plan for one unit."""
-        case, unit, dt, day = self.case, self.case.storage[k], self.grid.dt, day_of(self.grid, now)
-        actual = {key: values[now - self._edge(day)] for key, values in case.day(day, 0).items()}
-
-        def own(name: str, default: float = 0.0) -> float:
-            return planned.get(f"storage.{k}.{name}", default)
-
-        signal, inflow, outflow = actual[SIGNAL], own("inflow"), own("outflow")
-        up, both = signal >= 0, own("regulation_mw")
-        asked = signal * np.where(
-            up, own("regulation_up_mw", both), own("regulation_down_mw", both)
-        )
-        # A site's limits are passed by no more than the plan chose to pay for.
-        highest, lowest = (
-            outflow - inflow + own("standby_in"),
-            outflow - inflow - own("standby_out"),
-        )
-        top = actual.get(f"storage.{k}.site.max_mw", np.inf) - highest
-        bottom = actual.get(f"storage.{k}.site.min_mw", -np.inf) - lowest
-        room = min(bottom - own("site_under_mw"), 0), max(top + own("site_over_mw"), 0)
-        delivered, into, out_of = simulator.follow(
-            unit, stored, (inflow, outflow), asked.clip(*room), dt, case.model.losses == "net"
-        )
-        found = {
-            "into": into.mean(),
-            "drawn_mwh": dt * out_of.mean() / unit.discharge_efficiency,
-            "site_over_mw": max(delivered.max() - top, 0),
-            "site_under_mw": max(bottom - delivered.min(), 0),
-        } | ({"wasted_mwh": 0.0} if self._nets else {})
-        by_sample = {"short": abs(asked - delivered)}
-        by_sample["cancel"] = inflow - np.minimum(delivered, 0) - into
-        for name, mw in by_sample.items():
-            found |= dict(
-                zip((f"{name}.{way}" for way in WAYS), sum_by(up, mw / len(mw), 2), strict=True)
-            )
-        return found
-
-
-def _values(solved: Solved) -> dict[str, Floats]:
-    """A solution by interval, under the keys of `Record.done`."""
-    (days, x), values = solved, {}
-    market, count = days.market, days.market.intervals
-    for ledger in (*market.fleet, *market.plant.values()):
-        for name, (variables, per) in ledger.decisions.items():
-            if per == "interval" and name != "day_ahead_mw":
-                values[f"{ledger.key}.{name}"] = variables.at(x)
-    for position in market.fleet:
-        groups = position.groups
-        steady = ("inflow", "outflow", "standby_in", "standby_out")
-        own = {name: getattr(position, name).at(x, count) for name in steady}
-        into = own["inflow"][groups.interval] + position.into.at(x, len(groups))
-        out_of = own["outflow"][groups.interval] + position.out_of.at(x, len(groups))
-        both = np.minimum(position["charge_mw"].at(x, count), position["discharge_mw"].at(x, count))
-        both = groups.per_interval(np.minimum(into, out_of)) if market.net_losses else both
-        own |= {"into": groups.per_interval(into), "drawn_mwh": position.drawn.at(x, count)}
-        own["wasted_mwh"] = market.dt * both.clip(0)
-        for up, way in enumerate(WAYS):
-            own[f"cancel.{way}"] = groups.per_interval((groups.up == up) * position["cancel"].at(x))
-        values |= {f"{position.key}.{name}": each for name, each in own.items()}
-    return values

@@ -15,6 +15,7 @@ import pandas as pd
 from decomp.base import limits
 from decomp.base.arrays import Floats, Ints
 from decomp.base.errors import InputError, nearest
+from decomp.inputs.fields import LARGEST
 from decomp.inputs.grid import Grid
 from decomp.inputs.readers.numerals import numbers
 from decomp.inputs.readers.reader import Reader
@@ -26,6 +27,7 @@ from decomp.inputs.readers.values.conversion import Conversion
 from decomp.operation.variant import Series
 from decomp.storage.case.series import kind, measure
 
+BLANKS = ("", "nan", "na", "n/a", "null", "none", "-")
 Function = Callable[[pd.DataFrame, pd.DatetimeIndex], Any]
 
 
@@ -118,10 +120,12 @@ def _answered(answer: Any, times: pd.DatetimeIndex, keys: list[str]) -> Series:
 def _checked(key: str, values: Floats, place: object) -> Floats:
     allowed = measure(key)
     assert allowed
-    if (bad := np.isinf(values) | (values < allowed.lowest) | (values > allowed.highest)).any():
+    if (
+        bad := (abs(values) > LARGEST) | (values < allowed.lowest) | (values > allowed.highest)
+    ).any():
         raise InputError(
-            f"{place}: {values[bad][0]:g} is out of range for {key}. Give finite values from "
-            f"{allowed.lowest:g} to {allowed.highest:g}."
+            f"{place}: {values[bad][0]:g} is out of range for {key}. Give values that the case "
+            "itself could have."
         )
     return values
 
@@ -189,6 +193,12 @@ def _columns(table: Table, keys: list[str], source: Source, grid: Grid) -> pd.Da
         values = numbers(table, column)
         if not np.isfinite(values).any():
             raise InputError(f"{table} holds no number for {key}. Fill that column, or remove it.")
+        for cell in distinct(table.columns[column].filter(np.isnan(values)))[0]:
+            if cell.strip().casefold() not in BLANKS:
+                raise InputError(
+                    f"{table}: {cell[:40]!r} in the column of {key} is no number. Correct it, or "
+                    "empty the cell to forecast nothing there."
+                )
         conversion = Conversion.of(table, column, source, kind(key))
         values = conversion.apply(values, begin, begin + 1000 * grid.step_s, [], [])
         found[key] = _checked(key, values, table)

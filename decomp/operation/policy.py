@@ -52,7 +52,7 @@ def as_history(case: Case, user: str) -> Case:
     """The case as it could be known at the time, if it is one that can be operated."""
     check_case(case, user)
     check_operable(case, user)
-    if len(case.scenario_names) > 1 or (case.scenarios and case.scenarios.count):
+    if len(case.scenario_names) > 1:
         remedy = "Keep one, with where = { scenario = ... } in each series that has several."
         if case.scenarios and case.scenarios.count:
             remedy = "Remove [scenarios]: it makes its own, from the past."

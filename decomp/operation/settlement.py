@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from decomp.base.arrays import Floats
+from decomp.operation.delivery import WAYS
 from decomp.operation.offers import Offer, offers_of
-from decomp.operation.operating import WAYS
 from decomp.operation.record import Record
 from decomp.operation.variant import Variant, changed
 from decomp.storage.assets import Storage

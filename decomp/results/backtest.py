@@ -58,5 +58,4 @@ def facts(dataset: xr.Dataset) -> dict[str, Any]:
         "broken_limits": json.loads(attrs["broken_limits"]),
         "policy": json.loads(attrs["policy"]),
         "daily": comparison(dataset).to_dict("records"),
-        "seconds": attrs["seconds"],
     }

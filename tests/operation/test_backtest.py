@@ -158,12 +158,20 @@ def test_a_run_resumes_to_the_same_result(tmp_path, monkeypatch):
         ({}, {"history_days": 0}, "history_days"),
         ({}, {"resume": True}, "no checkpoint"),
         ({"scenarios": {"count": 2}}, {}, r"Remove \[scenarios\]"),
+        ({"tariff": {"energy": [{"price": 9}]}, "energy": None}, {}, "^tariff: "),
         ({"capacity": {"price": 1, "hours": [9]}}, {}, "storage.0.capacity_mw"),
     ],
 )
 def test_refusals(tables, options, message):
     with pytest.raises(InputError, match=message):
-        run(committed(*[USUAL] * 3, **tables), **options)
+        run(committed(*[USUAL] * 3).replace(**tables), **options)
+
+
+def test_workers_give_the_same_run():
+    signal = np.random.default_rng(1).uniform(-1, 1, (72, 4))
+    terms = {"price": 9, "signal": signal, "committed": True}
+    case = committed(*[USUAL] * 3, unit={"initial_soc": 0.5}, regulation=terms)
+    assert run(case, backend="ray", workers=2).dataset.equals(run(case).dataset)
 
 
 def test_a_backtest_has_no_dispatch():

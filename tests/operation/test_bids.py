@@ -149,6 +149,7 @@ def test_a_function_is_handed_the_past_alone():
         (issue("2025-01-02").rename(columns={"energy.price": "price"}), "named after a series"),
         (pd.concat([issue("2025-01-02")] * 2), "twice"),
         (issue("2025-01-02", np.inf), "energy.price"),
+        (issue("2025-01-02", ["#REF!", *"5" * 23]), "no number"),
         (3, "a file, a DataFrame or a function"),
     ],
 )

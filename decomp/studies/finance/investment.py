@@ -3,15 +3,18 @@
 import math
 import os
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Annotated, Any, Unpack
 
 import numpy as np
 import pandas as pd
 
+from decomp.base.errors import InputError
 from decomp.engine.session import writes_files
 from decomp.storage.case import Case
 from decomp.storage.case.finance import Finance
 from decomp.studies.finance.appraiser import OBSTACLE, Appraiser
+from decomp.studies.finance.backtested import Backtested, read_backtest
 from decomp.studies.finance.cash_flows import discounted
 from decomp.studies.finance.cycles import BANDS
 from decomp.studies.finance.notes import basis, choice, fade, missing, wear
@@ -35,6 +38,11 @@ POWER, ENERGY = (
     Flag(f"Search between these {unit}, or hold one value.", name, str, metavar="LEAST,MOST")
     for name, unit in (("--power", "MW"), ("--energy", "MWh"))
 )
+BACKTEST = Flag(
+    "Take the revenue from this result of decomp backtest, which had no foresight.",
+    takes=Path,
+    metavar="RESULT",
+)
 Range = float | tuple[float, float] | None
 PLACEHOLDERS = (
     "The case has no [finance] table, so every term is a default. The default costs are "
@@ -50,6 +58,7 @@ def finance(
     search: Annotated[bool, SEARCH] = False,
     power_mw: Annotated[Range, POWER] = None,
     energy_mwh: Annotated[Range, ENERGY] = None,
+    backtest: Annotated[Any, BACKTEST] = None,
     workbook: Annotated[str | os.PathLike[str] | None, Output("the cash flows", ".xlsx")] = None,
     **options: Unpack[RunOptions],
 ) -> Study:
@@ -58,17 +67,26 @@ def finance(
     A size is a multiple of the case's fleet, or its total (MW, MWh). `search` adds the size with
     the highest NPV, from a quarter to four times the fleet. `power_mw` and `energy_mwh` set other
     limits, each as (least, most) or one value, and imply `search`. With `workbook`, the cash flows
-    are also written to that .xlsx file.
+    are also written to that .xlsx file. With `backtest`, a result of `decomp.backtest` or its file,
+    the revenue is that run's, at the fleet's own size.
     """
     runner, terms = Runner(**options), case.finance or Finance()
     search = search or power_mw is not None or energy_mwh is not None
+    horizon, run = case.grid.days, None
+    if backtest is not None:
+        if search or (sizes is not None and read_sizes(case, sizes) != [size_of(case)]):
+            raise InputError(
+                "backtest: it holds the revenue of the fleet as it is. Leave out the other sizes "
+                "and the search, or run a backtest of each size."
+            )
+        (case, run), sizes = read_backtest(case, backtest), [1]
     wanted = [] if search and sizes is None else read_sizes(case, sizes)
     limits = Limits.read(size_of(case), power_mw, energy_mwh) if search else Limits.around(wanted)
     if workbook is not None:
         check_workbook(workbook)
 
     def main(solver: VariantSolver) -> tuple[dict[Size, Project | None], Search | None]:
-        appraiser = Appraiser(solver, case)
+        appraiser = Backtested(solver, case, run, horizon) if run else Appraiser(solver, case)
         found = Search(appraiser.at, limits, runner.gap) if search else None
         shown: dict[Size, Project | None] = {}
         if found and found.best:
@@ -88,12 +106,13 @@ def finance(
         "at_limit": limits.met_by(best.size),
         **({"npv_gap_usd": found.npv_gap} if found else {}),
         "horizons_per_year": YEAR_DAYS / case.grid.days,
+        "revenue_from": "backtest" if run else "foresight",
     }
     notes = (
         *["Every NPV is negative: on these terms, no size is worth building."] * (best.npv < 0),
         *choice(limits.met_by(best.size), len(shown), found),
         *[PLACEHOLDERS] * (case.finance is None),
-        *basis(case, max(runner.gap, *(project.gap for project in projects))),
+        *basis(case, max(runner.gap, *(project.gap for project in projects)), backtested=bool(run)),
         *wear(projects, terms),
         *fade(projects, terms),
         *missing(projects),

@@ -12,7 +12,7 @@ from decomp.studies.finance.project import YEAR_DAYS, Project, capacity_repeats
 from decomp.studies.finance.search import Search
 
 
-def basis(case: Case, gap: float) -> list[str]:
+def basis(case: Case, gap: float, backtested: bool = False) -> list[str]:
     days, notes = case.grid.days, []
     notes.append(
         f"A year is {YEAR_DAYS} / {days} = {YEAR_DAYS / days:.4g} times the horizon's expected "
@@ -22,6 +22,14 @@ def basis(case: Case, gap: float) -> list[str]:
         notes.append("Capacity has a price for a whole month, so a year holds 12 average sales.")
     if any(each.missing.any() and each.rates.demand for each in case.billings.values()):
         notes.append("A part of a month counts for that share of what it saves on demand charges.")
+    if backtested:
+        dates = f"{case.grid.dates[0]} to {case.grid.dates[-1]}"
+        notes.insert(0, f"Revenue and cost are a backtest's from {dates}, which had no foresight.")
+        if case.finance and case.finance.fades:
+            notes.append(
+                "Cycles, and the share of money that fading costs, are found with foresight."
+            )
+        return [*notes, "Cash flows are before tax."]
     if any(unit.final_soc != unit.initial_soc for unit in case.storage):
         notes.append(
             "A horizon that repeats must end as it starts, so final_soc is set to initial_soc."

@@ -172,6 +172,7 @@ def test_availability_cycles_and_a_connection_bind_as_in_a_solve():
     [
         ({"max_cycles": 3}, {}, "storage.0.max_cycles"),
         ({}, {"load": {"power": 1}}, "load"),
+        ({}, {"tariff": {"energy": [{"price": 9}]}}, "tariff"),
         ({}, {"connection": {"price": 5}}, "connection.price"),
     ],
 )

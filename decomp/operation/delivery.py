@@ -1,0 +1,101 @@
+"""From a plan for an interval to what is really done in it, under the keys of `Record.done`."""
+
+from typing import Any
+
+import numpy as np
+
+from decomp.base.arrays import Floats, sum_by
+from decomp.operation import simulator
+from decomp.operation.offers import ROUNDING
+from decomp.operation.window import Solved
+from decomp.storage.case import Case
+from decomp.storage.days import SIGNAL
+
+WAYS = ("down", "up")
+STEADY = ("inflow", "outflow", "standby_in", "standby_out")
+
+
+def has_signal(case: Case) -> bool:
+    """Without one, nothing within an interval is uncertain, and a plan is carried out as it is."""
+    return bool(case.regulation and not case.regulation.samples)
+
+
+def planned(solved: Solved) -> dict[str, Floats]:
+    """A solution, by interval."""
+    (days, x), values = solved, {}
+    market, count = days.market, days.market.intervals
+    for ledger in (*market.fleet, *market.plant.values()):
+        for name, (variables, per) in ledger.decisions.items():
+            if per == "interval" and name != "day_ahead_mw":  # which only settlement can tell
+                values[f"{ledger.key}.{name}"] = variables.at(x)
+    for position in market.fleet:
+        groups = position.groups
+        own = {name: getattr(position, name).at(x, count) for name in STEADY}
+        into = own["inflow"][groups.interval] + position.into.at(x, len(groups))
+        out_of = own["outflow"][groups.interval] + position.out_of.at(x, len(groups))
+        both = np.minimum(position["charge_mw"].at(x, count), position["discharge_mw"].at(x, count))
+        both = groups.per_interval(np.minimum(into, out_of)) if market.net_losses else both
+        own |= {"into": groups.per_interval(into), "drawn_mwh": position.drawn.at(x, count)}
+        own["wasted_mwh"] = market.dt * both.clip(0)
+        for up, way in enumerate(WAYS):
+            own[f"cancel.{way}"] = groups.per_interval((groups.up == up) * position["cancel"].at(x))
+        values |= {f"{position.key}.{name}": each for name, each in own.items()}
+    return values
+
+
+def delivered(
+    case: Case, day: int, interval: int, stored_mwh: list[float], plan: dict[str, float]
+) -> dict[str, float]:
+    """`interval` is counted within the day. Energy follows from the flows, not from the plan."""
+    done, dt = dict(plan), case.grid.dt
+    for k, (unit, stored) in enumerate(zip(case.storage, stored_mwh, strict=True)):
+        at = f"storage.{k}."
+        own = _within(plan, at)
+        if has_signal(case):
+            actual = {key: values[interval] for key, values in case.day(day, 0).items()}
+            own |= _following(case, k, stored, own, actual[SIGNAL], _within(actual, f"{at}site."))
+        energy = unit.retention_per_hour**dt * stored
+        energy += dt * unit.charge_efficiency * own["into"] - own["drawn_mwh"]
+        inside = min(max(energy, unit.min_energy_mwh), unit.energy_mwh)
+        own["energy_mwh"] = inside if abs(inside - energy) < ROUNDING * unit.energy_mwh else energy
+        done |= {at + name: value for name, value in own.items()}
+    return done
+
+
+def _following(
+    case: Case,
+    k: int,
+    stored: float,
+    plan: dict[str, float],
+    signal: Floats,
+    site: dict[str, float],
+) -> dict[str, float]:
+    """What the real signal makes of one unit's plan."""
+    unit, dt, net = case.storage[k], case.grid.dt, case.model.losses == "net"
+    up, inflow, outflow = signal >= 0, plan["inflow"], plan["outflow"]
+    offers = [plan.get(f"regulation_{way}_mw", plan.get("regulation_mw", 0.0)) for way in WAYS]
+    asked = signal * np.where(up, offers[1], offers[0])
+
+    # A site's limits are passed by no more than the plan chose to pay for.
+    top = site.get("max_mw", np.inf) - (outflow - inflow + plan["standby_in"])
+    bottom = site.get("min_mw", -np.inf) - (outflow - inflow - plan["standby_out"])
+    least, most = bottom - plan.get("site_under_mw", 0), top + plan.get("site_over_mw", 0)
+    allowed = asked.clip(min(least, 0), max(most, 0))
+
+    given, into, out_of = simulator.follow(unit, stored, (inflow, outflow), allowed, dt, net)
+    found = {
+        "into": into.mean(),
+        "drawn_mwh": dt * out_of.mean() / unit.discharge_efficiency,
+        "wasted_mwh": 0.0 if net else plan["wasted_mwh"],
+        "site_over_mw": max(given.max() - top, 0),
+        "site_under_mw": max(bottom - given.min(), 0),
+    }
+    by_sample = {"short": abs(asked - given), "cancel": inflow - np.minimum(given, 0) - into}
+    for name, mw in by_sample.items():
+        means = sum_by(up.astype(np.int64), mw / len(mw), len(WAYS))
+        found |= {f"{name}.{way}": mean for way, mean in zip(WAYS, means, strict=True)}
+    return found
+
+
+def _within(values: dict[str, Any], prefix: str) -> dict[str, float]:
+    return {key.removeprefix(prefix): v for key, v in values.items() if key.startswith(prefix)}
