@@ -14,13 +14,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from decomp.base.arrays import Floats, Ints
-from decomp.engine.blocks.join import Joined
 from decomp.engine.solvers.algebra import Linear, Numbers
 from decomp.engine.solvers.program import Program
-from decomp.engine.solvers.solver import Infeasible, Solver
+from decomp.engine.solvers.solver import Infeasible
 from decomp.inputs.grid import Grid
 from decomp.operation.forecast import SWING
 from decomp.operation.offers import ROUNDING, Offer
+from decomp.operation.solving import join, optimum
 from decomp.operation.variant import Rewritten, Series, Variant, changed, is_price
 from decomp.storage.case import Case
 from decomp.storage.days import SIGNAL, Days
@@ -48,12 +48,6 @@ class Start(NamedTuple):
 class Solved(NamedTuple):
     days: Days
     x: Floats
-
-
-class _Stage(NamedTuple):
-    program: Program
-    links: Ints
-    scale: Floats
 
 
 class _Cleared(Part):
@@ -95,11 +89,11 @@ class Window:
         chords = exact or any(unit.site for unit in self.case.storage)
         stages: list[Days] = [
             Rewritten.by(self._program, Days.of(self.variant, range(self.grid.days), k), chords)
-            for k in range(max(map(len, self.series.values()), default=1))
+            for k in range(self.scenarios)
         ]
         for _ in range(REFINEMENTS):
-            joined = self._join(stages)
-            solution = Solver().solve(joined.program)
+            joined = join(stages, self._shared)
+            solution = optimum(joined.program)
             solved = list(map(Solved, stages, joined.primal(solution.x)))
             if not exact:
                 break
@@ -113,23 +107,18 @@ class Window:
             stages = [new or old for new, old in zip(finer, stages, strict=True)]
         return [Solved(days, days.tidied(x)) for days, x in solved]
 
-    def _join(self, stages: list[Days]) -> Joined:
-        """The scenarios share the committed offers that are still open."""
-        first, links = stages[0].program, np.empty(0, dtype=np.int64)
-        if len(stages) > 1:
-            parts: list[Any] = [_Stage(d.program, self._shared(d), d.scale) for d in stages]
-            links = parts[0].links
-        else:
-            parts = [_Stage(first, links, stages[0].scale)]
-        table = np.array([first.lower, first.lower, first.upper])[:, links]
-        numbers, weights = np.arange(len(links)), np.full(len(parts), 1 / len(parts))
-        return Joined(parts, weights, np.tile(numbers, len(parts)), numbers[:0], table)
-
     def _shared(self, days: Days) -> Ints:
-        market = days.market
-        kept = [np.empty(0, dtype=np.int64), *(cut.columns for cut, *_ in self._promises(market))]
-        committed = np.concatenate([kept[0], *(c.variables.columns for c in market.commitments)])
-        return committed[~np.isin(committed, np.concatenate(kept))]
+        """The columns of the committed offers that are still open."""
+        market, none = days.market, np.empty(0, dtype=np.int64)
+        if self.scenarios == 1:
+            return none
+        made = np.concatenate([none, *(cut.columns for cut, *_ in self._promises(market))])
+        committed = np.concatenate([none, *(each.variables.columns for each in market.commitments)])
+        return committed[~np.isin(committed, made)]
+
+    @property
+    def scenarios(self) -> int:
+        return max(map(len, self.series.values()), default=1)
 
     @cached_property
     def variant(self) -> Variant:
