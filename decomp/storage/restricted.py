@@ -70,6 +70,11 @@ class Amended(Fleet):
         return replace(super().stage(periods, scenario), amend=self.amend)
 
 
+def leave_ties(market: Market) -> None:
+    """Prefer no schedule to an equally good one. Where none is shown, that can save most time."""
+    market.moved = 0 * market.moved
+
+
 class WithoutStorage(Fleet):
     """The generators and loads alone. Only its series and its money are of use."""
 

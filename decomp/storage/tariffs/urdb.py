@@ -153,6 +153,8 @@ def _tiers(key: str, period: Any, unit: str) -> Tiers:
             refuse_unknown(tier, ["rate", "adj", "sell", "max", "unit"])
             _field(tier, "unit", lambda given: _check_unit(given, unit))
             _field(tier, "sell", number)
+            if tier.get("rate", 0) is None:
+                raise ValueError("rate: it is null. Give a number, which may be 0.")
             price = KILO * (_field(tier, "rate", number, 0.0) + _field(tier, "adj", number, 0.0))
             if price < 0 and unit == "kW":
                 raise ValueError("rate: with adj it is negative, which rewards a peak. Correct it.")

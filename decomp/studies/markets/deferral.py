@@ -16,7 +16,7 @@ from decomp.base.errors import InputError
 from decomp.storage.case import Case
 from decomp.storage.market import Market
 from decomp.storage.products.deferral import Deferral
-from decomp.storage.restricted import Amended
+from decomp.storage.restricted import Amended, leave_ties
 from decomp.studies.metrics import profit
 from decomp.studies.runner import Runner, RunOptions, VariantSolver
 from decomp.studies.signature import study
@@ -55,7 +55,7 @@ def deferral(case: Case, **options: Unpack[RunOptions]) -> Study:
         def at(price: float) -> Trial:
             if price not in trials:
                 solver.say(f"Solving at a price of {price:,.6g}.")
-                priced = Amended(case.replace(deferral={"price": price}), _leave_ties)
+                priced = Amended(case.replace(deferral={"price": price}), leave_ties)
                 result = solver.require(priced, "the case", aim)
                 given = case.grid.dt * result.dataset["deferral_mw"].sum("storage").to_numpy()
                 paid, delivered = (case.probabilities @ x.sum(1) for x in (given, given.clip(0)))
@@ -105,13 +105,8 @@ def deferral(case: Case, **options: Unpack[RunOptions]) -> Study:
     return runner.run(main, case, solves=8)
 
 
-def _leave_ties(market: Market) -> None:
-    """No schedule is shown, so none is preferred to an equally good one. That saves most time."""
-    market.moved = 0 * market.moved
-
-
 def _deliver_all(terms: Deferral, market: Market) -> None:
-    _leave_ties(market)
+    leave_ties(market)
     first, *others = (position["deferral_mw"] for position in market.fleet)
     market.require(market.intervals, sum(others, first), lower=terms.asked(market))
 

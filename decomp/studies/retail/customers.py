@@ -10,6 +10,7 @@ from decomp.base.arrays import Floats
 from decomp.base.errors import InputError
 from decomp.engine.result import Result
 from decomp.storage.case import Case
+from decomp.storage.restricted import Amended, leave_ties
 from decomp.studies.runner import DEPENDENT, VariantSolver
 
 FORESIGHT = "The schedule knows the load in advance. Live operation misses some peaks."
@@ -22,7 +23,7 @@ def check_tariffs(case: Case) -> None:
 
 def cheapest(solver: VariantSolver, case: Case) -> Result:
     solver.say("Solving with the storage.")
-    return replace(solver, accepts_feasible=True).require(case, "the case")
+    return replace(solver, accepts_feasible=True).require(Amended(case, leave_ties), "the case")
 
 
 def alone(solver: VariantSolver, case: Case) -> tuple[float, Floats]:

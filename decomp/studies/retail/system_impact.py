@@ -17,7 +17,7 @@ from decomp.engine.result import Result
 from decomp.inputs.fields import fraction
 from decomp.storage.case import Case
 from decomp.storage.market import Market
-from decomp.storage.restricted import Amended
+from decomp.storage.restricted import Amended, leave_ties
 from decomp.studies.metrics import expected, profit
 from decomp.studies.retail import customers
 from decomp.studies.runner import Runner, RunOptions, VariantSolver
@@ -88,6 +88,7 @@ def _smoothest(solver: VariantSolver, case: Case, cheapest: Result) -> Result | 
 
 
 def _charge_squares(weight: float, market: Market) -> None:
+    leave_ties(market)
     for key in market.bills:
         for name in ("bought", "sold"):
             market.pay_square(weight, market.plant[key][name], 0.0)

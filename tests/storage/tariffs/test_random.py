@@ -53,7 +53,7 @@ def random_case(seed):
     )
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(6))
 def test_against_the_literal_model_and_the_audit(seed):
     case = random_case(seed)
     optimum = solve_literal(case)

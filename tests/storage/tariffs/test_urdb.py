@@ -89,6 +89,7 @@ def test_what_is_left_out_is_named():
         (record(energyratestructure=[[], []]), r"energyratestructure\[0\]: .* not a list of 1 to"),
         (record(energyratestructure=[[{"rate": 1}]]), "weekdayschedule: it names period 1"),
         (record(energyweekendschedule=[[0] * 24] * 11), "weekendschedule: give the number"),
+        (record(flatdemandstructure=[[{"rate": None}]] * 2), "rate: it is null"),
         (record(flatdemandmonths=None), "flatdemandmonths: it is missing"),
         (record(flatdemandunit="kVA"), "flatdemandunit: 'kVA' is not supported"),
         (record(fixedchargeunits="$/year"), "fixedchargeunits: .* not supported"),
