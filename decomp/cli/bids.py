@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from datetime import date
+from datetime import timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -47,15 +47,16 @@ def plan(
 ) -> None:
     """Write the bids for tomorrow, from the history so far and a state of charge."""
     import decomp
-    from decomp.operation.plan import history_tables
+    from decomp.operation.plan import history_tables, reading_history
     from decomp.operation.policy import Policy
 
     _check(out, policy["forecast"])
     days = Policy(policy["history_days"]).history_days
-    case = read_case(path, out, amend=lambda tables: tables | history_tables(tables, day, days))
-    planned = case.grid.dates[-1].toordinal() + 2  # so that the day cannot turn in between
+    with reading_history():
+        case = read_case(path, out, amend=lambda tables: tables | history_tables(tables, day, days))
+    planned = case.grid.dates[-1] + timedelta(days=2)  # so that the day cannot turn in between
     charges = _charges(soc or [], [unit.name for unit in case.storage])
-    _write(decomp.plan(case, date.fromordinal(planned), soc=charges, **policy), out, as_json)
+    _write(decomp.plan(case, planned, soc=charges, **policy), out, as_json, f" for {planned}")
 
 
 def _charges(given: list[str], names: list[str]) -> dict[str, float]:
@@ -79,11 +80,12 @@ def _check(out: Path, source: Path | None) -> None:
         raise InputError(f"{out}: bids are CSV, so end its name in .csv.")
 
 
-def _write(table: pd.DataFrame, out: Path, as_json: bool) -> None:
+def _write(table: pd.DataFrame, out: Path, as_json: bool, when: str = "") -> None:
     table = table.assign(**{name: table[name].map(as_text) for name in ("storage", "product")})
     with replacing(out) as draft:
         table.to_csv(draft, index=False, date_format="%Y-%m-%d %H:%M:%SZ", float_format=_number)
-    show_done(f"Wrote {len(table):,} rows to {out}", {"out": str(out), "rows": len(table)}, as_json)
+    rows = len(table)
+    show_done(f"Wrote {rows:,} rows{when} to {out}", {"out": str(out), "rows": rows}, as_json)
 
 
 def _number(value: float) -> str:

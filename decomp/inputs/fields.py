@@ -93,6 +93,8 @@ def _instead(key: str, known: list[str]) -> str:
         )
     if (mega := re.sub(r"_kw(h?)$", r"_mw\1", key)) != key and mega in known:
         return f"Did you mean '{mega}'? Divide the value by 1000."
+    if "storage" in known and key in ("power_mw", "energy_mwh"):
+        return f"It belongs to a [[storage]] table, and its path is 'storage.{key}'."
     if "days" in known and key in ("end", "end_date", "stop"):
         return "Give start and the number of days."
     return nearest(key, known)

@@ -113,6 +113,12 @@ def _answered(answer: Any, times: pd.DatetimeIndex, keys: list[str]) -> Series:
                 f"forecast: {key} does not fit the {len(times)} times that were asked for. Give "
                 "a number for each time, or a row of them for each scenario."
             )
+        if np.isnan(rows).all():
+            raise InputError(
+                f"forecast: {key} has no number from {times[0]} to {times[-1]}. A pandas object is "
+                "matched by its times, so index it by `times`, or return an array. To use the "
+                "built-in forecast at a gate, leave the key out."
+            )
         series[key] = _checked(key, rows, "forecast")
     return series
 

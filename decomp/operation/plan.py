@@ -1,6 +1,7 @@
 """The bids for one day to come, from the history so far and the charge that it will begin with."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from datetime import date, datetime, timedelta
 from typing import Any
@@ -11,6 +12,7 @@ import pandas as pd
 from decomp.base.errors import InputError, nearest
 from decomp.engine.log import say
 from decomp.inputs.fields import fraction
+from decomp.inputs.readers.values.messages import COVER_HORIZON
 from decomp.operation.offers import check_commits, table
 from decomp.operation.operating import LOOK_AHEAD_DAYS, Operator
 from decomp.operation.policy import FIRST_DAY, Policy, as_date, as_history, late_issues
@@ -38,7 +40,8 @@ def plan(
     check_case(case, "a plan")
     policy = Policy(history_days, scenarios, gate_hour)
     changes = history_tables(case.resolved(), day, policy.history_days)
-    history = as_history(case.replace(**changes), "a plan")
+    with reading_history():
+        history = as_history(case.replace(**changes), "a plan")
     check_commits(history)
     for k, unit in enumerate(history.storage):
         if unit.max_cycles is not None:
@@ -77,6 +80,21 @@ def history_tables(tables: dict[str, Any], day: date | str | None, days: int) ->
     if isinstance(capacity := tables.get("capacity"), dict):
         changes["capacity"] = capacity | {"price": 0}  # a list of prices would not fit these days
     return changes
+
+
+@contextmanager
+def reading_history() -> Iterator[None]:
+    """Give a plan's remedy for missing days: the usual one, repeating, would bid on old prices."""
+    try:
+        yield
+    except InputError as error:
+        if COVER_HORIZON not in str(error):
+            raise
+        remedy = (
+            "A plan reads the days before its gate, and is for tomorrow unless --day names another "
+            "date. Add the missing data, give --day, or set horizon.start to where the data begins."
+        )
+        raise InputError(str(error).replace(COVER_HORIZON, remedy)) from None
 
 
 def _opening(case: Case, soc: Any) -> list[float]:

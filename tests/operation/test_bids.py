@@ -94,7 +94,8 @@ def test_the_plan_for_tomorrow_needs_only_the_days_that_are_over(command, tmp_pa
     today = datetime.now(UTC).date()
     case = write_case(tmp_path, *[day(h1=45, h3=10, h18=50)] * 2, start=today - timedelta(days=2))
     for soc, early in (("0", 0), ("=north=0.4", 0.4)):
-        assert command("plan", case, "--soc", soc, "--out", tmp_path / "bids.csv").code == 0
+        ran = command("plan", case, "--soc", soc, "--out", tmp_path / "bids.csv")
+        assert (ran.code, f"for {today + timedelta(days=1)}" in ran.out) == (0, True)
         table = pd.read_csv(tmp_path / "bids.csv", parse_dates=["time"])
         assert set(table["time"].dt.date) == {today + timedelta(days=1)}
         assert table["mw"][[0, 1, 3, 18]].tolist() == pytest.approx([early - 1, 1, -1, 1])
@@ -102,6 +103,14 @@ def test_the_plan_for_tomorrow_needs_only_the_days_that_are_over(command, tmp_pa
     for options, message in ((later, "prices.csv"), (["--soc", "40", *later[2:]], "soc")):
         ran = command("plan", case, *options)
         assert (ran.code, message in ran.err) == (2, True)
+
+
+def test_a_plan_on_stale_prices_is_not_told_to_repeat_them(command, tmp_path):
+    case = write_case(tmp_path, USUAL, USUAL, USUAL)
+    ran = command("plan", case, "--day", "2025-01-09", "--out", tmp_path / "bids.csv")
+    assert ("--day" in ran.err, "repeat" in ran.err) == (True, False)
+    with pytest.raises(InputError, match="Add the missing data"):
+        decomp.plan(decomp.load_case(case), "2025-01-09")
 
 
 def test_a_forecast_counts_only_if_it_was_issued_before_the_gate(tmp_path):
@@ -144,6 +153,7 @@ def test_a_function_is_handed_the_past_alone():
         (lambda past, times: [1], "returned a list"),
         (lambda past, times: {"energy.prize": 1}, "Did you mean 'energy.price'"),
         (lambda past, times: {"energy.price": [1, 2]}, "does not fit"),
+        (lambda past, times: past.tail(24), "has no number from 2025-01-02 10:00"),
         (issue("2025-01-02").drop(columns="issued"), "no column 'issued'"),
         (issue("yesterday"), "is no time"),
         (issue("2025-01-02").rename(columns={"energy.price": "price"}), "named after a series"),

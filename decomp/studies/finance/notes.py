@@ -25,6 +25,11 @@ def basis(case: Case, gap: float, backtested: bool = False) -> list[str]:
     if backtested:
         dates = f"{case.grid.dates[0]} to {case.grid.dates[-1]}"
         notes.insert(0, f"Revenue and cost are a backtest's from {dates}, which had no foresight.")
+        if any(unit.final_soc != unit.initial_soc for unit in case.storage):
+            notes.append(
+                "The backtest does not end with the charge that it began with, so every repeat "
+                "sells or buys the difference again. Run it with final_soc equal to initial_soc."
+            )
         if case.finance and case.finance.fades:
             notes.append(
                 "Cycles, and the share of money that fading costs, are found with foresight."

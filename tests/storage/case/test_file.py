@@ -63,8 +63,9 @@ def test_a_file_as_people_save_it(path, raw):
         ("charge_efficiency", "round_trip_efficiency", "square root, 0.949"),
         ("power_mw", "power_kw", "'power_mw'. Divide the value by 1000"),
         ("days = 2", "end = 2018-02-03", "number of days"),
+        ("version = 1", "energy_mwh = 8", "'storage.energy_mwh'"),
     ],
-    ids=range(25),
+    ids=range(26),
 )
 def test_faults_name_the_file(path, old, new, message):
     path.write_text(TOML.replace(old, new), encoding="utf-8")

@@ -31,6 +31,13 @@ def test_a_backtests_revenue_fades_as_a_solves_would(history):
     )
 
 
+def test_a_backtest_that_sells_its_opening_charge_gets_a_warning(history):
+    emptied = history[0].replace({"storage.initial_soc": 1}).replace({"storage.final_soc": 0})
+    for case, result in (history, (emptied, run(emptied))):
+        notes = finance(case, backtest=result).notes
+        assert any("the difference again" in note for note in notes) == (case is emptied)
+
+
 def test_refusals(history):
     case, result = history
     with pytest.raises(InputError, match="other sizes"):

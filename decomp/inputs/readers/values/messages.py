@@ -16,6 +16,8 @@ from decomp.inputs.readers.values.regrid import GapError
 from decomp.inputs.readers.values.selection import is_part_of_day, likeliest, where_clause
 from decomp.inputs.readers.values.time_series import Column, TimeSeries
 
+COVER_HORIZON = "Move the horizon inside that, add data, or set repeat = true."
+
 
 def gap(column: Column, series: TimeSeries, error: GapError, source: Source, zone: tzinfo) -> str:
     """Follows the name of the file and column."""
@@ -44,9 +46,7 @@ def gap(column: Column, series: TimeSeries, error: GapError, source: Source, zon
         known = np.isfinite(series.value)
         begin, end = show(series.begin[known][0], zone), show(series.end[known][-1], zone)
         remedy = f"Its values run from {begin} to {end}. " + (
-            "Correct the data there."
-            if source.repeat or rows.start < rows.stop
-            else "Move the horizon inside that, add data, or set repeat = true."
+            "Correct the data there." if source.repeat or rows.start < rows.stop else COVER_HORIZON
         )
     return " ".join([f"{finding}.", remedy, *dict.fromkeys(hints)])
 
