@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Iterable
 from functools import cache
+from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -24,7 +25,7 @@ from decomp.engine.tree.structure import Histories
 if TYPE_CHECKING:
     import xarray as xr
 
-SHOWN = 10  # in the message
+SHOWN = 20  # in the message
 
 
 def explain(finding: str) -> str:
@@ -48,7 +49,10 @@ def add_conflict(
     dataset.attrs["conflict"] = json.dumps(found, default=_simple)
     if found:
         kind = "after" if stages.places.branches else "of scenario"
-        listed = [f"{name} in period {t} {kind} {known!r}" for t, known, name in found[:SHOWN]]
+        listed = [
+            f"{', '.join(name for *_, name in rows)} in period {t} {kind} {known!r}"
+            for (t, known), rows in groupby(found[:SHOWN], key=lambda row: row[:2])
+        ]
         more = f"; and {len(found) - SHOWN:,} more in result.conflict" * (len(found) > SHOWN)
         report.message += f" These constraints cannot all hold: {'; '.join(listed)}{more}."
         report.message += " An interruption may have left some in needlessly." * stages.halt()

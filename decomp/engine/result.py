@@ -98,10 +98,10 @@ class Result:
         return float(self.dataset.attrs["seconds"])
 
     def __repr__(self) -> str:
-        return (
-            f"Result(status={self.status!r}, objective={self.objective}, bound={self.bound}, "
-            f"gap={self.gap})"
-        )
+        names = ["status", "objective", "bound", "gap"]
+        names += ["expected"] * (self.expected != self.objective)
+        names += [name for name in ("interval", "message") if getattr(self, name)]
+        return f"Result({', '.join(f'{name}={getattr(self, name)!r}' for name in names)})"
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a NetCDF file. An earlier file stays whole until the new one is."""

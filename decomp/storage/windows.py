@@ -7,11 +7,13 @@ import numpy as np
 from pydantic import BeforeValidator
 
 from decomp.base.arrays import Bools, Ints
-from decomp.inputs.fields import Day, Table, listed, whole
+from decomp.inputs.fields import Day, Table, listed, shown, whole
 from decomp.inputs.grid import Grid
 
 
 def _some(value: Any) -> list[Any]:
+    if isinstance(value, str):
+        raise ValueError(f"{shown(value)} is text. List each by its number, as in [6, 7, 8].")
     if not (given := listed(value)):
         raise ValueError("the list is empty. Name at least one, or leave the key out for all.")
     if len(given) in (12, 24) and all(each in (0, 1) for each in given):

@@ -31,7 +31,8 @@ def test_a_conflict_spans_stages(options, tmp_path):
     result = decomp.load_result(tmp_path / "result.nc")
     assert (result.status, result.objective, result.expected) == ("infeasible", None, None)
     assert result.conflict == [(t, (0,) * (t + 1), n) for t in (0, 1) for n in ("water", "cap")]
-    assert "cap in period 1 after (0, 0)" in result.message
+    assert "; water, cap in period 1 after (0, 0)" in result.message
+    assert result.message in repr(result)
 
 
 @pytest.mark.parametrize("method", ["auto", "ls", "admm", "benders", "direct"])

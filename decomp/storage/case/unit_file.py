@@ -61,9 +61,12 @@ def _rows(table: Table, decimal: str | None) -> Iterator[dict[str, float]]:
         if not label or _TOTAL.fullmatch(label):
             continue
         unit = {key: float(values[key][row]) for key in found if cells[key]}
-        for key in unit:
-            if np.isnan(unit[key]):
-                raise InputError(f"{place}: {key}: '{cells[key][:40]}' is no number. Correct it.")
+        for key, column in found.items():
+            cell = f"{place}: {table.names[column]}"
+            if key not in unit and GeneratingUnit.model_fields[key].is_required():
+                raise InputError(f"{cell}: the cell is empty. Fill it in, or remove the row.")
+            if np.isnan(unit.get(key, 0)):
+                raise InputError(f"{cell}: '{cells[key][:40]}' is no number. Correct it.")
         if unit.get("outage_rate") == 0:
             unit.pop("repair_h", None)  # which such tables give as 0
         try:

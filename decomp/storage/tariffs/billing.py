@@ -14,6 +14,8 @@ from decomp.inputs.grid import Grid
 from decomp.storage.tariffs.rates import Charge, Rates
 
 Read = Callable[[str], Floats]  # a series of the case by its key, with intervals on the last axis
+# Utilities quote by the kWh and kW. A price below these was probably copied as it stood.
+LEAST_USUAL = {"energy": 1, "demand": 100}
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,12 +134,19 @@ class Billing:
                 f"the horizon has only part of {cut}, which pays a whole month's demand, fixed and "
                 "minimum charges, with whole tiers."
             )
+        imports, exports = self.prices(read)
+        dearest = max((each.prices.max() for each in rates.demand), default=0)
+        for kind, most, unit in (("energy", abs(imports).max(), "Wh"), ("demand", dearest, "W")):
+            if 0 < most < LEAST_USUAL[kind]:
+                yield (
+                    f"the highest {kind} price is {most:g} per M{unit}. If that is per k{unit}, "
+                    "multiply the prices by 1,000."
+                )
         causes = [
             f"{each.key} has a tier cheaper than the one before"
             for each in (*rates.energy, *rates.demand)
             if each.falls and self.window(each).any()
         ]
-        imports, exports = self.prices(read)
         if (above := np.atleast_2d(exports > imports).any(axis=0)).any():
             causes.append(
                 f"export pays more than import costs, first at {grid.label(int(above.argmax()))}"

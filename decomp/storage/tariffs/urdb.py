@@ -50,6 +50,13 @@ class Urdb(Table):
             table["file"] = os.fspath(table["file"])
         return table | ({"record": _the_record(table["record"])} if "record" in table else {})
 
+    @model_validator(mode="wrap")
+    @classmethod
+    def _is_no_bare_path(cls, given: Any, handler: Callable[[Any], Self]) -> Self:
+        if isinstance(given, str | os.PathLike):
+            raise ValueError(f"this is not a table. Write {{ file = {shown(os.fspath(given))} }}.")
+        return handler(given)
+
     @model_validator(mode="after")
     def _can_be_billed(self) -> Self:
         if self.record is not None:
@@ -230,7 +237,10 @@ def cautions(record: Record, minutes: int, peak_mw: float) -> Iterator[str]:
     if not read.net_metering and any(len(set(_sells(record, each))) > 1 for each in read.energy):
         omitted.append("sell beyond the first tier")
     if omitted:
-        yield f"the bill leaves out {', '.join(omitted)}."
+        yield (
+            "the URDB record has terms that may change the bill, but are left out: "
+            f"{', '.join(omitted)}. Read them in the record."
+        )
     for each in read.energy:
         others = np.any([_in_months(other) for other in read.energy if other is not each], axis=0)
         if len(each.tiers) > 1 and (_in_months(each) & others).any():

@@ -204,8 +204,9 @@ def _validation(model: QuantileModel, hours: History) -> tuple[pd.DataFrame, dic
 def _notes(system: System, above: bool, held_out: History | None) -> Iterator[str]:
     table, hours = system.table, len(system.history)
     yield (
-        f"LOLH is the expected hours of lost load in 8,760. The replay runs {hours:,} hours of "
-        f"history {table.draws:,} times, against {system.generating_mw:,.6g} MW in "
+        "LOLH is the expected hours of lost load in 8,760, and unserved energy is for as long. "
+        f"The replay runs {hours:,} hours of history {table.draws:,} times, against "
+        f"{system.generating_mw:,.6g} MW in "
         f"{sum(unit.count for unit in table.units):,} generating units that fail at random."
     )
     yield (

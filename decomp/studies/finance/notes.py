@@ -115,8 +115,8 @@ def choice(limits_met: list[str], compared: int, search: Search | None) -> list[
     if edge:
         notes.append(
             f"The optimum lies at a limit: the {edge} allowed. Move it with --power or --energy. "
-            "If no impact, connection or load bounds the gain, NPV grows with size, and only the "
-            "hours of storage are a finding."
+            "If no impact, connection or load sets a bound, a gain or a loss grows with size, "
+            "and only the hours of storage are a finding."
         )
     return notes
 

@@ -75,7 +75,8 @@ def _notes(found: dict[str, Project | None]) -> Iterator[str]:
     if all(project.npv < 0 for project in found.values() if project):
         yield "Every NPV is negative: on these terms, no technology is worth building."
     flattered = " and ".join(name for name, row in ROWS.items() if row.flattered)
-    yield f"The costs are US dollars of 2020 or before, not converted, and {FLATTERED} {flattered}."
+    yield "The costs are US dollars of 2020 or before, not converted."
+    yield f"{FLATTERED.capitalize()} {flattered}."
     yield (
         "Lives differ, so the rank is by NPV as an annuity over each. Of [finance], only the rates "
         "and the loan are used. Wear steers the schedule but is not a cash flow, and nothing fades."

@@ -137,6 +137,8 @@ def test_prices_are_in_the_fingerprint_and_posted_ones_do_not_vary():
         ({"tariff": {"energy": {"tiers": [0, 5]}}}, "energy.0.tiers: .* are not tiers"),
         ({"tariff": {"energy": {"price": 1, "hours": [24]}}}, "energy.0.hours.0: 24 is above"),
         ({"tariff": {"energy": {"price": 1, "months": []}}}, "months: the list is empty"),
+        ({"tariff": {"energy": {"price": 1, "hours": "14-19"}}}, "hours: .* List each by its"),
+        ({"tariff": {"urdb": "r.json"}}, "tariff.urdb: .* Write { file = 'r.json' }"),
         ({"tariff": {"demand": {"price": -1}}}, "tariff.demand.0.price: -1 is negative"),
         ({"tariff": {"demand": {"price": 1, "ratchet": {"share": 80}}}}, "share: .* write 0.8"),
         ({"tariff": {"fixed": 1, "urdb": {"file": "r.json"}}}, "urdb stands in for fixed"),
@@ -148,3 +150,14 @@ def test_prices_are_in_the_fingerprint_and_posted_ones_do_not_vary():
 def test_refusals(tables, message):
     with pytest.raises(decomp.InputError, match=message):
         ideal_case(**tables)
+
+
+def test_prices_copied_by_the_kwh_and_kw_are_noticed():
+    def noticed(energy, demand):
+        case = ideal_case(tariff={"energy": {"price": energy}, "demand": {"price": demand}})
+        return [text for text in case.warnings if "by 1,000" in text]
+
+    energy, demand = noticed(0.12, 15)
+    assert "0.12 per MWh. If that is per kWh" in energy
+    assert "15 per MW. If that is per kW," in demand
+    assert noticed(120, 15_000) == noticed(0, 0) == []

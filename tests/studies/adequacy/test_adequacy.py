@@ -252,7 +252,7 @@ def test_where_keeps_the_rows_of_several_kinds(tmp_path):
         ("mw,outage_rate,repair_hr\n1,0.1,9\n", "no column 'repair_h'. .* 'repair_hr'"),
         ("name,mw,outage_rate\na,1,0.1\nb,big,0.1\n", "begins 'b': mw: 'big' is no number"),
         ("name,mw,outage_rate\na,1,4.3\n", "begins 'a': outage_rate: .* write 0.043"),
-        ("name,mw,outage_rate\na,1,0.1\nb,1,\n", "begins 'b': outage_rate: this key is missing"),
+        ("name,mw,FOR\na,1,0.1\nb,1,\n", "begins 'b': FOR: the cell is empty"),
     ],
 )
 def test_a_bad_file_of_units_is_refused_by_field(text, message, tmp_path):

@@ -129,6 +129,11 @@ def _study(
         f"Days are drawn from a history of {history.days:,} days from {history.start}.",
         "The best size has the highest utility of those listed, at the first error scale.",
     ]
+    if any(billing.missing.any() for billing in case.billings.values()):
+        notes.append(
+            f"A month here is the horizon's {case.grid.days} day(s), with a whole month's demand "
+            "charges, and a year is 12 of them. Give a whole month before you rely on the returns."
+        )
     if not pool.error.any():
         notes.append("No forecast errs, so every plan has foresight. Give each load a forecast.")
     if case.finance is None:
