@@ -6,7 +6,7 @@ PYTHON ?= $(or $(FOUND),$(error Python 3.11 or later was not found. Name one wit
 JOBS ?= 2
 BIN := .venv/bin
 
-.PHONY: run test lint test-rounding test-oldest test-newest test-clusters test-browser
+.PHONY: run test lint test-rounding test-oldest test-newest test-benchmarks test-clusters test-browser
 
 # Solve the example month by daily ADMM on Ray, and write its report.
 run: .venv/has-product
@@ -37,6 +37,10 @@ test-newest:
 	$(NEWEST) -m venv --clear run/newest
 	run/newest/bin/pip install --quiet --editable '.[test]'
 	run/newest/bin/$(PYTEST)
+
+# Each benchmark on a tiny case, for its answers and not its speed.
+test-benchmarks: .venv/has-tools
+	$(BIN)/$(PYTEST) tests/benchmarks/test_*.py
 
 # Real Ray clusters and a real Slurm, in network namespaces. Needs Linux and root.
 test-clusters: .venv/has-tools

@@ -22,6 +22,7 @@ def run(quick: bool, other: Path = HERE) -> dict[str, Any]:
         theirs, ours = (solve_once(path, options, checkout) for checkout in (other, HERE))
         agree(theirs, ours)
         rows[name] = _row(theirs, ours)
+        print(f"{name}: {theirs['seconds']:.1f} s there, {ours['seconds']:.1f} s here", flush=True)
     if not quick:
         study = ["study", "resolution", str(physical)]
         rows["study resolution"] = _row(*(timed(study, checkout) for checkout in (other, HERE)))

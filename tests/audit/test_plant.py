@@ -144,7 +144,9 @@ def test_a_plant_needs_its_variables_and_labels(plant):
 
 @pytest.mark.filterwarnings("error")
 def test_a_nan_fails_wherever_it_is(plant):
-    for name in [name for name, v in plant[1].items() if "time" in v.dims] + ["plant_cost_usd"]:
+    inputs = {"price_usd_per_mwh", "load_mw", "available_mw"}  # the audit reads the case's own
+    decided = [name for name, v in plant[1].items() if "time" in v.dims and name not in inputs]
+    for name in [*decided, "plant_cost_usd"]:
         case, dataset, frames = copied(plant)
         dataset[name].values.flat[0] = np.nan
         assert not audit(case, dataset, frames).passed, name

@@ -24,7 +24,7 @@ class Trapped(Fleet):
 
     def __init__(self, case, trap):
         super().__init__(case)
-        self.trap = trap
+        self.trap, self.outline = trap, Fleet(case).outline  # the coordinator builds a day for it
 
     def stage(self, periods, scenario):
         stage = super().stage(periods, scenario)

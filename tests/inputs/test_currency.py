@@ -1,6 +1,7 @@
 """A case has one currency, and all that it prints is in it."""
 
 import json
+import re
 import zipfile
 
 import pytest
@@ -42,9 +43,10 @@ def test_no_output_of_a_case_in_euros_shows_dollars(tmp_path, capsys):
     show_summary(result, None, False)
     decomp.write_report(result, tmp_path / "page.html")
     answer = studies.finance(euros, workbook=tmp_path / "book.xlsx", backend="serial")
+    page = (tmp_path / "page.html").read_text(encoding="utf-8")
     texts = [
         capsys.readouterr().out,
-        (tmp_path / "page.html").read_text(encoding="utf-8"),
+        re.sub(r"(?s)<script(?![^>]*json).*?</script>", "", page),  # code may name a variable $
         zipfile.ZipFile(tmp_path / "book.xlsx").read("xl/styles.xml").decode(),
         " ".join(axes.get_xlabel() + axes.get_ylabel() for axes in answer.plot().axes),
     ]
