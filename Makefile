@@ -54,8 +54,8 @@ test-browser: .venv/has-tools
 lint: .venv/has-tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	for platform in linux darwin win32; do \
-		$(BIN)/mypy --platform $$platform --cache-dir .mypy_cache/$$platform || exit; done
+	printf '%s\n' linux darwin win32 | \
+		xargs -P 3 -I {} $(BIN)/mypy --platform {} --cache-dir .mypy_cache/{}
 	$(BIN)/lint-imports
 
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --compile

@@ -25,7 +25,7 @@ from decomp.engine.tree.structure import Histories
 if TYPE_CHECKING:
     import xarray as xr
 
-SHOWN = 20  # in the message
+SHOWN = 10  # in the message
 
 
 def explain(finding: str) -> str:

@@ -336,7 +336,7 @@ def test_every_table_of_a_plant_is_shown(report):
     titles |= {"Connection", "Generator", "Load", "Risk", "Cycles a day", "Availability"}
     assert titles <= set(page.texts)
     assert sum(name.startswith("Meter") for name in page.curves("Plant")) == len(case.connections)
-    assert "day-ahead energy, regulation, replacement are made before" in page.text
+    assert "day-ahead energy, regulation and replacement are made before" in page.text
     assert "<b>.down" not in page.source
     assert not [attrs for _, attrs in page.tags if "<" in attrs.get("class", "")]
 
