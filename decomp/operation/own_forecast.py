@@ -199,7 +199,7 @@ def _columns(table: Table, keys: list[str], source: Source, grid: Grid) -> pd.Da
         values = numbers(table, column)
         if not np.isfinite(values).any():
             raise InputError(f"{table} holds no number for {key}. Fill that column, or remove it.")
-        for cell in distinct(table.columns[column].filter(np.isnan(values)))[0]:
+        for cell in distinct(table.columns[column].take(np.flatnonzero(np.isnan(values))))[0]:
             if cell.strip().casefold() not in BLANKS:
                 raise InputError(
                     f"{table}: {cell[:40]!r} in the column of {key} is no number. Correct it, or "

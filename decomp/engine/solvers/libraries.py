@@ -178,12 +178,15 @@ class Feasibility:
         self.program, self.optional = program.bare(), optional
         self.highs = _load(self.program)
         self.highs.setOptionValue("presolve", "off")  # it would leave no certificate
+        self.dropped = np.empty(0, dtype=np.int64)
 
     def fails(self, kept: Ints) -> bool:
         program, dropped = self.program, np.setdiff1d(self.optional, kept)
         lower, upper = program.row_lower.copy(), program.row_upper.copy()
         lower[dropped], upper[dropped] = -np.inf, np.inf
-        self.highs.changeRowsBounds(len(lower), np.arange(len(lower)), lower, upper)
+        for row in np.setxor1d(dropped, self.dropped):
+            self.highs.changeRowBounds(int(row), lower[row], upper[row])
+        self.dropped = dropped
         if not len(program.c):  # HiGHS would call it empty, whatever its rows ask
             return bool((lower > 0).any() or (upper < 0).any())
         _run(self.highs)
