@@ -64,7 +64,7 @@ class Saved:
         try:
             yield
         except (KeyError, TypeError):
-            raise _damaged(self.path) from None
+            raise damaged(self.path) from None
 
 
 def save(
@@ -109,27 +109,36 @@ def open_folder(options: Options, fingerprint: str) -> Saved | None:
     if options.checkpoint is None:
         return None
     path = options.checkpoint / FILE
-    # A run that was lost in its first pass leaves an empty folder. No folder is a slip of the pen.
-    if options.resume and not options.checkpoint.is_dir():
-        raise InputError(
-            f"{options.checkpoint}: there is no such folder to resume from. "
-            "Check its name, or leave out --resume."
-        )
-    check_writable(path, make_folder=True)
-    if not path.exists():
+    if not is_saved(path, options.resume):
         return None
     state = _read(path)
     if state["fingerprint"] != fingerprint:
         raise InputError(f"{path}: the checkpoint is of other inputs. Restore them. Or: {AFRESH}")
-    if not options.resume:
-        raise InputError(
-            f"{path}: a checkpoint is already there. Add --resume, or name an empty folder."
-        )
+    refuse_overwrite(path, options.resume)
     if options.method != "auto" and state["asked"] != _asked(options):
         raise InputError(
             f"{path}: the checkpoint is of --method {state['asked']}. Ask for that. Or: {AFRESH}"
         )
     return Saved(path, state)
+
+
+def is_saved(path: Path, resume: bool) -> bool:
+    """Whether there is a checkpoint at `path`, where one must be able to go."""
+    # A run that was lost in its first pass leaves an empty folder. No folder is a slip of the pen.
+    if resume and not path.parent.is_dir():
+        raise InputError(
+            f"{path.parent}: there is no such folder to resume from. "
+            "Check its name, or leave out --resume."
+        )
+    check_writable(path, make_folder=True)
+    return path.exists()
+
+
+def refuse_overwrite(path: Path, resume: bool) -> None:
+    if not resume:
+        raise InputError(
+            f"{path}: a checkpoint is already there. Add --resume, or name an empty folder."
+        )
 
 
 def _stored(fields: dict[str, Any]) -> dict[str, Any]:
@@ -166,11 +175,11 @@ def _read(path: Path) -> dict[str, Any]:
         zipfile.BadZipFile,
         zlib.error,
     ):
-        raise _damaged(path) from None
+        raise damaged(path) from None
     if newer:
         raise InputError(f"{path}: the checkpoint is from a newer release. Upgrade ess-decomp.")
     return state
 
 
-def _damaged(path: Path) -> InputError:
+def damaged(path: Path) -> InputError:
     return InputError(f"{path}: the checkpoint is damaged. {AFRESH}")

@@ -1,6 +1,6 @@
 """A rough forecast of how long a solve takes, made before any worker is started."""
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 from decomp.actors import cores
 from decomp.engine.coordinator.search import BRANCH_VARIABLES
@@ -54,12 +54,7 @@ class Effort:
 def effort(size: Size, method: str) -> Effort:
     if (method := pick(method, size)) == "direct":
         return Effort(0.0, 0.0)
-    scenarios, periods, variables, relaxed = (
-        size.scenarios,
-        size.periods,
-        size.variables,
-        size.relaxed,
-    )
+    scenarios, periods, variables, relaxed, *_ = astuple(size)
     first = SECONDS_A_VARIABLE * (REFINING if relaxed else 1)
     block, passes = variables / periods * (scenarios if size.together else 1), 20
     if method == "auto":

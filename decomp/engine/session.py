@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from decomp import actors
 from decomp.base.errors import DecompError, InputError, nearest
+from decomp.engine.coordinator.subproblems import deal
 from decomp.engine.effort import Size, effort, pick
 from decomp.engine.interrupts import Interrupts
 from decomp.engine.log import say
@@ -143,13 +144,10 @@ class Session:
 
     def each(self, method: str, tasks: Sequence[Any]) -> list[Any]:
         """Deal tasks out to the object that the workers have loaded, and return their answers."""
-        size = self.pool.size
-        shares = {k: tasks[k::size] for k in range(min(size, len(tasks)))}
         try:
-            done = self.pool.map(method, shares, lambda: self.watcher.interruptions() > 0)
+            answers = deal(self.pool, method, tasks, lambda: self.watcher.interruptions() > 0)
         except actors.Halted:
             raise KeyboardInterrupt from None
-        answers = [done[k % size][k // size] for k in range(len(tasks))]
         for lost in (answer for answer in answers if isinstance(answer, actors.Lost)):
             raise DecompError(f"A worker was lost: {lost.reason}. Give the workers more memory.")
         return answers

@@ -10,11 +10,11 @@ import numpy as np
 
 from decomp.base.arrays import Floats
 from decomp.base.errors import InputError
-from decomp.base.files import check_writable, replacing
+from decomp.base.files import replacing
+from decomp.engine.checkpoint import AFRESH, damaged, is_saved, refuse_overwrite
 
 FILE = "backtest.npz"
 FORMAT_VERSION = 1
-AFRESH = "Leave out --resume and name an empty folder to start again."
 
 
 @dataclass
@@ -46,13 +46,7 @@ def save(folder: Path, inputs: str, records: list[Record]) -> None:
 
 def restore(folder: Path, inputs: str, resume: bool) -> list[Record] | None:
     """The records to go on from, if any. A checkpoint of other work is never overwritten."""
-    if resume and not folder.is_dir():
-        raise InputError(
-            f"{folder}: there is no such folder to resume from. "
-            "Check its name, or leave out --resume."
-        )
-    check_writable(path := folder / FILE, make_folder=True)
-    if not path.exists():
+    if not is_saved(path := folder / FILE, resume):
         return None
     try:
         with np.load(path, allow_pickle=False) as archive:
@@ -64,13 +58,10 @@ def restore(folder: Path, inputs: str, resume: bool) -> list[Record] | None:
             getattr(records[int(k)], part)[key] = values
         ours = (heading["format_version"], heading["inputs"]) == (FORMAT_VERSION, inputs)
     except (OSError, ValueError, LookupError, TypeError, EOFError, zipfile.BadZipFile, zlib.error):
-        raise InputError(f"{path}: the checkpoint is damaged. {AFRESH}") from None
+        raise damaged(path) from None
     if not ours:
         raise InputError(
             f"{path}: the checkpoint is of other inputs or options. Restore them. Or: {AFRESH}"
         )
-    if not resume:
-        raise InputError(
-            f"{path}: a checkpoint is already there. Add --resume, or name an empty folder."
-        )
+    refuse_overwrite(path, resume)
     return records

@@ -2,7 +2,7 @@
 
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -55,14 +55,12 @@ class Subproblems:
 
     def advise(self, tasks: list[Horizon], halt: Callable[[], bool]) -> list[Answer | None]:
         """None stands for a task that has no solution, or that its worker did not survive."""
-        size, began = self.pool.size, time.monotonic()
-        shares = {worker: tasks[worker::size] for worker in range(min(size, len(tasks)))}
+        began = time.monotonic()
         try:
-            replies = self.pool.map("horizon", shares, halt)
+            replies = deal(self.pool, "horizon", tasks, halt)
         finally:
             self.waited += time.monotonic() - began
-        found = (replies[k % size][k // size] for k in range(len(tasks)))
-        return [None if isinstance(reply, Lost) else reply for reply in found]
+        return [None if isinstance(reply, Lost) else reply for reply in replies]
 
     def name(self, block: int) -> str:
         span = self.layout.spans[block]
@@ -110,6 +108,13 @@ class Subproblems:
         if failure.program is None:
             raise Infeasible(f"No schedule meets the constraints of {self.name(block)}.")
         raise unsolved(failure.program, self.name(block), f"block-{block}")
+
+
+def deal(pool: Pool, method: str, tasks: Sequence[Any], halt: Callable[[], bool]) -> list[Any]:
+    """Give the workers the tasks in turn, and return the replies in the tasks' order."""
+    size = pool.size
+    replies = pool.map(method, {k: tasks[k::size] for k in range(min(size, len(tasks)))}, halt)
+    return [replies[k % size][k // size] for k in range(len(tasks))]
 
 
 def unsolved(program: Program, name: str, stem: str = "program") -> DecompError:
