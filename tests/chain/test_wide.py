@@ -29,6 +29,20 @@ def test_the_optimum_lies_between_the_objective_and_every_bound(seed):
         assert result.status == "optimal", (method, result, wide.optimum)
 
 
+@pytest.mark.parametrize(
+    ("seed", "method"),
+    [
+        pytest.param(259, "admm", id="vast prices cancel in a cut"),
+        pytest.param(26, "auto", id="the simplex method misses a row"),
+        pytest.param(225, "benders", id="no solver takes the penalty that would fix a link"),
+    ],
+)
+def test_a_chain_at_the_limit_of_the_arithmetic_is_still_certified_truly(seed, method):
+    wide = WideChain(seed)
+    result = decomp.solve(wide.chain(), method=method, backend="serial")
+    assert (result.status, wide.faults(result)) == ("optimal", [])
+
+
 def test_a_bound_that_cannot_be_proven_is_not_reported(monkeypatch):
     monkeypatch.setattr(Program, "plane", lambda self, x, y, columns: (np.inf, 0.0 * columns))
     result = solve(tank())

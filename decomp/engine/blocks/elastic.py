@@ -9,7 +9,7 @@ from scipy import sparse
 from decomp.base.arrays import Floats
 from decomp.engine.blocks.messages import Cut
 from decomp.engine.solvers.program import FEASIBLE, Program, Solution
-from decomp.engine.solvers.solver import Solver
+from decomp.engine.solvers.solver import Solver, Unsolved
 
 FIRST_PENALTY = 100.0
 LAST_PENALTY = 1e16
@@ -55,15 +55,21 @@ class Elastic:
     def fix(self, target: Floats, precision: float, crashed: bool) -> tuple[Solution, list[Cut]]:
         """The optimum with links at `target`, or else feasibility cuts that cut `target` off."""
         reachable, reach = False, np.minimum(self.reach + FEASIBLE * target, FEASIBLE)
+        steepest = LAST_PENALTY
         while True:
-            solution = self._solve(
-                self._pose(self.program, target, self.penalty), precision, crashed
-            )
+            posed = self._pose(self.program, target, self.penalty)
+            try:
+                solution = self._solve(posed, precision, crashed)
+            except Unsolved:
+                if self.penalty <= FIRST_PENALTY:
+                    raise
+                self.penalty = steepest = self.penalty / 10  # a milder one still gives a cut
+                continue
             if (abs(solution.x[: self.count] - target) <= reach).all():
                 return solution, []
             if not reachable and (cuts := self._feasibility_cuts(target, reach, crashed)):
                 return solution, cuts
-            if self.penalty >= LAST_PENALTY:
+            if self.penalty >= steepest:
                 return solution, [(0.0, np.zeros(self.count))]  # not reached, and nothing learnt
             reachable = True
             self.penalty *= 10

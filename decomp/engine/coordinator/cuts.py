@@ -11,7 +11,7 @@ from decomp.engine.blocks.layout import Layout
 from decomp.engine.blocks.messages import Answer
 from decomp.engine.solvers.correction import with_corrections
 from decomp.engine.solvers.libraries import Highs, Output, new_highs, run_highs
-from decomp.engine.solvers.program import ROUNDING, Program
+from decomp.engine.solvers.program import EPSILON, ROUNDING, Program
 from decomp.engine.solvers.solver import Infeasible, Solver, Unsolved
 
 IDLE_PASSES = 15  # a cut that has not been binding for this long is dropped,
@@ -178,7 +178,9 @@ class Cuts:
         np.add.at(slopes, self.block, shares[:, None] * self.slopes)
         prices = slopes[self.used] / weights[self.layout.block]
         left = self.layout.total(prices)
-        return float(shares @ self.intercept + left @ np.where(left > 0, upper, lower)), prices
+        corner = np.where(left > 0, upper, lower)
+        rounding = EPSILON * (shares @ abs(self.intercept) + abs(left) @ corner)
+        return float(shares @ self.intercept + left @ corner + rounding), prices
 
     def _matrix(self, slopes: Floats) -> Any:
         """A row for each cut, and a column for each link."""

@@ -12,6 +12,7 @@ Sparse = Any  # a SciPy sparse array
 
 FEASIBLE = 2e-8  # by how much a row may be missed, as a share of its size
 ROUNDING = 1e-14  # a sum below this share of its terms cannot be told from zero
+EPSILON = 2 * float(np.finfo(float).eps)  # the share of its terms that a short sum may lose
 REMOTE = 1e3  # in a scaled program, a limit beyond this is far from where a solution is expected
 
 
@@ -89,8 +90,11 @@ class Program:
     def clear_slopes(self, x: Floats, y: Floats) -> Floats:
         """The same, with zero for those that are only the rounding of their own sums."""
         slopes = self.slopes(x, y)
-        terms = abs(self.c) + abs(self.Q) @ abs(x) + abs(y) @ abs(self.A)
-        return np.where(abs(slopes) > ROUNDING * terms, slopes, 0.0)
+        return np.where(abs(slopes) > ROUNDING * self._terms(x, y), slopes, 0.0)
+
+    def _terms(self, x: Floats, y: Floats) -> Floats:
+        """The size of what each slope is summed from."""
+        return abs(self.c) + abs(self.Q) @ abs(x) + abs(y) @ abs(self.A)
 
     def plane(self, x: Floats, y: Floats, columns: Ints) -> tuple[float, Floats]:
         """An intercept and slopes in `columns` that lie above the objective wherever feasible.
@@ -105,6 +109,9 @@ class Program:
         best[columns] = 0
         limits = np.where(y > 0, self.row_upper, np.where(y < 0, self.row_lower, 0))
         intercept = self.constant + x @ (self.Q @ x) / 2 + y @ limits + slopes @ best
+        if abs(y).max(initial=0) > REMOTE and np.isfinite(intercept):
+            # Vast prices cancel, and what rounding takes from their sum must be put back.
+            intercept += EPSILON * (abs(y) @ abs(limits) + self._terms(x, y) @ abs(best))
         return float(intercept), slopes[columns]
 
 

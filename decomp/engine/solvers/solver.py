@@ -15,6 +15,7 @@ from decomp.engine.solvers.program import ROUNDING, Program, Solution, certify
 OPTIMAL = 1e-6  # a larger relative error sends the program on to the next library
 SIMPLEX_COLUMNS = 6_000  # beyond this, an interior-point method solves an LP sooner
 PIECEWISE_ROUNDS = 40
+ROUGH = 2e-9  # HiGHS can miss a row by more and still say "optimal": its corrections then go first
 
 
 class Infeasible(Exception):
@@ -67,10 +68,17 @@ class Solver:
             if library not in self.libraries:
                 self.libraries[library] = library(program)
             output = self.libraries[library].solve(program)
+            rough = []
             for x, y in with_corrections(program, output, library):
-                yield (found := certify(program, x, y))
-                if found.violation > 1e-3 * max(1, abs(found.x).max()):
+                found = certify(program, x, y)
+                missed = found.violation / max(1, abs(found.x).max())
+                if library is Highs and missed > ROUGH:
+                    rough.append(found)
+                else:
+                    yield found
+                if missed > 1e-3:
                     break  # too far off to be corrected
+            yield from rough
         if not program.linear and program.tolerance is not None:
             yield from _by_pieces(program, precision)
 
