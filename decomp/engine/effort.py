@@ -10,7 +10,8 @@ from decomp.engine.protocol import Outline
 RAY_START_S = 2.0
 SECONDS_A_VARIABLE = 8e-6  # for one solve on one core
 REFINING = 10  # how many times longer a first solve takes if its groups must be split
-ONE_PIECE = 500_000  # variables, up to which one solve of coupled scenarios beats daily ADMM
+ONE_PIECE = 1_500_000  # variables, up to which one solve of coupled scenarios beats daily ADMM
+ONE_PIECE_RELAXED = 50_000  # the same, where each refinement repeats that solve
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ def pick(method: str, size: Size) -> str:
     if method == "auto" and size.mixed_integer and total <= BRANCH_VARIABLES:
         return "direct"
     if method == "auto" and size.together:
-        small = total * (REFINING if size.relaxed else 1) <= ONE_PIECE
+        small = total <= (ONE_PIECE_RELAXED if size.relaxed else ONE_PIECE)
         return "direct" if small or size.periods == 1 else "admm"
     return method
 
