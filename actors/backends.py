@@ -88,7 +88,7 @@ def _on_mpi(main: Callable[[Pool], T], workers: int | None) -> T:
     except (ImportError, RuntimeError) as error:
         raise PoolError(
             f"The MPI back end needs mpi4py and an MPI library ({str(error).splitlines()[0]}). "
-            "Run `pip install 'ess-decomp[mpi]'`, and `pip install mpich` if there is no MPI here."
+            "Run `pip install mpi4py`, and `pip install mpich` if there is no MPI here."
         ) from None
     from .mpi import run_ranks
 

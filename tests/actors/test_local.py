@@ -97,7 +97,7 @@ actors.run(print, "mpi")
     with launched(tmp_path, script) as process:
         out, err = process.communicate(timeout=60)
     assert out == "False set()\n"
-    assert "pip install 'ess-decomp[mpi]'" in err.splitlines()[-1]
+    assert "pip install mpi4py" in err.splitlines()[-1]
 
 
 @pytest.mark.parametrize(
