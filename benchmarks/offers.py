@@ -7,11 +7,18 @@ from benchmarks.measure import DIRECT, RAY, agree, committed, example, solve_onc
 
 # The scenarios, the gap, and whether every sample is checked.
 CASES = [(10, 1e-4, False), (100, 1e-4, False), (300, 1e-3, False), (30, 1e-4, True)]
-PATIENCE = 2.5  # `direct` is stopped once it has taken this many times as long as ADMM
+PATIENCE = 2  # `direct` is stopped once it has taken this many times as long as ADMM
 
 
 def run(quick: bool) -> dict[str, Any]:
-    return {"rows": [_row(quick, *case) for case in CASES[: 1 if quick else None]]}
+    rows = [_row(quick, *case) for case in CASES[: 1 if quick else None]]
+    return {"rows": rows} | ({} if quick else {"worker_gb_at_300": _one_day_each(300)})
+
+
+def _one_day_each(scenarios: int) -> float:
+    """What each of 31 workers would hold is measured on two days. Ray's own processes count."""
+    found = solve_once(committed(example(False, 2, scenarios)), ("--method", "admm", *RAY))
+    return float(found["memory_gb"] - found["own_memory_gb"]) / 2
 
 
 def _row(quick: bool, scenarios: int, gap: float, physical: bool) -> dict[str, Any]:

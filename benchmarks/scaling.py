@@ -69,9 +69,8 @@ def _row(quick: bool, varied: str, count: int, direct: bool) -> Figures:
     if quick:  # every size shrinks to the same case, so it is run once
         size = {"days": 31, "scenarios": 10, "units": 2}
     path = example(quick, *size.values())
-    repeats = 1 if quick or count >= 365 else 3
     methods = {"auto": RAY, "direct": DIRECT} if direct else {"auto": RAY}
-    runs = in_turn(*((path, options) for options in methods.values()), repeats=repeats)
+    runs = in_turn(*((path, options) for options in methods.values()), repeats=1)
     agree(*runs)
     return {varied: count, **dict(zip(methods, runs, strict=True))}
 

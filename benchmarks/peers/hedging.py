@@ -39,6 +39,7 @@ SETTINGS: dict[str, Any] = {
         "time_limit": 60.0,
     },
 }
+COMMITTED_RHO = (0.1, 1.0, 10.0)  # with committed offers each is tried, and the best run counts
 
 
 def run(example: Example) -> dict[str, Any]:
@@ -72,13 +73,22 @@ def launch(ranks: int, module: str, *arguments: str) -> float:
     return reference.timed([str(MPIEXEC), "-n", str(ranks), *rank, *arguments])
 
 
+def _hedge(path: Path, rho: float) -> dict[str, Any]:
+    stated, out = {"rho_per_revenue": rho}, path.with_suffix(".json")
+    seconds = launch(RANKS, "hedging_rank", str(path), json.dumps(SETTINGS | stated), str(out))
+    return stated | json.loads(out.read_text()) | {"command_seconds": seconds}
+
+
 def _compare(path: Path, quick: bool) -> dict[str, Any]:
-    case, out = decomp.load_case(path), path.with_suffix(".json")
-    seconds = launch(RANKS, "hedging_rank", str(path), json.dumps(SETTINGS), str(out))
-    peer = json.loads(out.read_text()) | {"command_seconds": seconds}
+    case = decomp.load_case(path)
+    offers = case.regulation and case.regulation.committed
+    runs = [
+        _hedge(path, rho) for rho in (COMMITTED_RHO if offers else [SETTINGS["rho_per_revenue"]])
+    ]
+    peer = min(runs, key=lambda run: (max(run["gap"], reference.GAP), run["seconds"]))
     ours = reference.solve(case)
     reference.check("Progressive hedging", ours, peer["profit"], peer["bound"])
-    if not (case.regulation and case.regulation.committed):
+    if not offers:
         sold = zip(case.storage, peer["capacity_mw"], strict=True)
         units = [unit.model_copy(update={"capacity_mw": mw}) for unit, mw in sold]
         incumbent = reference.solve(case.replace(storage=units))
@@ -91,6 +101,7 @@ def _compare(path: Path, quick: bool) -> dict[str, Any]:
         "capacity_price": float(case.capacity_prices[0]),
         "ours": ours,
         "peer": peer,
+        "runs": runs,
         "reached_gap": peer["gap"] <= reference.GAP,  # if not, the ratio is only a lower limit
         "ratio": peer["seconds"] / ours["seconds"],
     }
