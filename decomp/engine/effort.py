@@ -10,7 +10,7 @@ from decomp.engine.protocol import Outline
 RAY_START_S = 2.0
 SECONDS_A_VARIABLE = 8e-6  # for one solve on one core
 REFINING = 10  # how many times longer a first solve takes if its groups must be split
-ONE_PIECE = 1_500_000  # variables, up to which one solve of coupled scenarios beats daily ADMM
+ONE_PIECE = 800_000  # variables, up to which one solve of coupled scenarios beats daily ADMM
 ONE_PIECE_RELAXED = 50_000  # the same, where each refinement repeats that solve
 
 

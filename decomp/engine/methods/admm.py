@@ -16,17 +16,18 @@ from decomp.engine.coordinator.advice import recover, warm_start
 from decomp.engine.coordinator.search import Method, Pass, Search
 from decomp.engine.methods.benders import Benders
 
-ROUND = 5  # iterations between checks, under the published rule
+ROUND = 5  # iterations between checks: under the published rule, and at most with recovery
 LONGEST_ROUND = 15  # otherwise a round ends once the bound is near
 RELAXATION = 1.5
 PENALTY = 0.7  # at first, as a share of a link's worth
+GUIDED_PENALTY = 1.5  # the same, while recovery guides the iterations
+SHARED_PENALTY = 42.0  # and on shared links then: recovery moves them, and this prices them soon
 IMBALANCE = 3.0  # the ratio of the residuals beyond which a link's penalty is doubled or halved
 PATIENCE = 2  # checks in a row that close less than `PROGRESS` of the gap
 PROGRESS = 0.4
 # A light pull lets recovery find good prices, and a firm one a good schedule.
-LIGHT, FIRM = 0.05, 10.0
-SHARED_PENALTY = 4  # times the usual one, since recovery moves the shared links too
-RECOVERED_ROUND = 3  # iterations, while recovery guides them
+LIGHT, FIRM = 0.15, 30.0
+DAMPING = 0.5  # the part of its advice that is taken. With all of it, days and scenarios oscillate
 
 
 @dataclass
@@ -82,9 +83,11 @@ class Admm:
             worth[layout.kind == kind] = np.median(abs(slopes / shares)[kinds == kind])
         self.worth = layout.share * np.maximum(worth, 1e-6 * (abs(slopes).max(initial=0) or 1))
         self.point, self.prices = point, prices
-        self.rho = self.worth * (1 if options.published else PENALTY)
         self.guided = search.outline.together and not options.published
-        self.rho[layout.shared] *= SHARED_PENALTY if self.guided else 1
+        if self.guided:
+            self.rho = self.worth * np.where(layout.shared, SHARED_PENALTY, GUIDED_PENALTY)
+        else:
+            self.rho = self.worth * (1 if options.published else PENALTY)
         for given, which in (
             (options.rho, ~layout.shared),
             (options.rho_shared or options.rho, layout.shared),
@@ -117,8 +120,12 @@ class Admm:
 
         self.value = search.expected(made, "value") - layout.total(prices * apart).sum()
         self.iterations += 1
-        longest = RECOVERED_ROUND if self.guided else ROUND if recovers else LONGEST_ROUND
-        if self.iterations >= longest or (self.iterations > 1 and self._is_tight(search, 0.75)):
+        longest = ROUND if recovers else LONGEST_ROUND
+        # Recovery moves the prices after the cuts are made, so their bound lags. Go by the step.
+        pulled = layout.total(rho[layout.link] * (made.links - old[layout.link]) ** 2).sum()
+        calm = self.guided and pulled <= 0.1 * search.aim * abs(self.value)
+        near = calm or self._is_tight(search, 0.75)
+        if self.iterations >= longest or (self.iterations > 1 and near):
             self.turn = ROUND
         if not self.guided:
             self._rebalance(np.sqrt(layout.mean(apart**2)), abs(moved))
@@ -140,11 +147,13 @@ class Admm:
     def _recover(self, search: Search, made: Pass) -> None:
         assert self.prices is not None
         if self.turn == ROUND:
-            self.trial = _known(recover(search, made, FIRM).point, self.point)
+            self.trial = _moved(self.point, recover(search, made, FIRM).point, 1.0)
         if self.guided:
             advice = recover(search, made, LIGHT)
-            self.point = _known(advice.point, self.point)
-            self.prices = _known(advice.prices, self.prices)
+            # The first advice replaces a guess, and a round's last prices are to give its bound.
+            part = 1.0 if self.iterations == 1 and self.distance == np.inf else DAMPING
+            self.point = _moved(self.point, advice.point, np.where(search.layout.shared, 1, part))
+            self.prices = _moved(self.prices, advice.prices, 1.0 if self.turn == ROUND else part)
 
     def _review(self, search: Search) -> Method | None:
         self.turn = self.iterations = 0
@@ -161,5 +170,5 @@ class Admm:
         return self
 
 
-def _known(advised: Floats, otherwise: Floats) -> Floats:
-    return np.where(np.isnan(advised), otherwise, advised)
+def _moved(own: Floats, advised: Floats, part: Floats | float) -> Floats:
+    return np.where(np.isnan(advised), own, part * advised + (1 - part) * own)
