@@ -68,7 +68,7 @@ class _Behind:
     key: str
 
     def _holds(self, asset: Any) -> bool:
-        return asset.connection in (None, self.case.connections[self.key].name)
+        return self.case.connections[self.key].serves(asset)
 
     @property
     def units(self) -> dict[int, Storage]:
@@ -149,11 +149,7 @@ def _beyond_sites(case: Case) -> Iterator[str]:
     if not any(reserve.direction == "up" for reserve in case.reserves.values()):
         return
     for index, unit in enumerate(case.storage):
-        limited = any(
-            c.export_mw is not None
-            for c in case.connections.values()
-            if unit.connection in (None, c.name)
-        )
+        limited = any(c.export_mw is not None for c in case.connections.values() if c.serves(unit))
         if unit.site and unit.site.max_mw is not None and not limited:
             key = f"storage.{index}.site.max_mw"
             if (below := case.by_scenario(key) < unit.discharge_mw).any():
@@ -191,7 +187,7 @@ def _availability(case: Case, index: int) -> Floats:
 
 
 def _trades(case: Case, index: int) -> bool:
-    own = [c for c in case.connections.values() if case.storage[index].connection in (None, c.name)]
+    own = [c for c in case.connections.values() if c.serves(case.storage[index])]
     billed = at_connection(case.storage[index].connection, case.tariffs)
     return bool(case.energy or billed or any(connection.price is not None for connection in own))
 

@@ -1,6 +1,6 @@
 """A connection to the grid: one meter, with its limits and fees, and perhaps prices of its own."""
 
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -40,6 +40,10 @@ class Connection(Part):
                     f"{key} is for a connection with a {needed} of its own. Add that, or remove it."
                 )
         return self
+
+    def serves(self, asset: Any) -> bool:
+        """Whether a unit, generator, load or tariff stands here. A lone connection serves all."""
+        return asset.connection in (None, self.name)
 
     def costs(self) -> tuple[str, ...]:
         return tuple(f"{way}_fee" for way in SIGNS if getattr(self, f"{way}_fee") is not None)

@@ -75,7 +75,7 @@ def _tariffs(settings: Settings) -> None:
     billed: dict[str, str] = {}
     connections = tables(settings, "connection")
     for key, tariff in tables(settings, "tariff").items():
-        at = next((k for k, c in connections.items() if tariff.connection in (None, c.name)), "")
+        at = next((k for k, c in connections.items() if c.serves(tariff)), "")
         if billed.setdefault(at, key) != key:
             raise InputError(
                 f"{key}: {billed[at]} bills the same connection. Put all the charges in one tariff."

@@ -54,7 +54,7 @@ def _plant(settings: Settings) -> Iterator[tuple[str, str]]:
             yield f"{name}.price", "every connection has prices of its own"
     assets = tables(settings, "storage", "generator", "load")
     for key, connection in connections.items():
-        if not any(each.connection in (None, connection.name) for each in assets.values()):
+        if not any(map(connection.serves, assets.values())):
             yield key, "nothing stands behind it"
     if settings.model.exclusive and not settings.energy and not priced:
         yield "model.exclusive", "the case has no energy market"
@@ -69,10 +69,10 @@ def _plant(settings: Settings) -> Iterator[tuple[str, str]]:
 
 def unpriced(settings: Settings) -> Iterator[str]:
     """A warning for each generator or load whose energy no market pays or charges for."""
-    priced = [c.name for c in tables(settings, "connection").values() if c.price is not None]
+    priced = [c for c in tables(settings, "connection").values() if c.price is not None]
     for key, asset in tables(settings, "generator", "load").items():
         billed = at_connection(asset.connection, tables(settings, "tariff"))
-        if not (settings.energy or billed or any(asset.connection in (None, n) for n in priced)):
+        if not (settings.energy or billed or any(c.serves(asset) for c in priced)):
             yield f"{key}: its energy has no price. Add [energy], or give its connection a price."
 
 
