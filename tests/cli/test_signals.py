@@ -34,6 +34,15 @@ def test_a_signal_writes_the_best_schedule(command, number, backend):
     assert command("audit", "case.toml", "new.nc").code == 0
 
 
+@pytest.fixture
+def ctrl_c():
+    """A shell starts its background jobs with Ctrl-C ignored."""
+    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, earlier)
+
+
+@pytest.mark.usefixtures("ctrl_c")
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_during_a_write_leaves_the_earlier_file(command, monkeypatch, folder, number):
     Path("rows.csv").write_text("earlier")

@@ -41,11 +41,14 @@ def test_a_sample_is_never_the_case_itself(capsys):
     assert "cheaper" not in capsys.readouterr().err
 
 
-def test_admm_needs_more_passes_without_advice_and_is_still_right(optimum, monkeypatch):
-    advised = assert_solves(offers(), "admm", optimum)
+def test_admm_needs_more_passes_without_advice_and_is_still_right(monkeypatch):
+    # A store that takes days to fill ties each midnight to distant ones, which recovery sees.
+    case = offers().replace({"storage.energy_mwh": 40})
+    optimum = solve(case, "direct").objective
+    advised = assert_solves(case, "admm", optimum)
     assert set(advised.dataset["history_method"].values) == {"admm"}
     monkeypatch.setattr(Horizons, "solve", lambda self, task: None)
-    assert assert_solves(offers(), "admm", optimum).iterations > advised.iterations
+    assert assert_solves(case, "admm", optimum).iterations > 2 * advised.iterations
 
 
 def test_a_block_is_one_day_with_all_its_scenarios():
