@@ -97,7 +97,8 @@ class Unit:
         if self.per in ("month", "year"):
             middle = ((begin + end) // 2).astype("datetime64[ms]")
             first = middle.astype(f"datetime64[{self.per[0].upper()}]")
-            begin, end = (t.astype("datetime64[ms]").astype(np.int64) for t in (first, first + 1))
+            ends = first, (first.astype(np.int64) + 1).astype(first.dtype)
+            begin, end = (t.astype("datetime64[ms]").astype(np.int64) for t in ends)
         hours = (end - begin) / 3_600_000
         return self.factor / (np.maximum(hours, 1) if self.per == "unstated" else hours)
 

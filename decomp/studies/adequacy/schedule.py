@@ -69,7 +69,7 @@ def _cyclic_day(units: Sequence[Storage], rating: float) -> highspy.Highs:
         ]
         for unit in units
     ]
-    rows = sparse.vstack([net, sparse.block_diag([np.zeros((0, 2 * HOURS)), *balances])])
+    rows = sparse.vstack([net, sparse.block_diag([sparse.coo_array((0, 2 * HOURS)), *balances])])
     limits = [(u.charge_mw, u.discharge_mw, u.energy_mwh - u.min_energy_mwh) for u in units]
     upper = np.repeat(np.r_[np.inf, np.inf, np.ravel(limits) / rating], HOURS)
     lower = np.repeat(np.r_[0, -np.inf, np.zeros(3 * len(units))], HOURS)

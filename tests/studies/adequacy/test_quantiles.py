@@ -35,7 +35,7 @@ def test_the_regression_reaches_the_optimum_of_its_quadratic_program():
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     best = clarabel.DefaultSolver(
-        sparse.triu(sparse.block_diag([2 * penalty, np.zeros((n, n))]), format="csc"),
+        sparse.triu(sparse.block_diag([2 * penalty, sparse.coo_array((n, n))]), format="csc"),
         np.r_[np.zeros(10), np.ones(n)],
         sparse.csc_matrix(np.vstack([np.c_[-s[:, None] * matrix, -np.eye(n)] for s in (q, q - 1)])),
         -np.r_[q, q - 1] * np.tile(y, 6),
