@@ -71,3 +71,40 @@ def battery():
 
 
 CHAINS = {"bounded": bounded, "unbounded": unbounded, "battery": battery}
+
+
+def dam(rain, price, gated=False):
+    m = pyo.ConcreteModel()
+    m.before, m.after = pyo.Var(bounds=(0, 10)), pyo.Var(bounds=(0, 10))
+    m.release, m.size = pyo.Var(bounds=(0, 8)), pyo.Var(bounds=(0, 8))
+    m.open = pyo.Var(bounds=(0, 1), domain=pyo.Binary if gated else pyo.Reals)
+    m.water = pyo.Constraint(expr=m.after <= m.before + rain - m.release)
+    m.turbine = pyo.Constraint(expr=m.release <= m.size)
+    m.gate = pyo.Constraint(expr=m.release <= 8 * m.open)
+    m.profit = pyo.Objective(expr=price * m.release - 4 * m.open - m.size, sense=pyo.maximize)
+    return decomp.Stage(m, m.before, m.after, m.size)
+
+
+def noise():
+    """Independent rain, with care for the worst of it."""
+    return decomp.Chain(
+        lambda period, rain: dam(rain, 5 + 2 * period),
+        periods=3,
+        initial=[4],
+        noise={0: 0.25, 4: 0.75},
+        cvar_weight=0.5,
+        cvar_level=0.75,
+    )
+
+
+def tree():
+    """Rain that persists, and a gate that is open or shut."""
+    return decomp.Chain(
+        lambda period, history: dam(history[-1], 5 + 2 * period, gated=True),
+        periods=3,
+        initial=[4],
+        tree={(2, 0, 0): 0.25, (2, 0, 4): 0.25, (2, 4, 4): 0.5},
+    )
+
+
+TREES = {"noise": noise, "tree": tree}

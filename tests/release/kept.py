@@ -1,4 +1,4 @@
-"""The release's files and answers, and how close a later answer must come."""
+"""Release 0.1.0's files and answers, and how close a later answer must come."""
 
 import json
 from pathlib import Path
@@ -29,3 +29,12 @@ def assert_certified(result, optimum, gap=1e-4):
 def assert_has(found, names):
     """A later release may add names, but not drop one."""
     assert set(names.split() if isinstance(names, str) else names) - set(found) == set()
+
+
+def restricted(found, released):
+    """`found`, without the keys that came later."""
+    if isinstance(released, dict):
+        return {key: restricted(found[key], value) for key, value in released.items()}
+    if isinstance(released, list):
+        return [restricted(*pair) for pair in zip(found, released, strict=True)]
+    return found

@@ -9,7 +9,7 @@ import scipy.io
 import xarray as xr
 
 import decomp
-from tests.release.kept import ANSWERS, OPTIMA, assert_certified
+from tests.release.kept import ANSWERS, OPTIMA, assert_certified, restricted
 
 PRICES = 1.125 + np.arange(24)
 TIMES = pd.date_range("2025-02-01", periods=24, freq="h", tz="Europe/Berlin")
@@ -89,15 +89,6 @@ def test_a_case_has_the_same_optimum(name):
 def test_a_case_has_the_same_fingerprint(name, fingerprint):
     """Results and checkpoints are refused with any other."""
     assert decomp.load_case(f"{name}.toml").fingerprint == fingerprint
-
-
-def restricted(found, released):
-    """`found`, without the keys that came later."""
-    if isinstance(released, dict):
-        return {key: restricted(found[key], value) for key, value in released.items()}
-    if isinstance(released, list):
-        return [restricted(*pair) for pair in zip(found, released, strict=True)]
-    return found
 
 
 @pytest.mark.parametrize(("name", "settings"), ANSWERS["settings"].items())

@@ -1,4 +1,4 @@
-"""The tests in this folder use all of the release's interface, and nothing private."""
+"""The tests in this folder use all of release 0.1.0's interface, and nothing private."""
 
 import ast
 import tomllib
@@ -7,11 +7,12 @@ from importlib import import_module
 from itertools import takewhile
 from pathlib import Path
 
-from tests.release import interface, test_cases, test_studies
+from tests.release import interface, surface, test_cases, test_studies
 from tests.release.kept import FOLDER, assert_has
 from tests.release.studies import QUESTIONS
 
-SOURCES = [path for path in Path(__file__).parent.glob("*.py") if path != Path(__file__)]
+# These two look at the interface, and are no programs written against it.
+SOURCES = set(Path(__file__).parent.glob("*.py")) - {Path(__file__), Path(surface.__file__)}
 
 
 def nodes(kind):

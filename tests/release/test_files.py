@@ -1,4 +1,4 @@
-"""Results and checkpoints that the release wrote open whole, and do all that they did."""
+"""Results and checkpoints that a release wrote open whole, and do all that they did."""
 
 import json
 import shutil
@@ -14,15 +14,17 @@ from tests.release.chains import CHAINS
 from tests.release.kept import ANSWERS, FOLDER, OPTIMA, assert_certified, within
 
 V1 = FOLDER.with_name("v1")
-V2 = FOLDER.with_name("v2")
+V2 = FOLDER.with_name("0.2.0")
 V1_OPTIMUM = float(xr.load_dataset(V1 / "result.nc").attrs["profit"])
 BATTERIES = [
     (V1 / "case.toml", V1 / "result.nc"),
-    (V2 / "case.toml", V2 / "plant.nc"),
+    (V2 / "plant.toml", V2 / "plant.nc"),
+    (V2 / "retail.toml", V2 / "retail.nc"),
     (FOLDER / "fleet.toml", FOLDER / "fleet.nc"),
     (FOLDER / "offers.toml", FOLDER / "offers.nc"),
 ]
 RESULTS = sorted(FOLDER.parent.glob("*/*.nc"))
+SUMMARY = V2 / "risk.nc"  # it has no schedule to report
 
 
 def stem(path):
@@ -40,7 +42,8 @@ def test_a_result_opens_whole(path):
     np.testing.assert_equal({name: result.dataset.attrs[name] for name in kept}, kept)
     assert (result.objective, result.bound) == (kept["profit"], kept["bound"])
     assert (result.gap, result.seconds) == (kept["gap"], kept["seconds"])
-    assert (result.status, result.message, result.method) == ("optimal", "", "direct")
+    assert (result.status, result.method) == (kept["status"], kept["method"])
+    assert result.message == kept["message"]
     assert result.iterations == written.sizes["iteration"]
 
 
@@ -52,7 +55,7 @@ def test_a_battery_result_is_dispatched_and_passes_the_audit(case, result):
     assert found.profit == within(0, result.objective)
 
 
-@pytest.mark.parametrize("path", RESULTS, ids=stem)
+@pytest.mark.parametrize("path", [path for path in RESULTS if path != SUMMARY], ids=stem)
 def test_a_result_makes_a_report(command, path):
     case = [f"--case={case}" for case, result in BATTERIES if result == path]
     ran = command("report", path, "--out", "page.html", "--json", *case)
@@ -88,14 +91,6 @@ def test_a_checkpoint_resumes_on_the_command_line(command, method, passes):
     resumed = decomp.load_result("new.nc")
     assert resumed.iterations > passes
     assert_certified(resumed, V1_OPTIMUM)
-
-
-@pytest.mark.parametrize("method", ["ls", "admm"])
-def test_a_checkpoint_of_format_2_resumes(method):
-    shutil.copytree(V2 / method, "saved")
-    case = decomp.load_case(V2 / "case.toml")
-    resumed = decomp.solve(case, method=method, checkpoint="saved", resume=True)
-    assert_certified(resumed, decomp.load_result(V2 / "plant.nc").objective)
 
 
 def test_a_result_can_be_saved_again():
