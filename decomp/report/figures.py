@@ -70,7 +70,6 @@ class Figures:
             "figures": bytes(self._packed) + self._packer.flush(),
         }
         return [
-            tag("noscript", tag("p.caution", "Open this page in a browser for its full charts.")),
             *(
                 tag("script", b64encode(packed).decode(), type="text/plain", id=f"packed-{name}")
                 for name, packed in contents.items()

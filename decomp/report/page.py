@@ -62,7 +62,10 @@ def write_report(
             title, body = f"Storage schedule, {_dates(run)}", _storage(result, run, figures, case)
     else:
         title, body = "Solution of a chain", _chain(result, figures)
-    page = _document(title, [*body, *figures.scripts()], result)
+    if scripts := figures.scripts():
+        notice = tag("noscript", tag("p.caution", "Open this page in a browser for its charts."))
+        body = [notice, *body, *scripts]
+    page = _document(title, body, result)
     with replacing(path) as draft:
         draft.write_text(page, encoding="utf-8", errors="replace")
     return facts

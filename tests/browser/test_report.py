@@ -67,6 +67,8 @@ def test_with_no_script_the_curves_are_outlined(browser, tmp_path):
         page.goto((tmp_path / "report.html").as_uri())
         expect(chart(page, "Prices").locator("polyline")).to_be_visible()
         expect(chart(page, "Prices").locator(".note")).to_have_text(re.compile("from 0 .* to 137 "))
+        expect(page.get_by_text("Offers", exact=True)).to_be_hidden()  # it has only a chart
+        expect(page.locator("noscript .caution")).to_be_in_viewport()
         page.screenshot(path=SCREENSHOTS / "report-no-script.png", full_page=True)
 
 
