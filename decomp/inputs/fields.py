@@ -40,6 +40,14 @@ class Table(BaseModel):
         refuse_unknown(table, cls._keys())
         return table
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in type(self).model_fields:
+            raise InputError(
+                f"{name}: a case never changes. Make a new one, as in "
+                'case.replace({"storage.energy_mwh": 8}).'
+            )
+        super().__setattr__(name, value)
+
     @classmethod
     def _keys(cls) -> list[str]:
         return list(cls.model_fields)

@@ -152,6 +152,25 @@ def test_what_does_not_fit_is_left_out_with_its_reason(init, header, grid, reaso
     assert reason in guesses
 
 
+def test_pjm_s_mileage_gives_the_ratio_if_mileage_has_a_price(init):
+    def pjm(header, cells):
+        stamped = f"datetime_beginning_utc,{header}"
+        return table(stamped, lambda t, i: f"{t.astimezone(UTC):%FT%T},{cells}", WINTER)
+
+    files = {"mileage.csv": pjm("rega_hourly,regd_hourly", "4,12")}
+    files["signal.csv"] = series("signal", lambda i: (-1) ** i / 2, step_s=900)
+    case, guesses = init(files | {"bill.csv": pjm("rmccp,rmpcp", "20,2")})
+    assert case.series("regulation.mileage_ratio") == pytest.approx(3)
+    case, guesses = init(files | {"bill.csv": pjm("rmccp", "20")}, "--out", "other.toml")
+    assert case.regulation.mileage_ratio == 1
+    assert "the mileage ratio in mileage.csv, as no file prices mileage" in guesses
+
+
+def test_a_file_of_unknown_columns_is_not_called_a_second_price(init):
+    _, guesses = init({"p.csv": series("price", str), "odd.csv": series("a,b", "{0},{0}".format)})
+    assert "odd.csv, as nothing shows what its columns are for" in guesses
+
+
 def test_values_without_times(init):
     case, guesses = init({"p.csv": "\n".join(["price", *map(str, range(72))])})
     assert (case.grid.days, counting(case)) == (3, True)

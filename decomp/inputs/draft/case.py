@@ -20,6 +20,7 @@ from decomp.inputs.readers.values.time_series import Column
 
 _MOST_DAYS, _MOST_DAYS_WITH_SIGNAL = 366, 31  # so that the first solve is quick
 _PRICE, _MILEAGE = "regulation.price", "regulation.mileage_price"
+_RATIO = "regulation.mileage_ratio"
 _UP_AND_DOWN = {"regulation.price_up", "regulation.price_down"}
 
 
@@ -67,10 +68,12 @@ def _choose(draft: Draft, reader: Reader, downloads: list[Download]) -> None:
             found += _readable(reader, download, draft)
     for series in sorted(found, key=lambda each: (list(ROLES).index(each.role), -each.rank)):
         file = series.keys["file"]
-        if rival := draft.series.get(series.role):
-            draft.left_out.append(f"{file}, as {rival.keys['file']} gives {ROLES[series.role][1]}.")
-        elif series.rank == NO_SIGN and any(other.rank > NO_SIGN for other in found):
+        if series.rank == NO_SIGN and any(other.rank > NO_SIGN for other in found):
             draft.left_out.append(f"{file}, as nothing shows what its columns are for.")
+        elif rival := draft.series.get(series.role):
+            draft.left_out.append(f"{file}, as {rival.keys['file']} gives {ROLES[series.role][1]}.")
+        elif series.role == _RATIO and _MILEAGE not in draft.series:
+            draft.left_out.append(f"the mileage ratio in {file}, as no file prices mileage.")
         else:
             with draft.trying():
                 series.column(draft.grid)
@@ -95,8 +98,8 @@ def _readable(reader: Reader, download: Download, draft: Draft) -> list[Series]:
 def _set_aside_regulation(draft: Draft) -> None:
     """[regulation] needs a signal, and either one price or two."""
     own = {role: each for role, each in draft.series.items() if role.startswith("regulation.")}
-    prices = {_PRICE, _MILEAGE} if _PRICE in own else _UP_AND_DOWN
-    complete = SIGNAL in own and prices - {_MILEAGE} <= own.keys()
+    prices = {_PRICE, _MILEAGE, _RATIO} if _PRICE in own else _UP_AND_DOWN
+    complete = SIGNAL in own and prices - {_MILEAGE, _RATIO} <= own.keys()
     for role, series in own.items():
         if not complete:
             draft.idle[role] = draft.series.pop(role)

@@ -24,6 +24,7 @@ ROLES: dict[str, tuple[Kind, str]] = {
     "regulation.price_up": ("capacity price", "the price of regulation up"),
     "regulation.price_down": ("capacity price", "the price of regulation down"),
     "regulation.mileage_price": ("capacity price", "the price of mileage"),
+    "regulation.mileage_ratio": ("ratio", "the mileage ratio"),
     "reserve.price": ("capacity price", "the price of a reserve"),
     SIGNAL: ("signal", "the regulation signal"),
     LOAD: ("power", "the site's load"),

@@ -32,6 +32,7 @@ class Series:
     rank: int = 0
     dated: bool = True  # or else it lies wherever the horizon does
     other_columns: tuple[str, ...] = ()  # of numbers
+    labels: dict[str, list[str]] = field(default_factory=dict)  # of each column in `where`
 
     @property
     def source(self) -> Source:
@@ -72,6 +73,7 @@ class Series:
                 if series.keys | doubt.guess == series.keys:
                     raise
                 series = series.guess(str(doubt).removeprefix(f"{self.role}: "), **doubt.guess)
+                series = replace(series, labels=series.labels | doubt.labels)
 
 
 def find_series(reader: Reader, download: Download, grid: Grid) -> list[Series]:
@@ -107,6 +109,9 @@ def _for_role(whole: Series, role: Role, table: Table, columns: list[int], timed
         series = series.guess(f"{why} The other columns are {listing(others)}.", column=name)
     else:
         series = series.guess(why, file=whole.keys["file"])
+    if divisor := table.publisher.divisors.get(role.key):
+        why = "That is the fast signal's mileage over the slow one's. Remove it for the slow one."
+        series = series.guess(why, divide_by=divisor)
     if role.nominal_hz:
         frequency = {"nominal_hz": role.nominal_hz, "full_hz": 0.2}
         series = series.guess("That is the response of FCR.", frequency=frequency)

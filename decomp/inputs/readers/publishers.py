@@ -33,6 +33,7 @@ class Publisher:
     columns: tuple[str, ...] = ()  # the header that its files lack
     superseded: tuple[str, bool] = ("rowiscurrent", False)  # marks the rows to leave out
     series: dict[str, str] = field(default_factory=dict)  # a case's key, and its column's pattern
+    divisors: dict[str, str] = field(default_factory=dict)  # a case's key, and its `divide_by`
     usual: str = ""  # a pattern for the label that `where` most likely wants
 
 
@@ -49,7 +50,8 @@ PUBLISHERS = (
               market=_EASTERN, usual="PJM-RTO",
               series={"energy.price": "totallmp.*", "regulation.price": "rmccp|regccp",
                       "regulation.mileage_price": "rmpcp|regpcp",
-                      "reserve.price": "(da)?srmcp.*"}),
+                      "regulation.mileage_ratio": "regdhourly", "reserve.price": "(da)?srmcp.*"},
+              divisors={"regulation.mileage_ratio": "rega_hourly"}),
     _american("NYISO", "ptid lbmp.*", zone=_EASTERN, stamp="ending within the hour"),
     _american("NYISO", "rtdendtimestamp", zone=_EASTERN, stamp="ending"),
     _american("NYISO", "ptid|easterndatehour", zone=_EASTERN),

@@ -20,7 +20,7 @@ class Source(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     file: str | None = None
-    data: Any = Field(default=None, exclude=True)
+    data: Any = Field(default=None, exclude=True, repr=False)
     column: str | None = None
     sheet: str | None = None
     variable: str | None = None
@@ -46,6 +46,12 @@ class Undecided(InputError):
     def __init__(self, message: str, **guess: Any) -> None:
         super().__init__(message)
         self.guess = guess
+        self.labels: dict[str, list[str]] = {}
+
+    def among(self, column: str, labels: list[str]) -> "Undecided":
+        """With the labels that `where` could ask of this column."""
+        self.labels = {column: labels}
+        return self
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import pytest
 
 import decomp
 from decomp import Case, InputError
-from tests.results.cases import UNIT
+from tests.results.cases import UNIT, evenings
 from tests.storage.case.tables import write_csv
 
 FILE = """
@@ -83,6 +83,15 @@ def test_a_technology_brings_its_own_figures_unless_they_are_given(written):
         0.95,
         3,
     )
+
+
+def test_an_assignment_points_to_replace():
+    with pytest.raises(InputError, match=r"energy_mwh: a case never changes.*case\.replace"):
+        evenings().storage[0].energy_mwh = 3
+
+
+def test_a_table_s_repr_leaves_its_data_out():
+    assert "array" not in repr(evenings().energy)
 
 
 def test_a_series_from_memory_is_scaled_from_its_first_values():

@@ -73,7 +73,8 @@ def clash(
         labels = [each for each in distinct(table.columns[label])[0] if each] or [cell]
         where = source.where | {name: likeliest(table, labels)}
         advice = f"Choose one, as in {where_clause(where)}."
-        return Undecided(f"{finding}, which holds {listing(labels)}. {advice}", where=where)
+        doubt = Undecided(f"{finding}, which holds {listing(labels)}. {advice}", where=where)
+        return doubt.among(name, labels)
     if one != two:
         return InputError(
             f"{finding}, in {one} and in {two}. Narrow `file` so that it takes only one of them."

@@ -89,7 +89,7 @@ def refuse_several_nodes(selected: list[tuple[Table, Rows]], source: Source) -> 
                 f"{selected[0][0]} holds {len(nodes):,} series, told apart by the column '{name}': "
                 f"{listing(nodes.values())}. Choose one, as in {where_clause(where)}.",
                 where=where,
-            )
+            ).among(name, list(nodes.values()))
 
 
 def likeliest(table: Table, labels: list[str]) -> str:
