@@ -88,6 +88,12 @@ def cautions(run: Run) -> list[str]:
     if not run.scheduled:
         return texts
     texts += simplified(run.dataset)
+    traded = max(run["charge_mw"].max(), run["discharge_mw"].max()) > 1e-3 * run.power_mw.min()
+    if "energy" in run.markets and "day_ahead" not in run.markets and not traded:
+        texts.append(
+            "The storage trades no energy. No spread of prices repays its losses and wear, or "
+            "another market pays more for its power."
+        )
     wasted = run.expected(run["wasted_mwh"]).sum()
     if wasted > 1e-3 * run.energy_mwh.sum() * run.grid.days:
         texts.append(
@@ -152,7 +158,8 @@ def _statements(run: Run) -> list[str]:
             "differently is settled at the energy price. No generation is offered day-ahead."
         )
     if absent := [_word(market) for market in WHOLESALE if market not in run.markets]:
-        texts.append(f"Markets left out: {', '.join(absent)}.")
+        named = ", ".join(absent).replace("day-ahead", "day-ahead beside real time")
+        texts.append(f"Markets left out: {named}.")
     return texts
 
 
@@ -191,7 +198,7 @@ def _value(value: Any) -> str:
     if isinstance(value, dict):
         return _value([f"{key}: {_value(entry)}" for key, entry in value.items()])
     if isinstance(value, float):
-        return rating(value) if abs(value) >= 1e-3 else f"{value:g}"
+        return rating(round(value, 4)) if abs(value) >= 0.1 else f"{value:.4g}"
     return str(value).lower() if isinstance(value, bool) else str(value)
 
 

@@ -58,10 +58,12 @@ def folded(summary: str, content: Element) -> Element:
 
 def tiles(*figures: tuple[str, str, str]) -> Element:
     """Headline figures, each as (what it is, the figure, a remark)."""
-    return tag(
-        "dl.tiles",
-        *(tag("div", tag("dt", a), tag("dd.figure", b), tag("dd", c)) for a, b, c in figures),
-    )
+
+    def tile(name: str, value: str, remark: str) -> Element:
+        fitted = tag("dd.figure", value, style=f"--letters:{len(value)}")
+        return tag("div", tag("dt", name), fitted, tag("dd", remark))
+
+    return tag("dl.tiles", *(tile(*each) for each in figures))
 
 
 def figure(value: float | None, places: int = 0, prefix: str = "") -> str:

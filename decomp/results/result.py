@@ -78,12 +78,13 @@ class Result(engine.Result):
             )
 
         storage = self.dataset.attrs["model"] != "chain"
+        passes = f"{self.iterations:,} pass{'es' * (self.iterations != 1)}"
         facts = {
             "Status": self.status,
             "Profit" if storage else "Objective": amount(self.objective),
             "Bound": amount(self.bound),
             "Gap": "unknown" if self.gap is None else f"{self.gap:.1e}",
-            "Method": f"{self.method}, {self.iterations:,} passes in {self.seconds:,.1f} s",
+            "Method": f"{self.method}, {passes} in {self.seconds:,.1f} s",
         }
         if storage and (run := Run(self.dataset)).scheduled:
             totals = {run.title(k): run.expected(usd).sum() for k, usd in run.streams.items()}

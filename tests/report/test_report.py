@@ -100,7 +100,9 @@ def test_profit_and_percentiles_are_weighted_by_probability(spikes, report):
     assert page.after("Expected profit") == ["$330.00"]
     assert page.after("Lowest", 5) == ["$100.00", "1", "P10", "$200.00", "3"]
     assert "Live operation does not, and earns less" in page.text
-    assert "Markets left out: regulation, reserve, capacity, day-ahead." in page.text
+    assert (
+        "Markets left out: regulation, reserve, capacity, day-ahead beside real time." in page.text
+    )
 
 
 def test_a_percentile_that_falls_on_a_step_is_not_lost_to_rounding(spikes, report):
@@ -347,7 +349,13 @@ def test_regulation_with_no_signal_at_a_connections_own_price(report):
     case = ideal_case(regulation=regulation, reserve=reserve, connection={"price": 30})
     page = report(solve(case), case)
     assert "an assumed score of 0.9" in page.text
-    assert "Markets left out: capacity, day-ahead." in page.text
+    assert "Markets left out: capacity, day-ahead beside real time." in page.text
     assert "Energy sold" in page.texts
     assert page.curves("Trades and offers")["Reserve"]["stackgroup"] == "down"
     assert not re.search("-second signal|An hour of regulation", page.text)
+
+
+@pytest.mark.parametrize(("wear", "idle"), [(1, False), (500, True)])
+def test_a_unit_that_never_trades_is_explained(report, wear, idle):
+    page = report(solve(cases.evenings().replace({"storage.wear_cost": wear})))
+    assert ("The storage trades no energy" in page.text) == idle

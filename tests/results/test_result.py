@@ -94,6 +94,13 @@ def test_charts_draw_the_chosen_scenario_or_the_mean(evenings):
     assert curves(cases.evenings().plot.prices())["Energy"].y == near(mean["Energy"].y)
 
 
+def test_one_pass_is_drawn_on_an_axis_of_money_with_room_around_it(evenings):
+    layout = evenings.plot.convergence().layout
+    low, high = layout.yaxis.range
+    assert 187 < low < 187.49 < 187.51 < high < 188
+    assert layout.title.text.endswith(charts.text(", $"))
+
+
 def test_a_product_has_one_colour_in_every_chart(plant):
     bars = plant.plot.revenue()
     colours = dict(zip(bars.layout.yaxis.ticktext, bars.data[0].marker.color, strict=True))
