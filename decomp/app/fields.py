@@ -51,10 +51,19 @@ class Field:
                 f"{self.key}: {typed!r} is not a number. Write the number alone, with a decimal "
                 "point and no thousands separator."
             )
-        if self.unit == "%" and abs(number) > 100:
-            raise InputError(f"{self.key}: {typed!r} is beyond 100%. Give a percentage up to 100.")
-        number = round(number / 100, 12) if self.unit == "%" else number
+        number = self._fraction(number, typed) if self.unit == "%" else number
         return int(number) if number.is_integer() and abs(number) < 1e12 else number
+
+    def _fraction(self, percent: float, typed: str) -> float:
+        if abs(percent) > 100:
+            raise InputError(f"{self.key}: {typed!r} is too far from 0. Keep it within 100%.")
+        small = 0 < abs(percent) < 1 or (percent == 1 and self.key.endswith("efficiency"))
+        if small and "%" not in typed:
+            raise InputError(
+                f"{self.key}: {typed!r} looks like a fraction, but this is a percentage. "
+                f"Type {100 * percent:g}, or {typed}% if you mean that."
+            )
+        return round(percent / 100, 12)
 
 
 HORIZON = [
@@ -72,11 +81,12 @@ STORAGE = [
     Field(f"{UNIT}.wear_cost", "Wear, in or out", "$/MWh"),
     Field(f"{UNIT}.max_cycles_per_day", "Most cycles a day"),
 ]
-# A price is asked for only where no file gives it, and deployment only where there is no signal.
+# A series is asked for only where no file gives it, and deployment only where there is no signal.
 MARKETS = {
     "energy": [Field("energy.price", "Price", "$/MWh")],
     "regulation": [
         Field("regulation.price", "Price", "$/MW an hour"),
+        Field("regulation.mileage_ratio", "Mileage ratio", default="1"),
         Field("regulation.deployed_up", "Deployed up", "%", "10"),
         Field("regulation.deployed_down", "Deployed down", "%", "10"),
     ],

@@ -6,22 +6,24 @@ from copy import deepcopy
 from typing import Any
 
 from decomp.app.fields import FINANCE, HORIZON, MARKETS, STORAGE, UNIT, Field, presets
+from decomp.base.errors import InputError
 from decomp.base.toml import inline
 from decomp.inputs.draft.case import Draft
 from decomp.inputs.draft.series import Series
 from decomp.inputs.draft.text import case_text
 
 HEADING = "# Written by `decomp app`. Keep it beside its data files, and run `decomp solve` on it."
+MENU = 1000  # with more labels than this, one is typed
 
 
 class Form:
     """`typed` holds the text of each field by its key, and "on" under each chosen market."""
 
-    def __init__(self, draft: Draft, earlier: Mapping[str, str]) -> None:
+    def __init__(self, draft: Draft, earlier: "Form | None") -> None:
         text, self.guesses = case_text(draft)
         self._tables = tomllib.loads(text)
         self._tables.setdefault("currency", next(_currencies(draft), "USD"))
-        self.typed = {market: "on" for market in MARKETS if market in self._tables}
+        self.typed = {market: "on" * (market in self._tables) for market in MARKETS}
         for role, series in draft.idle.items():  # regulation, with no signal or no price
             _put(self._tables, role, dict(series.keys))
         self.series = draft.series | draft.idle
@@ -32,7 +34,9 @@ class Form:
             guess = None if field.key in presets("") else _get(self._tables, field.key)
             self.typed[field.key] = field.default if guess is None else str(guess)
         self._guessed = dict(self.typed)
-        self.typed |= {key: text for key, text in earlier.items() if key in self.typed}
+        self.guessed_again: list[Field] = []  # though the user had changed them
+        if earlier:
+            self._carry_over(earlier)
 
     def fields(self) -> list[Field]:
         groups = (*self.choices.values(), HORIZON, STORAGE, *self.markets.values(), FINANCE)
@@ -41,13 +45,19 @@ class Form:
     def fill(self, typed: Mapping[str, str]) -> None:
         keys = (*MARKETS, *(field.key for field in self.fields()))
         self.typed = {key: typed.get(key, "") for key in keys}
+        self.guessed_again = []
 
-    def lasting(self) -> dict[str, str]:
-        """What the user has changed that would hold for other files too."""
-        keys = (
-            field.key for group in (STORAGE, FINANCE, *self.markets.values()) for field in group
-        )
-        return {key: self.typed[key] for key in keys if self.typed[key] != self._guessed[key]}
+    def faulty(self, problem: str) -> list[Field]:
+        """The fields that a message of the case is about, or that could mend it."""
+
+        def names(key: str) -> bool:
+            series, where, _ = key.partition(".where.")
+            if where:
+                return "`where`" in problem and series in problem
+            uncovered = key in ("horizon.start", "horizon.days") and "repeat = true" in problem
+            return uncovered or f"{key}:" in problem or f"{key} (" in problem
+
+        return [field for field in self.fields() if names(field.key)]
 
     def text(self) -> str:
         """The case file."""
@@ -58,6 +68,8 @@ class Form:
         for field in self.fields():
             typed = self.typed[field.key]
             if field.key.partition(".")[0] not in closed:
+                if field.key.endswith(".price") and not typed.strip():
+                    raise InputError(f"{field.key}: it is empty. Type one, or untick its market.")
                 given = (
                     field.value(typed if field.choices else typed.strip())
                     if typed.strip()
@@ -66,7 +78,22 @@ class Form:
                 _put(tables, field.key, unstated.get(field.key) if given is None else given)
         return _written({name: table for name, table in tables.items() if name not in closed})
 
+    def _carry_over(self, earlier: "Form") -> None:
+        """Keep what the user changed, unless it corrected a guess that these files do not share."""
+        guesses = {f.key: f for group in (*self.choices.values(), HORIZON) for f in group}
+        for key, typed in earlier.typed.items():
+            if key not in self.typed or typed in (earlier._guessed[key], self.typed[key]):
+                continue
+            field = guesses.get(key)
+            same = self._guessed[key] == earlier._guessed[key]
+            if field is None or (same and typed in (field.choices or [typed])):
+                self.typed[key] = typed
+            else:
+                self.guessed_again.append(field)
+
     def _is_open(self, field: Field) -> bool:
+        if field.key == "regulation.mileage_ratio":
+            return "regulation.mileage_price" in self.series and field.key not in self.series
         if field.key.startswith("regulation.deployed"):
             return "regulation.signal" not in self.series
         return not any(key.startswith(field.key) for key in self.series)
@@ -85,7 +112,10 @@ def _choices(key: str, series: Series) -> Iterator[Field]:
         yield Field(f"{key}.column", "Column", kind="text", choices=columns)
     for column in series.keys.get("where", ()):
         if "." not in column:
-            yield Field(f"{key}.where.{column}", f"Rows whose {column} is", kind="text")
+            labels = series.labels.get(column, [])
+            menu = tuple(sorted(labels)) if len(labels) <= MENU else ()
+            label = f"Rows whose {column} is"
+            yield Field(f"{key}.where.{column}", label, kind="text", choices=menu)
 
 
 def _get(node: Any, key: str) -> Any:

@@ -116,5 +116,5 @@ def _solve(case: Case, folder: Path, outbox: Any) -> dict[str, Any]:
         return {"problem": result.message}
     progress.share = None
     say("Working out the project's cash flows.")
-    study = finance(case, workbook=folder / WORKBOOK)
+    study = finance(case, sizes=[1], workbook=folder / WORKBOOK)
     return {"finance": plain(study.table.iloc[0].to_dict()), "notes": study.notes}

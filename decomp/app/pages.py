@@ -77,10 +77,12 @@ class Pages:
         if request.method == "GET":
             return self.files_page()
         uploads = [each for each in request.files.getlist("upload") if each.filename]
+        everything = [path.name for path in workspace.files()] * ("clear" in request.form)
+        removed = everything or request.form.getlist("remove")
         steps: list[Callable[[], None]] = [
             *(partial(workspace.add, each.filename or "", each.stream) for each in uploads),
             *(partial(workspace.add_nearby, name) for name in request.form.getlist("nearby")),
-            *(partial(workspace.remove, name) for name in request.form.getlist("remove")),
+            *(partial(workspace.remove, name) for name in removed),
             *[workspace.add_example] * ("example" in request.form),
             workspace.read,
         ]
@@ -91,7 +93,7 @@ class Pages:
                 problems.append(str(error))
         if problems:
             return self.files_page(" ".join(problems), 400)
-        return _go("files" if "remove" in request.form else "project")
+        return _go("files" if removed else "project")
 
     def files_page(self, problem: str = "", code: int = 200) -> Answer:
         sizes = {path.name: path.stat().st_size for path in self.workspace.files()}
@@ -116,6 +118,7 @@ class Pages:
             "project",
             problem,
             form=form,
+            faulty=form.faulty(problem),
             series=_series(workspace),
             warnings=case.warnings if case and not problem else (),
             sign=sign(case.currency if case else "USD"),

@@ -37,7 +37,7 @@ class Workspace:
         self.form: Form | None = None  # None until the files give a series
         self.case: Case | None = None  # the last that the form gave without fault
         self.job: Job | None = None
-        self._typed: dict[str, str] = {}
+        self._earlier: Form | None = None
 
     def files(self) -> list[Path]:
         return sorted(path for path in self._data.iterdir() if path.name != CASE)
@@ -95,17 +95,16 @@ class Workspace:
                 path.unlink()
 
     def read(self) -> None:
-        """Guess a case from the files. What was typed of the battery and its money is kept."""
+        """Guess a case from the files. What was typed is kept where it still applies."""
         if self.form is None and self.files():
             with self._short_names():
-                self.form = Form(draft_case(self.files(), self._data), self._typed)
+                self.form = Form(draft_case(self.files(), self._data), self._earlier)
 
     def check(self, typed: Mapping[str, str] | None = None) -> Case:
         """Write the form as a case file, and load that as the command line would."""
         assert self.form
         if typed is not None:
             self.form.fill(typed)
-            self._typed = self.form.lasting()
         (self._data / CASE).write_text(self.form.text(), encoding="utf-8")
         with self._short_names():
             self.case = load_case(self._data / CASE)
@@ -136,6 +135,7 @@ class Workspace:
 
     def _forget(self) -> None:
         self.close()
+        self._earlier = self.form or self._earlier
         self.form = self.case = None
 
     @contextmanager

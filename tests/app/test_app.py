@@ -74,6 +74,7 @@ def test_from_a_file_to_a_case_that_gives_the_same_answer(user, command, tmp_pat
     zipfile.ZipFile(io.BytesIO(user.open("result/case.zip").data)).extractall(tmp_path / "again")
     assert command("solve", tmp_path / "again", "--json").json["profit"] == pytest.approx(profit)
     assert user.open("result/finance.xlsx").data.startswith(b"PK")
+    assert "best size" not in user.open("result").text  # no other size was asked for
     assert "Day by day" in user.open("result/report.html").text
     assert user.open("result/../data/case.toml").status_code == 404
 
@@ -119,13 +120,18 @@ def test_a_bad_file_gets_the_command_line_s_message(user, command, tmp_path, mon
     [
         ("storage.0.energy_mwh", "1,500", "is not a number"),
         ("storage.0.power_mw", "-3", "case.toml: storage.0.power_mw"),
-        ("finance.discount_rate", "800", "is beyond 100%"),
+        ("finance.discount_rate", "800", "Keep it within 100%"),
+        ("finance.discount_rate", "0.08", "Type 8, or 0.08% if you mean that"),
+        ("storage.0.charge_efficiency", "1", "Type 100, or 1%"),
+        ("horizon.days", "60", "repeat = true"),
+        ("reserve.price", "", "it is empty. Type one, or untick its market"),
         ("horizon.timezone", '"><b>Mars', "case.toml: horizon.timezone"),
     ],
 )
 def test_a_slip_is_marked_and_the_form_keeps_what_was_typed(user, key, typed, message):
     user.upload("prices.csv", prices())
-    page = user.submit(solve="on", **{key: typed, "finance.life_years": "12"})
+    others = {"finance.life_years": "12", "reserve": "on", "reserve.price": "3"}
+    page = user.submit(solve="on", **others | {key: typed})
     assert message in problem(page)
     assert user.workspace.job is None
     assert f'name="{key}" value="{typed}" type="text" aria-invalid="true"' in html.unescape(
@@ -133,6 +139,26 @@ def test_a_slip_is_marked_and_the_form_keeps_what_was_typed(user, key, typed, me
     )
     assert "<b>" not in page.text
     assert 'name="finance.life_years" value="12"' in user.upload("prices.csv", prices(3)).text
+
+
+def test_choices_outlast_other_files_unless_their_guess_changes(user):
+    def nodes(days):
+        rows = prices(days).decode().split("\n")[1:-1]
+        lines = [f"{row.split(',')[0]},{node}" for row in rows for node in ("west,7", "east,9")]
+        return "\n".join(["time,node,price", *lines]).encode()
+
+    page = user.upload("prices.csv", nodes(3))
+    assert re.findall(r'<option value="(east|west)"', page.text) == ["east", "west"]
+    chosen = {"energy.price.where.node": "east", "horizon.days": "2", "reserve.price": "3"}
+    user.submit(reserve="on", **chosen)
+    user.upload("notes.csv", b"These are no prices.")
+    case = user.workspace.case
+    assert (case.series("energy.price").tolist(), case.reserve.price) == ([9] * 48, 3)
+
+    user.open("", {"clear": "on"})
+    assert user.workspace.files() == []
+    assert "these were guessed again: Days." in user.upload("longer.csv", nodes(4)).text
+    assert user.workspace.case.series("energy.price").tolist() == [9] * 96
 
 
 def test_the_form_s_answers_reach_the_case(user):

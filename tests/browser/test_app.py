@@ -54,6 +54,8 @@ def test_from_a_price_file_to_the_downloads(page, address, photograph, command, 
     expect(page.locator("html")).to_have_attribute("data-drawn", "1")
     photograph("app-slip")
 
+    page.get_by_role("link", name="Energy").click()
+    expect(page.locator('[aria-invalid="true"]')).to_be_in_viewport()
     page.locator('[aria-invalid="true"]').fill("2")
     page.get_by_role("button", name="Solve").click()
     expect(page.get_by_text("Net present value")).to_be_visible()

@@ -44,6 +44,8 @@ BACKTEST = Flag(
     metavar="RESULT",
 )
 Range = float | tuple[float, float] | None
+LOSS = "The NPV is negative: on these terms, this size is not worth building."
+LOSSES = "Every NPV is negative: on these terms, no size is worth building."
 PLACEHOLDERS = (
     "The case has no [finance] table, so every term is a default. The default costs are "
     "placeholders: give your own."
@@ -109,7 +111,7 @@ def finance(
         "revenue_from": "backtest" if run else "foresight",
     }
     notes = (
-        *["Every NPV is negative: on these terms, no size is worth building."] * (best.npv < 0),
+        *[LOSS if len(projects) == 1 and not found else LOSSES] * (best.npv < 0),
         *choice(limits.met_by(best.size), len(shown), found),
         *[PLACEHOLDERS] * (case.finance is None),
         *basis(case, max(runner.gap, *(project.gap for project in projects)), backtested=bool(run)),
