@@ -23,7 +23,7 @@ def solve(case: Case, highs: dict[str, Any]) -> dict[str, float]:
         # PyPSA's `solve_model` would also fill its result tables, which the profit does not need.
         _, condition = model.solve("highs", io_api="direct", output_flag=False, **highs)
         end = time.perf_counter()
-    if condition != "optimal":
+    if condition != "optimal" or model.objective.value is None:
         raise RuntimeError(f"PyPSA's solve ended as {condition!r}.")
     return {
         "profit": -float(model.objective.value),
