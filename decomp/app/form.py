@@ -110,9 +110,10 @@ def _choices(key: str, series: Series) -> Iterator[Field]:
     if chosen := series.keys.get("column"):
         columns = tuple(dict.fromkeys([chosen, *series.other_columns]))
         yield Field(f"{key}.column", "Column", kind="text", choices=columns)
-    for column in series.keys.get("where", ()):
+    for place, column in enumerate(series.keys.get("where", ())):
         if "." not in column:
-            labels = series.labels.get(column, [])
+            # A later column's labels are only those of the rows that the first one kept.
+            labels = [] if place else series.labels.get(column, [])
             menu = tuple(sorted(labels)) if len(labels) <= MENU else ()
             label = f"Rows whose {column} is"
             yield Field(f"{key}.where.{column}", label, kind="text", choices=menu)

@@ -88,8 +88,7 @@ def cautions(run: Run) -> list[str]:
     if not run.scheduled:
         return texts
     texts += simplified(run.dataset)
-    traded = max(run["charge_mw"].max(), run["discharge_mw"].max()) > 1e-3 * run.power_mw.min()
-    if "energy" in run.markets and "day_ahead" not in run.markets and not traded:
+    if _trading_does_not_pay(run):
         texts.append(
             "The storage trades no energy. No spread of prices repays its losses and wear, or "
             "another market pays more for its power."
@@ -115,6 +114,14 @@ def cautions(run: Run) -> list[str]:
                 f"MW: {figure(run.grid.dt * run.expected(excess).sum(), 3)} MWh expected in all."
             )
     return texts
+
+
+def _trading_does_not_pay(run: Run) -> bool:
+    """Only an optimal schedule shows that: one that was stopped early may be idle too."""
+    if run.dataset.attrs["status"] != "optimal" or "day_ahead" in run.markets:
+        return False
+    most = max(run["charge_mw"].max(), run["discharge_mw"].max())
+    return "energy" in run.markets and most <= 1e-3 * run.power_mw.min()
 
 
 def _statements(run: Run) -> list[str]:

@@ -357,5 +357,7 @@ def test_regulation_with_no_signal_at_a_connections_own_price(report):
 
 @pytest.mark.parametrize(("wear", "idle"), [(1, False), (500, True)])
 def test_a_unit_that_never_trades_is_explained(report, wear, idle):
-    page = report(solve(cases.evenings().replace({"storage.wear_cost": wear})))
-    assert ("The storage trades no energy" in page.text) == idle
+    result = solve(cases.evenings().replace({"storage.wear_cost": wear}))
+    assert ("The storage trades no energy" in report(result).text) == idle
+    stopped = Result(result.dataset.assign_attrs(status="interrupted"))
+    assert "The storage trades no energy" not in report(stopped).text
