@@ -25,6 +25,8 @@ BATTERIES = [
 ]
 RESULTS = sorted(FOLDER.parent.glob("*/*.nc"))
 SUMMARY = V2 / "risk.nc"  # it has no schedule to report
+ENDINGS = {V2 / f"{name}.nc": ("optimal", "benders") for name in ("noise", "tree", "retail")}
+ENDINGS[V2 / "backtest.nc"] = ("complete", "backtest")
 
 
 def stem(path):
@@ -42,8 +44,8 @@ def test_a_result_opens_whole(path):
     np.testing.assert_equal({name: result.dataset.attrs[name] for name in kept}, kept)
     assert (result.objective, result.bound) == (kept["profit"], kept["bound"])
     assert (result.gap, result.seconds) == (kept["gap"], kept["seconds"])
-    assert (result.status, result.method) == (kept["status"], kept["method"])
-    assert result.message == kept["message"]
+    status, method = ENDINGS.get(path, ("optimal", "direct"))
+    assert (result.status, result.message, result.method) == (status, "", method)
     assert result.iterations == written.sizes["iteration"]
 
 
