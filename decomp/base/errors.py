@@ -28,3 +28,7 @@ def listed(things: Iterable[object]) -> str:
     """As in "a, b and c"."""
     *others, last = map(str, things)
     return f"{', '.join(others)} and {last}" if others else last
+
+
+def count(number: int, noun: str, plural: str = "") -> str:
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"

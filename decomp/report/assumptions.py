@@ -12,7 +12,8 @@ from decomp.storage.assets import PLANT
 from decomp.storage.cautions import in_advance, simplified
 from decomp.storage.products import PRODUCTS
 
-WHOLESALE = ("energy", "regulation", "reserve", "capacity", "day_ahead")
+WHOLESALE = {name: name for name in ("energy", "regulation", "reserve", "capacity")}
+WHOLESALE["day_ahead"] = "day-ahead beside real time"  # [energy] may have day-ahead prices
 CHECKS = {
     "sample": "Stored energy is kept within its limits at every sample.",
     "interval": "Stored energy is kept within its limits at the end of each market interval only, "
@@ -164,9 +165,8 @@ def _statements(run: Run) -> list[str]:
             "A day-ahead position is a schedule that the unit could run. What it then does "
             "differently is settled at the energy price. No generation is offered day-ahead."
         )
-    if absent := [_word(market) for market in WHOLESALE if market not in run.markets]:
-        named = ", ".join(absent).replace("day-ahead", "day-ahead beside real time")
-        texts.append(f"Markets left out: {named}.")
+    if absent := [words for market, words in WHOLESALE.items() if market not in run.markets]:
+        texts.append(f"Markets left out: {', '.join(absent)}.")
     return texts
 
 

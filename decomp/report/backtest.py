@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from decomp.base.arrays import Floats
+from decomp.base.errors import count
 from decomp.report.figures import Figures
-from decomp.report.markup import Content, count, figure, label, money, section, table, tag, tiles
+from decomp.report.markup import Content, figure, label, money, section, table, tag, tiles
 from decomp.results.backtest import capture, cumulative, facts
 from decomp.results.run import Run
 

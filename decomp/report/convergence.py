@@ -4,9 +4,10 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from decomp.base.errors import count
 from decomp.engine.result import Result
 from decomp.report.figures import Figures
-from decomp.report.markup import SHORT, count, figure, percent, section, table, tag
+from decomp.report.markup import SHORT, figure, percent, section, table, tag
 from decomp.results import convergence as drawn
 
 

@@ -5,11 +5,11 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from decomp.base.arrays import Floats
+from decomp.base.errors import count
 from decomp.report.figures import Figures
 from decomp.report.markup import (
     SHORT,
     Content,
-    count,
     figure,
     folded,
     label,

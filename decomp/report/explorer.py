@@ -9,9 +9,10 @@ import numpy as np
 
 from decomp import charts
 from decomp.base.arrays import Ints
+from decomp.base.errors import count
 from decomp.charts import Curve, Spec
 from decomp.report.figures import Figures
-from decomp.report.markup import Content, count, printable, section, tag
+from decomp.report.markup import Content, printable, section, tag
 from decomp.results import earnings
 from decomp.results.operation import View
 from decomp.results.run import PERCENTILES, Run

@@ -88,7 +88,3 @@ def percent(share: float | None) -> str:
     if share < 1e-8:
         return "under 0.000001%"
     return figure(100 * share, max(0, 1 - math.floor(math.log10(100 * share)))) + "%"
-
-
-def count(number: int, noun: str, plural: str = "") -> str:
-    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"

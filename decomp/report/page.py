@@ -6,7 +6,7 @@ from importlib.resources import files
 from typing import Any
 from xml.etree.ElementTree import Element, tostring
 
-from decomp.base.errors import InputError
+from decomp.base.errors import InputError, count
 from decomp.base.files import replacing
 from decomp.base.money import prefix as prefix_of
 from decomp.engine.result import Result
@@ -17,7 +17,7 @@ from decomp.report.earnings import by_month, sources, spread, streams
 from decomp.report.explorer import explorer
 from decomp.report.figures import Figures, script_sources
 from decomp.report.hour import closeup
-from decomp.report.markup import Content, count, figure, money, percent, rating, tag, tiles
+from decomp.report.markup import Content, figure, money, percent, rating, tag, tiles
 from decomp.report.plant import plant
 from decomp.report.schedule import offers, stored_value
 from decomp.results.run import PERCENTILES, Run

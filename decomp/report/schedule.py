@@ -6,9 +6,10 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from decomp import charts
+from decomp.base.errors import count
 from decomp.charts import UNIT_HUES, Curve, Panel
 from decomp.report.figures import Figures
-from decomp.report.markup import Content, count, figure, label, money, section, table, tag
+from decomp.report.markup import Content, figure, label, money, section, table, tag
 from decomp.results.operation import View
 from decomp.results.run import Run
 

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from decomp import charts
-from decomp.base.errors import InputError
+from decomp.base.errors import InputError, count
 from decomp.base.money import money
 from decomp.base.notebook import card
 from decomp.base.plain import plain
@@ -78,7 +78,7 @@ class Result(engine.Result):
             )
 
         storage = self.dataset.attrs["model"] != "chain"
-        passes = f"{self.iterations:,} pass{'es' * (self.iterations != 1)}"
+        passes = count(self.iterations, "pass", "passes")
         facts = {
             "Status": self.status,
             "Profit" if storage else "Objective": amount(self.objective),
