@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from decomp.base.errors import InputError
+from decomp.base.errors import InputError, count
 from decomp.base.files import replacing
 from decomp.storage.case import Case
 
@@ -48,8 +48,7 @@ def _check_size(case: Case) -> None:
         return
     days = MAX_SAMPLES * scenarios * case.grid.days // size
     advice = (
-        f"Shorten the horizon or take fewer scenarios: one scenario fits for {days:,} "
-        f"day{'s' * (days > 1)}."
+        f"Shorten the horizon or take fewer scenarios: one scenario fits for {count(days, 'day')}."
         if days
         else "Even one day of one scenario is too much: take fewer units or a coarser signal."
     )
