@@ -138,6 +138,40 @@ def test_simulation_on_new_outcomes_from_a_file(tmp_path):
     assert drawn.identical(decomp.simulate(noisy(), result, 40, seed=1))
 
 
+def test_a_shared_variable_is_kept_after_an_outcome_that_was_never_met():
+    """A boiler costs 2 a unit each week, and lacking heat 10. Demand is 3 or 5, so it has 5."""
+
+    def rented(period, demand):
+        m = pyo.ConcreteModel()
+        m.size, m.lack = pyo.Var(bounds=(0, 10)), pyo.Var(bounds=(0, 10))
+        m.heat = pyo.Constraint(expr=m.size + m.lack >= demand)
+        m.cost = pyo.Objective(expr=2 * m.size + 10 * m.lack)
+        return decomp.Stage(m, start=[], end=[], shared=[m.size])
+
+    chain = decomp.Chain(rented, 4, noise=[3, 5])
+    run = decomp.simulate(chain, solve(chain), [(4, 1, 7, 5)])
+    np.testing.assert_allclose(run["size"], 5)
+    np.testing.assert_allclose(run.stage_objective, [[10, 10, 30, 10]])
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_every_link_of_every_simulated_path_holds(seed):
+    """Outcomes from 3 up are new to the policy."""
+    chain = random_chain(seed, uncertain="noise")
+    result = solve(chain)
+    paths = np.random.default_rng(seed).choice([0, 0, 3, 4], (4, chain.periods)).tolist()
+    run = decomp.simulate(chain, result, paths)
+    assert run.stage_objective[:, 0].notnull().any()
+    for path, earned in enumerate(run.stage_objective.values):
+        reached = np.isfinite(earned)
+        if "peak" in run:
+            assert np.allclose(run.peak[path, reached], result.dataset.policy_shared, atol=1e-9)
+        if "level" in run:
+            levels = run.level.values[path, reached]  # by period, store and step
+            ends = [each[:, np.isfinite(each[0])][:, -1] for each in levels]
+            assert np.allclose(levels[1:, :, 0].ravel(), np.ravel(ends[:-1]), atol=1e-6)
+
+
 def test_a_sample_is_labelled_and_repeats(tmp_path):
     chain = noisy(noise=[[0], {0: 0.25, 10: 0.75}].__getitem__)
     solve(chain, samples=200).save(tmp_path / "result.nc")

@@ -53,7 +53,7 @@ class Node:
         self.binary = bool((self.whole & (self.range == 1))[: self.given].all())
         self.place: Ints = exposed % width if width else exposed  # among the links of a fork
         self.handed = np.flatnonzero(exposed >= states)  # the columns that the next fork gets
-        self.origin = np.append(table[0, width:], lower)  # and what it gets if they are all 0
+        self.origin = np.append(table[0, width:], table[0, states:width])  # and if they are all 0
 
         steps = np.zeros(len(joined.program.c))
         if joined.program.spacing is not None:
