@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 EXACT = 3e-7  # the violation, as a share of a variable's size, below which a schedule is feasible
 ABSOLUTE = 1e-6  # the most that is forgiven, in a model's own units, where sizes are not known
+FEW_INTEGERS = 200  # in a scenario: branch and bound is then quick, however large the rest
 UNCOUNTED = "uncounted"  # see `Model.arrays`
 
 
@@ -148,6 +149,7 @@ class Outline:
     together: bool = False  # whether so much is committed that a block should hold every scenario
     risk: Cvar | None = None
     integer: bool = False  # whether any variable must be whole
+    few_integers: bool = False  # whether branch and bound can settle them at any size
     linear: bool = False  # whether the objective is known to be
     relaxed: bool = False  # whether stages may need refining
     joinable: bool = False  # whether one stage can span several periods, which is quicker to build

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from decomp.base.arrays import Floats
-from decomp.engine.protocol import Cvar, Outline, Report
+from decomp.engine.protocol import FEW_INTEGERS, Cvar, Outline, Report
 from decomp.storage import obstacles
 from decomp.storage.case import Case
 from decomp.storage.days import Days, needs_refining
@@ -34,6 +34,7 @@ class Fleet:
         sold = [each.columns[0] for each in first.shared]
         shared = np.array([program.lower, program.lower, program.upper])[:, sold]
         committed, committed_in = committed_tables(first)
+        in_bills, by_interval = self._integers_of_tariffs()
         return Outline(
             probabilities=case.probabilities,
             seasons=case.periods,
@@ -45,10 +46,22 @@ class Fleet:
             together=bool(first.commitments) and len(case.probabilities) > 1,
             relaxed=needs_refining(case),
             joinable=True,
-            integer=bool(first.integers),
+            integer=bool(in_bills or by_interval or first.integers),
+            few_integers=0 < in_bills <= FEW_INTEGERS and not (by_interval or case.model.exclusive),
             linear=program.linear,
             risk=Cvar(case.risk.cvar_weight, case.risk.cvar_level) if case.risk else None,
         )
+
+    def _integers_of_tariffs(self) -> tuple[int, bool]:
+        """How many a scenario has, and whether exports ever pay more than imports, which takes one
+        for each interval. The first day need not show any: tiers are paid at a month's end."""
+        case = self.case
+        if not case.tariffs:
+            return 0, False
+        whole = replace(self.stage(range(case.grid.days), 0), chords=False).market
+        prices = (billing.prices(case.series, tier=np.min) for billing in case.billings.values())
+        dearer = any((exports > imports).any() for imports, exports in prices)
+        return int(whole.integers.total(whole.width).sum()), dearer
 
     @property
     def fingerprint(self) -> str:

@@ -153,7 +153,8 @@ class Search:
             for block, target in enumerate(targets)
         ]
         if whole and self.outline.integer:
-            small = (layout.sizes <= BRANCH_VARIABLES) | (layout.edges is None)
+            always = layout.edges is None or self.outline.few_integers
+            small = (layout.sizes <= BRANCH_VARIABLES) | always
             return [
                 replace(q, integers="branched" if small[q.block] else "rounded") for q in questions
             ]
