@@ -43,7 +43,8 @@ def check_value(declared: Field[Any], value: Any) -> None:
 def _adapter(declared: Field[Any]) -> pydantic.TypeAdapter[Any]:
     limits = pydantic.Field(**declared.metadata["limits"])
     config = pydantic.ConfigDict(allow_inf_nan=False)
-    return pydantic.TypeAdapter(Annotated[declared.type, limits], config=config)
+    kind: Any = Annotated[declared.type, limits]
+    return pydantic.TypeAdapter(kind, config=config)
 
 
 def _remedy(declared: Field[Any]) -> str:
