@@ -12,6 +12,7 @@ from decomp.base import __version__ as __version__
 if TYPE_CHECKING:
     from decomp.api import Chain, dispatch, simulate, solve
     from decomp.base.errors import DecompError, InputError
+    from decomp.base.spreadsheet import write_csv
     from decomp.chain.chain import Stage
     from decomp.operation.backtest import backtest
     from decomp.operation.offers import bids
@@ -39,12 +40,14 @@ __all__ = [
     "simulate",
     "solve",
     "sweep",
+    "write_csv",
     "write_report",
 ]
 
 _HOMES = {
     "api": ("Chain", "dispatch", "simulate", "solve"),
     "base.errors": ("DecompError", "InputError"),
+    "base.spreadsheet": ("write_csv",),
     "chain.chain": ("Stage",),
     "operation.backtest": ("backtest",),
     "operation.offers": ("bids",),

@@ -1,4 +1,4 @@
-"""What the form asks. Each field is a key of the case file."""
+"""What the form asks. Each field but `RATE` is a key of the case file."""
 
 import math
 from dataclasses import dataclass
@@ -101,6 +101,7 @@ MARKETS = {
         Field("capacity.duration_h", "Must last", "hours", "4"),
     ],
 }
+RATE = Field("usd_rate", "One US dollar is", "$")
 FINANCE = [
     Field("finance.cost_per_mwh", "Cost of energy", "$/MWh"),
     Field("finance.cost_per_mw", "Cost of power", "$/MW"),
@@ -113,9 +114,9 @@ FINANCE = [
 ]
 
 
-def presets(technology: str) -> dict[str, float]:
+def presets(technology: str, usd_rate: float = 1) -> dict[str, float]:
     """By key, the value of each field that is left empty."""
-    row = TECHNOLOGIES.get(technology, OWN)
+    row = TECHNOLOGIES.get(technology, OWN).converted(usd_rate)
     return {f"{UNIT}.{key}": value for key, value in row.keys(0).items() if "min_" not in key} | {
         "finance.cost_per_mwh": row.cost_per_mwh,
         "finance.cost_per_mw": row.cost_per_mw,

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from copy import deepcopy
 from typing import Any
 
-from decomp.app.fields import FINANCE, HORIZON, MARKETS, STORAGE, UNIT, Field, presets
+from decomp.app.fields import FINANCE, HORIZON, MARKETS, RATE, STORAGE, UNIT, Field, presets
 from decomp.base.errors import InputError
 from decomp.base.toml import inline
 from decomp.inputs.draft.case import Draft
@@ -29,7 +29,7 @@ class Form:
         self.series = draft.series | draft.idle
         self.choices = {key: list(_choices(key, series)) for key, series in self.series.items()}
         self.markets = {name: list(filter(self._is_open, MARKETS[name])) for name in MARKETS}
-        self.horizon, self.storage, self.finance = HORIZON, STORAGE, FINANCE
+        self.horizon, self.storage, self.finance = HORIZON, STORAGE, [*FINANCE, RATE]
         for field in self.fields():
             guess = None if field.key in presets("") else _get(self._tables, field.key)
             self.typed[field.key] = field.default if guess is None else str(guess)
@@ -39,7 +39,7 @@ class Form:
             self._carry_over(earlier)
 
     def fields(self) -> list[Field]:
-        groups = (*self.choices.values(), HORIZON, STORAGE, *self.markets.values(), FINANCE)
+        groups = (*self.choices.values(), HORIZON, STORAGE, *self.markets.values(), self.finance)
         return [field for group in groups for field in group]
 
     def fill(self, typed: Mapping[str, str]) -> None:
@@ -62,12 +62,13 @@ class Form:
     def text(self) -> str:
         """The case file."""
         tables, technology = deepcopy(self._tables), self.typed[f"{UNIT}.technology"]
-        # A unit takes its own keys from its technology.
-        unstated = {k: v for k, v in presets(technology).items() if UNIT not in k or not technology}
+        unstated, own = presets(technology, self._usd_rate() or 1), presets(technology)
+        if technology:  # from which a unit takes its own keys
+            unstated = {k: v for k, v in unstated.items() if UNIT not in k or v != own[k]}
         closed = {market for market in MARKETS if not self.typed.get(market)}
         for field in self.fields():
             typed = self.typed[field.key]
-            if field.key.partition(".")[0] not in closed:
+            if field.key.partition(".")[0] not in closed and field != RATE:
                 if field.key.endswith(".price") and not typed.strip():
                     raise InputError(f"{field.key}: it is empty. Type one, or untick its market.")
                 given = (
@@ -77,6 +78,28 @@ class Form:
                 )
                 _put(tables, field.key, unstated.get(field.key) if given is None else given)
         return _written({name: table for name, table in tables.items() if name not in closed})
+
+    def check_costs(self, currency: str) -> None:
+        """The grey costs are US dollars, so another currency needs a rate, or the user's own."""
+        grey = presets(self.typed[f"{UNIT}.technology"])
+        left = [
+            field.label
+            for field in (*STORAGE, *FINANCE)
+            if "$" in field.unit and grey[field.key] and not self.typed[field.key].strip()
+        ]
+        if left and currency != "USD" and not self._usd_rate():
+            raise InputError(
+                f"{RATE.key}: the grey costs are US dollars, and the case is in {currency}. Type "
+                f"what one dollar is in {currency}, or your own figure for each of: "
+                f"{'; '.join(left)}."
+            )
+
+    def _usd_rate(self) -> float | None:
+        if not (typed := self.typed[RATE.key].strip()):
+            return None
+        if (rate := RATE.value(typed)) <= 0:
+            raise InputError(f"{RATE.key}: {typed!r} is not a rate. Type a number above 0.")
+        return rate
 
     def _carry_over(self, earlier: "Form") -> None:
         """Keep what the user changed, unless it corrected a guess that these files do not share."""

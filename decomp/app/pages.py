@@ -215,10 +215,11 @@ def _finance(job: Job) -> Markup | None:
         return None
     amount = partial(money, prefix=prefix(job.currency))
     rate, years = found["irr_percent"], found["payback_years"]
+    irr = found["no_irr"] or f"{figure(rate, 1)}%"
     figures = tiles(
         ("Net present value", amount(found["npv_usd"]), "over the project's life"),
         ("Capital", amount(found["capital_usd"]), "to build it"),
-        ("Internal rate of return", "none" if rate is None else f"{figure(rate, 1)}%", "a year"),
+        ("Internal rate of return", irr, "see the notes" if rate is None else "a year"),
         ("Payback", "never" if years is None else f"{years:.1f} years", "undiscounted"),
     )
     return _markup(figures)

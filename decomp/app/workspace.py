@@ -112,6 +112,8 @@ class Workspace:
 
     def solve(self, typed: Mapping[str, str]) -> None:
         case = self.check(typed)
+        assert self.form
+        self.form.check_costs(case.currency)
         self.close()
         (out := self._scratch / "out").mkdir()
         shutil.copy(self._data / CASE, out)

@@ -8,8 +8,7 @@ import sys
 from typing import Any
 
 from decomp.base.errors import DecompError, InfeasibleError, InputError
-
-FAILURE, BAD_INPUT, STOPPED, INFEASIBLE = 1, 2, 3, 4
+from decomp.cli.exits import BAD_INPUT, FAILURE, INFEASIBLE, STOPPED
 
 
 def main() -> None:

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from decomp.base.money import sign
-from decomp.cli import FAILURE
 from decomp.cli.arguments import CasePath, Json, ResultPath, read_case
+from decomp.cli.exits import FAILURE
 from decomp.cli.output import show_json, show_table
 
 if TYPE_CHECKING:

@@ -1,14 +1,20 @@
 """Results go to standard output, as tables or JSON. All else goes to standard error."""
 
 import json
-import re
 import shutil
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
+import typer
+
 from decomp.actors import is_root
+from decomp.base.errors import DecompError
 from decomp.base.plain import plain
+from decomp.base.spreadsheet import as_text as as_text
+from decomp.cli.exits import FAILURE
 
 
 def show_json(content: dict[str, Any]) -> None:
@@ -39,10 +45,24 @@ def show_table(headers: Sequence[str], rows: Iterable[Sequence[str]], left: int 
     Console(width=width).print(table)
 
 
-def as_text(label: str) -> str:
-    """An apostrophe keeps a spreadsheet from running a name as a formula."""
-    formula = label.lstrip().startswith(tuple("=+-@")) and not re.fullmatch(r"[-+][\d.]+", label)
-    return "'" + label if formula else label
+@contextmanager
+def writing(
+    out: Path | None, write: Callable[[Path], object], problem: str = ""
+) -> Iterator[dict[str, Any]]:
+    """Write `out`, and let the body print its answer even if that fails. Only then exit.
+
+    It yields the keys for `--json`: `out`, which is None unless written, and those of an error.
+    `problem` is an earlier failure of the same kind.
+    """
+    try:
+        if out:
+            write(out)
+    except DecompError as error:
+        out, problem = None, f"{problem} {error}".strip()
+    yield {"out": out and str(out)} | ({"error": problem, "exit_code": FAILURE} if problem else {})
+    if problem:
+        print(f"Error: {problem}", file=sys.stderr)
+        raise typer.Exit(FAILURE)
 
 
 def warn(text: str) -> None:

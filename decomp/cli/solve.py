@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import tempfile
+from functools import partial
 from inspect import signature
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -10,9 +11,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from decomp.base.errors import DecompError, InputError
-from decomp.cli import INFEASIBLE, STOPPED
 from decomp.cli.arguments import CasePath, Json, option, read_case, taking
-from decomp.cli.output import warn
+from decomp.cli.exits import INFEASIBLE, STOPPED
+from decomp.cli.output import warn, writing
 from decomp.cli.summary import show_summary
 from decomp.engine.options import Options
 
@@ -53,10 +54,9 @@ def solve(
         if resume and checkpoint and checkpoint.is_dir() and not (checkpoint / FILE).exists():
             warn(f"{checkpoint} holds no checkpoint yet, so the run starts from the beginning.")
         result = run(session, case, options)
-        written = out if out and result.objective is not None else None
-        if written:
-            save_result(result, written)
-        show_summary(result, written, as_json)
+        wanted = out if result.objective is not None else None
+        with writing(wanted, partial(save_result, result)) as written:
+            show_summary(result, written, as_json)
         return {"optimal": 0, "feasible": 0, "infeasible": INFEASIBLE}.get(result.status, STOPPED)
 
     def read() -> Case:

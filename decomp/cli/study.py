@@ -11,11 +11,11 @@ import typer
 from decomp import studies
 from decomp.actors import is_root
 from decomp.base.errors import InputError
-from decomp.cli import FAILURE, INFEASIBLE, STOPPED
 from decomp.cli.arguments import CasePath, Json, option, read_case, taking
-from decomp.cli.output import show_json, show_table
+from decomp.cli.exits import FAILURE, INFEASIBLE, STOPPED
+from decomp.cli.output import show_json, show_table, writing
 from decomp.studies.signature import Flag, Output
-from decomp.studies.study import PICTURES, Study, check_picture
+from decomp.studies.study import PICTURES, Study, UnwrittenError, check_picture
 
 ROWS = 40  # of a table on the screen; JSON has them all
 
@@ -47,11 +47,19 @@ def _command(function: Callable[..., Study]) -> Callable[..., None]:
         if plot:
             check_picture(plot)
         case = read_case(path, plot, *map(given.get, outputs))
-        answer = function(case, progress=True, **given)
-        _show(answer, plot, as_json)
-        for name, output in outputs.items() if is_root() and not as_json else ():
-            advice = f"Add --{name} FILE{output.suffix} for {output.content}."
-            print(f"Wrote {given[name]}" if name in given else advice)
+        try:
+            answer, problem = function(case, progress=True, **given), ""
+        except UnwrittenError as error:
+            answer, problem = error.answer, str(error)
+        if is_root():
+            with writing(plot, answer.plot, problem) as written:
+                if as_json:
+                    show_json(answer.to_dict() | written)
+                else:
+                    _show(answer, written["out"])
+                for name, output in () if as_json or problem else outputs.items():
+                    advice = f"Add --{name} FILE{output.suffix} for {output.content}."
+                    print(f"Wrote {given[name]}" if name in given else advice)
         if function is studies.compare:
             raise typer.Exit(_exit_code(set(answer.table["status"])))
 
@@ -107,14 +115,7 @@ def _exit_code(statuses: set[str]) -> int:
     return FAILURE if statuses == {"failed"} else STOPPED
 
 
-def _show(study: Study, plot: Path | None, as_json: bool) -> None:
-    if not is_root():
-        return
-    if plot:
-        study.plot(plot)
-    if as_json:
-        show_json(study.to_dict())
-        return
+def _show(study: Study, plot: str | None) -> None:
     for name, table in study.tables.items():
         if name not in study.unprinted:
             show_frame(table, name, study.currency)

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import json
 import sys
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from decomp.base.money import money, sign
 from decomp.cli.output import show_json, show_table, warn
 from decomp.storage.accounts import expected, other_profits
-from decomp.storage.cautions import foresight, simplified
+from decomp.storage.cautions import foresight, simplified, unmeasured
 
 if TYPE_CHECKING:
     from decomp.engine.result import Result
@@ -18,8 +17,8 @@ if TYPE_CHECKING:
 WASTE_MATTERS = 1e-3  # as a share of the fleet's energy rating, for each day
 
 
-def show_summary(result: Result, out: Path | None, as_json: bool) -> None:
-    facts: dict[str, Any] = _facts(result) | {"out": out and str(out)}
+def show_summary(result: Result, written: dict[str, Any], as_json: bool) -> None:
+    facts = _facts(result) | written
     if result.message:
         print(result.message, file=sys.stderr)
     if facts.get("waste_matters"):
@@ -53,12 +52,14 @@ def show_summary(result: Result, out: Path | None, as_json: bool) -> None:
         worst = f"{100 * (1 - risk['cvar_level']):g}%"
         print(f"\nCVaR, the mean of the worst {worst}: {money(facts['cvar'], currency)}.")
     if "profit_without_storage" in facts:
-        print(f"\n{_without_storage(facts)}")
+        print(f"\n{_without_storage(result, facts)}")
     if "capacity" in case:
         sold = result.dataset["capacity_mw"].to_pandas()
         rows_sold = [(unit, *(f"{mw:.3f}" for mw in sold[unit])) for unit in sold]
         show_table(["Capacity sold, MW", *sold.index], rows_sold)
     print(f"\nWasted energy: {facts['wasted_mwh']:,.3f} MWh expected.")
+    if "curtailed_mwh" in facts:
+        print(f"Curtailed generation: {facts['curtailed_mwh']:,.3f} MWh expected.")
     if "peak_site_excess_mw" in result.dataset:
         print(
             f"Beyond site limits: {facts['site_excess_mwh']:,.3f} MWh expected, "
@@ -67,12 +68,15 @@ def show_summary(result: Result, out: Path | None, as_json: bool) -> None:
     for text in simplified(result.dataset):
         print(text)
     print(foresight(result.dataset))
-    print(f"Wrote {out}" if out else "Add --out FILE.nc to keep the schedule.")
+    if "error" not in facts:
+        print(
+            f"Wrote {out}" if (out := facts["out"]) else "Add --out FILE.nc to keep the schedule."
+        )
 
 
-def _without_storage(facts: dict[str, Any]) -> str:
+def _without_storage(result: Result, facts: dict[str, Any]) -> str:
     if (alone := facts["profit_without_storage"]) is None:
-        return "Without storage, the plant could not keep within its connection's limits."
+        return unmeasured(result.dataset)
     earns, adds = (money(usd, facts["currency"]) for usd in (alone, facts["profit"] - alone))
     return f"Without storage the plant earns {earns}, so storage adds {adds}."
 
@@ -100,6 +104,9 @@ def _facts(result: Result) -> dict[str, Any]:
     case = json.loads(dataset.attrs["case"])
     wasted = float(expected(dataset, "total_wasted_mwh"))
     rating = sum(unit["energy_mwh"] for unit in case["storage"]) * dataset.sizes["day"]
+    if "total_curtailed_mwh" in dataset:
+        by_scenario = dataset["total_curtailed_mwh"].sum("generator")
+        facts["curtailed_mwh"] = float(by_scenario @ dataset["probability"])
     sites = "peak_site_excess_mw" in dataset
     return facts | {
         "capacity_mw": dataset["capacity_mw"].to_pandas().to_dict("list"),

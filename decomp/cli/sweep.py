@@ -1,6 +1,7 @@
 """`decomp sweep`."""
 
 import tomllib
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,11 +9,11 @@ import typer
 
 from decomp.actors import is_root
 from decomp.base.errors import InputError
-from decomp.base.files import replacing
+from decomp.base.spreadsheet import write_csv
 from decomp.base.toml import inline
-from decomp.cli import INFEASIBLE, STOPPED
 from decomp.cli.arguments import CasePath, Json, option, read_case, taking
-from decomp.cli.output import as_text, show_json, warn
+from decomp.cli.exits import INFEASIBLE, STOPPED
+from decomp.cli.output import show_json, warn, writing
 from decomp.cli.solve import WORKERS
 from decomp.engine.options import Options
 
@@ -37,17 +38,15 @@ def sweep(
     case = read_case(path, out)
     frame = decomp.sweep(case, values, progress=True, **options)
     if is_root():
-        if out:
-            cells = frame.map(_cell).rename(columns=as_text)
-            with replacing(out) as draft:
-                cells.to_csv(draft, index=False)
-        if as_json:
-            show_json({"currency": case.currency, "rows": frame.to_dict("records")})
-        else:
-            show_frame(frame.drop(columns="message"), "the sweep", case.currency)
-            for message in filter(None, dict.fromkeys(frame["message"])):
-                warn(message)
-            print(f"\nWrote {out}" if out else "", end="\n" * bool(out))
+        with writing(out, partial(write_csv, frame.map(_cell))) as written:
+            if as_json:
+                show_json({"currency": case.currency, "rows": frame.to_dict("records")} | written)
+            else:
+                show_frame(frame.drop(columns="message"), "the sweep", case.currency)
+                for message in filter(None, dict.fromkeys(frame["message"])):
+                    warn(message)
+                if written["out"]:
+                    print(f"\nWrote {out}")
     statuses = set(frame["status"])
     if statuses == {"infeasible"}:
         raise typer.Exit(INFEASIBLE)
@@ -79,6 +78,4 @@ def _values(text: str) -> list[Any]:
 
 
 def _cell(value: Any) -> Any:
-    if isinstance(value, list | dict):
-        return inline(value)
-    return as_text(value) if isinstance(value, str) else value
+    return inline(value) if isinstance(value, list | dict) else value

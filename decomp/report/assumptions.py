@@ -9,7 +9,7 @@ from decomp.base.errors import listed
 from decomp.report.markup import SHORT, Content, figure, folded, label, rating, section, table, tag
 from decomp.results.run import Run
 from decomp.storage.assets import PLANT
-from decomp.storage.cautions import in_advance, simplified
+from decomp.storage.cautions import in_advance, simplified, unmeasured
 from decomp.storage.products import PRODUCTS
 
 WHOLESALE = {name: name for name in ("energy", "regulation", "reserve", "capacity")}
@@ -101,7 +101,7 @@ def cautions(run: Run) -> list[str]:
             "A unit that cannot do so earns less."
         )
     if run.others.get("profit_without_storage", 0) is None:
-        texts.append("Without storage, the plant could not keep within its connection's limits.")
+        texts.append(unmeasured(run.dataset))
     if (
         "shed_mw" in run.dataset
         and (shed := run.grid.dt * run.expected(run["shed_mw"]).sum()) >= 5e-4

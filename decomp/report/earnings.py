@@ -39,12 +39,18 @@ def sources(run: Run, figures: Figures) -> Element:
 
     rows = [row(label(run.title(name)), usd) for name, usd in by_owner.items()]
     totals = table(["", "Expected", "Per kW-year"], rows, row("Profit", profit))
+    scaled = (
+        "A figure per kW-year is the storage's money over its rating, scaled from "
+        f"{count(run.grid.days, 'day')} to 365."
+        if run.scales_to_year
+        else "There is no figure per kW-year, since some money is settled by the month and the "
+        "horizon has a part of one."
+    )
     return section(
         "Revenue and cost",
         tag(
             "p",
-            "Energy is sales less purchases. A figure per kW-year is the storage's money over its "
-            f"rating, scaled from {count(run.grid.days, 'day')} to 365.",
+            f"Energy is sales less purchases. {scaled}",
         ),
         tag("div.pair", figures.add(earnings.by_stream(View(run), labelled=False)), totals),
         *(_units(run, by_owner) if units > 1 else ()),

@@ -147,8 +147,8 @@ def _headline(result: Result, run: Run) -> Element:
             figures.append(
                 ("Added by storage", amount(profit - alone), f"to {amount(alone)} without it")
             )
-        yearly = amount(run.per_kw_year(profit - alone, run.power_mw.sum()))
-        figures.append((f"{name} per kW-year", yearly, f"{amount(daily)} per MW a day"))
+        if (yearly := run.per_kw_year(profit - alone, run.power_mw.sum())) is not None:
+            figures.append((f"{name} per kW-year", amount(yearly), f"{amount(daily)} per MW a day"))
     if "cycles" in run:
         cycles = run.cycles()
         figures.append(("Cycles a day", figure(cycles.mean(), 2), f"{cycles.sum():,.1f} in all"))

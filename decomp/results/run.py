@@ -1,7 +1,7 @@
 """What frames, charts and the report read from a storage result."""
 
 import json
-from datetime import date
+from datetime import date, timedelta
 from functools import cached_property
 from typing import Any
 
@@ -133,7 +133,23 @@ class Run:
         usable = self.energy_mwh - [unit["min_energy_mwh"] for unit in self.units]
         return np.average(self.expected(self["cycles"][:, units]), axis=0, weights=usable[units])
 
-    def per_kw_year(self, usd: float, power_mw: float) -> float:
+    @cached_property
+    def scales_to_year(self) -> bool:
+        """Not if a part of a month has a whole month's charges, tiers or price of capacity."""
+        first, last = self.grid.dates[0], self.grid.dates[-1]
+        whole = first.day == (last + timedelta(days=1)).day == 1
+        monthly = self.settings.get("capacity", {}).get("period") == "month" or any(
+            tariff.get("urdb")
+            or tariff.get("demand")
+            or "minimum" in tariff
+            or any("tiers" in charge for charge in tariff.get("energy", ()))
+            for tariff in self.tables("tariff")
+        )
+        return whole or not monthly
+
+    def per_kw_year(self, usd: float, power_mw: float) -> float | None:
+        if not self.scales_to_year:
+            return None
         return usd / (1000 * power_mw) * YEAR_DAYS / self.grid.days
 
     def expected(self, values: Floats) -> Floats:

@@ -26,6 +26,15 @@ def foresight(dataset: Any) -> str:
     return "This profit assumes perfect foresight in each scenario: expect less in live trading."
 
 
+def unmeasured(dataset: Any) -> str:
+    """Why a plant has no `profit_without_storage`. Only `infeasible` proves a cause."""
+    status = dataset.attrs.get("status_without_storage")
+    if status == "infeasible":
+        return "Without storage, the plant could not keep within its connection's limits."
+    ending = f": that solve ended with the status {status}" if status else ""
+    return f"No schedule was found for the plant without storage{ending}."
+
+
 def simplified(dataset: Any) -> list[str]:
     """A sentence, if the schedule was not held to a battery's physics at every sample."""
     model = json.loads(dataset.attrs["case"])["model"]

@@ -25,6 +25,7 @@ OTHERS = {
     "available_mw": ("scenario generator time", "MW", "generation, whether it is used or not"),
     "day_ahead_offer_mw": ("storage step time", "MW", "the whole quantity offered at this step"),
     "total_wasted_mwh": ("scenario storage", "MWh", "charged and discharged at once"),
+    "total_curtailed_mwh": ("scenario generator", "MWh", "available and not generated"),
     "total_site_excess_mwh": ("scenario storage", "MWh", "beyond the site's limits"),
     "peak_site_excess_mw": ("scenario storage", "MW", "beyond the site's limits"),
     "capacity_mw": ("period storage", "MW", "capacity sold"),

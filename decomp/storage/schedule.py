@@ -143,6 +143,9 @@ def arrays(case: Case, schedules: list[list[Schedule]], summary: bool) -> dict[s
     """The result's variables for some scenarios, from their schedules by stage."""
     series, found = totals(case, schedules)
     found["total_wasted_mwh"] = series["wasted_mwh"].sum(axis=2)
+    if case.generators:
+        spare = np.maximum(series["available_mw"] - series["generation_mw"], 0)
+        found["total_curtailed_mwh"] = case.grid.dt * spare.sum(axis=2)
     if "site_over_mw" in series:
         excess = series["site_over_mw"] + series["site_under_mw"]
         found["total_site_excess_mwh"] = case.grid.dt * excess.sum(axis=2)

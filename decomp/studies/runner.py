@@ -9,12 +9,13 @@ from typing import Any, NoReturn, TypedDict, TypeVar
 
 from decomp import actors
 from decomp.actors import Pool
-from decomp.api import Chain, profit_without_storage, size_of
+from decomp.api import Chain, size_of, without_storage
 from decomp.base.errors import DecompError, InfeasibleError, InputError
 from decomp.engine.effort import SECONDS_A_VARIABLE, Size
 from decomp.engine.loop import Watcher
 from decomp.engine.options import Options
 from decomp.engine.progress import watching
+from decomp.engine.protocol import Report
 from decomp.engine.result import Result
 from decomp.engine.session import Session, Workers
 from decomp.storage.case import Case
@@ -105,10 +106,13 @@ class VariantSolver:
             gap=min(self.gap, aim),
             method=self.method,
         )
-        accepted = ["infeasible", *["feasible"] * self.accepts_feasible]
-        if result.status not in accepted and (result.gap is None or result.gap > self.gap):
-            raise DecompError(f"Solving {name} fell short: {result.message} Allow a larger gap.")
+        self._check(result, name, self.accepts_feasible)
         return result
+
+    def _check(self, ending: Result | Report, name: str, accepts_feasible: bool) -> None:
+        accepted = ["infeasible", *["feasible"] * accepts_feasible]
+        if ending.status not in accepted and (ending.gap is None or ending.gap > self.gap):
+            raise DecompError(f"Solving {name} fell short: {ending.message} Allow a larger gap.")
 
     def require(self, subject: Any, name: str, aim: float = math.inf) -> Result:
         """The optimum of the case or of some of its scenarios, without which it is infeasible."""
@@ -124,10 +128,19 @@ class VariantSolver:
             self.refuse(of, f"There is no schedule for {name}. {result.message}")
         return result
 
+    def alone(self, case: Case) -> Report:
+        """The plant with no storage. It has no profit only if it was proved to have no schedule."""
+        report = without_storage(self.session, case)
+        if self.session.watcher.interruptions():
+            raise KeyboardInterrupt
+        if report.status != "optimal":  # to its own gap, which may be wider than the study's
+            self._check(report, "the plant without storage", accepts_feasible=True)
+        return report
+
     def without_storage(self, case: Case) -> float:
         """What the generators and loads earn alone. NaN if they cannot do without the storage."""
-        has_any = case.generators or case.loads or case.tariffs
-        return profit_without_storage(self.session, case) if has_any else 0.0
+        profit = self.alone(case).profit if case.generators or case.loads or case.tariffs else 0.0
+        return math.nan if profit is None else profit
 
     def refuse(self, case: Case, cause: str) -> NoReturn:
         """Give up for `cause`, unless the deeper one is that the case has no schedule at all."""

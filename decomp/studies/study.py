@@ -83,6 +83,12 @@ class Study:
         return figure
 
 
+class UnwrittenError(InputError):
+    """A study has its `answer`, but could not write a file that was asked of it."""
+
+    answer: Study
+
+
 def check_picture(path: str | os.PathLike[str]) -> None:
     if Path(path).suffix.lower() not in PICTURES:
         raise InputError(

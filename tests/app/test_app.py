@@ -65,8 +65,11 @@ def test_from_a_file_to_a_case_that_gives_the_same_answer(user, command, tmp_pat
     assert AWKWARD in html.unescape(page.text)
     assert not re.search("<i>prices|<b>West", page.text)
     west = {"energy.price.column": "<b>West</b> (EUR/MWh)", "storage.0.power_mw": "2"}
-    user.submit(solve="on", **LOSSLESS, **west, **{"finance.cost_per_mw": "0"})
-    assert "€1,000,000" in user.wait().text  # 4 MWh at the placeholder of 250,000
+    typed = LOSSLESS | west | {"finance.cost_per_mw": "0"}
+    asked = problem(user.submit(solve="on", **typed))
+    assert "one dollar is in EUR, or your own figure for each of: Cost of energy; Upkeep." in asked
+    user.submit(solve="on", usd_rate="0.9", **typed)
+    assert "€900,000" in user.wait().text  # 4 MWh at the placeholder of $250,000
 
     (tmp_path / "result.nc").write_bytes(user.open("result/result.nc").data)
     profit = decomp.load_result(tmp_path / "result.nc").profit

@@ -45,6 +45,7 @@ def test_from_a_price_file_to_the_downloads(page, address, photograph, command, 
     page.get_by_label("Technology").select_option("pumped-hydro")
     expect(page.get_by_label("Cost of energy")).to_have_attribute("placeholder", "220000")
     page.get_by_label("Column").select_option("<b>West</b> (EUR/MWh)")
+    page.get_by_label("One US dollar is").fill("1")
     page.get_by_label("Reserve").check()
     page.locator('[name="reserve.price"]').fill("3")
     page.locator('[name="storage.0.energy_mwh"]').fill("two")

@@ -1,7 +1,9 @@
 """What `check` and `solve` print for a plant, and for offers made in advance."""
 
+import errno
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import decomp
@@ -38,6 +40,45 @@ def test_the_streams_of_a_plant_add_up(command):
     assert net == pytest.approx(-1820)
     assert not {"cvar", "expected_profit"} & found.keys()
     assert "storage adds $100.00" in command("solve", case, "--gap", 1e-8).out
+
+
+def test_the_summary_says_what_was_curtailed(command):
+    """Of 3 MW all day, 1 is exported. The unit has no use for more."""
+    case = write("[generator]\navailable = 3\ncost = 1\n[connection]\nexport_mw = 1\n")
+    assert command("solve", case, "--json").json["curtailed_mwh"] == pytest.approx(48, abs=0.01)
+    assert "Curtailed generation: 48.0" in command("solve", case).out
+
+
+@pytest.mark.parametrize(
+    ("line", "said", "key"),
+    [
+        ("solve plant.toml --out a.nc", "This one earns", "profit"),
+        ("sweep plant.toml --vary storage.energy_mwh=1 --out a.csv", "optimal", "rows"),
+        ("study finance plant.toml --sizes 1 --out a.xlsx", "best npv", "tables"),
+        ("study horizon plant.toml --out a.svg", "optimal", "tables"),
+    ],
+)
+def test_the_answer_is_printed_though_its_file_cannot_be_written(
+    command, monkeypatch, tmp_path, line, said, key
+):
+    def full(_):
+        raise OSError(errno.ENOSPC, "")
+
+    write("")
+    monkeypatch.setattr("os.fsync", full)
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    ran, facts = command(*line.split()), command(*line.split(), "--json").json
+    assert (ran.code, said in ran.out, "Wrote" in ran.out) == (1, True, False)
+    assert "cannot be written: No space left" in ran.err
+    assert (facts["out"], facts["exit_code"], bool(facts[key])) == (None, 1, True)
+
+
+def test_a_name_stays_text_in_a_frame_that_is_saved():
+    case = decomp.load_case(write("")).replace({"storage.name": "=1+2"})
+    decomp.write_csv(decomp.solve(case, backend="serial").schedule, "schedule.csv")
+    saved = pd.read_csv("schedule.csv")
+    assert set(saved["storage"]) == {"'=1+2"}
+    assert saved["charge_mw"].sum() - saved["discharge_mw"].sum() == pytest.approx(0, abs=1e-6)
 
 
 def test_a_doubt_is_a_warning_in_check_and_in_solve(command):

@@ -313,6 +313,19 @@ def test_the_command(tmp_path, monkeypatch):
             run("--out", out)
 
 
+def test_a_day_of_a_monthly_charge_is_not_scaled_to_a_year(report):
+    page = report(solve(factory(tariff={"energy": {"price": 9}, "demand": {"price": 1000}})))
+    assert "Added per kW-year" not in page.texts
+    assert "There is no figure per kW-year" in page.text
+
+
+@pytest.mark.parametrize("status", ["infeasible", "stalled", "interrupted", None])
+def test_only_a_proof_says_that_the_plant_needs_its_storage(report, status):
+    result = solve(factory())
+    result.dataset.attrs |= {"profit_without_storage": np.nan, "status_without_storage": status}
+    assert ("could not keep within" in report(result).text) == (status == "infeasible")
+
+
 def test_a_plant_adds_up_and_shows_what_storage_adds(report):
     page = report(solve(factory(connection={"import_fee": 10}), gap=1e-8))
     streams = {"energy": 100, "load": -1680, "import_fee": -240}

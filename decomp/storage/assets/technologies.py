@@ -5,7 +5,7 @@ Storage": table 3, appendix A and section 4.6.2.3.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 ROUND_TRIP_90 = math.sqrt(0.9)
 
@@ -20,6 +20,15 @@ class Technology:
     upkeep_per_mw_year: float = 0.0
     unused: float = 0.0  # the share of the energy rating that always stays stored
     flattered: bool = False  # by an efficiency that the source gives to batteries too
+
+    def converted(self, usd_rate: float) -> "Technology":
+        """With its costs in a currency of which `usd_rate` make a US dollar."""
+        return replace(
+            self,
+            cost_per_mwh=usd_rate * self.cost_per_mwh,
+            cost_per_mw=usd_rate * self.cost_per_mw,
+            upkeep_per_mw_year=usd_rate * self.upkeep_per_mw_year,
+        )
 
     def keys(self, energy_mwh: float) -> dict[str, float]:
         """Those of a unit. Wear spreads the cells' cost over what goes in and out of them."""

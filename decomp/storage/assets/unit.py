@@ -111,6 +111,15 @@ class Storage(Part):
             return [f"unit {self.name!r}: {FLATTERED} {self.technology}. Give its efficiencies."]
         return []
 
+    def dollar_warnings(self, currency: str) -> list[str]:
+        row = TECHNOLOGIES.get(self.technology or "")
+        if currency == "USD" or not (row and 0 < self.wear_cost == row.keys(0)["wear_cost"]):
+            return []
+        return [
+            f"unit {self.name!r}: the wear_cost of {self.technology} is {self.wear_cost:.4g} US "
+            f"dollars a MWh, and is not converted. Give wear_cost in {currency}."
+        ]
+
     def revenues(self) -> tuple[str, ...]:
         return ("final_value",) if self.final_value else ()
 

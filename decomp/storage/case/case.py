@@ -134,7 +134,8 @@ class Case:
         warnings += [*idle_settings(settings, inputs), *unpriced(settings)]
         for key, tariff in self.tariffs.items():
             warnings += meters.cautions(self.billings[key], tariff, self.loads, self.by_scenario)
-        warnings += [text for unit in self.storage for text in unit.technology_warnings]
+        for unit in self.storage:
+            warnings += [*unit.technology_warnings, *unit.dollar_warnings(self.currency)]
         if local := _SUMMER_TIME_ZONES.get(zone := self.grid.timezone):
             warnings.append(
                 f"horizon.timezone: {zone} has no summer time. "

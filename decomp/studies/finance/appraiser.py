@@ -1,35 +1,34 @@
 """From a size to a project: solve the case at it, and at what is left of it as it fades."""
 
-import math
 from dataclasses import replace
 from typing import NoReturn
 
-from decomp.api import without_storage
 from decomp.storage.case import Case
 from decomp.storage.case.finance import Finance
 from decomp.studies.finance.cycles import Cycles
 from decomp.studies.finance.fade import aged
-from decomp.studies.finance.project import YEAR_DAYS, Project, demand_of_other_days
+from decomp.studies.finance.project import Project
 from decomp.studies.finance.sizes import Size, resized
+from decomp.studies.finance.year import YEAR_DAYS, demand_of_other_days
 from decomp.studies.runner import DEPENDENT, VariantSolver
 
 # The solver's own advice is to free the final charge, which this study would set back.
 OBSTACLE = (
-    "A unit cannot make up what it leaks, or hold the capacity it has sold, and still end with the "
-    "charge it began with. Give it more power or an [energy] market, or change initial_soc or "
-    "capacity_mw."
+    "Here each unit must end with the charge it began with, so check that it can make up what it "
+    "leaks and hold the capacity it has sold. More power, an [energy] market, or another "
+    "initial_soc or capacity_mw may help."
 )
 
 
 class Appraiser:
     def __init__(self, solver: VariantSolver, case: Case) -> None:
         self.solver, self.case = replace(solver, accepts_feasible=True), case
-        self.alone = self.solver.without_storage(case.replace(risk=None))
-        if math.isnan(self.alone):
-            self.solver.refuse(case, DEPENDENT)
-        if any(billing.missing.any() for billing in case.billings.values()):
-            alone = without_storage(solver.session, case.replace(risk=None))
-            self.alone += demand_of_other_days(case, alone.arrays)
+        self.alone = 0.0
+        if case.generators or case.loads or case.tariffs:
+            alone = solver.alone(case.replace(risk=None))
+            if alone.profit is None:
+                solver.refuse(case, DEPENDENT)
+            self.alone = alone.profit + demand_of_other_days(case, alone.arrays)
 
     def at(self, size: Size) -> Project | None:
         """On the case's own terms. None if the size has no schedule."""

@@ -61,15 +61,27 @@ def break_even_rates(flows: Floats) -> list[float]:
     return sorted(float(z.real - 1) for z in np.roots(flows) if z.imag == 0 and z.real > 0)
 
 
-def irr(flows: Floats) -> float:
-    """NaN unless one rate breaks even, or just one positive rate among several.
-
-    A cost in the last year adds a second rate, far below zero, which no owner discounts at.
-    """
+def _returns(flows: Floats) -> list[float]:
+    """A cost in the last year adds a second rate, far below zero, which no owner discounts at."""
     rates = break_even_rates(flows)
-    if len(rates) > 1:
-        rates = [rate for rate in rates if rate > 0]
-    return rates[0] if len(rates) == 1 else math.nan
+    gains = [rate for rate in rates if rate > -1e-9]
+    return gains or rates
+
+
+def no_irr(flows: Floats) -> str:
+    """Why the flows have no IRR, in a word or two. Empty if they have one.
+
+    Where cash comes in before any goes out, nothing was invested. A rate that then makes the NPV
+    zero is like a loan's interest: the lower, the better.
+    """
+    if flows[np.argmax(flows != 0)] > 0:
+        return "no outlay"
+    return {0: "none", 1: ""}.get(len(_returns(flows)), "several")
+
+
+def irr(flows: Floats) -> float:
+    """NaN unless one rate breaks even on an outlay, or just one of several is not negative."""
+    return math.nan if no_irr(flows) else _returns(flows)[0]
 
 
 def mirr(flows: Floats, discount_rate: float, reinvestment_rate: float) -> float:

@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Unpack
 
@@ -17,15 +18,16 @@ from decomp.studies.finance.appraiser import OBSTACLE, Appraiser
 from decomp.studies.finance.backtested import Backtested, read_backtest
 from decomp.studies.finance.cash_flows import discounted
 from decomp.studies.finance.cycles import BANDS
-from decomp.studies.finance.notes import basis, choice, fade, missing, wear
+from decomp.studies.finance.notes import basis, choice, fade, missing, placeholders, wear
 from decomp.studies.finance.plot import draw
-from decomp.studies.finance.project import YEAR_DAYS, Project
+from decomp.studies.finance.project import Project
 from decomp.studies.finance.search import FIRST, Limits, Search
 from decomp.studies.finance.sizes import Size, Wanted, read_sizes, size_of
 from decomp.studies.finance.workbook import check_workbook, write_workbook
+from decomp.studies.finance.year import YEAR_DAYS
 from decomp.studies.runner import Runner, RunOptions, VariantSolver
 from decomp.studies.signature import Flag, Output, study
-from decomp.studies.study import Study
+from decomp.studies.study import Study, UnwrittenError
 
 SIZES = Flag(
     "Sizes to compare: multiples of the fleet (0.5,1,2), or its MW by MWh (5x10,5x20).",
@@ -46,10 +48,6 @@ BACKTEST = Flag(
 Range = float | tuple[float, float] | None
 LOSS = "The NPV is negative: on these terms, this size is not worth building."
 LOSSES = "Every NPV is negative: on these terms, no size is worth building."
-PLACEHOLDERS = (
-    "The case has no [finance] table, so every term is a default. The default costs are "
-    "placeholders: give your own."
-)
 
 
 @study("Cash flows, NPV, IRR, MIRR and payback of the fleet, and its best size.")
@@ -111,9 +109,9 @@ def finance(
         "revenue_from": "backtest" if run else "foresight",
     }
     notes = (
+        *placeholders(case),
         *[LOSS if len(projects) == 1 and not found else LOSSES] * (best.npv < 0),
         *choice(limits.met_by(best.size), len(shown), found),
-        *[PLACEHOLDERS] * (case.finance is None),
         *basis(case, max(runner.gap, *(project.gap for project in projects)), backtested=bool(run)),
         *wear(projects, terms),
         *fade(projects, terms),
@@ -127,12 +125,20 @@ def finance(
     unprinted = ("cash_flows", "life", "cycles", "surface")
     answer = Study("finance", summary, tables, notes, draw, unprinted)
     if workbook is not None and writes_files():
-        write_workbook(workbook, answer, projects, case)
+        try:
+            write_workbook(workbook, answer, projects, case)
+        except InputError as error:
+            unwritten = UnwrittenError(str(error))
+            unwritten.answer = replace(answer, currency=case.currency)
+            raise unwritten from None
     return answer
 
 
 def _tables(wanted: list[Size], projects: list[Project], terms: Finance) -> dict[str, pd.DataFrame]:
-    solved = {p.size: {"status": "feasible" if p.gap else "optimal"} | p.measures for p in projects}
+    solved = {
+        p.size: {"status": "feasible" if p.gap else "optimal", **p.measures, "no_irr": p.no_irr}
+        for p in projects
+    }
     sizes = [size._asdict() | solved.get(size, {"status": "infeasible"}) for size in wanted]
     first_year = [
         p.size._asdict()

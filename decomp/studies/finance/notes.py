@@ -8,8 +8,11 @@ from decomp.base.errors import listed
 from decomp.storage.case import Case
 from decomp.storage.case.finance import Finance
 from decomp.studies.finance.cash_flows import break_even_rates
-from decomp.studies.finance.project import YEAR_DAYS, Project, capacity_repeats
+from decomp.studies.finance.project import Project
 from decomp.studies.finance.search import Search
+from decomp.studies.finance.year import YEAR_DAYS, capacity_repeats
+
+PLACEHOLDERS = ("cost_per_mw", "cost_per_mwh", "upkeep_per_mw_year")
 
 
 def basis(case: Case, gap: float, backtested: bool = False) -> list[str]:
@@ -21,7 +24,10 @@ def basis(case: Case, gap: float, backtested: bool = False) -> list[str]:
     if capacity_repeats(case) != YEAR_DAYS / days:
         notes.append("Capacity has a price for a whole month, so a year holds 12 average sales.")
     if any(each.missing.any() and each.rates.demand for each in case.billings.values()):
-        notes.append("A part of a month counts for that share of what it saves on demand charges.")
+        notes.append(
+            "A part of a month counts for that share of what it saves on demand charges. Its "
+            "schedule is made for the whole charge, so a whole month's may earn more."
+        )
     if backtested:
         dates = f"{case.grid.dates[0]} to {case.grid.dates[-1]}"
         notes.insert(0, f"Revenue and cost are a backtest's from {dates}, which had no foresight.")
@@ -121,14 +127,37 @@ def choice(limits_met: list[str], compared: int, search: Search | None) -> list[
     return notes
 
 
+def why_no_irr(project: Project) -> str:
+    rates = listed([f"{rate:.2%}" for rate in break_even_rates(project.flows)] or [""])
+    return {
+        "no outlay": "cash comes in before any is paid out, so there is no investment to earn a "
+        "rate on. Judge by NPV",
+        "several": f"the NPV is zero at each of {rates}. Judge by NPV or MIRR",
+    }.get(project.no_irr, "no one rate makes the NPV zero")
+
+
+def placeholders(case: Case) -> list[str]:
+    """The default costs are of the size of dollars, and no other currency's."""
+    terms, defaults = vars(case.finance or Finance()), vars(Finance())
+    left = [key for key in PLACEHOLDERS if terms[key] == defaults[key]]
+    notes = [
+        "The case has no [finance] table, so every term is a default. The default costs are "
+        "placeholders: give your own."
+    ] * (case.finance is None)
+    if left and case.currency != "USD":
+        notes.append(
+            f"The default for {listed(left)} is a placeholder in US dollars, and is not converted. "
+            f"Unless you meant that figure, give the cost in {case.currency} in [finance]."
+        )
+    return notes + [text for unit in case.storage for text in unit.dollar_warnings(case.currency)]
+
+
 def missing(projects: list[Project]) -> list[str]:
     """Why a measure does not exist, where it does not."""
     causes: dict[str, list[Project]] = {}
     for project in projects:
-        rates = [f"{rate:.2%}" for rate in break_even_rates(project.flows)]
-        several = f"the NPV is zero at each of {', '.join(rates)}. Judge by NPV or MIRR"
         for key, cause in {
-            "irr_percent": f"no IRR: {several if rates else 'no one rate makes the NPV zero'}",
+            "irr_percent": f"no IRR: {why_no_irr(project)}",
             "mirr_percent": "no MIRR: cash does not flow both in and out",
             "payback_years": "no payback within the project's life",
         }.items():

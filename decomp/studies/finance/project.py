@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -15,26 +14,7 @@ from decomp.storage.case.finance import Finance
 from decomp.studies.finance import cash_flows
 from decomp.studies.finance.cycles import Cycles
 from decomp.studies.finance.sizes import Size
-
-YEAR_DAYS = 365
-
-
-def capacity_repeats(case: Case) -> float:
-    """How many times a year the horizon's capacity revenue is earned."""
-    terms = case.capacity
-    if terms and terms.period == "month" and not isinstance(terms.price, tuple):
-        return 12 / len(case.period_names)  # even a day of a month has earned its whole price
-    return YEAR_DAYS / case.grid.days
-
-
-def demand_of_other_days(case: Case, variables: Any) -> float:
-    """The expected demand charges that belong to days of the horizon's months that it lacks."""
-    usd = 0.0
-    for key, billing in case.billings.items():
-        flows = -np.asarray(variables["meter_mw"])[:, case.meter_of(case.tariffs[key])]
-        demand = billing.items(flows, case.series)["demand"]
-        usd += float(case.probabilities @ demand @ billing.missing)
-    return usd
+from decomp.studies.finance.year import YEAR_DAYS, capacity_repeats, demand_of_other_days
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,6 +100,10 @@ class Project:
     @cached_property
     def flows(self) -> Floats:
         return np.sum(list(self.items.values()), axis=0).round(2)
+
+    @cached_property
+    def no_irr(self) -> str:
+        return cash_flows.no_irr(self.flows)
 
     @cached_property
     def measures(self) -> dict[str, float]:

@@ -2,37 +2,50 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any, Unpack
+from typing import Annotated, Any, Unpack
 
 import numpy as np
 import pandas as pd
 
+from decomp.base.errors import InputError
+from decomp.inputs.fields import positive
 from decomp.storage.assets.technologies import FLATTERED, TECHNOLOGIES, Technology
 from decomp.storage.case import Case
 from decomp.storage.case.finance import Finance
 from decomp.studies.finance.appraiser import OBSTACLE, Appraiser
 from decomp.studies.finance.cash_flows import npv
-from decomp.studies.finance.notes import basis
+from decomp.studies.finance.notes import basis, why_no_irr
 from decomp.studies.finance.project import Project
 from decomp.studies.finance.sizes import size_of
 from decomp.studies.runner import Runner, RunOptions, VariantSolver
-from decomp.studies.signature import study
+from decomp.studies.signature import Flag, numbers, study
 from decomp.studies.study import Figure, Study
 
 ROWS = {name: row for name, row in TECHNOLOGIES.items() if row.life_years}
 # The keys of [finance] that belong to the owner. All others belong to a technology.
 OWNERS = {"discount_rate", "reinvestment_rate", "revenue_growth", "cost_growth"}
 OWNERS |= {"down_payment", "finance_rate"}
+USD_RATE = Flag("What one US dollar is in the case's currency, to convert the library's costs.")
 
 
 @study("Which kind of storage pays best, for each year of its life?")
-def technologies(case: Case, **options: Unpack[RunOptions]) -> Study:
+def technologies(
+    case: Case, *, usd_rate: Annotated[float | None, USD_RATE] = None, **options: Unpack[RunOptions]
+) -> Study:
     """The fleet's finance as each technology of the library that has a life, best first."""
     runner, size = Runner(**options), size_of(case)
+    if usd_rate is None and case.currency != "USD":
+        raise InputError(
+            f"usd_rate: the library's costs are in US dollars, and the case is in {case.currency}. "
+            f"Give the {case.currency} that make one dollar as --usd-rate, or give your own costs "
+            "in [finance] and run the finance study."
+        )
+    [rate] = numbers("usd_rate", [1 if usd_rate is None else usd_rate], positive)
 
     def main(solver: VariantSolver) -> dict[str, Project | None]:
         appraiser, found = Appraiser(solver, case), {}
-        for name, row in ROWS.items():
+        for name in ROWS:
+            row = ROWS[name].converted(rate)
             solver.say(f"Solving {size} of {name}.")
             units = [u.model_copy(update=row.keys(u.energy_mwh)) for u in case.storage]
             found[name] = appraiser.solve(
@@ -47,7 +60,7 @@ def technologies(case: Case, **options: Unpack[RunOptions]) -> Study:
     table = table.sort_values("npv_per_year_usd", ascending=False, ignore_index=True)
     summary = {"best_technology": table["technology"][0], **size._asdict()}
     gap = max(runner.gap, *(project.gap for project in found.values() if project))
-    said = (*_notes(found), *basis(case, gap))
+    said = (*_notes(found, rate, case.currency), *basis(case, gap))
     return Study("technologies", summary, {"technologies": table}, said, draw)
 
 
@@ -68,14 +81,16 @@ def _figures(project: Project | None) -> dict[str, Any]:
         "first_year_revenue_usd": project.first_year(project.revenues),
         "first_year_wear_usd": project.first_year(["wear"]),
         "full_cycles_per_year": project.cycles.full if project.cycles else math.nan,
+        "no_irr": project.no_irr,
     }
 
 
-def _notes(found: dict[str, Project | None]) -> Iterator[str]:
+def _notes(found: dict[str, Project | None], rate: float, currency: str) -> Iterator[str]:
     if all(project.npv < 0 for project in found.values() if project):
         yield "Every NPV is negative: on these terms, no technology is worth building."
     flattered = " and ".join(name for name, row in ROWS.items() if row.flattered)
-    yield "The costs are US dollars of 2020 or before, not converted."
+    converted = f", at {rate:g} {currency} to the dollar" * (rate != 1 or currency != "USD")
+    yield f"The costs are US dollars of 2020 or before{converted}."
     yield f"{FLATTERED.capitalize()} {flattered}."
     yield (
         "Lives differ, so the rank is by NPV as an annuity over each. Of [finance], only the rates "
@@ -85,6 +100,8 @@ def _notes(found: dict[str, Project | None]) -> Iterator[str]:
         if project is None:
             yield f"As {name}, the fleet has no schedule. {OBSTACLE}"
             continue
+        if project.no_irr:
+            yield f"As {name}, there is no IRR: {why_no_irr(project)}."
         cycles, yearly = ROWS[name].cycles, project.cycles.full if project.cycles else 0
         if cycles and yearly * project.terms.life_years > cycles:
             yield (

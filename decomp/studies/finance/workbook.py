@@ -13,7 +13,7 @@ from decomp.base.errors import InputError
 from decomp.base.files import check_writable, replacing
 from decomp.base.money import prefix
 from decomp.storage.case import Case
-from decomp.studies.finance.cash_flows import break_even_rates, npv
+from decomp.studies.finance.cash_flows import npv
 from decomp.studies.finance.project import Project
 from decomp.studies.study import Study
 
@@ -100,12 +100,8 @@ class Sheet:
 def _measure(project: Project, key: str) -> float | str:
     value = project.measures[key]
     if math.isnan(value):
-        return "several" if key == "irr_percent" and _ambiguous(project) else MEASURES[key][2]
+        return project.no_irr if key == "irr_percent" else MEASURES[key][2]
     return value / 100 if key.endswith("_percent") else value
-
-
-def _ambiguous(project: Project) -> bool:
-    return math.isnan(project.measures["irr_percent"]) and bool(break_even_rates(project.flows))
 
 
 def _summary(sheet: Sheet, study: Study, projects: list[Project]) -> None:
@@ -166,11 +162,14 @@ def _statement(sheet: Sheet, project: Project) -> None:
     behind = f"SUMPRODUCT(MAX(({totals}<0)*(COLUMN({totals})-COLUMN(B{total}))))"  # its place
     # A spreadsheet finds an IRR by iterating from a guess, and stops at whichever it meets first.
     guess = _measure(project, "irr_percent")
+    start = 0.1 if isinstance(guess, str) else guess
+    # The earlier the first flow of a sign, the larger this is.
+    gain, outlay = (f"SUMPRODUCT(MAX((ROUND({cash},2){way}0)/COLUMN({cash})))" for way in "><")
     formulas = {
         "npv_usd": f"=B{net}",
         "irr_percent": '="several"'
-        if _ambiguous(project)
-        else f'=IFERROR(IRR({cash},{0.1 if isinstance(guess, str) else guess:.6f}),"none")',
+        if guess == "several"
+        else f'=IF({gain}>{outlay},"no outlay",IFERROR(IRR({cash},{start:.6f}),"none"))',
         "mirr_percent": f'=IFERROR(MIRR({cash},Summary!$B$3,Summary!$B$4),"none")',
         "payback_years": f'=IF({last}{total}<0,"never",IF(MIN({totals})>=0,0,'
         f"{behind}-1-INDEX({totals},{behind})/INDEX({cash},{behind}+1)))",

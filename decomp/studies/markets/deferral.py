@@ -89,8 +89,8 @@ def deferral(case: Case, **options: Unpack[RunOptions]) -> Study:
             "utility_saving_usd": round((terms.price - least) * asked_mwh, 2),
         }
         notes.append(
-            "No price delivers all that is asked: the fleet lacks the power or the energy, or a "
-            "market in which to charge."
+            "No price delivers all that is asked: no schedule does. Check the fleet's power and "
+            "energy, the limits on it, and that it has a market in which to charge."
             if math.isnan(least)
             else "At the least price, delivering all earns the owner as much as any other "
             "schedule. The utility's saving is on all that is asked, against the case's price."

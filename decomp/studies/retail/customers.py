@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from decomp.api import without_storage
 from decomp.base.arrays import Floats
 from decomp.base.errors import InputError
 from decomp.engine.result import Result
@@ -29,9 +28,7 @@ def cheapest(solver: VariantSolver, case: Case) -> Result:
 def alone(solver: VariantSolver, case: Case) -> tuple[float, Floats]:
     """The profit and the imports with no storage."""
     solver.say("Solving without the storage.")
-    report = without_storage(solver.session, case)
-    if solver.session.watcher.interruptions():
-        raise KeyboardInterrupt
+    report = solver.alone(case)
     if report.profit is None:
         solver.refuse(case, DEPENDENT)
     return report.profit, imports(case, report.arrays)

@@ -11,10 +11,19 @@ import pytest
 from scipy.optimize import brentq
 from typer.testing import CliRunner
 
-from decomp import Case, InputError, studies
+from decomp import Case, DecompError, InputError, studies
 from decomp.cli.app import app
+from decomp.engine.protocol import Report
 from decomp.storage.case.finance import Finance
-from decomp.studies.finance.cash_flows import break_even_rates, irr, mirr, npv, payback, statement
+from decomp.studies.finance.cash_flows import (
+    break_even_rates,
+    irr,
+    mirr,
+    no_irr,
+    npv,
+    payback,
+    statement,
+)
 from tests.storage.case.tables import TOML, UNIT, write_csv
 
 LOSSLESS = {"charge_efficiency": 1, "discharge_efficiency": 1}
@@ -175,6 +184,93 @@ def test_irr_and_payback_of_awkward_flows():
     assert payback(np.array([-100.0, 100])) == 1
     assert payback(np.array([0.0, 5])) == 0
     assert math.isnan(payback(twice))
+
+
+@pytest.mark.parametrize(
+    ("flows", "word"),
+    [
+        ([0, 5, 5], "no outlay"),
+        ([0, 50, 50, -9], "no outlay"),  # zero at -84%
+        ([0, 10, -12], "no outlay"),  # zero at 20%, and a loss at any lower rate
+        ([0, -10, 12], ""),
+        ([-100, 230, -130], "several"),  # 0 and 30%
+        ([-100, 60, 30, -5], "several"),  # both below zero
+        ([-100, 100, -100], "none"),
+        ([0, -5, -5], "none"),
+        ([0, 0, 0], "none"),
+    ],
+)
+def test_why_flows_have_no_irr(flows, word):
+    flows = np.array(flows, dtype=float)
+    assert (no_irr(flows), math.isnan(irr(flows))) == (word, bool(word))
+
+
+def test_a_profitable_project_with_no_down_payment_has_no_irr(tmp_path):
+    terms = {"down_payment": 0, "life_years": 5, "disposal_cost_per_mwh": 30_000}
+    study = run(make(finance=terms), workbook=tmp_path / "book.xlsx")
+    row = study.table.iloc[0]
+    assert row["npv_usd"] > 0
+    assert (math.isnan(row["irr_percent"]), row["no_irr"]) == (True, "no outlay")
+    assert any("no IRR: cash comes in before any is paid out" in note for note in study.notes)
+    book = openpyxl.load_workbook(tmp_path / "book.xlsx", data_only=True)
+    assert book["Summary"]["F7"].value == book["Size 1"]["B4"].value == "no outlay"
+
+
+def retail(days, **tariff):
+    """Each day takes 25 MWh for 2,700, and the unit saves 100 of that."""
+    energy = [{"price": 100}, {"price": 100, "hours": [18]}, *tariff.pop("energy", [])]
+    return make(
+        {"wear_cost": 0},
+        horizon={"start": "2025-07-01", "days": days},
+        energy=None,
+        load={"power": np.tile([1] * 18 + [2] + [1] * 5, days)},
+        tariff={"energy": energy, **tariff},
+    )
+
+
+@pytest.mark.parametrize(
+    ("tariff", "cause"),
+    [
+        ({"minimum": 6000}, "a minimum bill"),
+        ({"minimum": 5300}, "a minimum bill"),  # met only with the storage
+        ({"energy": [{"tiers": [[0, 0], [700, 50]]}]}, "tiers of energy"),
+    ],
+)
+def test_days_that_do_not_stand_for_their_month_are_refused(tariff, cause):
+    with pytest.raises(InputError, match=f"part of 2025-07, and tariff has {cause}.* whole"):
+        run(retail(2, **tariff))
+
+
+def test_a_month_stands_for_the_year_as_do_days_that_meet_no_monthly_rule():
+    unmet = {"minimum": 5000, "energy": [{"tiers": [[0, 0], [800, 50]]}]}
+    for case in (retail(31, minimum=6000), retail(2, **unmet)):
+        assert first_revenue(run(case)) == pytest.approx([36_500], abs=0.5)
+
+
+def test_dollar_costs_are_converted_at_a_given_rate_and_never_taken_for_yen():
+    dollars = make()
+    yen = make(currency="JPY", energy={"price": 150 * PRICES})
+    with pytest.raises(InputError, match=r"^usd_rate: .* JPY .* --usd-rate, or give your own"):
+        studies.technologies(yen)
+    one, other = (
+        studies.technologies(case, usd_rate=rate, gap=1e-7, backend="serial").table
+        for case, rate in ((dollars, None), (yen, 150))
+    )
+    assert other["npv_usd"].tolist() == pytest.approx((150 * one["npv_usd"]).tolist(), rel=1e-5)
+    worn = yen.replace({"storage.technology": "lithium-ion", "finance.cost_per_mwh": None})
+    assert "46.67 US dollars a MWh, and is not converted" in worn.warnings[-1]
+    costs, wear, *_ = run(worn).notes
+    assert costs.startswith("The default for cost_per_mwh is a placeholder in US dollars")
+    assert wear == worn.warnings[-1]
+    assert not worn.replace({"storage.wear_cost": 7000}).warnings
+
+
+def test_a_plant_whose_solve_fell_short_is_not_said_to_need_its_storage(monkeypatch):
+    stalled = Report("stalled", "admm", "admm can make no more progress.")
+    monkeypatch.setattr("decomp.studies.runner.without_storage", lambda *_: stalled)
+    for study in (studies.finance, studies.stacking, studies.bill):
+        with pytest.raises(DecompError, match="without storage fell short: admm can make no"):
+            study(retail(1).replace(energy={"price": 1}), backend="serial")
 
 
 def test_irr_zeroes_the_npv_and_is_the_mirr_at_its_own_rate():
