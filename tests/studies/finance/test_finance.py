@@ -317,9 +317,16 @@ def test_a_name_stays_text_in_the_workbook(name, tmp_path):
 
 
 @pytest.mark.skipif(not shutil.which("soffice"), reason="needs LibreOffice")
-def test_a_spreadsheet_calculates_what_the_workbook_stores(tmp_path):
+@pytest.mark.parametrize(
+    ("loan", "words"),
+    [
+        ({}, {"never", "none"}),
+        ({"down_payment": 0, "disposal_cost_per_mwh": 40_000}, {"no outlay"}),
+    ],
+)
+def test_a_spreadsheet_calculates_what_the_workbook_stores(tmp_path, loan, words):
     terms = {"life_years": 9, "replacement_years": [3], "replacement_cost_per_mwh": 80_000}
-    run(make(finance=terms), [1, (30, 1), (90, 1)], workbook=tmp_path / "stored.xlsx")
+    run(make(finance=terms | loan), [1, (30, 1), (90, 1)], workbook=tmp_path / "stored.xlsx")
     openpyxl.load_workbook(tmp_path / "stored.xlsx").save(tmp_path / "bare.xlsx")  # formulas only
     profile = f"-env:UserInstallation={(tmp_path / 'profile').as_uri()}"
     convert = ["--headless", "--convert-to", "xlsx", "--outdir", "calculated", "bare.xlsx"]
@@ -329,7 +336,7 @@ def test_a_spreadsheet_calculates_what_the_workbook_stores(tmp_path):
         for name in ("stored.xlsx", "calculated/bare.xlsx")
         for book in [openpyxl.load_workbook(tmp_path / name, data_only=True)]
     )
-    assert {"never", "none"} < set(stored)
+    assert words < set(stored)
     assert calculated == pytest.approx(stored)
 
 
