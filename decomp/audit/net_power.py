@@ -21,7 +21,8 @@ class NetPowerUnit:
         low, high = unit.min_energy_mwh, unit.energy_mwh
         ec, ed = unit.charge_efficiency, unit.discharge_efficiency
         lost = 1 - unit.retention_per_hour**grid.dt
-        step_mwh = -grid.dt / n * power_mw * np.where(power_mw < 0, ec, 1 / ed)
+        in_mw, out_mw = self._run.one_way_mw(day.t, power_mw)
+        step_mwh = grid.dt / n * (ec * in_mw - out_mw / ed)
         gained_mwh = step_mwh.cumsum(1)
         ranges = zip(gained_mwh.min(1).tolist(), gained_mwh.max(1).tolist(), strict=True)
         for t, (least, most) in enumerate(ranges):

@@ -36,6 +36,9 @@ class Run:
         self.steady_in_mw, self.steady_out_mw = self.zeros(), self.zeros()
         # These two are expected, but a site cannot count on them.
         self.called_in_mw, self.called_out_mw = self.zeros(), self.zeros()
+        self.capacity_out_mw = self.zeros()  # the part of `steady_out_mw` that is called too
+        # The largest share that is called of any offer, in each direction.
+        self.deployed = {"up": self.zeros(), "down": self.zeros()}
         self.both_ways_mw = self.zeros()  # what one product moves in and out at once
 
     def zeros(self) -> Floats:
@@ -55,6 +58,19 @@ class Run:
         self.room_mwh += duration_h * mw
         if committed:
             self.lowest_ahead_mw -= mw
+
+    def one_way_mw(self, t: slice, net_mw: Floats) -> tuple[Floats, Floats]:
+        """The mean power in and out of a converter that carries one flow at a time.
+
+        `net_mw` is its mean, by interval and sample. Upward calls take one part of the time and
+        downward calls the rest, while all else flows throughout.
+        """
+        up, down = (self.deployed[way][t, None] for way in ("up", "down"))
+        upward = np.divide(up, up + down, out=np.ones_like(up), where=down > 0)
+        raised_mw = (self.called_out_mw + self.capacity_out_mw)[t, None]
+        first_mw = upward * (net_mw - raised_mw + self.called_in_mw[t, None]) + raised_mw
+        out_mw = np.maximum(first_mw, 0) + np.maximum(net_mw - first_mw, 0)
+        return out_mw - net_mw, out_mw
 
     def check_range(self, name: str, mw: Floats, most_mw: Limit) -> None:
         self.worst.between(name, mw, 0, most_mw, self.power, self.place)

@@ -53,8 +53,14 @@ def backtest(
 
 
 def _show(facts: dict[str, Any]) -> None:
+    from decomp.results.backtest import naive_caution
+
     currency, days, streams = facts["currency"], facts["daily"], facts["streams"]
     share = "" if facts["capture"] is None else f": {facts['capture']:.1%} of hindsight"
+    if (alone := facts["profit_without_storage"]) is None:
+        share = ". No schedule was found for it without the storage, so there is no capture"
+    elif alone:
+        share = f". The storage adds {money(facts['profit'] - alone, currency)}{share}"
     print(
         f"\nFrom {days[0]['date']} to {days[-1]['date']}, the plant earns "
         f"{money(facts['profit'], currency)} without foresight{share}."
@@ -78,4 +84,6 @@ def _show(facts: dict[str, Any]) -> None:
             print(f"Short in {name}: {short['mwh']:,.3f} MWh, in {short['intervals']:,} intervals.")
     for key, amount in facts["broken_limits"].items():
         print(f"Missed {key} by up to {amount:.3g}. Hindsight is allowed as much.")
+    if caution := naive_caution(facts):
+        print(caution)
     print(f"Wrote {facts['out']}" if facts["out"] else "Add --out FILE.nc to keep the run.")

@@ -21,7 +21,7 @@ from decomp.engine.session import Session, Workers
 from decomp.operation import record as records
 from decomp.operation.dataset import assemble_backtest
 from decomp.operation.forecast import Forecaster
-from decomp.operation.hindsight import Hindsight
+from decomp.operation.hindsight import Hindsight, PlantAlone
 from decomp.operation.operating import Operator
 from decomp.operation.policy import FIRST_DAY, Policy, as_date, as_history, late_issues
 from decomp.operation.record import Record
@@ -141,6 +141,9 @@ def _run(session: Session, runs: _Runs, options: Options, fingerprint: str) -> B
         raise KeyboardInterrupt
     if best.bound is None or not best.outcomes:
         raise DecompError(f"Hindsight's solve ended {best.status}. {best.message}")
+    alone = None
+    if case.generators or case.loads:
+        alone = session.quiet().report(PlantAlone(case), Options(gap=1e-7))
     own = runs.forecaster.own
     source = "history" if own is None else "function" if own.function else "table"
     attrs = {
@@ -151,7 +154,7 @@ def _run(session: Session, runs: _Runs, options: Options, fingerprint: str) -> B
         "workers": session.pool.size,
         "seconds": time.monotonic() - session.began,
     }
-    return assemble_backtest(run, others[0] if others else run, best, attrs)
+    return assemble_backtest(run, others[0] if others else run, best, alone, attrs)
 
 
 def _operate(session: Session, runs: _Runs, options: Options) -> list[Record]:

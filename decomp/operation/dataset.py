@@ -21,9 +21,9 @@ POLICIES = ("backtest", "naive", "hindsight")
 
 
 def assemble_backtest(
-    run: Settlement, naive: Settlement, best: Report, attrs: dict[str, Any]
+    run: Settlement, naive: Settlement, best: Report, alone: Report | None, attrs: dict[str, Any]
 ) -> Backtest:
-    """`best` is the solution of the run's `Hindsight`."""
+    """`best` is the solution of the run's `Hindsight`, and `alone` of `PlantAlone`."""
     case, profit = run.case, float(run.money.sum())
     dataset = _usual(run)
     money = [each.sum(axis=1) for each in (run.money, naive.money, best.arrays["money"][0])]
@@ -38,6 +38,10 @@ def assemble_backtest(
             "offered, and not delivered or backed",
         ),
     }
+    if alone and alone.outcomes:
+        usd = alone.arrays["money"][0].sum(axis=1)
+        added["without_storage_usd"] = "day stream", usd, case.currency, "earned with no storage"
+        attrs = attrs | {"profit_without_storage": float(usd.sum())}
     for name, (dims, values, units, meaning) in added.items():
         dataset[name] = dims.split(), np.array(values), {"units": units, "long_name": meaning}
     labels = {"policy": POLICIES, "stream": sum(streams(case), ()), "product": [*shortfalls]}
@@ -48,6 +52,9 @@ def assemble_backtest(
     report = Report("complete", "backtest", "", profit, bound, relative_gap(profit, bound))
     attrs = attrs | {"model": "backtest", "naive_profit": float(naive.money.sum())}
     attrs["broken_limits"] = json.dumps(run.broken())
+    attrs["naive_broken_limits"] = json.dumps(naive.broken())
+    missed = _shortfalls(naive, _usual(naive)) if naive is not run else shortfalls
+    attrs["naive_shortfalls"] = json.dumps({k: case.grid.dt * mw.sum() for k, mw in missed.items()})
     return Backtest(assemble(dataset, report, attrs).dataset)
 
 

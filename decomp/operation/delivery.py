@@ -31,14 +31,26 @@ def planned(solved: Solved) -> dict[str, Floats]:
     for position in market.fleet:
         groups = position.groups
         own = {name: getattr(position, name).at(x, count) for name in STEADY}
-        into = own["inflow"][groups.interval] + position.into.at(x, len(groups))
-        out_of = own["outflow"][groups.interval] + position.out_of.at(x, len(groups))
+        into = own["inflow"] + groups.per_interval(position.into.at(x, len(groups)))
         both = np.minimum(position["charge_mw"].at(x, count), position["discharge_mw"].at(x, count))
-        both = groups.per_interval(np.minimum(into, out_of)) if market.net_losses else both
-        own |= {"into": groups.per_interval(into), "drawn_mwh": position.drawn.at(x, count)}
+        both, t = both * (not market.net_losses), groups.interval
+        for k, phase in enumerate(position.phases):
+            inflow, outflow = phase.inflow.at(x, count), phase.outflow.at(x, count)
+            own |= {
+                f"phase.{k}.share": phase.share,
+                f"phase.{k}.in": inflow,
+                f"phase.{k}.out": outflow,
+            }
+            if market.net_losses:
+                response = position.response.at(x, len(groups))
+                overlap = np.minimum(
+                    inflow[t] - response.clip(None, 0), outflow[t] + response.clip(0)
+                )
+                both += phase.share * groups.per_interval(overlap - position[phase.cancel].at(x))
+        own |= {"into": into, "drawn_mwh": position.drawn.at(x, count)}
         own["wasted_mwh"] = market.dt * both.clip(0)
         for up, way in enumerate(WAYS):
-            own[f"cancel.{way}"] = groups.per_interval((groups.up == up) * position["cancel"].at(x))
+            own[f"cancel.{way}"] = groups.per_interval((groups.up == up) * position.cancel.at(x))
         values |= {f"{position.key}.{name}": each for name, each in own.items()}
     return values
 
@@ -82,7 +94,8 @@ def _following(
     least, most = bottom - plan.get("site_under_mw", 0), top + plan.get("site_over_mw", 0)
     allowed = asked.clip(min(least, 0), max(most, 0))
 
-    given, into, out_of = simulator.follow(unit, stored, (inflow, outflow), allowed, dt, net)
+    phases = np.reshape([*_within(plan, "phase.").values()], (-1, 3))
+    given, into, out_of = simulator.follow(unit, stored, phases, allowed, dt, net)
     found = {
         "into": into.mean(),
         "drawn_mwh": dt * out_of.mean() / unit.discharge_efficiency,

@@ -19,6 +19,7 @@ from decomp.operation.settlement import Settlement, money_of
 from decomp.operation.variant import Rewritten, Variant, changed
 from decomp.storage.days import Days
 from decomp.storage.fleet import Fleet
+from decomp.storage.restricted import WithoutStorage
 
 ROUNDING = 1e-7  # in MW or MWh
 
@@ -28,8 +29,7 @@ class Hindsight(Fleet):
 
     def __init__(self, run: Settlement) -> None:
         super().__init__(_eased(run))
-        self.run = Settlement(run.case, replace(run.record, done={}), run.first)
-        vars(self.run)["done"] = run.done  # all that workers need of it
+        self.run = replace(run)  # without its cached programs, which workers do not need
 
     @cached_property
     def outline(self) -> Outline:
@@ -51,6 +51,16 @@ class Hindsight(Fleet):
 
     def arrays(self, schedules: list[list[Any]], summary: bool) -> dict[str, Any]:
         return {"money": np.concatenate(schedules[0])[None]}
+
+
+class PlantAlone(WithoutStorage):
+    """The generators and loads without the storage. Its one array is as `Hindsight`'s."""
+
+    def arrays(self, schedules: list[list[Any]], summary: bool) -> dict[str, Any]:
+        return {"money": np.concatenate(schedules[0])[None]}
+
+    def stage(self, periods: range, scenario: int) -> Days:
+        return _Dated(self.case, periods, 0, super().stage(periods, 0).series, {})
 
 
 @dataclass(frozen=True, eq=False)

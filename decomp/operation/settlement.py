@@ -60,32 +60,21 @@ class Settlement:
         return {o: offered[o.key][span] for o in offers_of(self.case) if o.key in offered}
 
     def _position(self, offer: Offer, sold: Floats) -> dict[str, Floats]:
-        """A cleared position, and the schedule that it would be if it were run.
-
-        Where that would overfill the unit, it sheds what it can by buying and selling at once, as
-        the model allows. What is left over is a limit that the position has broken.
-        """
+        """A cleared position, and the schedule that it would be from each day's true energy."""
         unit, grid, at = self.case.storage[offer.unit], self.case.grid, f"storage.{offer.unit}."
-        buy, sell = np.maximum(-sold, 0), np.maximum(sold, 0)
-        gain, drain = grid.dt * unit.charge_efficiency, grid.dt / unit.discharge_efficiency
-        spare = 1 if unit.availability is None else self.case.series(f"{at}availability")
-        spare = np.maximum(spare - buy / unit.charge_mw - sell / unit.discharge_mw, 0)
-        most = (drain - gain) * spare / (1 / unit.charge_mw + 1 / unit.discharge_mw)
-        gained, stored, shed = gain * buy - drain * sell, np.zeros(len(sold)), np.zeros(len(sold))
-        for span in map(grid.day, range(grid.days)):
-            path = unit.initial_soc * unit.energy_mwh + gained[span].cumsum()
-            # By each interval, enough is shed that no later one needs more than it can do.
-            able = most[span].cumsum()
-            due = np.maximum.accumulate((path - unit.energy_mwh - able)[::-1])[::-1] + able
-            gone = np.maximum.accumulate(np.clip(due, 0, able))
-            stored[span], shed[span] = path - gone, np.diff(gone, prepend=0)
-        buy = buy + shed / (drain - gain or 1)
-        return {offer.key: sold, f"{at}day_ahead_buy": buy, f"{at}day_ahead_stored": stored}
+        buy, opening = np.maximum(-sold, 0), self.energy(offer.unit)[grid.day_edges[:-1]]
+        gained = grid.dt * (unit.charge_efficiency * buy - (sold + buy) / unit.discharge_efficiency)
+        stored = np.concatenate(
+            [opening[d] + gained[grid.day(d)].cumsum() for d in range(grid.days)]
+        )
+        found = {"mw": sold, "buy": buy, "stored": stored, "opening": opening}
+        return {f"{at}day_ahead_{name}": values for name, values in found.items()}
 
     def energy(self, unit: int) -> Floats:
         """As each interval begins, and at the end."""
         own = self.case.storage[unit]
-        return np.append(own.initial_soc * own.energy_mwh, self.done[f"storage.{unit}.energy_mwh"])
+        stored = self.record.done[f"storage.{unit}.energy_mwh"][self.first :]
+        return np.append(own.initial_soc * own.energy_mwh, stored[: self.case.grid.intervals])
 
     @property
     def unbacked(self) -> dict[str, Floats]:
@@ -96,9 +85,9 @@ class Settlement:
         """The run as values of a market's variables. Those within an interval are NaN."""
         x, span = np.full(market.width, np.nan), market.span
         for ledger in (*market.fleet, *market.plant.values()):
-            for name, (variables, _) in ledger.decisions.items():
+            for name, (variables, per) in ledger.decisions.items():
                 if (values := self.done.get(f"{ledger.key}.{name}")) is not None:
-                    x[variables.columns] = values[span]
+                    x[variables.columns] = values[market.days if per == "day" else span]
         for k, position in enumerate(market.fleet):
             opens = np.append(position.groups.segments[0] % position.groups.samples == 0, True)
             x[position["stored"].columns[opens]] = self.energy(k)[span.start : span.stop + 1]
@@ -117,9 +106,10 @@ class Settlement:
             x, program = self.point(market := stage.market), stage.program
             x = np.where(np.isnan(x), np.clip(0, program.lower, program.upper), x)
             for position in market.fleet:
-                for name in ("short", "cancel"):
-                    if position[name]:
-                        x[position[name].columns] = self._by_group(position, name)
+                for name in filter(
+                    position.decisions.__contains__, ("short", "cancel", "cancel_down")
+                ):
+                    x[position[name].columns] = self._by_group(position, name.partition("_")[0])
             stages.append((stage, stage.tidied(x)))
         return stages
 

@@ -28,33 +28,41 @@ def step(
 def follow(
     unit: Storage,
     stored_mwh: float,
-    steady_mw: tuple[float, float],
+    phases: Floats,
     asked_mw: Floats,
     hours: float,
     net_losses: bool = True,
 ) -> tuple[Floats, Floats, Floats]:
     """One interval, by sample: the regulation delivered, and the power into and out of the cells.
 
-    The steady charging and discharging are firm. Regulation gives way at any sample that would
-    take energy, or room for it, that they need before the interval ends.
+    Each row of `phases` is a share of the time, and the steady charging and discharging during it.
+    They are firm. Regulation gives way at any sample that would take energy, or room for it, that
+    they need before the interval ends.
     """
-    inflow, outflow = (np.full(len(asked_mw), mw) for mw in steady_mw)
-    if net_losses:
-        inflow, outflow = np.maximum(inflow - outflow, 0), np.maximum(outflow - inflow, 0)
-    alone = unit.levels(np.array([stored_mwh]), inflow[None], outflow[None], hours)[0]
+    share, inflow, outflow = np.transpose(phases)[..., None]
+
+    def cells(mw: Floats) -> tuple[Floats, Floats]:
+        into, out_of = inflow - np.minimum(mw, 0), outflow + np.maximum(mw, 0)
+        netted = net_losses * np.minimum(into, out_of)
+        return (share * (into - netted)).sum(axis=0), (share * (out_of - netted)).sum(axis=0)
+
+    def added(mw: Floats) -> Floats:
+        """The MWh that a sample of regulation adds to the store."""
+        into, out_of = np.subtract(cells(mw), cells(np.zeros(1)))
+        gain = unit.charge_efficiency * into - out_of / unit.discharge_efficiency
+        return hours / len(asked_mw) * gain
+
+    into, out_of = cells(0 * asked_mw)
+    alone = unit.levels(np.array([stored_mwh]), into[None], out_of[None], hours)[0]
     least = np.minimum(unit.min_energy_mwh - np.minimum(alone, alone[-1]), 0)
     most = np.maximum(unit.energy_mwh - np.maximum(alone, alone[-1]), 0)
-
-    steady, length = (outflow - inflow) * net_losses, hours / len(asked_mw)
-    wanted = length * (_gain(unit, steady + asked_mw) - _gain(unit, steady))
-    delivered, added = asked_mw, np.cumsum(wanted)
-    if ((added < least) | (added > most)).any():
+    delivered, wanted = asked_mw, added(asked_mw)
+    if ((wanted.cumsum() < least) | (wanted.cumsum() > most)).any():
         taken = np.diff(_bounded_sum(wanted, least, most), prepend=0)
-        delivered = _power(unit, _gain(unit, steady) + taken / length) - steady
+        bends = np.unique([0, asked_mw.min(), asked_mw.max(), *(inflow - outflow).ravel()])
+        delivered = np.interp(-taken, -added(bends), bends)
         delivered = np.clip(delivered, np.minimum(asked_mw, 0), np.maximum(asked_mw, 0))
-    if net_losses:
-        return delivered, np.maximum(-steady - delivered, 0), np.maximum(steady + delivered, 0)
-    return delivered, inflow - np.minimum(delivered, 0), outflow + np.maximum(delivered, 0)
+    return delivered, *cells(delivered)
 
 
 def _gain(unit: Storage, power_mw: Numbers) -> Floats:

@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -71,17 +72,20 @@ class Window:
     live: bool = False
     leaks: bool = True
     barred: dict[tuple[int, str], Any] = field(default_factory=dict)  # for `exclusive`
+    buying: dict[tuple[int, str], Any] = field(default_factory=dict)  # by scenario and unit
 
     def solve(self) -> list[Solved]:
         """A solution for each scenario."""
         try:
             solved = self._solve()
+            if self._bar_shedding(solved):
+                solved = self._solve()
             while self.case.model.exclusive and self._bar_overlaps(solved):
                 solved = self._solve()
         except Infeasible:  # idling breaks no limit, unless a unit leaks and cannot recharge
             if not self.leaks:
                 raise
-            return replace(self, leaks=False, barred={}).solve()
+            return replace(self, leaks=False, barred={}, buying={}).solve()
         return solved
 
     def _solve(self) -> list[Solved]:
@@ -185,6 +189,11 @@ class Window:
             self._weigh_risk(market)
         for position, start in zip(market.fleet, self.starts, strict=True):
             self._aim(position, start)
+            fixed += self._back_day_ahead(position)
+            if (buying := self.buying.get((days.scenario, position.key))) is not None:
+                position.limit(
+                    position["day_ahead_buy"] + buying * position["day_ahead_mw"], upper=0
+                )
         for cut, mw, at in self._promises(market):
             fixed.append((cut, 0.0, mw))
             market.earn(self._penalty(PROMISE)[at] * cut)
@@ -192,6 +201,8 @@ class Window:
         fixed += [(market.fleet[k][name][at], 0.0, 0.0) for (k, name), at in self.barred.items()]
         market.earn(-1e-7 * self.dearest * market.dt * market.moved)  # to break ties
         program = market.program()
+        for position in market.fleet:
+            program.upper[position["day_ahead_opening"].columns] = position.unit.energy_mwh
         for variables, lower, upper in fixed:
             program.lower[variables.columns] = lower
             program.upper[variables.columns] = np.minimum(program.upper[variables.columns], upper)
@@ -233,6 +244,28 @@ class Window:
         market.require(count, terms + under - over, *band)
         market.earn(-by * self.dearest * (under + over))
 
+    def _back_day_ahead(self, position: Position) -> list[tuple[Linear, Numbers, Numbers]]:
+        """A day's position starts from the energy that is then stored. Returns new bounds."""
+        market, unit = position.market, position.unit
+        initial, lasts = unit.initial_soc * unit.energy_mwh, market.midnights[1:] - 1
+        stored = position["stored"][position.midnights[:-1]]
+        if opening := position["day_ahead_opening"]:
+            market.require(len(lasts), opening - stored, 0.0, 0.0)
+            ends = position["day_ahead_stored"][lasts]
+            whole = ends[1:] if self.grid.clock[0] else ends
+            self._hold(market, whole, (initial, np.inf), unit.energy_mwh, FINAL)
+            return [(each, unit.min_energy_mwh, np.inf) for each in (opening, ends)]
+        if (sold := position.series("day_ahead_mw")) is not None:
+            for day, first in enumerate(market.midnights[1:-1], 1):
+                if (own := sold[first : lasts[day] + 1]).any():
+                    rate = np.where(own < 0, unit.charge_efficiency, 1 / unit.discharge_efficiency)
+                    gained = -market.dt * (rate * own).cumsum()
+                    low = max(unit.min_energy_mwh - gained.min(), initial - gained[-1])
+                    low = min(low, unit.energy_mwh)
+                    band = low, max(unit.energy_mwh - gained.max(), low)
+                    self._hold(market, stored[day : day + 1], band, unit.energy_mwh, FINAL)
+        return []
+
     def _aim(self, position: Position, start: Start) -> None:
         market, unit = position.market, position.unit
         if start.final_mwh[0] > unit.min_energy_mwh or start.final_mwh[1] < unit.energy_mwh:
@@ -269,13 +302,14 @@ class Window:
                 market.earn(-weight * per_mwh * lacking)
         # Even if the signal stays at zero, the steady power of the present interval must fit.
         if self.live:
-            inflow, outflow = position.inflow[:1], position.outflow[:1]
             kept = unit.retention_per_hour**market.dt * stored[:1]
-            net = [gain * (inflow - outflow), drain * (inflow - outflow)]
-            for rate in net if market.net_losses else [gain * inflow - drain * outflow]:
+            rates = [gain * position.inflow[:1] - drain * position.outflow[:1]]
+            if market.net_losses:  # a phase's net power is charged or discharged: take the worse
+                nets = [p.share[0] * (p.inflow[:1] - p.outflow[:1]) for p in position.phases]
+                rates = [sum(r, Linear()) for r in product(*((gain * n, drain * n) for n in nets))]
+            for rate in rates:
                 market.require(1, kept + market.dt * rate, lower=unit.min_energy_mwh)
-            rate = net[0] if market.net_losses else rate
-            market.require(1, kept + market.dt * rate, upper=unit.energy_mwh)
+            market.require(1, kept + market.dt * rates[0], upper=unit.energy_mwh)
 
     def _weigh_risk(self, market: Market) -> None:
         """CVaR as in `engine.risk`, with the threshold committed for the whole window."""
@@ -292,6 +326,17 @@ class Window:
         market.require(1, profit + shortfall - threshold, lower=0)
         tail = threshold - 1 / (1 - risk.cvar_level) * shortfall
         market.profit = (1 - risk.cvar_weight) * profit + risk.cvar_weight * tail
+
+    def _bar_shedding(self, solved: list[Solved]) -> bool:
+        """A bid is one net quantity, so it cannot make room by buying and selling at once."""
+        found = False
+        for days, x in solved:
+            for position in days.market.fleet:
+                if position["day_ahead_buy"]:
+                    sold, buy = position["day_ahead_mw"].at(x), position["day_ahead_buy"].at(x)
+                    self.buying[days.scenario, position.key] = sold < 0
+                    found |= np.minimum(buy, sold + buy).max() > ROUNDING * position.unit.charge_mw
+        return found
 
     def _bar_overlaps(self, solved: list[Solved]) -> bool:
         """Where a unit both buys and sells, allow only the larger. Say whether any did."""

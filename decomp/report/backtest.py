@@ -9,7 +9,7 @@ from decomp.base.arrays import Floats
 from decomp.base.errors import count
 from decomp.report.figures import Figures
 from decomp.report.markup import Content, figure, label, money, section, table, tag, tiles
-from decomp.results.backtest import capture, cumulative, facts
+from decomp.results.backtest import capture, cumulative, facts, naive_caution, without_storage
 from decomp.results.run import Run
 
 HEADERS = ["Backtest", "Naive", "Hindsight", "Capture"]
@@ -18,15 +18,21 @@ WORST_DAYS = 5
 
 def backtest(run: Run, figures: Figures) -> list[Content]:
     found, usd = facts(run.dataset), run["daily_usd"]  # by policy, day and stream
+    usd = np.concatenate([usd, without_storage(run.dataset)[None]])
+    alone, caution = found["profit_without_storage"], naive_caution(found)
     policy, score, cycles = found["policy"], found["score"], run.cycles()
     profit, naive, hindsight = (
         money(found[name], run.prefix) for name in ("profit", "naive_profit", "hindsight_profit")
     )
+    of = f"of hindsight's {hindsight}"
+    if alone:
+        added = money(found["hindsight_profit"] - alone, run.prefix)
+        of = "not known" if np.isnan(alone) else f"of the {added} that storage adds with hindsight"
     source = "" if policy["forecast"] == "history" else ", and on the user's own forecasts"
     return [
         tiles(
             ("Profit", profit, "without foresight"),
-            ("Capture", _share(found["capture"]), f"of hindsight's {hindsight}"),
+            ("Capture", _share(found["capture"]), of),
             ("Naive policy", naive, "repeats an earlier day's offers"),
             ("Cycles a day", figure(cycles.mean(), 2), f"{cycles.sum():,.1f} in all"),
             *[("Score", figure(score, 3), "weighted by the offers")] * (score is not None),
@@ -37,6 +43,7 @@ def backtest(run: Run, figures: Figures) -> list[Content]:
             f"from up to {count(policy['history_days'], 'earlier day')}{source}. Each interval was "
             "run on its own prices and no later ones. Hindsight knew everything in advance.",
         ),
+        tag("p", caution) if caution else None,
         section("Against hindsight", figures.add(cumulative(run)), *_captures(run, usd)),
         _worst_days(run, usd.sum(axis=2)),
         _shortfalls(found["shortfalls"], found["broken_limits"]),
@@ -93,7 +100,7 @@ def _shortfalls(shortfalls: dict[str, dict[str, float]], broken: dict[str, float
 
 
 def _row(name: str, usd: Floats) -> list[Content]:
-    return [label(name), *(figure(each, 2) for each in usd), _share(capture(usd[0], usd[2]))]
+    return [label(name), *(figure(each, 2) for each in usd[:3]), _share(capture(usd[0], *usd[2:]))]
 
 
 def _share(share: float | None) -> str:

@@ -105,8 +105,9 @@ class Backtest(Result):
 
     @property
     def capture(self) -> float | None:
-        """The share of hindsight's profit that was earned. None unless that is positive."""
-        return backtest.capture(float(self.dataset.attrs["profit"]), self.hindsight_profit)
+        """What the storage added, as a share of what it adds with hindsight, if that is any."""
+        alone = backtest.without_storage(self.dataset).sum()
+        return backtest.capture(self.dataset.attrs["profit"], self.hindsight_profit, alone)
 
     @property
     def comparison(self) -> pd.DataFrame:

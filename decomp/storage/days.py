@@ -243,9 +243,9 @@ def _ranking(case: Case, days: range, scenario: int, edges: Ints) -> Ranking:
     return Ranking(signal_of(case, days, scenario), edges)
 
 
-def _kept(per: Per, groups: Groups, whole: Bools) -> Bools:
+def _kept(per: Per, groups: Groups, whole: Bools) -> Bools | slice:
     """Which of a decision's values a patch keeps, given the intervals that were left `whole`."""
     if per == "instant":
         interval, sample = np.divmod(groups.segments[0], groups.samples)
         return np.append(whole[interval] | (sample == 0), True)
-    return {"period": np.array([True]), "group": whole[groups.interval], "interval": whole}[per]
+    return {"group": whole[groups.interval], "interval": whole}.get(per, slice(None))

@@ -17,10 +17,11 @@ from decomp.storage.links import Linked
 from decomp.storage.rules import Model
 from decomp.storage.signal.groups import Groups
 from decomp.storage.signal.ranking import Chords, Ranking
-from decomp.storage.signal.replay import Flows
+from decomp.storage.signal.replay import Flows, Steady
 from decomp.storage.tariffs.billing import Limits
 
-Per = Literal["interval", "group", "instant", "period"]  # an instant begins or ends a segment
+# An instant begins or ends a segment.
+Per = Literal["interval", "group", "instant", "day", "period"]
 
 
 @dataclass(frozen=True)
@@ -155,6 +156,16 @@ class ChordRows:
     offset: Numbers
 
 
+@dataclass(frozen=True)
+class Phase:
+    """A part of each interval in which activations go one way only, and the steady MW during it."""
+
+    share: Floats  # of each interval
+    inflow: Linear
+    outflow: Linear
+    cancel: str  # the name of its decision: what nets out before the cells, by group
+
+
 @dataclass(eq=False)
 class Ledger:
     """The decisions and accounts of one asset. Terms are in MW by interval, unless marked."""
@@ -172,7 +183,7 @@ class Ledger:
         return self.market.series.get(f"{self.key}.{name}", default)
 
     def count(self, per: Per) -> int:
-        return self.market.intervals if per == "interval" else 1
+        return {"interval": self.market.intervals, "day": len(self.market.days)}.get(per, 1)
 
     def decide(
         self, name: str, upper: Numbers, lower: Numbers = 0.0, per: Per = "interval"
@@ -239,8 +250,10 @@ class Position(Ledger):
     reserved: Linear = field(default_factory=Linear)  # the part of `upward` that is reserve
     held: Linear = field(default_factory=Linear)  # MWh it must be able to deliver
     room: Linear = field(default_factory=Linear)  # MWh it must be able to take
-    inflow: Linear = field(default_factory=Linear)  # steady charging
-    outflow: Linear = field(default_factory=Linear)  # steady discharging
+    inflow: Linear = field(default_factory=Linear)  # mean charging, apart from regulation
+    outflow: Linear = field(default_factory=Linear)
+    # By direction: the part of those two that is activated, and the largest `deployed` behind it.
+    activated: dict[str, tuple[Linear, Floats]] = field(default_factory=dict)
     standby_in: Linear = field(default_factory=Linear)  # the part of `inflow` that may not come
     standby_out: Linear = field(default_factory=Linear)
     offered: Linear = field(default_factory=Linear)  # by group: the regulation that follows it
@@ -262,6 +275,43 @@ class Position(Ledger):
             self.downward += power
             self.room += hours * power
             self.committed_down += committed * power
+
+    def activate(self, direction: str, offer: Linear, deployed: Numbers) -> Linear:
+        """Have a share of an offer called "up" or "down". Returns the mean power."""
+        power = deployed * offer
+        if direction == "up":
+            self.outflow += power
+        else:
+            self.inflow += power
+        if np.any(deployed):
+            total, most = self.activated.get(direction, (Linear(), np.zeros(self.market.intervals)))
+            self.activated[direction] = total + power, np.maximum(most, deployed)
+        return power
+
+    @cached_property
+    def phases(self) -> list[Phase]:
+        """Upward and downward activations come at different moments, so they never net.
+
+        With both, they divide each interval in proportion to how often they are called.
+        """
+        if len(self.activated) < 2 or not self.market.net_losses:
+            return [Phase(np.ones(self.market.intervals), self.inflow, self.outflow, "cancel")]
+        (up, often_up), (down, often_down) = self.activated["up"], self.activated["down"]
+        share, inflow, outflow = (
+            often_up / (often_up + often_down),
+            self.inflow - down,
+            self.outflow - up,
+        )
+        return [
+            Phase(share, inflow, outflow + 1 / np.where(share, share, 1) * up, "cancel"),
+            Phase(1 - share, inflow + 1 / (1 - share) * down, outflow, "cancel_down"),
+        ]
+
+    @property
+    def cancel(self) -> Linear:
+        """By group, the mean power that nets out between products."""
+        t = self.groups.interval
+        return sum((phase.share[t] * self[phase.cancel] for phase in self.phases), Linear())
 
     @property
     def midnights(self) -> Ints:
@@ -320,9 +370,10 @@ class Position(Ledger):
         self.chord_rows.append(ChordRows(added.start, level, offset))
 
     def flows(self, x: Floats) -> Flows:
-        steady = (terms.at(x, self.market.intervals) for terms in (self.inflow, self.outflow))
-        by_group = self.offered, self["short"], self["excess"], self["cancel"]
-        return Flows(*steady, *(terms.at(x, len(self.groups)) for terms in by_group))
+        n = self.market.intervals
+        steady = [Steady(p.share, p.inflow.at(x, n), p.outflow.at(x, n)) for p in self.phases]
+        by_group = self.offered, self["short"], self["excess"], self.cancel
+        return Flows(steady, *(terms.at(x, len(self.groups)) for terms in by_group))
 
     def stored(self, x: Floats) -> Floats:
         """The energy as each interval begins, and at the end."""

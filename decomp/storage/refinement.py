@@ -24,7 +24,7 @@ def excursions(unit: Storage, position: Position, x: Floats, tolerance: float) -
     top, bottom = unit.energy_mwh + allowed, unit.min_energy_mwh - allowed
 
     # In most segments, no order of the samples could reach a limit.
-    into = flows.inflow[t] + position.into.at(x)
+    into = (position.inflow[t] + position.into).at(x, len(groups))
     gain = dt * unit.charge_efficiency * sum_by(segment, groups.share * into)
     near = (stored[:-1] + gain > top) | (stored[1:] - gain < bottom)
     intervals = np.unique(firsts[near] // groups.samples)

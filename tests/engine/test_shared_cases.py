@@ -11,6 +11,7 @@ import pytest
 
 import decomp
 from tests.engine.checks import METHODS, assert_brackets, assert_feasible, assert_solves, solve
+from tests.reference import solve_literal
 
 CASES = Path(__file__).parents[3] / "shared" / "cases"
 QUICK = ("paper-day", "fleet", "clock-change", "negative-prices", "long-duration", "pjm-week")
@@ -18,6 +19,8 @@ REFINED = ("flywheel", "site-limits", "physical")
 PLANTS = ("five-products", "frequency", "solar-hybrid", "two-meters")
 OFFERS = ("committed", "offer-curve", "hybrid-offers", "risk")
 MONTHS = ("month", "pjm-month")
+# Their stated optima let upward and downward activations cancel, and so are only upper bounds.
+CALLED_BOTH_WAYS = ("five-products", "hybrid-offers")
 
 pytestmark = pytest.mark.skipif(not CASES.is_dir(), reason="the shared cases are not here")
 
@@ -26,6 +29,10 @@ pytestmark = pytest.mark.skipif(not CASES.is_dir(), reason="the shared cases are
 def shared(name):
     folder = CASES / name
     expected = json.loads((folder / "expected.json").read_text())["profit"]
+    if name in CALLED_BOTH_WAYS:
+        optimum = solve_literal(case := decomp.load_case(folder / "case.toml"))
+        assert optimum <= expected + 1e-3
+        return case, optimum
     if not name.startswith("pjm"):
         return decomp.load_case(folder / "case.toml"), expected
     if not (data := os.environ.get("DECOMP_DATA")):

@@ -178,3 +178,56 @@ def test_a_backtest_has_no_dispatch():
     case = committed(*[USUAL] * 3)
     with pytest.raises(InputError, match="backtest's"):
         decomp.dispatch(case, run(case))
+
+
+def two_markets(days, noise=0):
+    usual = np.tile(day(h2=5, h3=5, h4=5, h17=80, h18=80, h19=80), days)
+    live = usual + np.random.default_rng(0).normal(0, noise, len(usual))
+    unit = {"energy_mwh": 4, "charge_efficiency": 0.9, "initial_soc": 0.5}
+    return history(days, unit, energy={"price": live}, day_ahead={"price": 1.1 * usual - 3})
+
+
+def stored_after(mw, opening):
+    return opening - np.cumsum(np.where(mw < 0, 0.9 * mw, mw), axis=-1)
+
+
+@pytest.mark.parametrize("soc", [0, 0.5, 1])
+def test_a_plans_position_can_be_run_from_the_given_charge(soc):
+    stored = stored_after(decomp.plan(two_markets(4), "2025-01-05", soc=soc)["mw"], 4 * soc)
+    assert stored.min() > -1e-5
+    assert stored.max() == pytest.approx(4, abs=1e-5)
+
+
+def test_a_backtests_positions_can_be_run_from_the_true_energy():
+    result = run(two_markets(7, noise=8))
+    opening = np.append(2, first(result, "energy_mwh"))[:-1:24, None]
+    stored = stored_after(first(result, "day_ahead_mw").reshape(-1, 24), opening)
+    assert abs(opening - 2).max() > 1
+    assert -1e-5 < stored.min() < stored.max() < 4 + 1e-5
+    assert result.profit <= result.hindsight_profit
+    assert result.to_dict()["broken_limits"] == {}
+
+
+def test_capture_is_the_storages_own(tmp_path):
+    alone = committed(USUAL, USUAL, day(h3=10, h18=31, h20=52))  # 19, and 30 that it misses
+    result = run(alone.replace(generator={"available": 100}))
+    assert (run(alone).capture, result.capture) == pytest.approx((19 / 49, 19 / 49), rel=1e-3)
+    assert result.to_dict()["profit_without_storage"] == pytest.approx(100 * (21 * 20 + 93))
+    decomp.write_report(result, tmp_path / "run.html")
+    assert "38.8%" in (page := (tmp_path / "run.html").read_text())
+    assert "that storage adds with hindsight" in page
+
+
+def test_a_limit_that_the_naive_policy_broke_is_named(tmp_path):
+    # It sells the stored energy at 18:00 as before, and the outage at 20:00 stops the refill.
+    available = np.tile(np.arange(24) != 20, 4) | (np.arange(96) // 24 == 1)
+    unit = {"initial_soc": 1, "availability": available * 1.0}
+    forecast = lambda past, times: {"storage.0.availability": 1.0 * (times.hour != 20)}  # noqa: E731
+    result = run(committed(*[day(h18=50, h20=10)] * 4, unit=unit), "2025-01-04", forecast=forecast)
+    facts = result.to_dict()
+    assert result.naive_profit == pytest.approx(49)
+    assert result.hindsight_profit == pytest.approx(28, rel=1e-4)
+    assert facts["naive_broken_limits"] == {"storage.0.final_soc": pytest.approx(1)}
+    assert facts["naive_shortfalls"] == {"energy": pytest.approx(1)}
+    decomp.write_report(result, tmp_path / "run.html")
+    assert "The naive policy missed storage.0.final_soc" in (tmp_path / "run.html").read_text()

@@ -15,7 +15,7 @@ class Unit(Part):
     def __init__(self, run: Run) -> None:
         self.energy_mwh, self.wasted_mwh = run.reported("energy_mwh"), run.reported("wasted_mwh")
         self.in_mw, self.out_mw = run.zeros(), run.zeros()  # the means of each interval
-        self.overlap_mw = run.zeros()  # mean(min(in, out))
+        self.overlap_mw = run.zeros()  # the mean that flows both ways at one moment
 
     def replay(self, run: Run, day: Samples) -> None:
         """`in` and `out` must be the products' own flows, each less the same `cancel`."""
@@ -25,8 +25,10 @@ class Unit(Part):
         asked_out = (run.steady_out_mw[t] + run.called_out_mw[t])[:, None]
         cancel_in = asked_in - np.minimum(day.response_mw, 0) - into
         cancel_out = asked_out + np.maximum(day.response_mw, 0) - out
-        overlap = np.minimum(into, out)
-        worst.limit("flows not negative", -overlap, power, place)
+        worst.limit("flows not negative", -np.minimum(into, out), power, place)
+        overlap = out - run.one_way_mw(t, out - into)[1]
+        if run.deployed["up"].any() and run.deployed["down"].any():
+            worst.limit("calls up and down do not cancel", -overlap, power, place)
         worst.limit("flows add up to the products", np.abs(cancel_in - cancel_out), power, place)
         if run.case.model.losses == "gross":
             worst.limit("flows not netted", np.abs(cancel_in), power, place)

@@ -16,7 +16,11 @@ class Capacity(Part):
             self.period = period = np.repeat(case.periods, np.diff(case.grid.day_edges))
             on_call = np.where(case.capacity_hours, run.available * self.cap[period], 0.0)
             run.offer_up(on_call, market.hold_h, committed=True)
+            run.capacity_out_mw += market.deployed * on_call
             run.steady_out_mw += market.deployed * on_call
+            run.deployed["up"] = np.maximum(
+                run.deployed["up"], market.deployed * case.capacity_hours
+            )
 
     def check(self, run: Run) -> None:
         case, unit, worst = run.case, run.unit, run.worst

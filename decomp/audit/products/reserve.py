@@ -20,6 +20,7 @@ class Reserve(Part):
         for key, table in tables.items():
             res = self.offers[key][run.scenario.index]
             run.scenario.sell(self.markets[key], res)
+            run.deployed[table.direction] = run.deployed[table.direction].clip(table.deployed)
             if table.direction == "up":
                 run.offer_up(res, table.duration_h, table.committed)
                 run.called_out_mw += table.deployed * res

@@ -148,17 +148,17 @@ class Storage(Part):
         market, groups, t = position.market, position.groups, position.groups.interval
         inflow, outflow = position.inflow, position.outflow
         into, out_of = -(~groups.up * position.response), groups.up * position.response
-        if market.net_losses:
-            cancel = position.decide("cancel", self.charge_mw + self.discharge_mw, per="group")
-            into, out_of = into - cancel, out_of - cancel
-            market.require(len(groups), inflow[t] + into, lower=0)
-            market.require(len(groups), outflow[t] + out_of, lower=0)
+        for phase in position.phases if market.net_losses else ():
+            cancel = position.decide(phase.cancel, self.charge_mw + self.discharge_mw, per="group")
+            market.require(len(groups), phase.inflow[t] + into - cancel, lower=0)
+            market.require(len(groups), phase.outflow[t] + out_of - cancel, lower=0)
             if inflow or outflow:
                 # At each sample, regulation cancels no more than the steady power that opposes it.
-                alongside = ~groups.up * inflow[t] + groups.up * outflow[t]
-                opposed = groups.sign * (inflow - outflow)[t]
+                alongside = ~groups.up * phase.inflow[t] + groups.up * phase.outflow[t]
+                opposed = groups.sign * (phase.inflow - phase.outflow)[t]
                 position.limit_by_samples(cancel - alongside - position["excess"], opposed)
-        position.into, position.out_of = into, out_of
+        position.into = into = into - position.cancel
+        position.out_of = out_of = out_of - position.cancel
         throughput = inflow + outflow + (groups.share * (into + out_of)).sum_by(t)
         position.earn(throughput, wear=-self.wear_cost)
         market.moved += throughput + inflow  # so that trades which cancel count too

@@ -91,7 +91,7 @@ class Capacity(Part):
                 due -= (unbacked := position.decide("unbacked_mw", most))
                 position.earn(unbacked, capacity=-self.hourly_price(market.grid, market.days))
             position.promise("up", due, self.hold_h, committed=True)
-            position.outflow += self.deployed * due
+            position.activate("up", due, self.deployed * called)
             market.shared.append(capacity)
         price, part = self.sale(market.grid, market.days)
         paid = [(each, "capacity", each.firmness * each["capacity_mw"]) for each in market.fleet]

@@ -99,7 +99,8 @@ class DayAhead(InBlocks):
         stored = position.decide("day_ahead_stored", unit.energy_mwh, floor)
         drawn = market.dt / unit.discharge_efficiency * sell
         change = stored - ~first * stored[t - 1] - market.dt * unit.charge_efficiency * buy + drawn
-        position.limit(change, first * initial, first * initial)
+        opening = position.decide("day_ahead_opening", initial, initial, per="day")
+        position.limit(change - first * opening[market.day], 0.0, 0.0)
         if unit.max_cycles_per_day is not None:
             most = unit.max_cycles_per_day * (unit.energy_mwh - unit.min_energy_mwh)
             market.require(len(market.days), drawn.sum_by(market.day), upper=most)

@@ -71,11 +71,12 @@ class Energy(Part):
         if not position["charge_mw"]:
             return
         charge, discharge = position["charge_mw"].columns, position["discharge_mw"].columns
-        unit, t, cancel = position.unit, position.groups.interval, position["cancel"].columns
+        unit, t = position.unit, position.groups.interval
         both = np.minimum(x[charge], x[discharge])
         if position.market.net_losses:
-            np.minimum.at(both, t, x[cancel])
-            x[cancel] -= both[t]
+            cancels = np.array([position[phase.cancel].columns for phase in position.phases])
+            np.minimum.at(both, t, x[cancels].min(axis=0))
+            x[cancels] -= both[t]
         elif unit.charge_efficiency * unit.discharge_efficiency < 1:
             return
         x[charge] -= both

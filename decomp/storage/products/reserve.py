@@ -48,13 +48,11 @@ class Reserve(Ancillary):
                 position, name, position.unit.charge_mw + position.unit.discharge_mw
             )
             position.promise(self.direction, reserve, self.duration_h, self.committed)
-            deployed = self.deployed * reserve
+            deployed = position.activate(self.direction, reserve, self.deployed)
             if self.direction == "up":
                 position.reserved += reserve
-                position.outflow += deployed
                 position.standby_out += deployed
             else:
-                position.inflow += deployed
                 position.standby_in += deployed
             if self.settle_energy:
                 price = market.series.get(f"{key}.activation_price", position.energy_price)

@@ -1,6 +1,7 @@
 """From a unit's decisions by interval and by group, to its power at every sample."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,12 +10,19 @@ from decomp.storage.signal.groups import unpack
 from decomp.storage.signal.ranking import Ranking
 
 
+class Steady(NamedTuple):
+    """By interval: a share of its time, and the MW that flow throughout that share."""
+
+    share: Floats
+    inflow: Floats
+    outflow: Floats
+
+
 @dataclass(frozen=True)
 class Flows:
-    """What all of a unit's products add up to, in MW. The first two are by interval."""
+    """What all of a unit's products add up to, in MW."""
 
-    inflow: Floats  # steady charging
-    outflow: Floats
+    steady: list[Steady]  # one for each phase
     offered: Floats  # by group, as are the rest: the regulation that follows its samples
     short: Floats  # delivered less than asked
     excess: Floats
@@ -22,12 +30,15 @@ class Flows:
 
     def overlap(self, ranking: Ranking) -> Floats:
         """By group, the mean power that flows both ways before any of it cancels."""
-        groups = ranking.groups
-        inflow, outflow = self.inflow[groups.interval], self.outflow[groups.interval]
-        opposed = groups.sign * (inflow - outflow)  # the steady power that regulation can offset
+        groups, t = ranking.groups, ranking.groups.interval
         response = self.offered * abs(groups.means) + self.excess - self.short
-        met = np.minimum(ranking.mean_up_to(opposed, self.offered) + self.excess, response)
-        return np.where(groups.up, outflow, inflow) + np.minimum(met, opposed)
+        total = np.zeros(len(groups))
+        for share, inflow, outflow in self.steady:
+            opposed = groups.sign * (inflow - outflow)[t]  # what regulation can offset
+            met = np.minimum(ranking.mean_up_to(opposed, self.offered) + self.excess, response)
+            alongside = np.where(groups.up, outflow[t], inflow[t])
+            total += share[t] * (alongside + np.minimum(met, opposed))
+        return total
 
 
 def replay(flows: Flows, ranking: Ranking, intervals: Ints) -> tuple[Floats, Floats, Floats]:
@@ -42,14 +53,15 @@ def replay(flows: Flows, ranking: Ranking, intervals: Ints) -> tuple[Floats, Flo
     floor, cap = ranking.flattest(short, excess)
     size = np.minimum(np.maximum(abs(values), floor[group]), np.minimum(cap, 1)[group])
     response = size * (groups.sign * offered)[group]
-    into = flows.inflow[intervals, None] - np.minimum(response, 0)
-    out_of = flows.outflow[intervals, None] + np.maximum(response, 0)
+    shares, inflows, outflows = np.swapaxes(flows.steady, 0, 1)[..., intervals, None]
+    ins, outs = inflows - np.minimum(response, 0), outflows + np.maximum(response, 0)
+    into, out_of = (shares * ins).sum(axis=0), (shares * outs).sum(axis=0)
     if flows.cancel.any():
         room = flows.overlap(ranking)
         part = np.divide(flows.cancel, room, out=np.ones(len(room)), where=flows.cancel < room)
         # What is overdrawn, within tolerance, is spread thin, so that energy still adds up.
         rest = groups.per_interval(np.maximum(flows.cancel - room, 0))[intervals, None]
-        cancel = np.minimum(into, out_of) * part[group] + rest
+        cancel = (shares * np.minimum(ins, outs)).sum(axis=0) * part[group] + rest
         into -= cancel
         out_of -= cancel
     return response, into, out_of

@@ -29,7 +29,7 @@ def members(signal, groups):
 
 def delivered(signal, ranking, short, excess):
     zeros, ones = np.zeros(len(signal)), np.ones(len(short))
-    flows = Flows(zeros, zeros, ones, np.array(short), np.array(excess), 0 * ones)
+    flows = Flows([(1 + zeros, zeros, zeros)], ones, np.array(short), np.array(excess), 0 * ones)
     return replay(flows, ranking, np.arange(len(signal)))[0]
 
 

@@ -184,7 +184,7 @@ def capacity(m: Model, case: Case, sums: Sums) -> None:
         if case.capacity_hours[t]:
             on_call = sums.available(w, s, t) * m.cap[period[t], s]
             sums.offer_up((w, s, t), on_call, market.hold_h, committed=True)
-            sums.steady_out[w, s, t] += market.deployed * on_call
+            sums.capacity_out[w, s, t] += market.deployed * on_call
 
     def counted(p: int, s: int) -> Term:
         """Capacity counts by its expected availability in the hours when it is due."""

@@ -39,6 +39,7 @@ class Sums:
         self.steady_out: Terms = defaultdict(int)
         self.called_in: Terms = defaultdict(int)  # expected, but a site cannot count on these two
         self.called_out: Terms = defaultdict(int)
+        self.capacity_out: Terms = defaultdict(int)  # a call too, but one that a site counts on
         self.sample_in: Terms = defaultdict(int)  # these two are by (w, s, t, i)
         self.sample_out: Terms = defaultdict(int)
 

@@ -9,22 +9,42 @@ from decomp.storage.statement.literal.sums import Model, Sums, Term, intervals, 
 
 
 def cells(m: Model, case: Case, sums: Sums) -> None:
-    """The power that enters and leaves the unit at each sample, and the wear that it causes."""
-    m.cancel = pyo.Var(m.W, m.S, m.T, m.N, bounds=(0, None))
+    """The power that enters and leaves the unit at each sample, and the wear that it causes.
 
-    @m.Expression(m.W, m.S, m.T, m.N)
-    def power_in(m: Model, w: int, s: int, t: int, i: int) -> Term:
-        throughout = sums.steady_in[w, s, t] + sums.called_in[w, s, t]
-        return throughout + sums.sample_in[w, s, t, i] - m.cancel[w, s, t, i]
+    Calls up and calls down each have a part `h` of the time, and their flows net only within it.
+    """
+    often = {
+        h: max((r.deployed for r in case.reserves.values() if r.direction == h), default=0.0)
+        for h in ("up", "down")
+    }
 
-    @m.Expression(m.W, m.S, m.T, m.N)
-    def power_out(m: Model, w: int, s: int, t: int, i: int) -> Term:
-        throughout = sums.steady_out[w, s, t] + sums.called_out[w, s, t]
-        return throughout + sums.sample_out[w, s, t, i] - m.cancel[w, s, t, i]
+    def part(t: int, h: str) -> float:
+        due = case.capacity.deployed if case.capacity and case.capacity_hours[t] else 0.0
+        up, down = max(often["up"], due), often["down"]
+        upward = up / (up + down) if down else 1.0
+        return upward if h == "up" else 1 - upward
 
+    m.H = pyo.Set(initialize=["up", "down"] if often["down"] else ["up"])
+    samples = m.W, m.S, m.T, m.N
+    m.cancel = pyo.Var(*samples, m.H, bounds=(0, None))
+
+    @m.Expression(*samples, m.H)
+    def part_in(m: Model, w: int, s: int, t: int, i: int, h: str) -> Term:
+        always = sums.steady_in[w, s, t] + sums.sample_in[w, s, t, i]
+        called = sums.called_in[w, s, t] if h == "down" else 0
+        return part(t, h) * always + called - m.cancel[w, s, t, i, h]
+
+    @m.Expression(*samples, m.H)
+    def part_out(m: Model, w: int, s: int, t: int, i: int, h: str) -> Term:
+        always = sums.steady_out[w, s, t] + sums.sample_out[w, s, t, i]
+        called = sums.called_out[w, s, t] + sums.capacity_out[w, s, t] if h == "up" else 0
+        return part(t, h) * always + called - m.cancel[w, s, t, i, h]
+
+    m.power_in = pyo.Expression(*samples, rule=lambda m, *k: sum(m.part_in[*k, h] for h in m.H))
+    m.power_out = pyo.Expression(*samples, rule=lambda m, *k: sum(m.part_out[*k, h] for h in m.H))
     if case.model.losses == "net":
-        m.in_sign = pyo.Constraint(m.W, m.S, m.T, m.N, rule=lambda m, *k: m.power_in[k] >= 0)
-        m.out_sign = pyo.Constraint(m.W, m.S, m.T, m.N, rule=lambda m, *k: m.power_out[k] >= 0)
+        m.in_sign = pyo.Constraint(*samples, m.H, rule=lambda m, *k: m.part_in[k] >= 0)
+        m.out_sign = pyo.Constraint(*samples, m.H, rule=lambda m, *k: m.part_out[k] >= 0)
     else:
         m.cancel.fix(0)
     for w, s, t in m.W * m.S * m.T:
@@ -132,7 +152,7 @@ def sites(m: Model, case: Case, sums: Sums) -> None:
     m.total_excess = pyo.Constraint(*each, rule=lambda m, *k: m.excess[k] == m.over[k] + m.under[k])
 
     def power(w: int, s: int, t: int, i: int) -> Term:
-        steady = sums.steady_out[w, s, t] - sums.steady_in[w, s, t]
+        steady = sums.steady_out[w, s, t] + sums.capacity_out[w, s, t] - sums.steady_in[w, s, t]
         return steady + sums.sample_out[w, s, t, i] - sums.sample_in[w, s, t, i]
 
     @m.Constraint(*each, m.N)
