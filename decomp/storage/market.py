@@ -18,7 +18,7 @@ from decomp.storage.rules import Model
 from decomp.storage.signal.groups import Groups
 from decomp.storage.signal.ranking import Chords, Ranking
 from decomp.storage.signal.replay import Flows, Steady
-from decomp.storage.tariffs.billing import Limits
+from decomp.storage.tariffs.limits import Limits
 
 # An instant begins or ends a segment.
 Per = Literal["interval", "group", "instant", "day", "period"]

@@ -74,7 +74,7 @@ class Tariff(Part):
             return tuple(each.charge(f"{kind}.{k}") for k, each in enumerate(getattr(self, kind)))
 
         if self.urdb:
-            return urdb.rates(self.urdb.record or {})
+            return urdb.rates(self.urdb.record or {}, self.urdb.dgrules)
         net = self.export == "import"
         export = () if net else charges("export")
         return Rates(charges("energy"), charges("demand"), export, net, self.fixed, self.minimum)

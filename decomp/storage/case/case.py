@@ -33,7 +33,7 @@ from decomp.storage.market import Part
 from decomp.storage.products import PRODUCTS
 from decomp.storage.products.capacity import periods
 from decomp.storage.products.reserve import Reserve
-from decomp.storage.tariffs.billing import Limits
+from decomp.storage.tariffs.limits import Limits
 
 Keys = Mapping[str, Any] | None
 Several = Keys | Sequence[Mapping[str, Any]]
@@ -133,7 +133,7 @@ class Case:
             warnings.append("scenarios: no series varies, so all scenarios are the same.")
         warnings += [*idle_settings(settings, inputs), *unpriced(settings)]
         for key, tariff in self.tariffs.items():
-            warnings += meters.cautions(self.billings[key], tariff, self.loads, self.by_scenario)
+            warnings += meters.cautions(self.bill_limits[key], tariff, self.loads, self.by_scenario)
         for unit in self.storage:
             warnings += [*unit.technology_warnings, *unit.dollar_warnings(self.currency)]
         if local := _SUMMER_TIME_ZONES.get(zone := self.grid.timezone):

@@ -8,7 +8,8 @@ import numpy as np
 
 from decomp.storage.assets import Connection, Generator, Load, Storage, Tariff
 from decomp.storage.tariffs import urdb
-from decomp.storage.tariffs.billing import Billing, Limits, Read
+from decomp.storage.tariffs.billing import Billing, Read
+from decomp.storage.tariffs.limits import Limits
 
 
 def at_connection(name: str | None, tables: Mapping[str, Any]) -> dict[str, Any]:
@@ -16,12 +17,13 @@ def at_connection(name: str | None, tables: Mapping[str, Any]) -> dict[str, Any]
     return {key: t for key, t in tables.items() if name is None or t.connection in (None, name)}
 
 
-def cautions(billing: Billing, tariff: Tariff, loads: Mapping[str, Load], read: Read) -> list[str]:
+def cautions(reach: Limits, tariff: Tariff, loads: Mapping[str, Load], read: Read) -> list[str]:
     """`read` gives a series by (scenario, interval), here and below."""
-    texts = list(billing.cautions(read))
+    billing, exports = reach.billing, bool(reach.flow.min() < 0)
+    texts = [*billing.cautions(read), *reach.cautions()]
     if tariff.urdb and tariff.urdb.record:
         load = sum(read(f"{key}.power") for key in at_connection(tariff.connection, loads))
-        texts += urdb.cautions(tariff.urdb.record, billing.grid.interval_minutes, np.max(load))
+        texts += urdb.cautions(tariff.urdb, billing.grid.interval_minutes, np.max(load), exports)
     return [f"{billing.key}: {text}" for text in texts]
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from decomp.base.arrays import Bools, Floats, Ints
 from decomp.inputs.grid import Grid
-from decomp.storage.tariffs.rates import Charge, Rates
+from decomp.storage.tariffs.rates import Charge, Pool, Rates
 
 Read = Callable[[str], Floats]  # a series of the case by its key, with intervals on the last axis
 # Utilities quote by the kWh and kW. A price below these was probably copied as it stood.
@@ -42,6 +42,11 @@ class Billing:
     def month_names(self) -> list[str]:
         return [f"{self.grid.dates[day]:%Y-%m}" for day in self.first_days]
 
+    @cached_property
+    def calendar(self) -> Ints:
+        """Of each month, with 0 for January."""
+        return np.array([self.grid.dates[day].month - 1 for day in self.first_days])
+
     @property
     def missing(self) -> Floats:
         """The share of each month's days that lies outside the horizon."""
@@ -54,11 +59,12 @@ class Billing:
         return self.rates.fixed + self.rates.daily * np.bincount(self.month)
 
     @property
-    def tiered(self) -> list[Charge]:
-        """The energy charges that depend on the month's total."""
-        return [each for each in self.rates.energy if len(each.tiers) > 1]
+    def minimum(self) -> Floats:
+        """By month. It is -inf if there is none."""
+        least, days = self.rates.minimum, np.bincount(self.month)
+        return (-np.inf if least is None else least) * days**self.rates.daily_minimum
 
-    def window(self, charge: Charge, span: slice = slice(None)) -> Bools:
+    def window(self, charge: Charge | Pool, span: slice = slice(None)) -> Bools:
         return charge.when.ravel()[self.places[span]]
 
     def prices(
@@ -83,27 +89,80 @@ class Billing:
     def monthly(self, values: Floats, how: np.ufunc = np.add) -> Floats:
         return how.reduceat(values, self.grid.day_edges[self.first_days], axis=-1)
 
+    def spread(self, by_month: Floats) -> Floats:
+        """By interval."""
+        return by_month[..., np.repeat(self.month, np.diff(self.grid.day_edges))]
+
     def peaks(self, charge: Charge, flow: Floats) -> Floats:
         return np.maximum(self.monthly(self.window(charge) * flow, np.maximum), 0)
 
     def billed(self, charge: Charge, peaks: Floats) -> Floats:
         """The demand that each month pays for, after the ratchet."""
-        billed = peaks.copy()
+        billed, floors = peaks.copy(), charge.share * charge.recalled[self.calendar] * peaks
         for age in range(1, min(charge.lookback + 1, peaks.shape[-1])):
-            billed[..., age:] = np.maximum(billed[..., age:], charge.share * peaks[..., :-age])
-        return (
-            billed * charge.billed_in[[self.grid.dates[day].month - 1 for day in self.first_days]]
+            billed[..., age:] = np.maximum(billed[..., age:], floors[..., :-age])
+        return billed * charge.billed_in[self.calendar]
+
+    def days(self, pool: Pool) -> Floats:
+        """By month: its days if the tiers' starts are daily, or else 1."""
+        return np.bincount(self.month) ** float(pool.first.per_day)
+
+    def scale(self, pool: Pool, flow: Floats) -> Floats:
+        """By month, what multiplies the tiers' starts."""
+        if not pool.first.per_mw:
+            return self.days(pool)
+        return self.days(pool) * sum(self.billed(c, self.peaks(c, flow)) for c in self.rates.flat)
+
+    def netted(self, flow: Floats) -> tuple[Floats, Floats]:
+        """By (energy charge, ..., month): the MWh that it counts less those rolled over to it, and
+        the latter. Only for a tariff with a rollover."""
+        counted, heirs = self.counted(flow), self.rates.rollover
+        assert heirs is not None
+        net = np.array([self.monthly(self.window(each) * counted) for each in self.rates.energy])
+        rolled = np.zeros_like(net)
+        for m, month in enumerate(self.calendar[:-1]):
+            for k in np.flatnonzero(heirs[month] >= 0):
+                rolled[heirs[month, k], ..., m + 1] += np.maximum(rolled[k] - net[k], 0)[..., m]
+        return net - rolled, rolled
+
+    def used(self, flow: Floats) -> dict[Charge, Floats]:
+        """By month, the MWh that each energy charge with tiers bills."""
+        if self.rates.rollover is not None:
+            return dict(zip(self.rates.energy, np.maximum(self.netted(flow)[0], 0), strict=True))
+        counted = self.counted(flow)
+        return {c: self.monthly(self.window(c) * counted) for c in self.rates.energy if c.tiers}
+
+    def _beyond_first_tier(self, pool: Pool, flow: Floats, used: dict[Charge, Floats]) -> Floats:
+        """What the later tiers add, by month. As in NREL's SAM, net metering shares each tier among
+        the periods by their MWh, and otherwise a MWh is in the tier that the month has reached."""
+        scale, dearer = self.scale(pool, flow), pool.prices - pool.prices[:, :1]
+        mwh = np.stack([used[each] for each in pool.charges], -1) * pool.months[self.calendar, None]
+        total = mwh.sum(axis=-1)
+        if pool.even:
+            return pool.first.filled(total, scale) @ dearer[0]
+        if self.rates.net_metering:
+            shares = mwh / np.where(total > 0, total, 1)[..., None]
+            return (pool.first.filled(total, scale) * (shares @ dearer)).sum(axis=-1)
+        counted = self.window(pool) * self.counted(flow)
+        reached = counted.cumsum(axis=-1) - self.spread(total.cumsum(axis=-1) - total)
+        steps = np.diff(pool.prices).T @ [self.window(each) for each in pool.charges]
+        beyond = (reached - start * self.spread(scale) for start in pool.first.starts[1:])
+        return sum(
+            self.monthly(step * np.clip(mwh, 0, counted))
+            for step, mwh in zip(steps, beyond, strict=True)
         )
 
     def items(self, flow: Floats, read: Read) -> dict[str, Floats]:
         """The lines of each month's bill, which add up to it. `minimum` is what tops it up."""
-        rates, counted = self.rates, self.counted(flow)
+        rates, used = self.rates, self.used(flow)
         imports, exports = self.prices(read)
-        energy = self.monthly(imports * counted)
+        if rates.rollover is None:
+            energy = self.monthly(imports * self.counted(flow))
+        else:
+            energy = np.sum([each.prices[0] * mwh for each, mwh in used.items()], axis=0)
         demand, export = np.zeros((2, *energy.shape))
-        for each in self.tiered:
-            total = self.monthly(self.window(each) * counted)
-            energy += each.filled(total) @ (each.prices - each.prices[0])
+        for pool in rates.pools:
+            energy += self._beyond_first_tier(pool, flow, used)
         for each in rates.demand:
             demand += each.filled(self.billed(each, self.peaks(each, flow))) @ each.prices
         if rates.export:
@@ -114,8 +173,7 @@ class Billing:
             "export": export,
             "fixed": self.fixed + 0 * energy,
         }
-        floor = -np.inf if rates.minimum is None else rates.minimum
-        items["minimum"] = np.maximum(floor - sum(items.values()), 0)
+        items["minimum"] = np.maximum(self.minimum - sum(items.values()), 0)
         return {name: self.multiplier * amounts for name, amounts in items.items()}
 
     def by_day(self, flow: Floats, read: Read) -> Floats:
@@ -129,11 +187,12 @@ class Billing:
         """`read` gives a series by scenario."""
         rates, grid = self.rates, self.grid
         cut = " and ".join(compress(self.month_names, self.missing))
-        if cut and (rates.demand or rates.fixed or rates.minimum or self.tiered):
+        by_day = rates.daily or rates.daily_minimum or any(c.per_day for c in rates.energy)
+        if cut and (rates.demand or rates.fixed or rates.minimum or rates.pools):
             yield (
                 f"the horizon has only part of {cut}, which pays a whole month's demand, fixed and "
-                "minimum charges, with whole tiers."
-            )
+                "minimum charges, with whole tiers"
+            ) + (", except those set by the day." if by_day else ".")
         imports, exports = self.prices(read)
         dearest = max((each.prices.max() for each in rates.demand), default=0)
         for kind, most, unit in (("energy", abs(imports).max(), "Wh"), ("demand", dearest, "W")):
@@ -156,47 +215,3 @@ class Billing:
                 f"the bill is not convex, as {', and '.join(causes)}. A solve may end as feasible, "
                 "with the gap that is left. --method direct searches furthest."
             )
-
-
-@dataclass(frozen=True, eq=False)
-class Limits:
-    """What any schedule of any scenario keeps within, as (least | first guess | most, interval).
-
-    They bound the quantities that a month carries from day to day.
-    """
-
-    billing: Billing
-    flow: Floats
-    payment: Floats  # for energy at each charge's cheapest tier, less the credit for exports
-
-    @classmethod
-    def of(cls, billing: Billing, flow: Floats, read: Read) -> "Limits":
-        imports, exports = map(np.atleast_2d, billing.prices(read, tier=np.min))
-        corners = [*flow, np.clip(0, flow[0], flow[2])]
-        paid = [billing.grid.dt * n * np.where(n > 0, imports, exports) for n in corners]
-        payment = np.min(paid, axis=(0, 1)), paid[1].max(axis=0), np.max(paid, axis=(0, 1))
-        return cls(billing, flow, np.array(payment))
-
-    @cached_property
-    def peaks(self) -> dict[Charge, Floats]:
-        """By month."""
-        return {each: self.billing.peaks(each, self.flow) for each in self.billing.rates.demand}
-
-    @cached_property
-    def totals(self) -> dict[Charge, Floats]:
-        """Of the month so far, by day."""
-        counted = self.billing.counted(self.flow)
-        return {c: self._so_far(self.billing.window(c) * counted) for c in self.billing.tiered}
-
-    @cached_property
-    def paid(self) -> Floats | None:
-        """Likewise. None if no bill can fall below the minimum."""
-        billing = self.billing
-        least = billing.monthly(self.payment[0]) + billing.fixed
-        binds = billing.rates.minimum is not None and least.min() < billing.rates.minimum
-        return self._so_far(self.payment) if binds else None
-
-    def _so_far(self, values: Floats) -> Floats:
-        daily = np.add.reduceat(values, self.billing.grid.day_edges[:-1], axis=1)
-        months = np.split(daily, self.billing.first_days[1:], axis=1)
-        return np.hstack([days.cumsum(axis=1) for days in months])

@@ -44,13 +44,14 @@ def _monthly_rules(billing: Billing, flows: Floats, items: dict[str, Floats]) ->
     """By month, whether each rule bears on these days, or would on a whole month of such days."""
     whole = 1 / (1 - billing.missing)
     tiers = np.zeros(len(whole), dtype=bool)
-    for charge in billing.tiered:
-        mwh = whole * billing.monthly(billing.window(charge) * billing.counted(flows))
-        tiers |= (mwh > charge.tiers[1][0]).any(axis=0)
+    for pool in billing.rates.pools:
+        if not pool.first.per_day:  # daily tiers grow with the days
+            mwh = whole * sum(billing.used(flows)[each] for each in pool.charges)
+            reached = mwh > pool.first.starts[1] * billing.scale(pool, flows)
+            tiers |= reached.any(axis=0) & pool.months[billing.calendar]
     # Where exports outweigh imports, more days lower the bill.
     lowest = sum(items.values()) + (whole - 1) * np.minimum(items["energy"] + items["export"], 0)
-    floor = -np.inf if billing.rates.minimum is None else billing.rates.minimum
-    minimum = lowest < billing.multiplier * floor + 0.005  # storage may save just down to it
+    minimum = lowest < billing.multiplier * billing.minimum + 0.005  # storage may just reach it
     return {
         "tiers of energy that a whole month would reach": tiers,
         "a minimum bill that the days or their month would meet": minimum.any(axis=0),

@@ -1,8 +1,9 @@
-"""A made-up URDB record, and the public records and hotel in the folder DECOMP_DATA names."""
+"""Made-up URDB records, and the public records and hotel in the folder DECOMP_DATA names."""
 
 import os
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -17,6 +18,7 @@ def record(**changes):
     peak = [[int(5 <= month <= 8 and 12 <= hour < 18) for hour in range(24)] for month in range(12)]
     fields = {
         "name": "Synthetic",
+        "dgrules": "Net Billing Instantaneous",
         "energyratestructure": [
             [{"rate": 0.08, "adj": 0.02, "sell": 0.03, "unit": "kWh"}],
             [{"rate": 0.25, "sell": 0.05, "unit": "kWh"}],
@@ -32,6 +34,60 @@ def record(**changes):
         "fixedchargeunits": "$/month",
     }
     return {name: value for name, value in (fields | changes).items() if value is not None}
+
+
+def random_record(seed, dgrules, kwh=700, even=None):
+    """For about `kwh` a month. Seeds take each unit of tiers in turn. If `even`, a tier adds as
+    much to each period's rate."""
+    random = np.random.default_rng(seed)
+    even = random.random() < 0.5 if even is None else even
+    unit = ("kWh", "kWh daily", "kWh/kW", "kWh/kW daily", None)[seed % 5]
+    whole = (kwh / 3 if "/kW" in str(unit) else kwh) / (30 if "daily" in str(unit) else 1)
+    ends = [*np.sort(random.uniform(0.05, 0.8, 2)) * whole, 1e38] if unit else [1e38]
+    steps = np.broadcast_to(random.uniform(0, 0.1, (1 if even else 4, len(ends))), (4, len(ends)))
+
+    def schedule(weekend):
+        months = np.zeros((12, 24), int)
+        for month, season in enumerate(random.integers(2, size=12)):
+            start = random.choice([11, 16, 18])  # SAM rolls nothing over from the last
+            months[month] = 2 * season + (abs(np.arange(24) - start - 1.5) < 2) * (not weekend)
+        return months.tolist()
+
+    def demand():
+        return [{"rate": random.uniform(0, 9), "max": 2}, {"rate": random.uniform(0, 9)}]
+
+    fields = {
+        "dgrules": dgrules,
+        "energyratestructure": [
+            [
+                {"rate": rate + step, "max": end, "unit": unit or "kWh", "sell": sell}
+                for step, end in zip(own, ends, strict=True)
+            ]
+            for rate, sell, own in zip(
+                *random.uniform([[0.06], [0]], [[0.3], [0.05]], (2, 4)), steps, strict=True
+            )
+        ],
+        "energyweekdayschedule": schedule(False),
+        "energyweekendschedule": schedule(True),
+        "fixedchargefirstmeter": random.uniform(0, 30),
+        "fixedchargeunits": str(random.choice(["$/month", "$/year"])),
+    }
+    if random.random() < 0.4:
+        fields |= {"mincharge": random.uniform(0, 0.15 * kwh), "minchargeunits": "$/month"}
+    if random.random() < 0.7:
+        fields["flatdemandstructure"] = [demand(), demand()]
+        fields["flatdemandmonths"] = random.integers(2, size=12).tolist()
+    if random.random() < 0.5:
+        months = {"lookbackmonths": (random.random(12) < 0.5).tolist()}
+        fields |= months if random.random() < 0.5 else {"lookbackrange": int(random.integers(1, 6))}
+        fields["lookbackpercent"] = random.uniform(0.6, 1)
+    elif random.random() < 0.5:
+        fields["demandratestructure"] = [demand() for _ in range(4)]
+        fields |= {
+            "demandweekdayschedule": schedule(False),
+            "demandweekendschedule": schedule(True),
+        }
+    return fields
 
 
 def public(pattern):

@@ -7,7 +7,7 @@ import decomp
 from decomp.audit import audit
 from tests.engine.checks import assert_brackets, assert_feasible, solve
 from tests.reference import solve_literal
-from tests.storage.tariffs.records import record
+from tests.storage.tariffs.records import random_record, record
 from tests.studies.handmade import ideal_case
 
 
@@ -62,6 +62,56 @@ def test_against_the_literal_model_and_the_audit(seed):
         assert result.status == "optimal" or (seed % 2 and method != "direct")
         assert_brackets(result, optimum)
         assert_feasible(case, result)
+
+
+def random_site(seed, even):
+    """A day on either side of a month's end, each as large as a month. Odd seeds net meter."""
+    random = np.random.default_rng(seed)
+    fields = random_record(seed, ("Net Billing Instantaneous", "Net Metering")[seed % 2], 30, even)
+    for period in fields["energyratestructure"]:
+        for tier in period[:-1]:
+            tier["max"] *= 30 if "daily" in tier["unit"] else 1
+    sun = np.maximum(np.sin(np.pi * (np.arange(48) - 6) / 12), 0)
+    return ideal_case(
+        2,
+        {"power_mw": 0.001, "energy_mwh": 0.003, "charge_efficiency": 0.9},
+        start="2018-07-31",
+        load={"power": random.uniform(0.3, 2.5, 48) / 1000},
+        generator={"available": sun * random.uniform([2, 0], [7, 3]).repeat(24) / 1000},
+        tariff={"urdb": {"record": fields}},
+    )
+
+
+@pytest.mark.parametrize(
+    ("seed", "even"), [*((seed, True) for seed in range(10)), (0, False), (6, False)]
+)
+def test_random_records_against_the_literal_model_and_the_audit(seed, even):
+    case = random_site(seed, even)
+    optimum, exact = solve_literal(case), not any("No linear" in text for text in case.warnings)
+    for method in ("direct", ("benders", "admm", "ls")[seed % 3]):
+        result = solve(case, method)
+        proven = exact and method == "direct"
+        assert result.status in ("optimal", "optimal" if proven else "feasible")
+        assert result.objective - 1e-6 <= optimum <= result.bound + 1e-6
+        assert_feasible(case, result)
+
+
+@pytest.mark.parametrize("seed", [1, 3])
+def test_net_metered_tiers_that_no_linear_model_states(seed):
+    """The bound must hold for the schedule that is best under any other tariff."""
+    case = random_site(seed, even=False)
+    result = solve(case, "direct")
+    assert result.status == "feasible"
+    assert_feasible(case, result)
+    for other in range(5):
+        rival = solve(
+            case.replace({"tariff.urdb": {"record": random_record(other, "Net Metering")}}),
+            "direct",
+        )
+        flow = -rival.dataset["meter_mw"].to_numpy().ravel()
+        assert -sum(case.billings["tariff"].items(flow, case.series).values()).sum() <= result.bound
+    with pytest.raises(decomp.InputError, match="which no linear model states"):
+        solve_literal(case)
 
 
 def test_a_record_over_a_change_of_clocks():

@@ -1,13 +1,12 @@
-"""URDB records: read as the same tariff written by hand, refused by field, and billed as PySAM."""
+"""URDB records: read as the same tariff written by hand, billed by hand, and refused by field."""
 
-import copy
 import json
 
 import numpy as np
 import pytest
 
 import decomp
-from tests.storage.tariffs.records import PUBLIC, hotel, needs_data, record, solar_mw
+from tests.storage.tariffs.records import record
 from tests.studies.handmade import ideal_case
 
 FLOW = np.random.default_rng(0).uniform(-0.3, 0.9, 8760)
@@ -76,10 +75,12 @@ def test_what_is_left_out_is_named():
         ("[" * 100_000, "not JSON"),
         ({"items": []}, "no objects have an energyratestructure"),
         ([record(), record()], "2 objects have"),
+        (record(energyratestructure=[[{"unit": "kWh/hp"}]] * 2), r"\[0\]\[0\]: unit: 'kWh/hp'"),
         (
-            record(energyratestructure=[[{"unit": "kWh daily"}]] * 2),
-            r"\[0\]\[0\]: unit: 'kWh daily'",
+            record(energyratestructure=[[{"max": 1}, {"max": 2, "unit": "kWh/kW"}, {}]] * 2),
+            r"\[0\]\[1\]: unit: it ends in kWh/kW, and the tier before in kWh",
         ),
+        (record(lookbackpercent=0.5, lookbackmonths=[6, 7]), "lookbackmonths: it has 2 entries"),
         (
             record(energyratestructure=[[{"rate": "1"}]] * 2),
             r"\[0\]\[0\]: rate: '1' is not a number",
@@ -92,7 +93,7 @@ def test_what_is_left_out_is_named():
         (record(flatdemandstructure=[[{"rate": None}]] * 2), "rate: it is null"),
         (record(flatdemandmonths=None), "flatdemandmonths: it is missing"),
         (record(flatdemandunit="kVA"), "flatdemandunit: 'kVA' is not supported"),
-        (record(fixedchargeunits="$/year"), "fixedchargeunits: .* not supported"),
+        (record(fixedchargeunits="$/week"), "fixedchargeunits: .* not supported"),
         (record(lookbackpercent=80), "lookbackpercent: .* write 0.8"),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 60 else "",
@@ -104,55 +105,113 @@ def test_a_bad_record_is_refused_by_field(tmp_path, content, message):
         ideal_case(tariff={"urdb": {"file": path}})
 
 
-def pysam_bills(fields, flow):
-    """Each month's energy and demand charges less its credit, and then the year's fixed charges."""
-    tools = pytest.importorskip("PySAM.UtilityRateTools")
-    model = pytest.importorskip("PySAM.Utilityrate5").default("PVWattsCommercial")
-    rates = tools.URDBv8_to_ElectricityRates(copy.deepcopy(fields))
-    # Its converter takes only the newer name for the fixed charge, and presumes net metering.
-    rates.setdefault("ur_monthly_fixed_charge", fields.get("fixedmonthlycharge", 0))
-    # It also wants the same tiers in all periods, so a period with one price repeats it in each.
-    for name in ("ur_ec_tou_mat", "ur_dc_tou_mat"):
-        ends = sorted({row[2] for row in rates[name]})
-        rates[name] = [
-            (
-                period,
-                k + 1,
-                end,
-                *next(r[3:] for r in rates[name] if r[0] == period and r[2] >= end),
-            )
-            for period in sorted({row[0] for row in rates[name]})
-            for k, end in enumerate(ends)
-        ]
-    model.ElectricityRates.assign(rates | {"ur_metering_option": 2})
-    model.Lifetime.assign({"analysis_period": 1, "inflation_rate": 0})
-    model.Lifetime.system_use_lifetime_output = 0
-    model.SystemOutput.assign({"gen": (1000 * np.maximum(-flow, 0)).tolist(), "degradation": [0]})
-    model.Load.load = (1000 * np.maximum(flow, 0)).tolist()
-    model.execute()
-    fixed = np.array(model.Outputs.year1_monthly_fixed_with_system)
-    return [*(model.Outputs.year1_monthly_utility_bill_w_sys - fixed), fixed.sum()]
+HOUR = np.arange(8760) % 24
+MONTH = np.repeat(np.arange(12), 24 * np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31]))
+ONE, SUN = np.ones(8760), 6 * ((HOUR >= 9) & (HOUR < 15))
+EVENING = [[int(16 <= hour < 21) for hour in range(24)]] * 12
+NET = {"dgrules": "Net Metering"}
+PEAK = {"flatdemandstructure": [[{"rate": 20}]], "flatdemandmonths": [0] * 12}
 
 
-def our_bills(case, flow):
-    fixed = case.billings["tariff"].fixed
-    return [*(monthly(case, flow) - fixed), fixed.sum()]
+def plain(*periods, schedule=([0] * 24,) * 12, **fields):
+    schedules = dict.fromkeys(["energyweekdayschedule", "energyweekendschedule"], schedule)
+    return {"energyratestructure": list(periods) or [[{"rate": 0.15}]]} | schedules | fields
 
 
-def test_pysam_agrees_on_the_synthetic_record():
-    theirs = pysam_bills(record(), FLOW)
-    assert our_bills(year(urdb={"record": record()}), FLOW) == pytest.approx(theirs, abs=0.005)
+def two_tiers(first, end, second, unit="kWh"):
+    return [{"rate": first, "max": end, "unit": unit}, {"rate": second, "unit": unit}]
 
 
-@needs_data
-@pytest.mark.parametrize("name", PUBLIC)
-@pytest.mark.parametrize("rating_mw", [0, 0.6])
-def test_pysam_agrees_on_the_public_records(name, rating_mw):
-    case = hotel(name, generator={"available": solar_mw(rating_mw)})
-    result = decomp.solve(case, backend="serial")
-    idle = case.series("load.power") - case.series("generator.available")
-    for flow in (idle, -result.dataset["meter_mw"].to_numpy().ravel()):
-        theirs = pysam_bills(case.tariffs["tariff"].urdb.record, flow)
-        print(name, rating_mw, result.status, result.gap, round(sum(theirs), 2))
-        assert our_bills(case, flow) == pytest.approx(theirs, abs=0.005)
-    assert -result.objective == pytest.approx(sum(theirs), abs=0.005)
+def site(fields, kw, start="2018-01-01", unit=None, **urdb):
+    return ideal_case(
+        len(kw) // 24,
+        {"power_mw": 0.001, "energy_mwh": 0.001} | ({"availability": 0} if unit is None else unit),
+        start,
+        load={"power": np.maximum(kw, 0) / 1000},
+        generator={"available": np.maximum(-kw, 0) / 1000, "curtailable": False},
+        tariff={"urdb": {"record": fields} | urdb},
+    )
+
+
+@pytest.mark.parametrize(
+    ("fields", "kw", "bill"),
+    [
+        (plain(**NET), ONE - SUN, 0),
+        (plain(usenetmetering=True, **PEAK), ONE - SUN, 240),
+        (plain(two_tiers(0.1, 500, 0.3), **NET), ONE - SUN * (abs(MONTH - 5.5) < 3), 349.2),
+        (plain(two_tiers(0.3, 300, 0.4), two_tiers(0.4, 300, 0.5), schedule=EVENING), ONE, 3326.5),
+        (plain(two_tiers(0.3, 10, 0.4, "kWh daily")), ONE, 3139),
+        (plain(two_tiers(0.3, 200, 0.1, "kWh/kW")), 2 * ONE, 2 * (876 + 12 * 200 * 0.2)),
+        (plain(two_tiers(0.3, 5, 0.1, "kWh/kW daily")), 2 * ONE, 2 * (876 + 365 * 5 * 0.2)),
+        (plain(fixedchargefirstmeter=120, fixedchargeunits="$/year"), ONE, 1434),
+        (plain(mincharge=10, minchargeunits="$/day"), ONE, 3650),
+        (plain(demandrateunit="kVA"), ONE, 1314),
+        # Of peaks of 9 kW in February and 5 kW in July, only July's is recalled.
+        (
+            plain([{"rate": 0}], lookbackpercent=0.8, lookbackmonths=[0] * 6 + [1] * 6, **PEAK),
+            ONE + 8 * (MONTH == 1) + 4 * (MONTH == 6),
+            20 * (5 * 1 + 9 + 5 + 5 * 4),
+        ),
+    ],
+)
+def test_a_years_bill_by_hand(fields, kw, bill):
+    assert monthly(site(fields, kw), kw / 1000).sum() == pytest.approx(bill)
+
+
+@pytest.mark.parametrize(("start", "bill"), [("2018-11-30", 1.8), ("2018-12-31", 3.6)])
+def test_a_surplus_rolls_over_until_december(start, bill):
+    case = site(plain(**NET), np.append((ONE - SUN)[:24], ONE[:24]), start)
+    assert decomp.solve(case).objective == pytest.approx(-bill)
+    assert any("What is left then earns nothing" in text for text in case.warnings) == (bill > 2)
+
+
+def test_a_battery_earns_no_cash_from_a_surplus():
+    """It saves the evening's 0.5 kWh, and no more though it could export 1.5 kWh more."""
+    fields = plain([{"rate": 0.1}], [{"rate": 0.4}], schedule=EVENING, **NET)
+    result = decomp.solve(site(fields, 0.1 * ONE[:24], unit={"energy_mwh": 0.002}))
+    assert (result.status, result.objective) == ("optimal", pytest.approx(-0.24))
+
+
+@pytest.mark.parametrize("method", ["direct", "benders"])
+def test_a_surplus_is_not_kept_for_a_dearer_month(method):
+    """May's surplus of 12 kWh is spent in June, though it would be worth more in July."""
+    fields = plain(
+        [{"rate": 0.1}], [{"rate": 0.4}], schedule=[[0] * 24] * 6 + [[1] * 24] * 6, **NET
+    )
+    kw = np.concatenate([(ONE - SUN)[:24], 0.1 * ONE[:720], ONE[:24]])
+    case = site(fields, kw, "2018-05-31")
+    assert any("may roll over to a month in which it is worth more" in t for t in case.warnings)
+    result = decomp.solve(case, method=method, backend="serial")
+    assert result.objective == pytest.approx(-(6 + 9.6))
+    assert result.status == "optimal" or (result.status, method) == ("feasible", "benders")
+
+
+def test_a_record_that_does_not_say_how_exports_are_paid():
+    kw = (ONE - SUN)[:24]
+    assumed, chosen = site(plain(), kw), site(plain(), kw, **NET)
+    assert "net billing is assumed: exports earn nothing" in assumed.warnings[0]
+    assert not any("dgrules" in text for text in chosen.warnings + site(plain(), 2 * ONE).warnings)
+    assert [decomp.solve(case).objective for case in (assumed, chosen)] == pytest.approx([-2.7, 0])
+    assert assumed.fingerprint != chosen.fingerprint
+    with pytest.raises(decomp.InputError, match=r"tariff\.urdb\.dgrules: .*Net Metering"):
+        site(plain(), kw, dgrules="net")
+
+
+@pytest.mark.parametrize(
+    ("fields", "warning"),
+    [
+        (plain(dgrules="Buy All Sell All"), "at a connection of their own"),
+        (
+            plain([{"rate": 0.2, "sell": 0.1}], mincharge=5),
+            "cannot take its bill below the minimum",
+        ),
+        (plain(mincharge=5, minchargeunits="$/year"), "left out: mincharge"),
+        (plain(two_tiers(0.1, 200, 0.3, "kWh/kW")), "reward a higher peak"),
+        (
+            plain(two_tiers(0.1, 9, 0.2), two_tiers(0.1, 9, 0.3), schedule=EVENING),
+            "different amounts",
+        ),
+    ],
+)
+def test_what_is_not_exact_is_said(fields, warning):
+    assert any(warning in text for text in site(fields, (ONE - SUN)[:24]).warnings)

@@ -1,12 +1,13 @@
 """Retail tariffs: a bill for each scenario and month, with binaries where it is not convex."""
 
 from functools import partial
-from itertools import pairwise, product
+from itertools import groupby, pairwise, product
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
+from decomp.base.errors import InputError
 from decomp.storage.case import Case
 from decomp.storage.statement.literal.sums import Model, Sums, Term, connection_of
 
@@ -23,32 +24,75 @@ def bills(m: Model, case: Case, sums: Sums) -> None:
         bought, sold = ([flow[w, c, t] for t in m.T] for flow in (m.imported, m.exported))
         counted = np.subtract(bought, sold) if rates.net_metering else np.array(bought)
         price, credit = billing.prices(partial(case.series, scenario=w), tier=np.min)
-        for t in np.flatnonzero(credit > price):
+        in_turn = not rates.net_metering and not all(pool.even for pool in rates.pools)
+        for t in np.flatnonzero((credit > price) | in_turn):
             m.tariff.add(sold[t] <= most * (exporting := m.switch.add()))
             m.tariff.add(bought[t] <= most * (1 - exporting))
 
         month_of = np.repeat(billing.month, np.diff(case.grid.day_edges))
         peaks: dict[Any, list[Term]] = {charge: [] for charge in rates.demand}
+        rolled: dict[Any, Term] = {}
+        most_mwh = dt * len(m.T) * most
+        # Tiers by the MW may reward a peak, which must then be no more than the meter has seen.
+        rewarded = any(c.per_mw and (np.diff(c.prices) > 0).any() for c in rates.energy)
         for month, name in enumerate(billing.month_names):
-            now = month_of == month
-            bill = float(billing.fixed[month])
+            now, of_year = month_of == month, int(name[5:]) - 1
+            days = int(np.sum(billing.month == month))
+            bill, demand = float(billing.fixed[month]), 0.0
             bill -= sum(
                 dt * float(credit[t]) * sold[t] for t in np.flatnonzero(now) if rates.export
             )
-            for charge in rates.energy:
-                times = np.flatnonzero(now & billing.window(charge))
-                if charge.tiers:
-                    bill += _through(m, charge, dt * sum(counted[times]), dt * len(times) * most)
-                else:
-                    own = sums.series(f"{key}.{charge.key}.price", w)
-                    bill += sum(dt * own[t] * counted[t] for t in times)
             for charge, earlier in peaks.items():
+                largest = partial(
+                    _largest, m, spread=2 * most * (rewarded and charge in rates.flat)
+                )
                 ratchet = [charge.share * peak for peak in earlier[::-1][: charge.lookback]]
                 times = np.flatnonzero(now & billing.window(charge))
-                earlier.append(_largest(m, [0, *(bought[t] - sold[t] for t in times)]))
-                if charge.billed_in[int(name[5:]) - 1]:
-                    bill += _through(m, charge, _largest(m, [earlier[-1], *ratchet]), most)
-            bill = bill if rates.minimum is None else _largest(m, [bill, rates.minimum])
+                peak = largest([0, *(bought[t] - sold[t] for t in times)])
+                earlier.append(peak if charge.recalled[of_year] else 0)
+                if charge.billed_in[of_year]:
+                    billed = largest([peak, *ratchet])
+                    bill += charge.tiers[0][1] * billed
+                    bill += _dearer(m, charge.tiers, billed, most + charge.starts[-1])
+                    demand += billed if charge in rates.flat else 0
+
+            used, surplus = {}, rolled
+            rolled = {}
+            for k, charge in enumerate(rates.energy):
+                times = np.flatnonzero(now & billing.window(charge))
+                if not charge.tiers:
+                    own = sums.series(f"{key}.{charge.key}.price", w)
+                    bill += sum(dt * own[t] * counted[t] for t in times)
+                    continue
+                used[charge] = net = dt * sum(counted[times]) - surplus.get(charge, 0)
+                if rates.rollover is not None:
+                    used[charge] = _largest(m, [net, 0], most_mwh)
+                    if (heir := rates.rollover[of_year, k]) >= 0:
+                        heir = rates.energy[heir]
+                        rolled[heir] = rolled.get(heir, 0) + used[charge] - net
+                bill += charge.tiers[0][1] * used[charge]
+
+            for pool in (each for each in rates.pools if each.months[of_year]):
+                scale = (days if pool.first.per_day else 1) * (demand if pool.first.per_mw else 1)
+                reach = most_mwh + pool.first.starts[-1] * days * max(most, 1)
+                dearer = partial(_dearer, m, scale=scale, most=reach)
+                if pool.even:
+                    bill += dearer(pool.first.tiers, sum(used[each] for each in pool.charges))
+                    continue
+                if rates.net_metering:
+                    raise InputError(
+                        f"{key}: under net metering, {pool.first.key} shares each tier with other "
+                        "periods by their MWh, which no linear model states. Solve the case, or "
+                        "make each tier add as much to every period's rate."
+                    )
+                period = np.argmax([billing.window(each) for each in pool.charges], axis=0)
+                after = 0.0
+                for k, run in groupby(np.flatnonzero(now), period.__getitem__):
+                    before, after = after, after + dt * sum(counted[list(run)])
+                    cost = partial(dearer, pool.charges[k].tiers, exact=True)
+                    bill += cost(after) - cost(before)
+            if rates.minimum is not None:
+                bill = _largest(m, [bill, rates.minimum * (days if rates.daily_minimum else 1)])
             sums.profit[w].append(-table.multiplier * bill)
 
 
@@ -59,23 +103,25 @@ def _most(case: Case, sums: Sums, w: int) -> float:
     return ratings + sum(max(sums.series(key, w)) for key in keys)
 
 
-def _largest(m: Model, terms: list[Term]) -> Term:
-    """Right wherever less is better."""
+def _largest(m: Model, terms: list[Term], spread: float = 0) -> Term:
+    """Right wherever less is better. Given the most by which terms can differ, right anywhere."""
     largest = m.billed.add()
     for term in terms:
         m.tariff.add(largest >= term)
+    if spread:
+        chosen = [m.switch.add() for _ in terms]
+        m.tariff.add(sum(chosen) == 1)
+        for term, switch in zip(terms, chosen, strict=True):
+            m.tariff.add(largest <= term + spread * (1 - switch))
     return largest
 
 
-def _through(m: Model, charge: Any, quantity: Term, most: float) -> Term:
-    """Its cost through a charge's tiers. A tier opens once the one before is full."""
-    starts = [start for start, _ in charge.tiers]
-    widths = [end - start for start, end in pairwise([*starts, starts[-1] + most])]
-    filled = [m.billed.add() for _ in widths]
-    for k, (amount, width) in enumerate(zip(filled, widths, strict=True)):
-        amount.bounds = (0 if k else -most), width
-        if k and charge.falls:
-            m.tariff.add(amount <= width * (opened := m.switch.add()))
-            m.tariff.add(sum(filled[:k]) >= starts[k] - (starts[k] + most) * (1 - opened))
-    m.tariff.add(sum(filled) == quantity)
-    return sum(price * amount for (_, price), amount in zip(charge.tiers, filled, strict=True))
+def _dearer(
+    m: Model, tiers: Any, quantity: Term, most: float, scale: Term = 1, exact: bool = False
+) -> Term:
+    """What the tiers after the first add: each its change in price, on all beyond its start."""
+    return sum(
+        (price - before)
+        * _largest(m, [quantity - scale * start, 0], most * (exact or price < before))
+        for (_, before), (start, price) in pairwise(tiers)
+    )
