@@ -1,6 +1,5 @@
 """A retail tariff: each month's bill, from what its meter reads."""
 
-from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
@@ -25,7 +24,7 @@ class Tariff(PlantPart):
         sold_mwh = dt * np.maximum(-net_mw, 0)
         months, total = self.local.strftime("%Y-%m"), 0.0
         peaks_mw: dict[Any, list[float]] = {charge: [] for charge in rates.demand}
-        rolled_mwh: dict[Any, float] = Counter()
+        rolled_mwh = dict.fromkeys(rates.energy, 0.0)
         for name in months.unique():
             now, month = np.asarray(months == name), int(name[5:]) - 1
             days = self.local[now].day.nunique()
@@ -43,7 +42,7 @@ class Tariff(PlantPart):
             mwh = {c: now * self._within(c) * bought_mwh for c in rates.energy}
             used = {c: float(mwh[c].sum()) - rolled_mwh[c] for c in rates.energy}
             if rates.rollover is not None:
-                rolled_mwh = Counter()
+                rolled_mwh = dict.fromkeys(rates.energy, 0.0)
                 for charge, heir in zip(rates.energy, rates.rollover[month], strict=True):
                     if heir >= 0:
                         rolled_mwh[rates.energy[heir]] += max(-used[charge], 0)

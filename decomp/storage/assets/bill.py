@@ -125,8 +125,8 @@ class Bill:
     def _pool(self, day: int, pool: Pool, total: Linear, demand: Linear) -> None:
         """What the tiers add to a month's energy. `demand` is its billing demand."""
         m, charge = self.month[day], pool.first
-        least, _, most = sum(self.limits.used[each][:, m] for each in pool.charges)
-        prices, days = self.limits.split[pool][1][m], self.billing.days(pool)[m]
+        least, _, most = np.sum([self.limits.used[each][:, m] for each in pool.charges], axis=0)
+        prices, days = self.limits.split[pool][1][m], self.billing.days(charge.per_day)[m]
         if not charge.per_mw:
             ends = charge.filled(np.array([least, most]), days)
             self.market.require(1, self._tiers(day, ends, prices) - total, lower=0)

@@ -61,8 +61,14 @@ class Billing:
     @property
     def minimum(self) -> Floats:
         """By month. It is -inf if there is none."""
-        least, days = self.rates.minimum, np.bincount(self.month)
-        return (-np.inf if least is None else least) * days**self.rates.daily_minimum
+        least = np.full(
+            len(self.calendar), -np.inf if self.rates.minimum is None else self.rates.minimum
+        )
+        return least * self.days(self.rates.daily_minimum)
+
+    def days(self, daily: bool) -> Floats:
+        """By month: its days in the horizon for what is `daily`, or else 1."""
+        return np.where(daily, np.bincount(self.month), 1.0)
 
     def window(self, charge: Charge | Pool, span: slice = slice(None)) -> Bools:
         return charge.when.ravel()[self.places[span]]
@@ -103,15 +109,14 @@ class Billing:
             billed[..., age:] = np.maximum(billed[..., age:], floors[..., :-age])
         return billed * charge.billed_in[self.calendar]
 
-    def days(self, pool: Pool) -> Floats:
-        """By month: its days if the tiers' starts are daily, or else 1."""
-        return np.bincount(self.month) ** float(pool.first.per_day)
-
     def scale(self, pool: Pool, flow: Floats) -> Floats:
         """By month, what multiplies the tiers' starts."""
-        if not pool.first.per_mw:
-            return self.days(pool)
-        return self.days(pool) * sum(self.billed(c, self.peaks(c, flow)) for c in self.rates.flat)
+        demand = (
+            sum(self.billed(c, self.peaks(c, flow)) for c in self.rates.flat)
+            if pool.first.per_mw
+            else 1
+        )
+        return self.days(pool.first.per_day) * demand
 
     def netted(self, flow: Floats) -> tuple[Floats, Floats]:
         """By (energy charge, ..., month): the MWh that it counts less those rolled over to it, and
@@ -147,10 +152,8 @@ class Billing:
         reached = counted.cumsum(axis=-1) - self.spread(total.cumsum(axis=-1) - total)
         steps = np.diff(pool.prices).T @ [self.window(each) for each in pool.charges]
         beyond = (reached - start * self.spread(scale) for start in pool.first.starts[1:])
-        return sum(
-            self.monthly(step * np.clip(mwh, 0, counted))
-            for step, mwh in zip(steps, beyond, strict=True)
-        )
+        paid = (step * np.clip(mwh, 0, counted) for step, mwh in zip(steps, beyond, strict=True))
+        return self.monthly(sum(paid, 0 * counted))
 
     def items(self, flow: Floats, read: Read) -> dict[str, Floats]:
         """The lines of each month's bill, which add up to it. `minimum` is what tops it up."""

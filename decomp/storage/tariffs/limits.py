@@ -83,14 +83,12 @@ class Limits:
         If a pool is not even, no sum gives every price, and this one is never above them. Periods
         then differ as their mean prices do at the first guess, which is what a schedule weighs.
         """
-        found, months = {}, np.arange(len(self.billing.calendar))
+        found: dict[Pool, tuple[Floats, Floats]] = {}
+        months = len(self.billing.calendar)
         for pool in self.billing.rates.pools:
             dearer = pool.prices - pool.prices.min(axis=1, keepdims=True)
             if pool.even:
-                found[pool] = (
-                    np.outer(0 * months, dearer[:, 0]),
-                    np.tile(dearer[0], (len(months), 1)),
-                )
+                found[pool] = np.zeros((months, len(dearer))), np.tile(dearer[0], (months, 1))
                 continue
             total = np.maximum(sum(self.used[each][1] for each in pool.charges), 1e-9)
             filled = pool.first.filled(total, self.billing.scale(pool, self.flow[1]))
@@ -170,7 +168,9 @@ class Limits:
     def _rewards_a_peak(self, pool: Pool) -> bool:
         """Whether a MW of demand can save more, by widening tiers, than it is charged."""
         billing, charge = self.billing, pool.first
-        saved = np.cumsum(np.diff(charge.prices) * charge.starts[1:]).max() * billing.days(pool)
+        saved = np.cumsum(np.diff(charge.prices) * charge.starts[1:]).max() * billing.days(
+            charge.per_day
+        )
         charged = np.sum([c.months * c.billed_in * c.prices.min() for c in billing.rates.flat], 0)
         return bool(((saved > charged[billing.calendar]) & pool.months[billing.calendar]).any())
 

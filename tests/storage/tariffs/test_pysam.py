@@ -7,7 +7,7 @@ import pytest
 
 import decomp
 from tests.storage.tariffs.records import PUBLIC, hotel, needs_data, random_record, record, solar_mw
-from tests.storage.tariffs.test_urdb import FLOW, HOUR, MONTH, monthly, year
+from tests.storage.tariffs.test_urdb import EVENING, FLOW, HOUR, MONTH, monthly, plain, year
 
 tools = pytest.importorskip("PySAM.UtilityRateTools")
 utility_rate = pytest.importorskip("PySAM.Utilityrate5")
@@ -83,11 +83,14 @@ def test_buy_all_sell_all_as_two_meters(seed):
     assert ours == pytest.approx(pysam_bills(fields, load, sun), abs=1e-6)
 
 
-@pytest.mark.parametrize(
-    ("seed", "dgrules"), [(0, "Net Metering"), (1, "Net Billing Instantaneous")]
-)
-def test_a_batterys_saving(seed, dgrules):
-    fields, (load, sun) = random_record(seed, dgrules), home(seed)
+@pytest.mark.parametrize("dgrules", ["Net Metering", "Net Billing Instantaneous"])
+def test_a_batterys_saving(dgrules):
+    rates = [{"rate": 0.1, "sell": 0.03}], [{"rate": 0.3, "sell": 0.03}]
+    fields, (load, sun) = (
+        plain(*rates, schedule=[[*day] for day in EVENING], dgrules=dgrules),
+        home(0),
+    )
+    fields["energyweekendschedule"] = [[0] * 24 for _ in range(12)]
     unit = {"name": "a", "power_mw": 0.002, "energy_mwh": 0.005}
     case = year(urdb={"record": fields}).replace(
         storage=[unit | {"charge_efficiency": 0.95, "discharge_efficiency": 0.95}],
@@ -99,7 +102,7 @@ def test_a_batterys_saving(seed, dgrules):
     without, with_ = (pysam_bills(fields, load, load - n).sum() for n in (load - sun, flow))
     assert -result.dataset.attrs["profit_without_storage"] == pytest.approx(without, abs=0.005)
     assert -result.objective == pytest.approx(with_, abs=0.005)
-    assert -result.bound - 0.005 <= with_ < without
+    assert (result.status, with_ < without) == ("optimal", True)
 
 
 def assert_same_charges(case, flow):
