@@ -6,7 +6,7 @@ PYTHON ?= $(or $(FOUND),$(error Python 3.11 or later was not found. Name one wit
 JOBS ?= 2
 BIN := .venv/bin
 
-.PHONY: run test lint test-rounding test-oldest test-newest test-benchmarks test-clusters test-browser
+.PHONY: run test lint docs test-rounding test-oldest test-newest test-benchmarks test-clusters test-browser
 
 # Solve the example month by daily ADMM on Ray, and write its report.
 run: .venv/has-product
@@ -50,6 +50,10 @@ test-clusters: .venv/has-tools
 test-browser: .venv/has-tools
 	$(PIP) --constraint constraints.txt --editable '.[browser]'
 	$(BIN)/pytest --verbose tests/browser/test_*.py
+
+# The reference of the Python names, from their docstrings.
+docs: .venv/has-product
+	$(BIN)/python docs/python_reference.py
 
 lint: .venv/has-tools
 	$(BIN)/ruff check .

@@ -47,21 +47,23 @@ class Field:
         except ValueError:
             number = math.nan
         if not math.isfinite(number):
-            raise InputError(
-                f"{self.key}: {typed!r} is not a number. Write the number alone, with a decimal "
-                "point and no thousands separator."
+            raise InputError.at(
+                self.key,
+                f"{typed!r} is not a number. Write the number alone, with a decimal "
+                "point and no thousands separator.",
             )
         number = self._fraction(number, typed) if self.unit == "%" else number
         return int(number) if number.is_integer() and abs(number) < 1e12 else number
 
     def _fraction(self, percent: float, typed: str) -> float:
         if abs(percent) > 100:
-            raise InputError(f"{self.key}: {typed!r} is too far from 0. Keep it within 100%.")
+            raise InputError.at(self.key, f"{typed!r} is too far from 0. Keep it within 100%.")
         small = 0 < abs(percent) < 1 or (percent == 1 and self.key.endswith("efficiency"))
         if small and "%" not in typed:
-            raise InputError(
-                f"{self.key}: {typed!r} looks like a fraction, but this is a percentage. "
-                f"Type {100 * percent:g}, or {typed}% if you mean that."
+            raise InputError.at(
+                self.key,
+                f"{typed!r} looks like a fraction, but this is a percentage. "
+                f"Type {100 * percent:g}, or {typed}% if you mean that.",
             )
         return round(percent / 100, 12)
 

@@ -47,17 +47,12 @@ class Form:
         self.typed = {key: typed.get(key, "") for key in keys}
         self.guessed_again = []
 
-    def faulty(self, problem: str) -> list[Field]:
-        """The fields that a message of the case is about, or that could mend it."""
-
-        def names(key: str) -> bool:
-            series, where, _ = key.partition(".where.")
-            if where:
-                return "`where`" in problem and series in problem
-            uncovered = key in ("horizon.start", "horizon.days") and "repeat = true" in problem
-            return uncovered or f"{key}:" in problem or f"{key} (" in problem
-
-        return [field for field in self.fields() if names(field.key)]
+    def faulty(self, error: InputError) -> list[Field]:
+        """The fields that an error is about, or that could mend it."""
+        keys = {error.key, *("horizon.start", "horizon.days") * (error.cause == "uncovered")}
+        if error.cause == "rows":
+            keys |= {f.key for f in self.choices.get(error.key, ()) if ".where." in f.key}
+        return [field for field in self.fields() if field.key in keys]
 
     def text(self) -> str:
         """The case file."""
@@ -70,7 +65,7 @@ class Form:
             typed = self.typed[field.key]
             if field.key.partition(".")[0] not in closed and field != RATE:
                 if field.key.endswith(".price") and not typed.strip():
-                    raise InputError(f"{field.key}: it is empty. Type one, or untick its market.")
+                    raise InputError.at(field.key, "it is empty. Type one, or untick its market.")
                 given = (
                     field.value(typed if field.choices else typed.strip())
                     if typed.strip()
@@ -88,17 +83,18 @@ class Form:
             if "$" in field.unit and grey[field.key] and not self.typed[field.key].strip()
         ]
         if left and currency != "USD" and not self._usd_rate():
-            raise InputError(
-                f"{RATE.key}: the grey costs are US dollars, and the case is in {currency}. Type "
+            raise InputError.at(
+                RATE.key,
+                f"the grey costs are US dollars, and the case is in {currency}. Type "
                 f"what one dollar is in {currency}, or your own figure for each of: "
-                f"{'; '.join(left)}."
+                f"{'; '.join(left)}.",
             )
 
     def _usd_rate(self) -> float | None:
         if not (typed := self.typed[RATE.key].strip()):
             return None
         if (rate := RATE.value(typed)) <= 0:
-            raise InputError(f"{RATE.key}: {typed!r} is not a rate. Type a number above 0.")
+            raise InputError.at(RATE.key, f"{typed!r} is not a rate. Type a number above 0.")
         return rate
 
     def _carry_over(self, earlier: "Form") -> None:

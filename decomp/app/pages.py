@@ -102,7 +102,7 @@ class Pages:
         return self._page("files", problem, sizes=sizes, nearby=nearby, **limit), code
 
     def project(self) -> Answer:
-        workspace, problem = self.workspace, ""
+        workspace, problem, faulty = self.workspace, "", []
         if not (form := workspace.form):
             return _go("files")
         try:
@@ -111,14 +111,14 @@ class Pages:
                 return _go("result")
             workspace.check(request.form if request.method == "POST" else None)
         except InputError as error:
-            problem = str(error)
+            problem, faulty = str(error), form.faulty(error)
         case, figures = workspace.case, Figures()
         drawn = list(map(figures.add, _charts(case))) if case else []
         page = self._page(
             "project",
             problem,
             form=form,
-            faulty=form.faulty(problem),
+            faulty=faulty,
             series=_series(workspace),
             warnings=case.warnings if case and not problem else (),
             sign=sign(case.currency if case else "USD"),

@@ -81,7 +81,7 @@ class Workspace:
             with (self.start / name).open("rb") as content:
                 self.add(name, content)
         except OSError as error:
-            raise InputError(f"{name}: {error.strerror}. Check its permissions.") from None
+            raise InputError.at(name, f"{error.strerror}. Check its permissions.") from None
 
     def add_example(self) -> None:
         folder = write_example(self._scratch / "example", days=7, scenarios=1, units=1).parent
@@ -146,4 +146,4 @@ class Workspace:
         try:
             yield
         except InputError as error:
-            raise InputError(str(error).replace(f"{self._data}{os.sep}", "")) from None
+            raise error.reworded(str(error).replace(f"{self._data}{os.sep}", "")) from None

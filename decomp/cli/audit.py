@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from decomp.base.errors import count
 from decomp.base.money import sign
 from decomp.cli.arguments import CasePath, Json, ResultPath, read_case
 from decomp.cli.exits import FAILURE
@@ -65,7 +66,7 @@ def _show(found: Audit, currency: str) -> None:
         ["Unit", *NET_POWER.values()],
         [(u.storage, *(f"{getattr(u, key):z,.3f}" for key in NET_POWER)) for u in found.net_power],
     )
-    verdict = "Passed" if found.passed else f"Failed {len(found.violations)} check(s)"
+    verdict = "Passed" if found.passed else f"Failed {count(len(found.violations), 'check')}"
     print(
         f"\n{verdict}: {found.samples:,} samples replayed, to a tolerance of {found.tolerance:g}."
     )

@@ -11,10 +11,10 @@ import typer
 from decomp import studies
 from decomp.actors import is_root
 from decomp.base.errors import InputError
-from decomp.cli.arguments import CasePath, Json, option, read_case, taking
+from decomp.cli.arguments import HELP, CasePath, Json, option, read_case, taking
 from decomp.cli.exits import FAILURE, INFEASIBLE, STOPPED
 from decomp.cli.output import show_json, show_table, writing
-from decomp.studies.signature import Flag, Output
+from decomp.studies.signature import SHARED, Flag, Output, entries, sections
 from decomp.studies.study import PICTURES, Study, UnwrittenError, check_picture
 
 ROWS = 40  # of a table on the screen; JSON has them all
@@ -31,10 +31,14 @@ def commands() -> dict[str, Any]:
 
 def _command(function: Callable[..., Study]) -> Callable[..., None]:
     _, *parameters = (p for p in signature(function).parameters.values() if p.name != "progress")
-    marks = {p.name: get_args(p.annotation)[1] for p in parameters if _is_marked(p)}
+    marked = (p for p in parameters if get_origin(p.annotation) is Annotated)
+    marks = {p.name: get_args(p.annotation)[1] for p in marked}
     outputs = {name: mark for name, mark in marks.items() if isinstance(mark, Output)}
 
-    @taking([*(_option(p, marks.get(p.name)) for p in parameters), *_plot_options(outputs)])
+    helps = entries(sections(function).get("Args", "")) | {key: HELP.get(key, "") for key in SHARED}
+    options = [_option(p, marks.get(p.name), helps.get(p.name, "")) for p in parameters]
+
+    @taking([*options, *_plot_options(outputs)])
     def command(path: CasePath, as_json: Json = False, **typed: Any) -> None:
         if out := typed.pop("out", None):
             typed[_meant_by(out, outputs, typed)] = out
@@ -66,21 +70,15 @@ def _command(function: Callable[..., Study]) -> Callable[..., None]:
     return command
 
 
-def _is_marked(parameter: Parameter) -> bool:
-    return get_origin(parameter.annotation) is Annotated
-
-
-def _option(parameter: Parameter, mark: Flag | Output | None) -> Parameter:
+def _option(parameter: Parameter, mark: Flag | Output | None, text: str) -> Parameter:
     name, kind, default = parameter.name, parameter.annotation, parameter.default
-    if mark is None:
-        return option(name, kind, default)
     if isinstance(mark, Output):
-        text = f"Write {mark.content} to this {mark.suffix} file."
         return option(name, Path | None, None, help=text)
-    kind = mark.takes or get_args(kind)[0]
-    if mark.takes and default is not Parameter.empty:
-        kind, default = kind | None, None  # left out, so that the study's own default holds
-    return option(name, kind, default, *mark.names.split(), help=mark.help, metavar=mark.metavar)
+    kind, mark = get_args(kind)[0] if mark else kind, mark or Flag()
+    if mark.takes:
+        kind, default = mark.takes | None, None  # left out, so that the study's own default holds
+    text = mark.help or text or HELP.get(name, "")
+    return option(name, kind, default, *mark.names.split(), help=text, metavar=mark.metavar)
 
 
 def _plot_options(outputs: dict[str, Output]) -> Iterator[Parameter]:

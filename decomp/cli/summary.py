@@ -6,6 +6,7 @@ import json
 import sys
 from typing import TYPE_CHECKING, Any
 
+from decomp.base.errors import count
 from decomp.base.money import money, sign
 from decomp.cli.output import show_json, show_table, warn
 from decomp.storage.accounts import expected, other_profits
@@ -31,9 +32,9 @@ def show_summary(result: Result, written: dict[str, Any], as_json: bool) -> None
         return
 
     print(
-        f"\n{result.status.replace('_', ' ').capitalize()}: {result.iterations} pass(es) of "
-        f"{result.method} in {result.seconds:.1f} s, "
-        f"on {facts['workers']} {facts['backend']} worker(s)."
+        f"\n{result.status.replace('_', ' ').capitalize()}: "
+        f"{count(result.iterations, 'pass', 'passes')} of {result.method} in {result.seconds:.1f} "
+        f"s, on {count(facts['workers'], facts['backend'] + ' worker')}."
     )
     currency, case = facts["currency"], json.loads(result.dataset.attrs["case"])
     risk = case.get("risk", {})

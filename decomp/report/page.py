@@ -39,9 +39,19 @@ ENDINGS = {
 def write_report(
     result: Result, path: str | os.PathLike[str], *, case: Case | None = None
 ) -> dict[str, Any]:
-    """Write `result` as one HTML page, and return its headline figures.
+    """Write a result as one web page that opens offline.
 
-    With the `case` that was solved, the page also shows an hour of signal against response.
+    Args:
+        result: Of a solve or a backtest.
+        path: The HTML file to write.
+        case: The case that was solved. With it, the page shows an hour of signal and response.
+
+    Returns:
+        The headline figures, as `decomp report --json` prints them.
+
+    Example:
+        >>> decomp.write_report(result, "report.html")["status"]
+        'optimal'
     """
     _check(result, case)
     facts: dict[str, Any] = {"status": result.status, "profit": result.objective}

@@ -29,6 +29,18 @@ class Result(engine.Result):
 
     The frames have a row for each observation, and their times are in the case's zone. Names of
     money end in `_usd` whatever the currency.
+
+    Attributes:
+        status: "optimal" if the gap was reached, and otherwise how the run ended.
+        gap: Between `objective` and `bound`, as a share of the former.
+        method: The method that ran.
+        iterations: How many passes it made.
+        seconds: How long it took.
+        dataset: An xarray Dataset of every variable.
+
+    Example:
+        >>> result.status, round(result.profit)
+        ('optimal', 200)
     """
 
     @property
@@ -63,6 +75,7 @@ class Result(engine.Result):
 
     @property
     def plot(self) -> Plots:
+        """Charts of the result, such as `plot.dispatch()`."""
         return Plots(self.dataset)
 
     def _repr_html_(self) -> str:
@@ -125,7 +138,11 @@ class Backtest(Result):
 
 @dataclass(frozen=True, repr=False)
 class Plots:
-    """Each method returns a Plotly figure: by default of the fleet, as a mean of the scenarios."""
+    """Each method returns a Plotly figure: by default of the fleet, as a mean of the scenarios.
+
+    Example:
+        >>> figure = result.plot.dispatch(scenario=None, storage="a")
+    """
 
     _dataset: xr.Dataset
 
@@ -139,6 +156,7 @@ class Plots:
         return _timeline(view, *view.panels())
 
     def prices(self, scenario: Name = None) -> Figure:
+        """The price in each market."""
         view = self._view(scenario, None)
         return _timeline(view, view.prices())
 
@@ -177,7 +195,19 @@ class Plots:
 
 
 def load_result(path: str | os.PathLike[str]) -> Result:
-    """Read a file written by `Result.save` or `decomp solve --out`."""
+    """Read a file written by `Result.save` or `decomp solve --out`.
+
+    Args:
+        path: The NetCDF file, of this or any earlier release.
+
+    Returns:
+        The result, which is a `Backtest` if the file holds one.
+
+    Example:
+        >>> result.save("result.nc")
+        >>> decomp.load_result("result.nc").status
+        'optimal'
+    """
     dataset = engine.load_result(path).dataset
     return (Backtest if dataset.attrs.get("model") == "backtest" else Result)(dataset)
 

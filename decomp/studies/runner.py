@@ -42,7 +42,15 @@ class RunOptions(TypedDict, total=False):
 
 @dataclass(kw_only=True)
 class Runner:
-    """`RunOptions` with their defaults."""
+    """`RunOptions` with their defaults.
+
+    Args:
+        gap: The relative gap to which each variant is solved.
+        backend: "auto", "serial", "ray" or "mpi".
+        workers: How many Ray workers. By default, one a core.
+        address: Of a Ray cluster to join.
+        progress: Whether to show progress, as in `decomp.solve`.
+    """
 
     gap: float = Options.gap
     backend: str = "auto"

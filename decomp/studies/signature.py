@@ -1,16 +1,20 @@
-"""How a function becomes a study, and how its parameters describe its command."""
+"""How a function becomes a study, and how its parameters and its docstring describe its command."""
 
 import inspect
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import wraps
 from typing import Any, TypeVar, cast
 
+from pydantic import TypeAdapter, ValidationError
+
 from decomp.base.errors import InputError
 from decomp.inputs.fields import argument_list
 from decomp.storage.case import Case
 from decomp.storage.case.arguments import check_case
+from decomp.storage.case.validation import cause
 from decomp.studies.runner import Runner
 from decomp.studies.study import Study
 
@@ -20,9 +24,9 @@ MOST_NUMBERS = 20
 
 @dataclass(frozen=True)
 class Flag:
-    """In `Annotated`, how a parameter is given on the command line."""
+    """In `Annotated`, how a parameter is given on the command line, if not as its type says."""
 
-    help: str
+    help: str = ""  # by default, the docstring's
     names: str = ""  # with spaces between; by default, the parameter's own
     takes: Any = None  # the type that is typed, where that is not the parameter's
     parse: Callable[[Any], Any] = lambda typed: typed  # from what is typed to the argument
@@ -37,29 +41,48 @@ class Output:
     suffix: str
 
 
-def separated(texts: list[str]) -> list[str]:
-    """For a `Flag` whose values may be typed with commas between, or one to a flag."""
-    return ",".join(texts).split(",")
+# Values may be typed with commas between, or one to a flag.
+LIST = Flag(takes=list[str], parse=lambda texts: ",".join(texts).split(","), metavar="A,B,...")
 
 
-def numbers(name: str, given: Any, check: Callable[[Any], float]) -> list[float]:
+def checked(name: str, given: Any, kind: Any) -> Any:
+    """An argument as pydantic validates it, with the messages of a case's keys."""
+    try:
+        return TypeAdapter(kind).validate_python(given)
+    except ValidationError as error:
+        raise InputError.at(name, cause(error.errors()[0])) from None
+
+
+def numbers(name: str, given: Any, kind: Any, least: int = 1) -> list[Any]:
     """An argument that is one number or several, each once. Typed ones come as text."""
     values = argument_list(name, given)
-    if not 1 <= len(values) <= MOST_NUMBERS:
-        raise InputError(f"{name}: there are {len(values):,}. Give 1 to {MOST_NUMBERS}.")
+    if not least <= len(values) <= MOST_NUMBERS:
+        raise InputError.at(name, f"there are {len(values):,}. Give {least} to {MOST_NUMBERS}.")
     for k, value in enumerate(values):
         with suppress(ValueError):
             values[k] = float(value) if isinstance(value, str) else value
-    try:
-        return list(dict.fromkeys(map(check, values)))
-    except ValueError as error:
-        raise InputError(f"{name}: {error}") from None
+    return list(dict.fromkeys(checked(name, values, list[kind])))
+
+
+def sections(documented: Any) -> dict[str, str]:
+    """The parts of a docstring in Google's style, by title. The opening has none."""
+    parts = ["", *re.split(r"\n+([A-Z]\w+):\n", inspect.getdoc(documented) or "")]
+    return dict(zip(parts[::2], parts[1::2], strict=True))
+
+
+def entries(section: str) -> dict[str, str]:
+    """The text for each name in a section such as `Args`."""
+    _, *parts = re.split(r"(?m)^    ([*\w]+): ", section)
+    return {k: " ".join(text.split()) for k, text in zip(parts[::2], parts[1::2], strict=True)}
+
+
+SHARED = entries(sections(Runner).get("Args", ""))
 
 
 def study(question: str) -> Callable[[F], F]:
     """Declare `function(case, *, ..., **options: Unpack[RunOptions])` to answer `question`.
 
-    The question is its command's help. `help` and editors show the options one by one.
+    The question is its command's help. Its signature and its docstring gain the options.
     """
 
     def declare(function: F) -> F:
@@ -69,14 +92,19 @@ def study(question: str) -> Callable[[F], F]:
         signature = inspect.Signature([case, *own, *shared], return_annotation=Study)
 
         @wraps(function)
-        def checked(*arguments: Any, **keywords: Any) -> Study:
+        def run(*arguments: Any, **keywords: Any) -> Study:
             given = signature.bind(*arguments, **keywords).arguments[case.name]
             if case.annotation is Case:
                 check_case(given, f"the {name} study")
             answer = function(*arguments, **keywords)
             return replace(answer, currency=given.currency) if isinstance(given, Case) else answer
 
-        vars(checked).update(__signature__=signature, command=name, question=question)
-        return cast(F, checked)
+        if "Returns" in (parts := sections(function)):
+            described = {"case": "The case to study."} | entries(parts.pop("Args", "")) | SHARED
+            lines = [f"    {key}: {text}" for key, text in described.items()]
+            rest = [f"\n{title}:\n{text}" for title, text in parts.items() if title]
+            run.__doc__ = "\n".join([parts[""], "\nArgs:", *lines, *rest])
+        vars(run).update(__signature__=signature, command=name, question=question)
+        return cast(F, run)
 
     return declare

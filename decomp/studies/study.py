@@ -27,15 +27,27 @@ PICTURES = (".png", ".svg", ".pdf")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Study:
-    """An answer. Names of columns and figures end in their units. Tables are not indexed."""
+    """What a study returns. Names of columns and figures end in their units.
+
+    Attributes:
+        name: As its command spells it.
+        summary: The main figures, by name.
+        tables: DataFrames with no index, by name.
+        notes: What was assumed.
+        currency: Of all money, though names end in `_usd` whatever it is.
+
+    Example:
+        >>> list(studies.horizon(case).tables)
+        ['strategies']
+    """
 
     name: str
     summary: dict[str, Any]
     tables: dict[str, pd.DataFrame]
-    notes: tuple[str, ...]  # what was assumed
+    notes: tuple[str, ...]
     draw: Callable[[Study, Figure], None]
     unprinted: tuple[str, ...] = ()  # the tables that are too detailed for the screen
-    currency: str = "USD"  # of all money, though names end in `_usd` whatever it is
+    currency: str = "USD"
 
     @property
     def table(self) -> pd.DataFrame:
@@ -44,7 +56,6 @@ class Study:
 
     @property
     def sign(self) -> str:
-        """The currency as a plot's labels show it."""
         return sign(self.currency)
 
     def __repr__(self) -> str:
@@ -61,12 +72,23 @@ class Study:
         return card(f"Study: {self.name}", facts, more, table=table)
 
     def to_dict(self) -> dict[str, Any]:
+        """The summary, the tables and the notes, as `--json` prints them."""
         tables = {name: table.to_dict("records") for name, table in self.tables.items()}
         heading = {"study": self.name, "currency": self.currency}
         return plain({**heading, **self.summary, "tables": tables, "notes": self.notes})
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
-        """Draw the study, and save it as PNG, SVG or PDF if given a path."""
+        """Draw the study as a still picture, which needs no browser.
+
+        Args:
+            path: Where to save it, if anywhere: a .png, .svg or .pdf file.
+
+        Returns:
+            A Matplotlib figure.
+
+        Example:
+            >>> figure = studies.horizon(case).plot("horizon.png")
+        """
         from matplotlib import rc_context
         from matplotlib.figure import Figure
 

@@ -21,10 +21,19 @@ VARIANTS_A_WORKER = 2  # with fewer, all workers share each variant, so that non
 def sweep(
     case: Case, vary: Mapping[str, Iterable[Any]], **options: Unpack[RunOptions]
 ) -> pd.DataFrame:
-    """A row for each combination of values, with its status, profit and expected streams of money.
+    """Solve a case for every combination of some values. All are checked before any is solved.
 
-    `vary` has the values of each dotted key, as in `{"storage.energy_mwh": [2, 4, 8]}`. The keys
-    are those of `Case.replace`. Every variant is checked before the first is solved.
+    Args:
+        case: The case to vary.
+        vary: The values of each dotted key. The keys are those of `Case.replace`.
+        **options: Those that every study takes.
+
+    Returns:
+        A row for each combination, with its status, profit and expected streams of money.
+
+    Example:
+        >>> decomp.sweep(case, {"storage.energy_mwh": [1, 2]})["profit_usd"].round().tolist()
+        [200.0, 400.0]
     """
     check_case(case, "a sweep")
     runner, changes = Runner(**options), _combinations(vary)
@@ -57,7 +66,7 @@ def _combinations(vary: Mapping[str, Iterable[Any]]) -> list[dict[str, Any]]:
             [v for v, _ in zip(values, range(VARIANTS + 1), strict=False)] if several else []
         )
         if not choices[key]:
-            raise InputError(f"{key}: give a list of values, as in [2, 4].")
+            raise InputError.at(key, "give a list of values, as in [2, 4].")
     if math.prod(map(len, choices.values())) > VARIANTS:
         raise InputError(f"A sweep is limited to {VARIANTS:,} combinations. Give fewer values.")
     return [dict(zip(choices, values, strict=True)) for values in product(*choices.values())]
@@ -68,7 +77,7 @@ def _variant(case: Case, change: dict[str, Any]) -> Case:
         return case.replace(change)
     except InputError as error:
         named = ", ".join(f"{key} = {value!r:.40}" for key, value in change.items())
-        raise InputError(f"With {named}: {error}") from None
+        raise error.reworded(f"With {named}: {error}") from None
 
 
 def _solve(solver: VariantSolver, case: Case) -> dict[str, Any]:

@@ -38,7 +38,7 @@ class Reader:
         try:
             return _on_grid(self.column(source, grid, kind), source, grid, kind)
         except InputError as error:
-            error.args = (f"{key}: {error}",)
+            error.args, error.key = (f"{key}: {error}",), key
             raise
 
     def extent(self, source: Source, grid: Grid, *, key: str, kind: Kind) -> tuple[int, int] | None:
@@ -46,7 +46,7 @@ class Reader:
         try:
             return _in_seconds(self.column(source, grid, kind).span)
         except InputError as error:
-            raise InputError(f"{key}: {error}") from error.__cause__
+            raise InputError(f"{key}: {error}", key=key, cause=error.cause) from error.__cause__
 
     def tables(self, source: Source) -> list[Table]:
         if source.file is None:
@@ -109,7 +109,10 @@ def _on_grid(column: Column, source: Source, grid: Grid, kind: Kind) -> Reading:
         except GapError as error:
             finding = messages.gap(column, series, error, source, zone)
             guess = {"gaps": "interpolate"} if error.fillable else {}
-            raise Undecided(f"{places[label]} {finding}", **guess) from None
+            doubt = Undecided(f"{places[label]} {finding}", **guess)
+            if messages.COVER_HORIZON in finding:
+                doubt.cause = "uncovered"
+            raise doubt from None
         except UnevenError as error:
             raise InputError(
                 f"{places[label]} has samples closer than its usual {step / SECOND:g} s at "

@@ -44,7 +44,7 @@ class Undecided(InputError):
     """The data could mean several things. `guess` holds the keys that the message advises first."""
 
     def __init__(self, message: str, **guess: Any) -> None:
-        super().__init__(message)
+        super().__init__(message, cause="rows" if "where" in guess else "invalid")
         self.guess = guess
         self.labels: dict[str, list[str]] = {}
 

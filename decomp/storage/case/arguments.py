@@ -20,7 +20,7 @@ def check_case(case: Any, user: str) -> None:
         given, remedy = "a result", "Give the Case that was solved: decomp.load_case reads one."
     else:
         given, remedy = _kind(case), "Read a case file with decomp.load_case."
-    raise InputError(f"case: {user} needs a Case, and this is {given}. {remedy}")
+    raise InputError.at("case", f"{user} needs a Case, and this is {given}. {remedy}")
 
 
 def refuse_keys(case: Case, why: str, *keys: str) -> None:
@@ -34,9 +34,10 @@ def dataset_of(result: Any, user: str) -> Any:
     """The dataset of a `Result`, or that dataset itself."""
     dataset = getattr(result, "dataset", result)
     if not _is_result(dataset):
-        raise InputError(
-            f"result: {user} needs a result, and this is {_kind(result)}. "
-            "Give what decomp.solve or decomp.load_result returns."
+        raise InputError.at(
+            "result",
+            f"{user} needs a result, and this is {_kind(result)}. "
+            "Give what decomp.solve or decomp.load_result returns.",
         )
     if "total_wasted_mwh" in dataset and "wasted_mwh" not in dataset:
         raise InputError(

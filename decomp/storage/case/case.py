@@ -47,6 +47,38 @@ class Case:
 
     The arguments are the tables of a case file. A series may also be a pandas or xarray object,
     an array, or a table with `data` in place of `file`. Files are found from the working folder.
+
+    Args:
+        horizon: `start`, `days`, `timezone` and `interval_minutes`.
+        storage: A table for each unit.
+        model: How exactly the units' physics is stated.
+        energy: The market for energy.
+        regulation: The market for regulation, and its signal.
+        reserve: One reserve product, or a list of them.
+        capacity: The market for capacity.
+        day_ahead: A day-ahead market beside the real-time one.
+        connection: The limits and fees at the grid: one table, or a list.
+        generator: Generation in the plant: one table, or a list.
+        load: Load in the plant: one table, or a list.
+        tariff: A retail tariff: one table, or a list.
+        deferral: A utility's request for firm output.
+        risk: The weight and level of CVaR.
+        scenarios: How scenarios are generated or weighted.
+        finance: Costs and rates, for the finance study.
+        adequacy: The power system of the adequacy study.
+        microgrid: The settings of the microgrid study.
+        **others: Any other key of a case file, such as `currency`.
+
+    Attributes:
+        storage: The units, with their defaults filled in.
+        scenario_names: In order.
+        probabilities: Of the scenarios.
+        currency: Of all money.
+        warnings: What was doubtful in the inputs.
+
+    Example:
+        >>> decomp.Case(horizon={"start": "2025-01-01", "days": 1}, storage=[unit])
+        Case(start=2025-01-01, days=1, units=1, scenarios=1, markets=[])
     """
 
     def __init__(
@@ -155,6 +187,7 @@ class Case:
 
     @property
     def plot(self) -> CasePlots:
+        """Charts of the inputs: `plot.prices()` and `plot.power()`."""
         return CasePlots(self)
 
     @cached_property
@@ -227,11 +260,35 @@ class Case:
         ]
 
     def day(self, day: int, scenario: int) -> dict[str, Floats]:
-        """Every series of one day, by dotted key. The arrays may be shared: do not change them."""
+        """Every series of one day.
+
+        Args:
+            day: Counted from 0.
+            scenario: Counted from 0.
+
+        Returns:
+            Arrays by dotted key. They may be shared: do not change them.
+
+        Example:
+            >>> case.day(0, 0)["energy.price"].shape
+            (24,)
+        """
         return self._inputs.day(day, scenario)
 
     def series(self, key: str, scenario: int = 0) -> Floats:
-        """One series over the whole horizon."""
+        """One series over the whole horizon.
+
+        Args:
+            key: Its dotted key.
+            scenario: Counted from 0.
+
+        Returns:
+            Its value in each interval. A signal has a row of samples for each.
+
+        Example:
+            >>> float(case.series("energy.price").max())
+            120.0
+        """
         if key not in self.day(0, 0):
             raise InputError(f"The case has no series {key!r}. {nearest(key, self._inputs.series)}")
         return np.concatenate([self.day(day, scenario)[key] for day in range(self.grid.days)])
@@ -246,10 +303,18 @@ class Case:
         return read_past(self._settings, self._folder, keys)
 
     def replace(self, values: Keys = None, /, **tables: Any) -> "Case":
-        """A case with some values changed, as in `replace({"storage.north.energy_mwh": 4})`.
+        """A case with some values changed. Files are read only for series or days that are new.
 
-        A table given as a keyword is merged in, but `storage` replaces the list of units. None
-        drops a table or key. Files are read only for series or days that are new.
+        Args:
+            values: New values by dotted key, such as "storage.north.energy_mwh". None drops a key.
+            **tables: Each is merged in, but `storage` replaces the list of units. None drops one.
+
+        Returns:
+            The new case.
+
+        Example:
+            >>> case.replace({"storage.energy_mwh": 4}).storage[0].energy_mwh
+            4.0
         """
         if values is not None:
             case = self.replace(**tables) if tables else self
@@ -278,6 +343,17 @@ class Case:
         """The case of some scenarios and consecutive days, with exactly the data they have here.
 
         Probabilities are scaled to add up to 1. Units and capacity prices stay as they are.
+
+        Args:
+            scenarios: Their numbers, from 0. By default, all.
+            days: Their numbers, from 0. By default, all.
+
+        Returns:
+            The new case.
+
+        Example:
+            >>> case.select(days=[1])
+            Case(start=2025-01-02, days=1, ...)
         """
         settings, chosen = self._settings, self._chosen
         if scenarios is not None:
@@ -286,7 +362,9 @@ class Case:
         if days is not None:
             run = _indices(days, self.grid.days, "days")
             if run != list(range(run[0], run[0] + len(run))):
-                raise InputError("days: they are not consecutive. Give a range, as in range(2, 5).")
+                raise InputError.at(
+                    "days", "they are not consecutive. Give a range, as in range(2, 5)."
+                )
             settings = put(settings, ["horizon", "start"], self.grid.dates[run[0]])
             settings = put(settings, ["horizon", "days"], len(run))
             if self.capacity and isinstance(prices := self.capacity.price, tuple):
@@ -341,5 +419,5 @@ def _indices(given: Iterable[int], count: int, name: str) -> list[int]:
     except (TypeError, ValueError):
         indices = []
     if not indices or len(set(indices)) < len(indices) or min(indices) < 0 or max(indices) >= count:
-        raise InputError(f"{name}: give a list of different numbers from 0 to {count - 1}.")
+        raise InputError.at(name, f"give a list of different numbers from 0 to {count - 1}.")
     return indices

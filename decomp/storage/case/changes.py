@@ -25,7 +25,7 @@ def changed(tables: dict[str, Any], values: Mapping[str, Any]) -> dict[str, Any]
             refuse_unknown([key.partition(".")[0]], list(tables))
             tables = _set(tables, key, values[key])
         except ValueError as error:
-            raise InputError(f"{key}: {error}") from None
+            raise InputError.at(key, f"{error}") from None
     names = dict.fromkeys(key.partition(".")[0] for key in values)
     return {name: _news(earlier[name], tables[name]) for name in names}
 

@@ -46,13 +46,13 @@ def _names(settings: Settings) -> None:
         for name, count in counts.items():
             if count > 1:
                 things = "units" if kind == "storage" else f"{kind}s"
-                raise InputError(
-                    f"{kind}: {count} {things} have the name {name!r}. Give each its own."
+                raise InputError.at(
+                    kind, f"{count} {things} have the name {name!r}. Give each its own."
                 )
     for key, reserve in tables(settings, "reserve").items():
         if reserve.name in TAKEN:
-            raise InputError(
-                f"{key}.name: {reserve.name!r} names another product or stream. Choose another."
+            raise InputError.at(
+                f"{key}.name", f"{reserve.name!r} names another product or stream. Choose another."
             )
 
 
@@ -60,14 +60,15 @@ def _connections(settings: Settings) -> None:
     names = [each.name for each in tables(settings, "connection").values()]
     for key, asset in tables(settings, "storage", *PLANT.keys() - {"connection"}).items():
         if asset.connection is None and len(names) > 1:
-            raise InputError(
-                f"{key}.connection: this key is missing, and the case has several connections. "
-                f"Put {asset.name!r} behind one of {', '.join(map(repr, names))}."
+            raise InputError.at(
+                f"{key}.connection",
+                "this key is missing, and the case has several connections. "
+                f"Put {asset.name!r} behind one of {', '.join(map(repr, names))}.",
             )
         if asset.connection is not None and asset.connection not in names:
             remedy = nearest(asset.connection, names) if names else "Add a [connection] table."
-            raise InputError(
-                f"{key}.connection: there is no connection {asset.connection!r}. {remedy}"
+            raise InputError.at(
+                f"{key}.connection", f"there is no connection {asset.connection!r}. {remedy}"
             )
 
 
@@ -77,13 +78,14 @@ def _tariffs(settings: Settings) -> None:
     for key, tariff in tables(settings, "tariff").items():
         at = next((k for k, c in connections.items() if c.serves(tariff)), "")
         if billed.setdefault(at, key) != key:
-            raise InputError(
-                f"{key}: {billed[at]} bills the same connection. Put all the charges in one tariff."
+            raise InputError.at(
+                key, f"{billed[at]} bills the same connection. Put all the charges in one tariff."
             )
         if at and connections[at].price is not None:
-            raise InputError(
-                f"{at}.price: {key} takes this connection out of the energy market. Remove the "
-                "price, or make it one of the tariff's energy charges."
+            raise InputError.at(
+                f"{at}.price",
+                f"{key} takes this connection out of the energy market. Remove the "
+                "price, or make it one of the tariff's energy charges.",
             )
 
 
@@ -100,15 +102,17 @@ def _day_ahead(settings: Settings) -> None:
     connections = tables(settings, "connection").values()
     priced = bool(connections) and all(each.price is not None for each in connections)
     if settings.day_ahead and not settings.energy and not priced:
-        raise InputError(
-            "day_ahead: a position is settled against the real-time price. Add that as [energy]. "
-            "If there is only a day-ahead market, make it [energy] with committed = true."
+        raise InputError.at(
+            "day_ahead",
+            "a position is settled against the real-time price. Add that as [energy]. "
+            "If there is only a day-ahead market, make it [energy] with committed = true.",
         )
     ahead = settings.day_ahead or any(each.day_ahead_price is not None for each in connections)
     if ahead and settings.energy and settings.energy.committed:
-        raise InputError(
-            "energy.committed: with a day-ahead market, [energy] is the real-time one, which is "
-            "not offered in advance. Remove committed."
+        raise InputError.at(
+            "energy.committed",
+            "with a day-ahead market, [energy] is the real-time one, which is "
+            "not offered in advance. Remove committed.",
         )
 
 
@@ -117,9 +121,10 @@ def _blocks(settings: Settings) -> None:
     for key, product in tables(settings, *PRODUCTS).items():
         length = round(60 * (product.block_h or 0), 6) if isinstance(product, InBlocks) else 0
         if length % minutes:
-            raise InputError(
-                f"{key}.block_h: {product.block_h:g} hours are no whole number of intervals of "
-                f"{minutes} minutes. Change it, or horizon.interval_minutes."
+            raise InputError.at(
+                f"{key}.block_h",
+                f"{product.block_h:g} hours are no whole number of intervals of "
+                f"{minutes} minutes. Change it, or horizon.interval_minutes.",
             )
 
 
@@ -127,8 +132,8 @@ def _adequacy(settings: Settings) -> None:
     names = [unit.name for unit in settings.storage]
     for name in settings.adequacy.existing if settings.adequacy else ():
         if name not in names:
-            raise InputError(
-                f"adequacy.existing: there is no storage unit {name!r}. {nearest(name, names)}"
+            raise InputError.at(
+                "adequacy.existing", f"there is no storage unit {name!r}. {nearest(name, names)}"
             )
 
 
@@ -138,7 +143,8 @@ def _risk(settings: Settings) -> None:
     for key, table in tables(settings, *PRODUCTS, "connection", "storage").items():
         for name in ("impact", "day_ahead_impact", "site"):
             if getattr(table, name, None):
-                raise InputError(
-                    f"risk.cvar_weight: CVaR needs a profit that is linear, and {key}.{name} makes "
-                    "it quadratic. Remove one of the two."
+                raise InputError.at(
+                    "risk.cvar_weight",
+                    f"CVaR needs a profit that is linear, and {key}.{name} makes "
+                    "it quadratic. Remove one of the two.",
                 )

@@ -20,7 +20,18 @@ _NOT_A_CASE = (
 
 
 def load_case(path: str | os.PathLike[str]) -> Case:
-    """Read and validate a case file, or a folder's `case.toml`, and every series that it names."""
+    """Read and validate a case file, and every series that it names.
+
+    Args:
+        path: A TOML file, or a folder that holds `case.toml`.
+
+    Returns:
+        The case.
+
+    Example:
+        >>> decomp.load_case("examples/german-fcr").currency
+        'EUR'
+    """
     return load_amended(path, lambda tables: tables)
 
 
@@ -29,7 +40,7 @@ def load_amended(
 ) -> Case:
     """The same, with the file's tables changed before any data is read."""
     if not isinstance(path, str | os.PathLike):
-        raise InputError(f"path: a {type(path).__name__} is not a path. Name a case file.")
+        raise InputError.at("path", f"a {type(path).__name__} is not a path. Name a case file.")
     file = Path(path).expanduser()
     if os.path.isdir(file):
         file /= "case.toml"
@@ -37,7 +48,7 @@ def load_amended(
     try:
         return Case._from_tables(amend(tables), file.absolute().parent)
     except InputError as error:
-        raise InputError(f"{file}: {error}") from None
+        raise error.reworded(f"{file}: {error}") from None
 
 
 def _text(file: Path) -> str:

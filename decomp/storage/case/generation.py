@@ -31,14 +31,14 @@ def varied(table: Scenarios, sources: Mapping[str, float | Source]) -> list[str]
     from_history = table.method != "forecast"
     for key in table.vary or ():
         if not measure(key):
-            raise InputError(f"scenarios.vary: no series {key!r}. {nearest(key, sources)}")
+            raise InputError.at("scenarios.vary", f"no series {key!r}. {nearest(key, sources)}")
         if not from_history and (_SITE_LIMIT.fullmatch(key) or kind(key) == "share"):
             fault = (
                 f"take {key} above 1" if kind(key) == "share" else f"make the limits of {key} cross"
             )
-            raise InputError(
-                f"scenarios.vary: forecast errors could {fault}. "
-                'Remove it, or set method = "resample".'
+            raise InputError.at(
+                "scenarios.vary",
+                f'forecast errors could {fault}. Remove it, or set method = "resample".',
             )
 
     def usual(key: str) -> bool:
@@ -57,7 +57,9 @@ def varied(table: Scenarios, sources: Mapping[str, float | Source]) -> list[str]
     for site in {found[1] for key in keys if (found := _SITE_LIMIT.fullmatch(key))}:
         for key in (f"{site}.min_mw", f"{site}.max_mw"):
             if key not in keys and isinstance(sources.get(key), Source):
-                raise InputError(f"scenarios.vary: a site's limits vary together. Add {key!r}.")
+                raise InputError.at(
+                    "scenarios.vary", f"a site's limits vary together. Add {key!r}."
+                )
     return keys
 
 
@@ -77,19 +79,21 @@ def history(
         start = start or datetime.fromtimestamp(max(begins) - 1, zone).date() + timedelta(days=1)
         days = days or (datetime.fromtimestamp(min(ends), zone).date() - start).days
     if days > limits.DAYS:
-        raise InputError(
-            f"{name}: a history of {days:,} days is above the limit of {limits.DAYS:,}. "
-            "Choose a part with history_start and history_days."
+        raise InputError.at(
+            name,
+            f"a history of {days:,} days is above the limit of {limits.DAYS:,}. "
+            "Choose a part with history_start and history_days.",
         )
     past = Grid(start, max(days, 0), grid.timezone, grid.interval_minutes)
     check_days(past)
     needed = max(1 + generated, table.patterns or 0)
     if (usable := len(ordinary_days(past))) < needed:
         remedy = "leave it out of scenarios.vary" if generated else "lower patterns"
-        raise InputError(
-            f"{name}: the history needs {needed} whole days, and from {start} there are "
+        raise InputError.at(
+            name,
+            f"the history needs {needed} whole days, and from {start} there are "
             f"{usable} in all of {', '.join(sources)}. Give more data, set repeat = true on a "
-            f"short series, or {remedy}."
+            f"short series, or {remedy}.",
         )
     return past
 
@@ -105,7 +109,7 @@ def read_history(
             if table == "scenarios"
             else "history_start and history_days"
         )
-        raise InputError(
+        raise error.reworded(
             f"{error} This series is read over the history, {history.dates[0]} to "
             f"{history.dates[-1]}: see {keys} in [{table}]."
         ) from None

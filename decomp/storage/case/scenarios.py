@@ -140,14 +140,14 @@ def _weighted(names: tuple[str, ...], table: Scenarios) -> Roster:
     given = table.probabilities or (1.0,) * len(names)
     if isinstance(given, dict):
         for name in sorted(given.keys() - set(names)):
-            raise InputError(
-                f"scenarios.probabilities: no scenario {name!r}. {nearest(name, names)}"
+            raise InputError.at(
+                "scenarios.probabilities", f"no scenario {name!r}. {nearest(name, names)}"
             )
         given = tuple(given[name] for name in names if name in given)
     if len(given) != len(names):
-        raise InputError(
-            f"scenarios.probabilities: there are {len(given):,} for {len(names):,} scenarios. "
-            "Give one for each."
+        raise InputError.at(
+            "scenarios.probabilities",
+            f"there are {len(given):,} for {len(names):,} scenarios. Give one for each.",
         )
     shares = np.array(given)
     return Roster(names, shares / shares.sum())

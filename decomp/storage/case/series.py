@@ -108,10 +108,11 @@ def check_values(key: str, tape: Tape) -> None:
     for fault, (bad, rule) in faults.items():
         if bad.any():
             row, interval = _first(bad)
-            raise InputError(
-                f"{key}: {tape.values[row, interval]:g} ({tape.account.origin}) {fault} at "
+            raise InputError.at(
+                key,
+                f"{tape.values[row, interval]:g} ({tape.account.origin}) {fault} at "
                 f"{_place(tape.grid, interval, tape.account.scenarios, row)}. "
-                f"Correct the data: every value must be {rule}."
+                f"Correct the data: every value must be {rule}.",
             )
 
 
@@ -133,9 +134,10 @@ def check_site(site: str, series: Mapping[str, float | Tape], grid: Grid) -> Non
     low, high = np.broadcast_arrays(*map(values, bounds))
     if (low > high).any():
         at = row, interval = _first(low > high)
-        raise InputError(
-            f"{site}: min_mw = {low[at]:g} is above max_mw = {high[at]:g} at "
-            f"{_place(grid, interval, names, row)}. Correct the limits; export is positive."
+        raise InputError.at(
+            site,
+            f"min_mw = {low[at]:g} is above max_mw = {high[at]:g} at "
+            f"{_place(grid, interval, names, row)}. Correct the limits; export is positive.",
         )
 
 

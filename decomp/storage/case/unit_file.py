@@ -35,14 +35,14 @@ def read_units(source: UnitFile, folder: Path) -> tuple[GeneratingUnit, ...]:
         kept = _selected(tables, source)
         return generating_units([row for table in kept for row in _rows(table, source.decimal)])
     except (InputError, ValueError) as error:
-        raise InputError(f"adequacy.units: {error}") from None
+        raise InputError.at("adequacy.units", f"{error}") from None
 
 
 def _selected(tables: list[Table], source: UnitFile) -> list[Table]:
     for name, wanted in (source.where or {}).items():
         labels = dict.fromkeys(wanted) if isinstance(wanted, tuple) else [wanted]
         if not labels:
-            raise InputError(f"where: the list for '{name}' is empty. Name the rows to keep.")
+            raise InputError.at("where", f"the list for '{name}' is empty. Name the rows to keep.")
         tables = [t for each in labels for t in select_rows(tables, Source(where={name: each}), [])]
     if not 0 < (rows := sum(map(len, tables))) <= limits.GENERATING_UNITS:
         raise InputError(f"{source.file} has {rows:,} rows. Give 1 to {limits.GENERATING_UNITS:,}.")

@@ -29,27 +29,26 @@ def validate(tables: Mapping[str, Any]) -> Settings:
         tables = unpacked(tables)
         settings = Settings.model_validate(tables)
     except ValidationError as error:
-        raise InputError(_message(error.errors()[0], tables)) from None
+        raise _refusal(error.errors()[0], tables) from None
     except RecursionError:
         raise InputError("tables are nested too deeply for a case. Remove the nesting.") from None
     check_tables(settings)
     return settings
 
 
-def _message(fault: ErrorDetails, tables: Mapping[str, Any]) -> str:
-    path, reason = [str(part) for part in fault["loc"]], cause(fault)
+def _refusal(fault: ErrorDetails, tables: Mapping[str, Any]) -> InputError:
+    path, name = [str(part) for part in fault["loc"]], ""
     if "where" in path:  # what follows a column's name are pydantic's names for types
         path = path[: path.index("where") + 2]
-    if path[:1] != ["storage"] or len(path) < 2:
-        return f"{'.'.join(path)}: {reason}" if path else reason
-
-    units = tables["storage"]
-    unit = units[int(path[1])] if isinstance(units, list | tuple) else units
-    unit = unit if isinstance(unit, Mapping) else {}
-    if path[-1] == "charge_mw" and not {"charge_mw", "discharge_mw"} & unit.keys():
-        path[-1] = "power_mw"
-    name = f" (unit {shown(unit['name'])})" if "name" in unit else ""
-    return f"{'.'.join(path)}{name}: {reason}"
+    if path[:1] == ["storage"] and len(path) > 1:
+        units = tables["storage"]
+        unit = units[int(path[1])] if isinstance(units, list | tuple) else units
+        unit = unit if isinstance(unit, Mapping) else {}
+        if path[-1] == "charge_mw" and not {"charge_mw", "discharge_mw"} & unit.keys():
+            path[-1] = "power_mw"
+        name = f" (unit {shown(unit['name'])})" if "name" in unit else ""
+    key, kind = ".".join(path), "missing" if fault["type"] == "missing" else "invalid"
+    return InputError(f"{key}{name}: " * bool(key) + cause(fault), key=key, cause=kind)
 
 
 def cause(fault: ErrorDetails) -> str:

@@ -9,7 +9,6 @@ from typing import Annotated, Any, Unpack
 
 import numpy as np
 import pandas as pd
-from pydantic import TypeAdapter, ValidationError
 
 from decomp.base import limits
 from decomp.base.arrays import Floats
@@ -17,20 +16,16 @@ from decomp.base.errors import InputError
 from decomp.inputs.fields import Day
 from decomp.storage.case import Case
 from decomp.storage.case.adequacy import Adequacy
-from decomp.storage.case.validation import cause
 from decomp.studies.adequacy.history import CELLS, HOURS, MONTHS, History
 from decomp.studies.adequacy.outages import OutageTable
 from decomp.studies.adequacy.quantiles import EDGES, QuantileModel
 from decomp.studies.adequacy.system import System
 from decomp.studies.runner import Runner, RunOptions, VariantSolver
-from decomp.studies.signature import Flag, study
+from decomp.studies.signature import Flag, checked, study
 from decomp.studies.study import Figure, Study
 
 WINDOWS = range(1, 25)
 FIT_S = 1e-4  # about what one window takes for each hour of history
-TEST_FROM = Flag(
-    "Use only the days before this one, and test the fit on the rest.", takes=str, metavar="DATE"
-)
 UNHEEDED = ("availability", "site", "max_cycles", "max_cycles_per_day")
 
 
@@ -38,12 +33,19 @@ UNHEEDED = ("availability", "site", "max_cycles", "max_cycles_per_day")
 def adequacy(
     case: Case,
     *,
-    test_from: Annotated[date | str | None, TEST_FROM] = None,
+    test_from: Annotated[date | str | None, Flag(takes=str, metavar="DATE")] = None,
     **options: Unpack[RunOptions],
 ) -> Study:
     """Loss-of-load hours of the system in the case's [adequacy], and the capacity credits.
 
-    With `test_from`, the history ends before that day, and the days from it on test the fit.
+    Args:
+        test_from: Use only the days before this one, and test the fit on the rest.
+
+    Returns:
+        A study with each estimate of lost load, and each resource's `credit`.
+
+    Example:
+        >>> study = studies.adequacy(decomp.load_case("examples/adequacy.toml"))
     """
     runner, table = Runner(**options), _table(case)
     history, held_out = _split(case, table, test_from)
@@ -82,14 +84,15 @@ def _table(case: Case) -> Adequacy:
     if case.adequacy is None:
         raise InputError("The case has no [adequacy] table. Add one, with load and units.")
     if case.grid.interval_minutes != 60:
-        raise InputError(
-            "horizon.interval_minutes: the adequacy study counts hours. Set it to 60, and finer "
-            "series are averaged."
+        raise InputError.at(
+            "horizon.interval_minutes",
+            "the adequacy study counts hours. Set it to 60, and finer series are averaged.",
         )
     if (size := case.adequacy.draws * case.grid.intervals) > limits.DRAWN_HOURS:
-        raise InputError(
-            f"adequacy.draws: they make {size:,} hours, above the limit of "
-            f"{limits.DRAWN_HOURS:,}. Give {limits.DRAWN_HOURS // case.grid.intervals:,} or fewer."
+        raise InputError.at(
+            "adequacy.draws",
+            f"they make {size:,} hours, above the limit of "
+            f"{limits.DRAWN_HOURS:,}. Give {limits.DRAWN_HOURS // case.grid.intervals:,} or fewer.",
         )
     return case.adequacy
 
@@ -97,20 +100,18 @@ def _table(case: Case) -> Adequacy:
 def _split(case: Case, table: Adequacy, test_from: object) -> tuple[History, History | None]:
     grid, days = case.grid, case.grid.days
     if test_from is not None:
-        try:
-            days = (TypeAdapter(Day).validate_python(test_from) - grid.start).days
-        except ValidationError as error:
-            raise InputError(f"test_from: {cause(error.errors()[0])}") from None
+        days = (checked("test_from", test_from, Day) - grid.start).days
         if table.model != "quantile":
             raise InputError('test_from: model = "history" has no fit to test. Drop one of them.')
         if not 0 < days < grid.days:
-            raise InputError(
-                f"test_from: give a day after {grid.start}, and no later than {grid.dates[-1]}."
+            raise InputError.at(
+                "test_from", f"give a day after {grid.start}, and no later than {grid.dates[-1]}."
             )
     if table.model == "quantile" and days < 365:
-        raise InputError(
-            f"adequacy.model: the quantiles need a whole year, and have {days} days. "
-            'Give a longer history, or set model = "history".'
+        raise InputError.at(
+            "adequacy.model",
+            f"the quantiles need a whole year, and have {days} days. "
+            'Give a longer history, or set model = "history".',
         )
     history, end = History.of(case, table), grid.day_edges[days]
     if not history.load[:end].any():

@@ -20,7 +20,9 @@ def read_backtest(case: Case, given: Any) -> tuple[Case, Result]:
     result = load_result(given) if isinstance(given, str | os.PathLike) else given
     dataset = solved_from(case, result, "a study of finance", "run the backtest again")
     if dataset.attrs["model"] != "backtest":
-        raise InputError("backtest: this result is a solve's. Give one from decomp backtest --out.")
+        raise InputError.at(
+            "backtest", "this result is a solve's. Give one from decomp backtest --out."
+        )
     days = range(case.grid.days - dataset.sizes["day"], case.grid.days)
     return case.select(days=days), Result(dataset)
 

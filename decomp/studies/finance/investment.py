@@ -26,25 +26,9 @@ from decomp.studies.finance.sizes import Size, Wanted, read_sizes, size_of
 from decomp.studies.finance.workbook import check_workbook, write_workbook
 from decomp.studies.finance.year import YEAR_DAYS
 from decomp.studies.runner import Runner, RunOptions, VariantSolver
-from decomp.studies.signature import Flag, Output, study
+from decomp.studies.signature import LIST, Flag, Output, study
 from decomp.studies.study import Study, UnwrittenError
 
-SIZES = Flag(
-    "Sizes to compare: multiples of the fleet (0.5,1,2), or its MW by MWh (5x10,5x20).",
-    "--sizes --size",
-    takes=list[str],
-    parse=lambda texts: ",".join(texts).split(","),
-)
-SEARCH = Flag("Search for the power and energy with the highest NPV.", "--search")
-POWER, ENERGY = (
-    Flag(f"Search between these {unit}, or hold one value.", name, str, metavar="LEAST,MOST")
-    for name, unit in (("--power", "MW"), ("--energy", "MWh"))
-)
-BACKTEST = Flag(
-    "Take the revenue from this result of decomp backtest, which had no foresight.",
-    takes=Path,
-    metavar="RESULT",
-)
 Range = float | tuple[float, float] | None
 LOSS = "The NPV is negative: on these terms, this size is not worth building."
 LOSSES = "Every NPV is negative: on these terms, no size is worth building."
@@ -54,30 +38,41 @@ LOSSES = "Every NPV is negative: on these terms, no size is worth building."
 def finance(
     case: Case,
     *,
-    sizes: Annotated[Iterable[Wanted] | None, SIZES] = None,
-    search: Annotated[bool, SEARCH] = False,
-    power_mw: Annotated[Range, POWER] = None,
-    energy_mwh: Annotated[Range, ENERGY] = None,
-    backtest: Annotated[Any, BACKTEST] = None,
+    sizes: Annotated[Iterable[Wanted] | None, replace(LIST, names="--sizes --size")] = None,
+    search: bool = False,
+    power_mw: Annotated[Range, Flag(names="--power", takes=str, metavar="LEAST,MOST")] = None,
+    energy_mwh: Annotated[Range, Flag(names="--energy", takes=str, metavar="LEAST,MOST")] = None,
+    backtest: Annotated[Any, Flag(takes=Path, metavar="RESULT")] = None,
     workbook: Annotated[str | os.PathLike[str] | None, Output("the cash flows", ".xlsx")] = None,
     **options: Unpack[RunOptions],
 ) -> Study:
     """Cash flows, NPV, IRR, MIRR and payback of the fleet at each size.
 
-    A size is a multiple of the case's fleet, or its total (MW, MWh). `search` adds the size with
-    the highest NPV, from a quarter to four times the fleet. `power_mw` and `energy_mwh` set other
-    limits, each as (least, most) or one value, and imply `search`. With `workbook`, the cash flows
-    are also written to that .xlsx file. With `backtest`, a result of `decomp.backtest` or its file,
-    the revenue is that run's, at the fleet's own size.
+    Args:
+        sizes: Sizes to compare: multiples of the fleet, such as 0.5, or its MW by MWh, such as
+            5x20. In Python that is also (5, 20).
+        search: Search for the size with the highest NPV, from a quarter to four times the fleet.
+        power_mw: Search between these two MW, or hold one value.
+        energy_mwh: Search between these two MWh, or hold one value.
+        backtest: Take the revenue from this result of a backtest, which had no foresight.
+        workbook: Write the cash flows to this .xlsx file.
+
+    Returns:
+        A study with the measures of the `sizes`, and their `cash_flows` by year.
+
+    Example:
+        >>> studies.finance(case, sizes=[1, (1, 2)]).table["capital_usd"].tolist()
+        [550000.0, 800000.0]
     """
     runner, terms = Runner(**options), case.finance or Finance()
     search = search or power_mw is not None or energy_mwh is not None
     horizon, run = case.grid.days, None
     if backtest is not None:
         if search or (sizes is not None and read_sizes(case, sizes) != [size_of(case)]):
-            raise InputError(
-                "backtest: it holds the revenue of the fleet as it is. Leave out the other sizes "
-                "and the search, or run a backtest of each size."
+            raise InputError.at(
+                "backtest",
+                "it holds the revenue of the fleet as it is. Leave out the other sizes "
+                "and the search, or run a backtest of each size.",
             )
         (case, run), sizes = read_backtest(case, backtest), [1]
     wanted = [] if search and sizes is None else read_sizes(case, sizes)

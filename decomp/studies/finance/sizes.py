@@ -35,11 +35,13 @@ def read_sizes(case: Case, wanted: Iterable[Wanted] | None) -> list[Size]:
     if wanted is None:
         wanted = [(p * own.power_mw, e * own.energy_mwh) for p, e in USUAL]
     if isinstance(wanted, str) or not isinstance(wanted, Iterable):
-        raise InputError(f"sizes: {shown(wanted)} is not a list. Give one, such as [1, (5, 20)].")
+        raise InputError.at(
+            "sizes", f"{shown(wanted)} is not a list. Give one, such as [1, (5, 20)]."
+        )
     read = (_read(entry, own) for entry in argument_list("sizes", wanted))
     sizes = list({str(size): size for size in read}.values())
     if not 1 <= len(sizes) <= MOST:
-        raise InputError(f"sizes: there are {len(sizes):,}. Give 1 to {MOST}.")
+        raise InputError.at("sizes", f"there are {len(sizes):,}. Give 1 to {MOST}.")
     return sizes
 
 
@@ -55,9 +57,10 @@ def _read(entry: Any, own: Size) -> Size:
                 return Size(power_mw, energy_mwh)
     except ValueError:
         pass
-    raise InputError(
-        f"sizes: {shown(entry)} is not a size. Give a multiple of the fleet above zero, such as 2, "
-        "or its MW and MWh, such as 5x20."
+    raise InputError.at(
+        "sizes",
+        f"{shown(entry)} is not a size. Give a multiple of the fleet above zero, such as 2, "
+        "or its MW and MWh, such as 5x20.",
     )
 
 

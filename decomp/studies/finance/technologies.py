@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Iterator
-from typing import Annotated, Any, Unpack
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
 from decomp.base.errors import InputError
-from decomp.inputs.fields import positive
+from decomp.inputs.fields import Positive
 from decomp.storage.assets.technologies import FLATTERED, TECHNOLOGIES, Technology
 from decomp.storage.case import Case
 from decomp.storage.case.finance import Finance
@@ -18,29 +18,40 @@ from decomp.studies.finance.notes import basis, why_no_irr
 from decomp.studies.finance.project import Project
 from decomp.studies.finance.sizes import size_of
 from decomp.studies.runner import Runner, RunOptions, VariantSolver
-from decomp.studies.signature import Flag, numbers, study
+from decomp.studies.signature import checked, study
 from decomp.studies.study import Figure, Study
 
 ROWS = {name: row for name, row in TECHNOLOGIES.items() if row.life_years}
 # The keys of [finance] that belong to the owner. All others belong to a technology.
 OWNERS = {"discount_rate", "reinvestment_rate", "revenue_growth", "cost_growth"}
 OWNERS |= {"down_payment", "finance_rate"}
-USD_RATE = Flag("What one US dollar is in the case's currency, to convert the library's costs.")
 
 
 @study("Which kind of storage pays best, for each year of its life?")
 def technologies(
-    case: Case, *, usd_rate: Annotated[float | None, USD_RATE] = None, **options: Unpack[RunOptions]
+    case: Case, *, usd_rate: float | None = None, **options: Unpack[RunOptions]
 ) -> Study:
-    """The fleet's finance as each technology of the library that has a life, best first."""
+    """The fleet's finance as each technology of the library that has a life, best first.
+
+    Args:
+        usd_rate: What one US dollar is in the case's currency, to convert the library's costs.
+
+    Returns:
+        A study with a row for each technology, ranked by NPV for each year of its life.
+
+    Example:
+        >>> studies.technologies(case).summary["best_technology"]
+        'compressed-air'
+    """
     runner, size = Runner(**options), size_of(case)
     if usd_rate is None and case.currency != "USD":
-        raise InputError(
-            f"usd_rate: the library's costs are in US dollars, and the case is in {case.currency}. "
+        raise InputError.at(
+            "usd_rate",
+            f"the library's costs are in US dollars, and the case is in {case.currency}. "
             f"Give the {case.currency} that make one dollar as --usd-rate, or give your own costs "
-            "in [finance] and run the finance study."
+            "in [finance] and run the finance study.",
         )
-    [rate] = numbers("usd_rate", [1 if usd_rate is None else usd_rate], positive)
+    rate = checked("usd_rate", 1 if usd_rate is None else usd_rate, Positive)
 
     def main(solver: VariantSolver) -> dict[str, Project | None]:
         appraiser, found = Appraiser(solver, case), {}

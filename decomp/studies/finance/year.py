@@ -32,9 +32,10 @@ def demand_of_other_days(case: Case, variables: Any) -> float:
         items = billing.items(flows, case.series)
         for rule, applies in _monthly_rules(billing, flows, items).items():
             if months := list(compress(billing.month_names, applies & (billing.missing > 0))):
-                raise InputError(
-                    f"horizon: it has only part of {listed(months)}, and {key} has {rule}, so "
-                    "these days cannot be scaled to a year. Give whole calendar months."
+                raise InputError.at(
+                    "horizon",
+                    f"it has only part of {listed(months)}, and {key} has {rule}, so "
+                    "these days cannot be scaled to a year. Give whole calendar months.",
                 )
         usd += float(case.probabilities @ items["demand"] @ billing.missing)
     return usd

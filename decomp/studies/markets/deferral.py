@@ -37,14 +37,25 @@ class Trial:
 
 @study("What deferral adds to profit, and the least price at which all of it is delivered.")
 def deferral(case: Case, **options: Unpack[RunOptions]) -> Study:
-    """The case without its [deferral], with it, and at the prices that lead to the least one."""
+    """The case without its [deferral], with it, and at the prices that lead to the least one.
+
+    Returns:
+        A study with the profit and the share delivered at each price that was tried.
+
+    Example:
+        >>> asked = case.replace(deferral={"power_mw": 1, "hours": [3], "price": 50})
+        >>> studies.deferral(asked).summary["delivered_percent"]
+        100.0
+    """
     runner = Runner(**options)
     if (terms := case.deferral) is None:
         raise InputError("The case has no deferral to value. Add a [deferral] table.")
     asked = terms.due(case.grid) * case.by_scenario("deferral.power_mw")
     asked_mwh = case.grid.dt * float((case.probabilities * asked.sum(axis=1)).sum())
     if not asked_mwh:
-        raise InputError("deferral: nothing is asked in the horizon. Check power_mw and its times.")
+        raise InputError.at(
+            "deferral", "nothing is asked in the horizon. Check power_mw and its times."
+        )
     notes = ["Profits are expected ones: [risk] is set aside."] * bool(case.risk)
     case = case.replace(risk=None)
     aim = ROUNDING if case.samples <= 2 else math.inf  # a signal makes such precision slow

@@ -27,7 +27,15 @@ SPANNING = (
 
 @study("What one long horizon earns over separate days.")
 def horizon(case: Case, **options: Unpack[RunOptions]) -> Study:
-    """The optimum against days that are each scheduled alone, with set amounts of capacity sold."""
+    """The optimum against days that are each scheduled alone, with set amounts of capacity sold.
+
+    Returns:
+        A study with each strategy's profit, and what the whole horizon gains over it.
+
+    Example:
+        >>> studies.horizon(case).table["profit_usd"].round().tolist()
+        [200.0, 200.0]
+    """
     runner = Runner(**options)
     strategies = _strategies(case)
 

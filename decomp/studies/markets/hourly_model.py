@@ -6,11 +6,11 @@ them exactly, and its score is a parameter that only scales its pay.
 """
 
 from dataclasses import replace
-from numbers import Real
 
-from decomp.base.errors import InputError
+from decomp.inputs.fields import PositiveFraction
 from decomp.inputs.readers.source import Source
 from decomp.storage.case import Case
+from decomp.studies.signature import checked
 
 # All that a model can check when it knows an interval's signal only by those two fractions.
 HOURLY_PHYSICS = {"soc_check": "interval", "losses": "gross"}
@@ -22,8 +22,7 @@ def hourly_model(case: Case, *, score: float = 1.0, mileage: bool = True) -> Cas
     The score scales the payments that `regulation.score_scales` names. An "hour" is the case's
     market interval. Scenarios, settlement of energy and site limits stay as they are.
     """
-    if not (isinstance(score, Real) and 0 < score <= 1):
-        raise InputError(f"score = {score!r} is out of range. Give a number above 0, at most 1.")
+    score = checked("score", score, PositiveFraction)
     if (terms := case.regulation) is None:
         return case.replace(model=HOURLY_PHYSICS)
     factors = {"mileage_ratio": score if mileage else 0.0}

@@ -40,7 +40,15 @@ GAINS = {
 
 @study("What deciding at every sample earns over hourly models.")
 def resolution(case: Case, **options: Unpack[RunOptions]) -> Study:
-    """Day by day, a response chosen at every sample against three that follow the signal."""
+    """Day by day, a response chosen at every sample against three that follow the signal.
+
+    Returns:
+        A study with each model's money and the gain over it, in all and by day.
+
+    Example:
+        >>> paid = case.replace(regulation={"price": 9, "signal": [[0.5, -0.5]] * 48})
+        >>> study = studies.resolution(paid)
+    """
     runner = Runner(**options)
     if case.regulation is None:
         raise InputError(

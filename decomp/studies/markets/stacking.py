@@ -28,7 +28,15 @@ OTHER_REVENUES = ("generation", "final_value")  # of no one market
 
 @study("What each combination of the case's markets earns.")
 def stacking(case: Case, **options: Unpack[RunOptions]) -> Study:
-    """The optimum in every combination of the case's markets."""
+    """The optimum in every combination of the case's markets.
+
+    Returns:
+        A study with the revenue, cost and profit of each combination.
+
+    Example:
+        >>> studies.stacking(case.replace(reserve={"price": 1})).table["markets"].tolist()
+        ['energy', 'reserve', 'energy + reserve']
+    """
     runner = Runner(**options)
     markets = tuple(streams := _streams(case))
     if not markets:

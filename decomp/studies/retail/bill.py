@@ -23,7 +23,15 @@ SIDES = ("without", "with")
 
 @study("Each month's bill under the case's tariffs, without the storage and with it.")
 def bill(case: Case, **options: Unpack[RunOptions]) -> Study:
-    """What the storage saves on each month's charges. With scenarios, figures are expected."""
+    """What the storage saves on each month's charges. With scenarios, figures are expected.
+
+    Returns:
+        A study with each month's bill and saving, and its `charges` by kind.
+
+    Example:
+        >>> site = case.replace(load={"power": 1}, tariff={"energy": [{"price": 100}]})
+        >>> study = studies.bill(site)
+    """
     runner = Runner(**options)
     customers.check_tariffs(case)
 

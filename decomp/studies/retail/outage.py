@@ -2,19 +2,19 @@
 
 import math
 from dataclasses import replace
-from typing import Annotated, Any, Unpack
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
 from decomp.base.arrays import Floats
 from decomp.base.errors import InputError
-from decomp.inputs.fields import fraction, keyed, positive
+from decomp.inputs.fields import Fraction, Positive, keyed
 from decomp.storage.case import Case
 from decomp.storage.case.meters import at_connection
 from decomp.studies.backup import Backup
 from decomp.studies.runner import Runner, RunOptions, VariantSolver
-from decomp.studies.signature import Flag, numbers, study
+from decomp.studies.signature import checked, study
 from decomp.studies.study import Figure, Study
 
 LONGEST_H = 720
@@ -25,16 +25,29 @@ SHORT = 1e-6  # as a share of the load and the ratings, less than this is a solv
 def outage(
     case: Case,
     *,
-    hours: Annotated[float, Flag("How long the outage lasts.")] = 4.0,
-    critical: Annotated[float, Flag("The share of the load that must be served.")] = 1.0,
-    to_empty: Annotated[bool, Flag("Let units run below min_energy_mwh.", "--to-empty")] = False,
+    hours: float = 4.0,
+    critical: float = 1.0,
+    to_empty: bool = False,
     **options: Unpack[RunOptions],
 ) -> Study:
-    """Cut every connection at the start of each interval of the most profitable schedule."""
+    """Cut every connection at the start of each interval of the most profitable schedule.
+
+    Args:
+        hours: How long the outage lasts.
+        critical: The share of the load that must be served.
+        to_empty: Let units run below min_energy_mwh.
+
+    Returns:
+        A study with the hours until the first shortfall, by connection and by start.
+
+    Example:
+        >>> studies.outage(case.replace(load={"power": 1}), hours=2).summary["least_hours"]
+        0.0
+    """
     runner = Runner(**options)
-    [hours], [critical] = numbers("hours", hours, positive), numbers("critical", critical, fraction)
+    hours, critical = checked("hours", hours, Positive), checked("critical", critical, Fraction)
     if hours > LONGEST_H:
-        raise InputError(f"hours: {hours:g} is above the limit. Give {LONGEST_H} or less.")
+        raise InputError.at("hours", f"{hours:g} is above the limit. Give {LONGEST_H} or less.")
     if not case.loads:
         raise InputError("The case has no load to carry through an outage. Add a [load] table.")
 

@@ -14,34 +14,40 @@ import pandas as pd
 
 from decomp.base.arrays import Floats
 from decomp.engine.result import Result
-from decomp.inputs.fields import fraction
+from decomp.inputs.fields import Fraction
 from decomp.storage.case import Case
 from decomp.storage.market import Market
 from decomp.storage.restricted import Amended, leave_ties
 from decomp.studies.metrics import expected, profit
 from decomp.studies.retail import customers
 from decomp.studies.runner import Runner, RunOptions, VariantSolver
-from decomp.studies.signature import Flag, numbers, separated, study
+from decomp.studies.signature import LIST, numbers, study
 from decomp.studies.study import Figure, Study
 
 SUMMER = (6, 7, 8, 9)
 PULLS = (1e-3, 1e-4, 1e-5)  # the charge on the square of the load, as a share of the bill
-SHARES = Flag(
-    "Shares of the customers that have storage [default: 0,0.5,1].",
-    takes=list[str],
-    parse=separated,
-)
 
 
 @study("The peak, the ramp and the mean day of the customers' total load, as storage spreads.")
 def system_impact(
     case: Case,
     *,
-    penetration: Annotated[Iterable[float], SHARES] = (0, 0.5, 1),
+    penetration: Annotated[Iterable[float], LIST] = (0, 0.5, 1),
     **options: Unpack[RunOptions],
 ) -> Study:
-    """Each tariff's connection is a customer, and each `penetration` a share that has storage."""
-    runner, shares = Runner(**options), numbers("penetration", penetration, fraction)
+    """The total load of the customers, each of which is a tariff's connection.
+
+    Args:
+        penetration: Shares of the customers that have storage. By default 0, 0.5 and 1.
+
+    Returns:
+        A study with the peak and the steepest ramp at each share, and the `mean_days`.
+
+    Example:
+        >>> site = case.replace(load={"power": 1}, tariff={"energy": [{"price": 100}]})
+        >>> study = studies.system_impact(site, penetration=[0, 1])
+    """
+    runner, shares = Runner(**options), numbers("penetration", penetration, Fraction)
     customers.check_tariffs(case)
     notes = ["Each customer minimises its expected bill: [risk] is set aside."] * bool(case.risk)
     case = case.replace(risk=None)

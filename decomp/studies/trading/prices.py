@@ -21,15 +21,17 @@ def one_history(case: Case, study: str) -> tuple[Case, list[str]]:
     for key, part in case.plant.items():
         if key not in case.connections or getattr(part, "price", None) is not None:
             name = f"{key}.price" if key in case.connections else key
-            raise InputError(
-                f"{name}: {study} trades storage alone, at energy.price. Remove it, or value the "
-                "whole plant with decomp solve and decomp backtest."
+            raise InputError.at(
+                name,
+                f"{study} trades storage alone, at energy.price. Remove it, or value the "
+                "whole plant with decomp solve and decomp backtest.",
             )
     for k, unit in enumerate(case.storage):
         if unit.max_cycles is not None:
-            raise InputError(
-                f"storage.{k}.max_cycles: {study} trades each day apart, so days share no budget. "
-                "Give max_cycles_per_day instead."
+            raise InputError.at(
+                f"storage.{k}.max_cycles",
+                f"{study} trades each day apart, so days share no budget. "
+                "Give max_cycles_per_day instead.",
             )
     notes = []
     if others := [name for name in case.products if name != "energy"]:
@@ -53,7 +55,7 @@ def other_prices(case: Case, series: Any, label: str) -> tuple[Floats, list[str]
     try:
         other = case.replace(energy={"price": series})
     except InputError as error:
-        raise InputError(f"{label}: {str(error).removeprefix(f'{PRICE}: ')}") from None
+        raise error.reworded(f"{label}: {str(error).removeprefix(f'{PRICE}: ')}") from None
     notes = [text for text in other.warnings if text not in case.warnings]
     if len(other.scenario_names) > 1:
         notes.append(f"only the first scenario, {other.scenario_names[0]!r}, is used.")
@@ -91,7 +93,7 @@ def parse_prices(text: str) -> dict[str, Any]:
 def with_column(case: Case, series: Any, column: str) -> dict[str, Any]:
     """Another column of the file that `series` names, or with none, of the case's price file."""
     if not isinstance(series, dict | None):
-        raise InputError("column: prices is not a table that names a file. Leave column out.")
+        raise InputError.at("column", "prices is not a table that names a file. Leave column out.")
     if series and series.get("column", column) != column:
         say(f"Warning: --column {column} replaces the column that --prices names.")
     return (series or price_table(case, "--column")) | {"column": column}

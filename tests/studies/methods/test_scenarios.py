@@ -83,9 +83,9 @@ def test_no_sale_beats_knowing_the_scenario():
         (3, {"counts": [4]}, "the case has 3"),
         (3, {"counts": [2], "fresh": 2}, "the case has 3"),
         (3, {"counts": [1], "fresh": 1}, "no confidence interval"),
-        (3, {"counts": [0]}, "not a count"),
-        (3, {"counts": [1.5]}, "not a count"),
-        (3, {"counts": []}, "not a count"),
+        (3, {"counts": [0]}, "counts: 0 is too small"),
+        (3, {"counts": [1.5]}, "counts: 1.5 is not a whole number"),
+        (3, {"counts": []}, "counts: there are 0"),
     ],
 )
 def test_refusals(own, options, message):

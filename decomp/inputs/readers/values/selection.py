@@ -57,7 +57,8 @@ def select_rows(tables: list[Table], source: Source, notes: list[str]) -> list[T
             hint = _elsewhere(tables[0], name, wanted)
             raise InputError(
                 f"no row of {tables[0]} has '{wanted}' in the column '{name}', as `where` asks. "
-                + (hint or (closest(str(wanted), there) if there else "It is empty."))
+                + (hint or (closest(str(wanted), there) if there else "It is empty.")),
+                cause="rows",
             )
         tables = [table for table in kept if len(table)]
     current = []

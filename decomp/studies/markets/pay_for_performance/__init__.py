@@ -6,7 +6,7 @@ Storage in PJM".
 
 from collections.abc import Iterator
 from dataclasses import astuple
-from typing import Annotated, Unpack
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,7 @@ from decomp.studies.markets.hourly_model import hourly_model
 from decomp.studies.markets.pay_for_performance import bidding_rules
 from decomp.studies.metrics import percent
 from decomp.studies.runner import Runner, RunOptions
-from decomp.studies.signature import Flag, study
+from decomp.studies.signature import study
 from decomp.studies.study import Figure, Study
 
 OPTIMUM = "optimum"
@@ -34,12 +34,22 @@ BEYOND_THE_RULES = (
     *(f"regulation.{key}" for key in ("deployed_up", "block_h", "duration_h", "committed")),
     *(f"storage.{k}" for k in ("availability", "max_cycles", "max_cycles_per_day", "final_value")),
 )
-Score = Annotated[float, Flag("The performance score that scales both credits.")]
 
 
 @study("PJM's regulation credits by month, with and without foresight.")
-def pay_for_performance(case: Case, *, score: Score = 0.95, **options: Unpack[RunOptions]) -> Study:
-    """Credits by month for following the signal exactly, paid as if at a performance `score`."""
+def pay_for_performance(case: Case, *, score: float = 0.95, **options: Unpack[RunOptions]) -> Study:
+    """Credits by month for following the signal exactly.
+
+    Args:
+        score: The performance score that scales both credits.
+
+    Returns:
+        A study with the credits of the optimum and of two bidding rules, in all and by month.
+
+    Example:
+        >>> paid = case.replace(regulation={"price": 9, "signal": [[0.5, -0.5]] * 48})
+        >>> study = studies.pay_for_performance(paid, score=0.9)
+    """
     runner = Runner(**options)
     narrowed, notes = _narrow(case)
     hourly = hourly_model(narrowed, score=score)

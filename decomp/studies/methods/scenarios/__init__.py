@@ -8,10 +8,9 @@ import pandas as pd
 
 from decomp.base import limits
 from decomp.base.arrays import Floats
-from decomp.base.errors import InputError
-from decomp.engine.options import check_count
+from decomp.base.errors import InputError, count
 from decomp.engine.protocol import Cvar
-from decomp.inputs.fields import argument_list
+from decomp.inputs.fields import whole
 from decomp.storage.case import Case
 from decomp.storage.fleet import Fleet
 from decomp.studies.methods.memory import PeakMemory
@@ -24,7 +23,7 @@ from decomp.studies.methods.scenarios.plans import (
 )
 from decomp.studies.metrics import capacity_sold_mw, profit
 from decomp.studies.runner import Runner, RunOptions, VariantSolver
-from decomp.studies.signature import Flag, study
+from decomp.studies.signature import LIST, checked, numbers, study
 from decomp.studies.study import Figure, Study
 
 LADDER = (1, 3, 10, 30, 100, 300, 1_000, 3_000)
@@ -32,31 +31,28 @@ FRESH = 30
 CONFIDENCE = 0.95
 
 
-def _numbers(text: str) -> list[int]:
-    try:
-        return [int(word) for word in text.replace(",", " ").split()]
-    except ValueError:
-        raise InputError(
-            f"--counts {text}: these are not whole numbers. Write them as in 1,10,100."
-        ) from None
-
-
-COUNTS = Flag("Numbers of scenarios to solve with, as in 1,10,100.", takes=str, parse=_numbers)
-OTHERS = Flag(f"Other scenarios to try each answer on; {FRESH} if generated.")
-
-
 @study("How many scenarios the case needs, and what they are worth.")
 def scenarios(
     case: Case,
     *,
-    counts: Annotated[Iterable[int] | None, COUNTS] = None,
-    fresh: Annotated[int | None, OTHERS] = None,
+    counts: Annotated[Iterable[int] | None, LIST] = None,
+    fresh: int | None = None,
     **options: Unpack[RunOptions],
 ) -> Study:
-    """Solve with each count of scenarios, and try what each sells in advance on `fresh` others.
+    """Solve with each count of scenarios, and try what each sells in advance on fresh ones.
 
     A generator makes as many scenarios as that takes. Scenarios from files are used in their
     order, and the fresh ones are those after the largest count.
+
+    Args:
+        counts: Numbers of scenarios to solve with.
+        fresh: Other scenarios to try each answer on; 30 if they are generated.
+
+    Returns:
+        A study with the profit and effort of the `counts`, and the `values` of information.
+
+    Example:
+        >>> study = studies.scenarios(case.replace(scenarios={"count": 2}), counts=[1, 2], fresh=2)
     """
     runner = Runner(**options)
     source, ladder, fresh = _plan(case, counts, fresh)
@@ -105,24 +101,20 @@ def _plan(
     if counts is None:
         top = max(own, 10) if generates else own // 2 if own >= 4 else own
         top = min(top, limits.SCENARIOS - FRESH)
-        counts = [count for count in LADDER if count < top] + [top]
-    ladder = argument_list("counts", counts)
-    for count in ladder or [0]:
-        check_count("counts", count)
-    ladder = sorted(set(ladder))
+        counts = [size for size in LADDER if size < top] + [top]
+    ladder = sorted(numbers("counts", counts, Annotated[int, whole(1)]))
 
     spare = (limits.SCENARIOS if generates else own) - ladder[-1]
     if fresh is None:
         fresh = FRESH if generates else spare if spare >= 2 else 0
-    elif fresh != 0:
-        check_count("fresh", fresh)
-    if fresh == 1:
+    if (fresh := checked("fresh", fresh, Annotated[int, whole(0)])) == 1:
         raise InputError("fresh = 1 gives no confidence interval. Give at least 2, or 0 for none.")
     if fresh > spare:
         have = f"the limit is {limits.SCENARIOS:,}" if generates else f"the case has {own:,}"
-        raise InputError(
-            f"counts: {ladder[-1]:,} scenarios and {fresh:,} fresh ones are needed, but {have}. "
-            "Lower counts or fresh."
+        raise InputError.at(
+            "counts",
+            f"{ladder[-1]:,} scenarios and {fresh:,} fresh ones are needed, but {have}. "
+            "Lower counts or fresh.",
         )
     if generates:
         case = case.replace(scenarios={"count": ladder[-1] + fresh, "probabilities": None})
@@ -134,14 +126,15 @@ def _grow(
 ) -> tuple[pd.DataFrame, dict[int, Plan]]:
     """The table of counts, and what each sells in advance."""
     rows, plans = [], {}
-    for count in ladder:
-        solver.say(f"Solving {(name := f'the first {count:,} scenario(s)')}.")
+    for size in ladder:
+        name = f"the first {count(size, 'scenario')}"
+        solver.say(f"Solving {name}.")
         with PeakMemory() as peak:
-            result = solver.require(case.select(scenarios=range(count)), name)
-        plans[count] = Plan.of(case, result)
+            result = solver.require(case.select(scenarios=range(size)), name)
+        plans[size] = Plan.of(case, result)
         rows.append(
             {
-                "scenarios": count,
+                "scenarios": size,
                 "profit_usd": profit(result),
                 "gap": result.gap,
                 "capacity_mw": capacity_sold_mw(result),
@@ -156,13 +149,13 @@ def _grow(
 def _try_out(solver: VariantSolver, unseen: Case, plans: dict[int, Plan]) -> pd.DataFrame:
     """Each plan's profit on the same fresh scenarios, and its change from the last plan's."""
     tried: dict[bytes, pd.DataFrame] = {}
-    for count, plan in plans.items():
+    for size, plan in plans.items():
         if plan.key not in tried:
-            solver.say(f"Trying the plan from {count:,} on fresh scenarios.")
+            solver.say(f"Trying the plan from {size:,} on fresh scenarios.")
             tried[plan.key] = outcomes(solver, unseen, plan)
 
     rows, last, weights = [], tried[plans[max(plans)].key], unseen.probabilities
-    for count, plan in plans.items():
+    for size, plan in plans.items():
         own = tried[plan.key]
         profits, kept = own["profit"].to_numpy(), own["profit"].notna()
         mean, margin = mean_and_margin(profits, weights)
@@ -170,7 +163,7 @@ def _try_out(solver: VariantSolver, unseen: Case, plans: dict[int, Plan]) -> pd.
         slack, last_slack = (
             mean_and_margin((x["bound"] - x["profit"]).to_numpy(), weights)[0] for x in (own, last)
         )
-        row: dict[str, float] = {"scenarios": count, "not_kept": int((~kept).sum())}
+        row: dict[str, float] = {"scenarios": size, "not_kept": int((~kept).sum())}
         if plan.curves_mw is not None:
             row["position_not_runnable"] = int(own["financial"].sum())
         row |= {
@@ -238,8 +231,8 @@ def _notes(case: Case, tables: dict[str, Any], not_kept: int) -> tuple[str, ...]
         )
     if not_kept:
         notes.append(
-            f"In {not_kept:,} scenario(s), no schedule delivers {plan} from the mean one. So the "
-            "stochastic solution's value has no limit."
+            f"In {count(not_kept, 'scenario')}, no schedule delivers {plan} from the mean one. "
+            "So the stochastic solution's value has no limit."
         )
     return tuple(notes)
 

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from decomp.base.arrays import Floats
-from decomp.base.errors import InputError
-from decomp.inputs.fields import non_negative
+from decomp.base.errors import InputError, count
+from decomp.inputs.fields import NonNegative
 from decomp.storage.case import Case
 from decomp.storage.case.finance import Finance
 from decomp.storage.case.microgrid import Microgrid
@@ -20,35 +20,36 @@ from decomp.studies.finance.cash_flows import capital
 from decomp.studies.finance.sizes import Size, Wanted, read_sizes
 from decomp.studies.retail.microgrid import days, months
 from decomp.studies.runner import Runner, RunOptions, VariantSolver
-from decomp.studies.signature import Flag, numbers, separated, study
+from decomp.studies.signature import LIST, numbers, study
 from decomp.studies.study import Figure, Study
 
 SECONDS_AN_INTERVAL = 2e-4  # to plan and run
-SIZES = Flag(
-    "Sizes to compare: multiples of the fleet (0.5,1,2), or its MW by MWh (0.1x0.5).",
-    takes=list[str],
-    parse=separated,
-)
-SCALES = Flag(
-    "Multiples of the forecasts' errors, such as 1,0.5,0.", takes=list[str], parse=separated
-)
 
 
 @study("The spread of a microgrid's monthly gain from storage, when it plans on forecasts.")
 def microgrid(
     case: Case,
     *,
-    sizes: Annotated[Iterable[Wanted] | None, SIZES] = None,
-    error_scale: Annotated[Iterable[float], SCALES] = (1,),
+    sizes: Annotated[Iterable[Wanted] | None, LIST] = None,
+    error_scale: Annotated[Iterable[float], LIST] = (1,),
     **options: Unpack[RunOptions],
 ) -> Study:
     """Draw months of days, plan each day on its forecast, and run it on what then happens.
 
-    A size is a multiple of the case's fleet, or its total (MW, MWh).
+    Args:
+        sizes: Sizes to compare, as in the finance study.
+        error_scale: Multiples of the forecasts' errors.
+
+    Returns:
+        A study with the mean, spread and return of each size's monthly gain.
+
+    Example:
+        >>> site = case.replace(load={"power": 1}, tariff={"energy": [{"price": 100}]})
+        >>> study = studies.microgrid(site.replace(microgrid={"draws": 10, "days_per_pattern": 2}))
     """
     runner, terms = Runner(**options), case.microgrid or Microgrid()
     wanted = read_sizes(case, [1] if sizes is None else sizes)
-    scales = numbers("error_scale", error_scale, non_negative)
+    scales = numbers("error_scale", error_scale, NonNegative)
     _check(case)
     pool = days.pool(case, terms)
     batches = months.batches(case, pool, pool.draw(terms, case.grid.days))
@@ -131,8 +132,9 @@ def _study(
     ]
     if any(billing.missing.any() for billing in case.billings.values()):
         notes.append(
-            f"A month here is the horizon's {case.grid.days} day(s), with a whole month's demand "
-            "charges, and a year is 12 of them. Give a whole month before you rely on the returns."
+            f"A month here is the horizon's {count(case.grid.days, 'day')}, with a whole month's "
+            "demand charges, and a year is 12 of them. Give a whole month before you rely on the "
+            "returns."
         )
     if not pool.error.any():
         notes.append("No forecast errs, so every plan has foresight. Give each load a forecast.")

@@ -1,7 +1,6 @@
 """What energy arbitrage earns each day, and how well the day's price statistics predict it."""
 
 from collections.abc import Callable, Mapping, Sequence
-from numbers import Integral
 from typing import Annotated, Any, Unpack
 
 import numpy as np
@@ -9,11 +8,11 @@ import pandas as pd
 
 from decomp.base.arrays import Bools, Floats
 from decomp.base.errors import InputError
-from decomp.inputs.fields import argument_list
+from decomp.inputs.fields import argument_list, whole
 from decomp.inputs.grid import Grid
 from decomp.storage.case import Case
 from decomp.studies.runner import Runner, RunOptions, VariantSolver
-from decomp.studies.signature import Flag, study
+from decomp.studies.signature import Flag, checked, study
 from decomp.studies.study import Figure, Study
 from decomp.studies.trading.arbitrage import seasons
 from decomp.studies.trading.daily_trader import PLAN_SECONDS, DailyTrader
@@ -24,34 +23,34 @@ STATISTICS: dict[str, Callable[[Floats], float]] = {
     "mad": lambda prices: abs(prices - prices.mean()).mean(),
     "deviation": np.std,
 }
+DayOfYear = Annotated[int, whole(1, 366)]
 OWN = "(the case)"  # the node whose prices the case itself reads
 COLOURS = {"summer": "tab:orange", "winter": "tab:blue", "all": "tab:gray"}
 BARS = 20  # the most nodes that the plot names
-NODES = Flag(
-    "Rank this node of the case's price file too: another value for its `where`, "
-    "or another column if it has none. Repeat it for more.",
-    "--node",
-    takes=list[str],
-)
-SUMMER = Flag(
-    "The days of the year that count as summer. By default, clustering decides.",
-    metavar="FIRST LAST",
-)
 
 
 @study("Daily arbitrage profit, by season, price statistic and node.")
 def arbitrage(
     case: Case,
     *,
-    nodes: Annotated[Sequence[str] | Mapping[str, Any], NODES] = (),
-    summer: Annotated[tuple[int, int] | None, SUMMER] = None,
+    nodes: Annotated[Sequence[str] | Mapping[str, Any], Flag(names="--node", takes=list[str])] = (),
+    summer: Annotated[tuple[int, int] | None, Flag(metavar="FIRST LAST")] = None,
     **options: Unpack[RunOptions],
 ) -> Study:
     """Trade each day apart with foresight, and regress its profit on the spread of its prices.
 
-    `nodes` are ranked beside the case's own prices: names from its price file, or a series for
-    each name. `summer` is the first and last day of the year that count as summer; by default
-    the clustering decides for each day.
+    Args:
+        nodes: Rank these nodes of the case's price file too: other values for its `where`, or other
+            columns if it has none. In Python they may also be series, by name.
+        summer: The first and last day of the year that count as summer. By default, clustering
+            decides.
+
+    Returns:
+        A study with the `regression` by season, the profit of the `days`, and the `nodes` ranked.
+
+    Example:
+        >>> round(studies.arbitrage(case).summary["daily_profit_usd_per_mw"])
+        100
     """
     runner = Runner(**options)
     case, notes = one_history(case, "arbitrage")
@@ -102,15 +101,7 @@ def arbitrage(
 
 
 def _within(summer: tuple[int, int], grid: Grid) -> Bools:
-    ends = list(summer) if isinstance(summer, tuple | list) else []
-    if len(ends) != 2 or not all(
-        isinstance(end, Integral) and 1 <= int(end) <= 366 for end in ends
-    ):
-        raise InputError(
-            f"summer = {summer!r} is not a span of the year. "
-            "Give its first and last day, each from 1 to 366, such as 101 and 282."
-        )
-    first, last = ends
+    first, last = checked("summer", summer, tuple[DayOfYear, DayOfYear])
     return (seasons.day_of_year(grid) - first) % 366 <= (last - first) % 366
 
 
@@ -118,12 +109,12 @@ def _sources(case: Case, nodes: Sequence[str] | Mapping[str, Any]) -> dict[str, 
     if isinstance(nodes, Mapping | pd.DataFrame):
         sources = {str(name): series for name, series in nodes.items()}
         if len(sources) < len(nodes.keys()):
-            raise InputError("nodes: two series have one name. Give each its own.")
+            raise InputError.at("nodes", "two series have one name. Give each its own.")
     else:
         names = argument_list("nodes", nodes)
         sources = {str(name): _source(case, str(name)) for name in names}
     if OWN in sources:
-        raise InputError(f"nodes: {OWN!r} stands for the case's own prices. Use another name.")
+        raise InputError.at("nodes", f"{OWN!r} stands for the case's own prices. Use another name.")
     return sources
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from numbers import Integral, Real
 from typing import Annotated, Any, Unpack
 
 import numpy as np
@@ -10,11 +9,11 @@ import pandas as pd
 
 from decomp.base.arrays import Floats
 from decomp.base.errors import InputError
-from decomp.inputs.fields import argument_list
+from decomp.inputs.fields import Fraction, NonNegative, whole
 from decomp.storage.case import Case
 from decomp.studies.metrics import percent
 from decomp.studies.runner import Runner, RunOptions, VariantSolver
-from decomp.studies.signature import Flag, study
+from decomp.studies.signature import Flag, checked, numbers, study
 from decomp.studies.study import Figure, Study
 from decomp.studies.trading.daily_trader import PLAN_SECONDS, DailyTrader, Forecast, Trades
 from decomp.studies.trading.prices import (
@@ -30,45 +29,43 @@ FORESIGHT, YESTERDAY, DAY_AHEAD = "foresight", "yesterday", "day-ahead price"
 ONCE, SHRINKING = "once a day", "shrinking horizon"
 MONEY = ["day_ahead_usd", "real_time_usd", "cost_usd", "profit_usd"]
 KEYS = ["market", "plan", "forecast"]
-MOST_ERRORS = 20
-PRICES = Flag(
-    "The real-time prices: a file, or a series table as in a case file. "
-    "By default they equal the case's energy price.",
-    takes=str,
-    parse=parse_prices,
-    metavar="FILE",
-)
-COLUMN = Flag("Their column. With no --prices, it is one of the case's price file.")
-ERRORS = Flag(
-    "Add a synthetic forecast, 95% of it within this fraction of the true price. "
-    "Repeat it for more. By default, 0.2.",
-    "--error",
-    takes=list[float],
-)
-FULL_ERROR = Flag("The lead time in hours at which a real-time error stops growing.")
 
 
 @study("The arbitrage profit that is left without foresight.")
 def real_time(
     case: Case,
     *,
-    prices: Annotated[Any, PRICES] = None,
-    column: Annotated[str | None, COLUMN] = None,
-    errors: Annotated[Sequence[float], ERRORS] = (0.2,),
-    full_error_h: Annotated[float, FULL_ERROR] = 24.0,
-    seed: Annotated[int, Flag("For the forecast errors.")] = 0,
+    prices: Annotated[Any, Flag(takes=str, parse=parse_prices, metavar="FILE")] = None,
+    column: str | None = None,
+    errors: Annotated[Sequence[float], Flag(names="--error", takes=list[float])] = (0.2,),
+    full_error_h: float = 24.0,
+    seed: int = 0,
     **options: Unpack[RunOptions],
 ) -> Study:
     """Plan on forecasts and settle at the true prices: day-ahead, in real time, and in both.
 
-    The case's energy price is the day-ahead one. `prices` is the real-time series, by default the
-    same; `column` picks it from its file. Each of `errors` adds a synthetic forecast; they,
-    `full_error_h` and `seed` mean what they do in [scenarios].
+    Args:
+        prices: The real-time prices: a file, or a series as in a case file. By default they equal
+            the case's energy price, which is the day-ahead one.
+        column: Their column. With no prices given, it is one of the case's price file.
+        errors: Each adds a synthetic forecast, 95% of it within this fraction of the true price. By
+            default, 0.2.
+        full_error_h: The lead time in hours at which a real-time error stops growing.
+        seed: For the forecast errors.
+
+    Returns:
+        A study with each strategy's money, in all and by day, and its share of foresight's.
+
+    Example:
+        >>> round(studies.real_time(case, errors=[]).summary["best_without_foresight_usd"])
+        100
     """
     runner = Runner(**options)
     if column is not None:
         prices = with_column(case, prices, column)
-    errors = _checked(errors, full_error_h, seed)
+    errors = numbers("errors", errors, Fraction, least=0)
+    full_error_h = checked("full_error_h", full_error_h, NonNegative)
+    seed = checked("seed", seed, Annotated[int, whole(0)])
     case, notes = one_history(case, "real-time")
     if case.grid.days < 2:
         raise InputError(
@@ -130,22 +127,6 @@ def real_time(
         )
     tables = {"strategies": table, "days": daily}
     return Study("real-time", summary, tables, tuple(notes), draw, ("days",))
-
-
-def _checked(errors: Any, full_error_h: Any, seed: Any) -> list[float]:
-    errors = argument_list("errors", errors)
-    if len(errors) > MOST_ERRORS:
-        raise InputError(f"errors: {len(errors):,} are too many. Give at most {MOST_ERRORS}.")
-    for error in errors:
-        if not (isinstance(error, Real) and 0 <= float(error) <= 1):
-            raise InputError(
-                f"error = {error!r} is out of range. Give a fraction from 0 to 1: 0.2 for 20%."
-            )
-    if not (isinstance(full_error_h, Real) and 0 <= float(full_error_h) < np.inf):
-        raise InputError(f"full_error_h = {full_error_h!r} is out of range. Give 0 hours or more.")
-    if not (isinstance(seed, Integral) and int(seed) >= 0):
-        raise InputError(f"seed = {seed!r} cannot be used. Give a whole number, 0 or more.")
-    return [float(error) for error in errors]
 
 
 @dataclass(frozen=True, eq=False)
