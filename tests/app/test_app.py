@@ -84,7 +84,7 @@ def test_from_a_file_to_a_case_that_gives_the_same_answer(user, command, tmp_pat
 
 def test_a_cancelled_solve_ends_and_says_so(user):
     user.upload("prices.csv", prices())
-    user.submit(solve="on")
+    user.submit(solve="on", usd_rate="1")
     user.open("result", {})
     assert "You cancelled the solve" in user.wait().text
     assert user.open("result/finance.xlsx").status_code == 404

@@ -16,10 +16,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from decomp.base.errors import InputError
-from decomp.inputs.fields import Positive, shown
+from decomp.inputs.fields import argument_list, positive, shown
 from decomp.studies.finance.project import Project
 from decomp.studies.finance.sizes import Size
-from decomp.studies.signature import numbers
 
 REACH = 4  # by default, from the fleet's own size divided by this to its size times this
 FIRST, MOST = 5, 14  # points on a line
@@ -61,11 +60,17 @@ class Limits:
 def _range(name: str, given: Any, own: float) -> tuple[float, float]:
     if given is None:
         return own / REACH, own * REACH
-    ends = numbers(name, given.split(",") if isinstance(given, str) else given, Positive)
-    if len(ends) > 2 or ends[0] > ends[-1]:
-        remedy = "Give the least and the most, such as 1,20, or one number to hold it fixed."
-        raise InputError.at(name, f"{shown(given)} is not a range. {remedy}")
-    return ends[0], ends[-1]
+    try:
+        parts = given.split(",") if isinstance(given, str) else argument_list(name, given)
+        ends = [positive(float(part) if isinstance(part, str) else part) for part in parts]
+        if len(ends) in (1, 2) and ends[0] <= ends[-1]:
+            return ends[0], ends[-1]
+    except ValueError:
+        pass
+    raise InputError(
+        f"{name}: {shown(given)} is not a range. Give the least and the most, both above zero, "
+        "such as 1,20, or one number to hold it fixed."
+    )
 
 
 class Search:

@@ -153,7 +153,7 @@ def test_refusals(nodal):
     for subject, options, message in [
         (ideal_case(reserve={"price": 1}), {}, r"no \[energy\]"),
         (ideal_case(unit=leaky, energy={"price": 20}), {}, "Lower initial_soc"),
-        (case, {"summer": (0, 400)}, "from 1 to 366"),
+        (case, {"summer": (0, 400)}, "summer: 0 is too small"),
         (case, {"nodes": ["west"]}, "not from a file"),
         (case, {"nodes": {"west": [1, 2]}}, "node 'west': an array"),
         (decomp.load_case(nodal), {"nodes": ["west"]}, "node 'west'.*no row"),

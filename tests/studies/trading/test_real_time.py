@@ -185,7 +185,7 @@ def test_what_days_apart_cannot_hold_is_refused_by_key(unit, tables, key):
     ("days", "options", "message"),
     [
         (1, {}, "at least 2"),
-        (2, {"errors": [20]}, "0.2 for 20%"),
+        (2, {"errors": [20]}, "For 20%, write 0.2"),
         (2, {"errors": [float("nan")]}, "out of range"),
         (2, {"full_error_h": -1}, "full_error_h"),
         (2, {"seed": -1}, "seed"),
