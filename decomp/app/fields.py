@@ -86,6 +86,7 @@ STORAGE = [
 # A series is asked for only where no file gives it, and deployment only where there is no signal.
 MARKETS = {
     "energy": [Field("energy.price", "Price", "$/MWh")],
+    "day_ahead": [],
     "regulation": [
         Field("regulation.price", "Price", "$/MW an hour"),
         Field("regulation.mileage_ratio", "Mileage ratio", default="1"),

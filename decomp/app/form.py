@@ -9,6 +9,7 @@ from decomp.app.fields import FINANCE, HORIZON, MARKETS, RATE, STORAGE, UNIT, Fi
 from decomp.base.errors import InputError
 from decomp.base.toml import inline
 from decomp.inputs.draft.case import Draft
+from decomp.inputs.draft.products import ROLES
 from decomp.inputs.draft.series import Series
 from decomp.inputs.draft.text import case_text
 
@@ -23,16 +24,25 @@ class Form:
         text, self.guesses = case_text(draft)
         self._tables = tomllib.loads(text)
         self._tables.setdefault("currency", next(_currencies(draft), "USD"))
-        self.typed = {market: "on" * (market in self._tables) for market in MARKETS}
-        for role, series in draft.idle.items():  # regulation, with no signal or no price
-            _put(self._tables, role, dict(series.keys))
-        self.series = draft.series | draft.idle
+        # A day-ahead market cannot be typed in, so it is offered only where a file gives it.
+        markets = [name for name in MARKETS if MARKETS[name] or name in self._tables]
+        self.typed = {market: "on" * (market in self._tables) for market in markets}
+        self.series = dict(draft.series)
+        self.unused: dict[str, Series] = {}  # those that the user may give a role
+        for series in draft.unused:
+            if series.role == "signal" and "regulation" not in self._tables:  # a price can be typed
+                _put(self._tables, "regulation.signal", dict(series.keys))
+                self.series["regulation.signal"] = series
+            elif not series.role:
+                self.unused[f"unused.{len(self.unused)}"] = series
         self.choices = {key: list(_choices(key, series)) for key, series in self.series.items()}
-        self.markets = {name: list(filter(self._is_open, MARKETS[name])) for name in MARKETS}
+        self.choices |= {key: list(_role_choices(key, s)) for key, s in self.unused.items()}
+        self.markets = {name: list(filter(self._is_open, MARKETS[name])) for name in markets}
         self.horizon, self.storage, self.finance = HORIZON, STORAGE, [*FINANCE, RATE]
         for field in self.fields():
             guess = None if field.key in presets("") else _get(self._tables, field.key)
-            self.typed[field.key] = field.default if guess is None else str(guess)
+            shown = field.shown if field.unit == "%" else str
+            self.typed[field.key] = field.default if guess is None else shown(guess)
         self._guessed = dict(self.typed)
         self.guessed_again: list[Field] = []  # though the user had changed them
         if earlier:
@@ -43,9 +53,17 @@ class Form:
         return [field for group in groups for field in group]
 
     def fill(self, typed: Mapping[str, str]) -> None:
-        keys = (*MARKETS, *(field.key for field in self.fields()))
+        keys = (*self.markets, *(field.key for field in self.fields()))
         self.typed = {key: typed.get(key, "") for key in keys}
         self.guessed_again = []
+
+    def roles(self) -> dict[str, str]:
+        """Those that the user chose, as `draft_case` takes them."""
+        return {
+            ":".join(filter(None, [series.keys["file"], self.typed.get(f"{key}.column")])): role
+            for key, series in self.unused.items()
+            if (role := self.typed[f"{key}.role"]) in ROLES
+        }
 
     def faulty(self, error: InputError) -> list[Field]:
         """The fields that an error is about, or that could mend it."""
@@ -60,7 +78,7 @@ class Form:
         unstated, own = presets(technology, self._usd_rate() or 1), presets(technology)
         if technology:  # from which a unit takes its own keys
             unstated = {k: v for k, v in unstated.items() if UNIT not in k or v != own[k]}
-        closed = {market for market in MARKETS if not self.typed.get(market)}
+        closed = {market for market in MARKETS if not self.typed.get(market)} | {"unused"}
         for field in self.fields():
             typed = self.typed[field.key]
             if field.key.partition(".")[0] not in closed and field != RATE:
@@ -101,6 +119,8 @@ class Form:
         """Keep what the user changed, unless it corrected a guess that these files do not share."""
         guesses = {f.key: f for group in (*self.choices.values(), HORIZON) for f in group}
         for key, typed in earlier.typed.items():
+            if key.startswith("unused."):
+                continue
             if key not in self.typed or typed in (earlier._guessed[key], self.typed[key]):
                 continue
             field = guesses.get(key)
@@ -111,6 +131,8 @@ class Form:
                 self.guessed_again.append(field)
 
     def _is_open(self, field: Field) -> bool:
+        if field.key.startswith("reserve.") and "reserve.0.price" in self.series:
+            return False
         if field.key == "regulation.mileage_ratio":
             return "regulation.mileage_price" in self.series and field.key not in self.series
         if field.key.startswith("regulation.deployed"):
@@ -130,12 +152,19 @@ def _choices(key: str, series: Series) -> Iterator[Field]:
         columns = tuple(dict.fromkeys([chosen, *series.other_columns]))
         yield Field(f"{key}.column", "Column", kind="text", choices=columns)
     for place, column in enumerate(series.keys.get("where", ())):
-        if "." not in column:
+        if "." not in column and column not in series.finding.where:
             # A later column's labels are only those of the rows that the first one kept.
-            labels = [] if place else series.labels.get(column, [])
+            labels = [] if place > len(series.finding.where) else series.labels.get(column, [])
             menu = tuple(sorted(labels)) if len(labels) <= MENU else ()
             label = f"Rows whose {column} is"
             yield Field(f"{key}.where.{column}", label, kind="text", choices=menu)
+
+
+def _role_choices(key: str, series: Series) -> Iterator[Field]:
+    yield from (field for field in _choices(key, series) if field.key == f"{key}.column")
+    yield Field(
+        f"{key}.role", "Use it as", default="nothing", kind="text", choices=("nothing", *ROLES)
+    )
 
 
 def _get(node: Any, key: str) -> Any:

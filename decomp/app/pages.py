@@ -21,7 +21,6 @@ from decomp.app.workspace import CASE, TOO_LARGE, Workspace
 from decomp.base.errors import InputError
 from decomp.base.limits import UPLOAD_BYTES
 from decomp.base.money import prefix, sign
-from decomp.inputs.draft.roles import ROLES
 from decomp.report.figures import Figures, script_sources
 from decomp.report.markup import figure, money, tiles
 from decomp.storage.case import Case, plots
@@ -103,7 +102,7 @@ class Pages:
 
     def project(self) -> Answer:
         workspace, problem, faulty = self.workspace, "", []
-        if not (form := workspace.form):
+        if not workspace.form:
             return _go("files")
         try:
             if "solve" in request.form:
@@ -111,8 +110,8 @@ class Pages:
                 return _go("result")
             workspace.check(request.form if request.method == "POST" else None)
         except InputError as error:
-            problem, faulty = str(error), form.faulty(error)
-        case, figures = workspace.case, Figures()
+            problem, faulty = str(error), workspace.form.faulty(error)
+        form, case, figures = workspace.form, workspace.case, Figures()
         drawn = list(map(figures.add, _charts(case))) if case else []
         page = self._page(
             "project",
@@ -183,11 +182,11 @@ def _series(workspace: Workspace) -> list[dict[str, Any]]:
     return [
         {
             "key": key,
-            "title": ROLES[series.role][1].partition(",")[0],
+            "title": series.title if series.role else "a series with no role",
             "origin": series.keys["file"],
         }
         | (_as_read(workspace.case, key) if workspace.case and key in readings else {})
-        for key, series in workspace.form.series.items()
+        for key, series in (workspace.form.series | workspace.form.unused).items()
     ]
 
 

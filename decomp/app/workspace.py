@@ -15,6 +15,7 @@ from decomp.base.errors import InputError
 from decomp.base.files import replacing
 from decomp.base.limits import UPLOAD_BYTES
 from decomp.inputs.draft.case import draft_case
+from decomp.inputs.fields import visible
 from decomp.storage.case import Case, load_case
 from decomp.storage.case.example import write_example
 
@@ -38,6 +39,7 @@ class Workspace:
         self.case: Case | None = None  # the last that the form gave without fault
         self.job: Job | None = None
         self._earlier: Form | None = None
+        self._roles: dict[str, str] = {}  # that the user gave to columns of these files
 
     def files(self) -> list[Path]:
         return sorted(path for path in self._data.iterdir() if path.name != CASE)
@@ -48,7 +50,7 @@ class Workspace:
             path.name
             for path in sorted(self.start.glob("[!.~]*"))
             if path.suffix.lower() in SUFFIXES.split()
-            and path.name.isprintable()
+            and visible(path.name)
             and os.path.isfile(path)
             and path.resolve().is_relative_to(self.start)
         ][:LISTED]
@@ -60,7 +62,7 @@ class Workspace:
             raise InputError(
                 f"{name} is a case file. Add its data files here, or solve it with `decomp solve`."
             )
-        if not name.strip() or not name.isprintable() or name.strip()[0] in ".~":
+        if not name.strip() or not visible(name) or name.strip()[0] in ".~":
             raise InputError(
                 f"{name!r} is the name of a hidden or temporary file. Rename the file."
             )
@@ -105,6 +107,10 @@ class Workspace:
         assert self.form
         if typed is not None:
             self.form.fill(typed)
+            if chosen := self.form.roles():
+                with self._short_names():
+                    draft = draft_case(self.files(), self._data, roles=self._roles | chosen)
+                self.form, self._roles = Form(draft, self.form), self._roles | chosen
         (self._data / CASE).write_text(self.form.text(), encoding="utf-8")
         with self._short_names():
             self.case = load_case(self._data / CASE)
@@ -139,6 +145,7 @@ class Workspace:
         self.close()
         self._earlier = self.form or self._earlier
         self.form = self.case = None
+        self._roles = {}
 
     @contextmanager
     def _short_names(self) -> Iterator[None]:

@@ -21,6 +21,13 @@ def init(
     timezone: Annotated[
         str | None, typer.Option(help="The market's zone, such as Europe/Berlin.")
     ] = None,
+    role: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=ROLE",
+            help="What a file, column or FILE:COLUMN is, as in SR=reserve-up. May be repeated.",
+        ),
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Write a case for your own files, naming each guess."""
@@ -36,14 +43,20 @@ def init(
         zone = None if timezone is None else zone_name(timezone)
     except ValueError as error:
         raise InputError(f"--timezone: {error}") from None
-    text, guesses = case_text(draft_case(files, out.parent, zone))
+    roles = {}
+    for each in role or ():
+        name, _, given = each.rpartition("=")
+        if not name.strip():
+            raise InputError(f"--role: '{each}' is not NAME=ROLE. Write it as in SR=reserve-up.")
+        roles[name.strip()] = given.strip().lower().replace("_", "-")
+    text, guesses = case_text(draft_case(files, out.parent, zone, roles))
     with replacing(out) as draft:
         draft.write_text(text, encoding="utf-8")
     try:
-        load_case(out)
+        warnings = load_case(out).warnings
     except InputError as error:
         raise InputError(f"The case was written, but needs an edit. {error}") from None
     steps = [f"  decomp {name} {shlex.quote(str(out))}" for name in ("check", "solve")]
     advice = f"Wrote {out}. Correct any wrong guess in it, then run:"
-    summary = "\n".join([*guesses, "", advice, *steps])
-    show_done(summary, {"case": str(out), "guesses": guesses}, as_json)
+    summary = "\n".join([*guesses, *(f"Warning: {text}" for text in warnings), "", advice, *steps])
+    show_done(summary, {"case": str(out), "guesses": guesses, "warnings": list(warnings)}, as_json)

@@ -7,6 +7,7 @@ from contextlib import suppress
 from datetime import date, datetime, time
 from numbers import Real
 from typing import Annotated, Any, get_args
+from unicodedata import category
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 import numpy as np
@@ -191,10 +192,15 @@ def is_array(value: Any) -> bool:
     return dimensions > 0 or isinstance(value, list | tuple) or hasattr(value, "data_vars")
 
 
+def visible(text: str) -> bool:
+    """Spaces of every width count, and so do the joiners that Persian and emoji need."""
+    return all(c.isprintable() or category(c) == "Zs" or c in "\u200c\u200d" for c in text)
+
+
 def _name(name: str) -> str:
-    if not name.strip() or not name.isprintable() or len(name) > 200:
+    if len(name) > 200 or not name.strip() or not visible(name):
         raise ValueError(f"{shown(name)} cannot be a name. Use 1 to 200 visible characters.")
-    return name.strip()
+    return re.sub(r"\s", " ", name).strip()  # a pasted name must equal the same one typed
 
 
 def _flag(value: Any) -> bool:

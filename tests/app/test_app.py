@@ -164,6 +164,26 @@ def test_choices_outlast_other_files_unless_their_guess_changes(user):
     assert user.workspace.case.series("energy.price").tolist() == [9] * 96
 
 
+def test_a_column_that_says_nothing_gets_its_role_from_the_form(user):
+    rows = [f"{row.split(',')[0]},7,9" for row in prices().decode().split("\n")[1:-1]]
+    page = user.upload("both\u00a0nodes.csv", "\n".join(["time,north,south", *rows]).encode())
+    assert "nothing says what it is for" in page.text
+    assert user.workspace.case.energy.price == 50
+    page = user.submit(**{"unused.0.column": "south", "unused.0.role": "energy"})
+    assert (page.status_code, set(user.workspace.case.series("energy.price"))) == (200, {9})
+
+
+def test_every_product_of_the_files_reaches_the_case(user):
+    rows = [f"{row.split(',')[0]},6,5,4,3,2" for row in prices().decode().split("\n")[1:-1]]
+    header = "time,DA price,RT price,Regulation price,Spin price,Non-spin price"
+    user.upload("market.csv", "\n".join([header, *rows]).encode())
+    assert user.submit().status_code == 200
+    case = user.workspace.case
+    assert [each.name for each in case.reserve] == ["spin", "non_spin"]
+    assert (case.regulation.deployed_up, set(case.series("energy.price"))) == (0.1, {5})
+    assert case.day_ahead
+
+
 def test_the_form_s_answers_reach_the_case(user):
     user.upload("prices.csv", prices())
     typed = {"storage.0.technology": "lithium-ion", "storage.0.charge_efficiency": "90%"}

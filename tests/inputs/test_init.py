@@ -10,27 +10,8 @@ import pytest
 
 import decomp
 from decomp.inputs.grid import Grid
-from tests.inputs.readers.made_up import AUTUMN, EASTERN, SPRING, WINTER, plain, table
+from tests.inputs.readers.made_up import AUTUMN, EASTERN, SPRING, WINTER, plain, series, table
 from tests.inputs.readers.test_markets import EUROPEAN, blocks, regelleistung
-
-
-@pytest.fixture
-def init(command, tmp_path, monkeypatch):
-    """Write these files and name them all. Gives the case and what was guessed."""
-    monkeypatch.chdir(tmp_path)
-
-    def run(files, *options):
-        for name, text in files.items():
-            Path(name).write_text(text, encoding="utf-8")
-        ran = command("init", *files, *options, "--json")
-        assert ran.code == 0, ran.err
-        return decomp.load_case(ran.json["case"]), "\n".join(ran.json["guesses"])
-
-    return run
-
-
-def series(header, value, grid=WINTER, step_s=None):
-    return table(f"time,{header}", lambda t, i: f"{t.isoformat()},{value(i)}", grid, step_s)
 
 
 def counting(case, key="energy.price"):
@@ -102,11 +83,12 @@ def test_each_file_finds_its_market(init):
         "notes.txt": "Downloaded on Monday",
     }
     case, guesses = init(files)
-    assert (case.grid, case.currency, counting(case)) == (grid, "EUR", True)
-    assert case.series("reserve.price", 0).tolist() == blocks(grid).tolist()
+    assert (case.grid, case.currency, counting(case, "day_ahead.price")) == (grid, "EUR", True)
+    assert case.series("energy.price", 0) == pytest.approx(-1)
+    assert case.series("reserve.0.price", 0).tolist() == blocks(grid).tolist()
     assert case.series("regulation.price", 0) == pytest.approx(9)
     assert case.series("regulation.signal", 0) == pytest.approx(0.5)
-    for named in ("Left out: real_time.csv", "Left out: notes.txt", "repeat = true", "full_hz"):
+    for named in ("Left out: notes.txt", "repeat = true", "full_hz"):
         assert named in guesses
 
 
@@ -143,7 +125,7 @@ def test_a_short_gap_is_filled_and_a_long_one_avoided(init, missing, days):
     [
         ("reserve price (GBP/MW)", WINTER, "is in GBP, but"),
         ("reserve price", SPRING, "shares no whole day"),
-        ("regulation price", WINTER, "until it has a `signal`, or the shares"),
+        ("regulation up price", WINTER, "needs a price for the other direction too"),
     ],
 )
 def test_what_does_not_fit_is_left_out_with_its_reason(init, header, grid, reason):
@@ -163,12 +145,12 @@ def test_pjm_s_mileage_gives_the_ratio_if_mileage_has_a_price(init):
     assert case.series("regulation.mileage_ratio") == pytest.approx(3)
     case, guesses = init(files | {"bill.csv": pjm("rmccp", "20")}, "--out", "other.toml")
     assert case.regulation.mileage_ratio == 1
-    assert "the mileage ratio in mileage.csv, as no file prices mileage" in guesses
+    assert "'regd_hourly' in mileage.csv, as no file prices mileage" in guesses
 
 
 def test_a_file_of_unknown_columns_is_not_called_a_second_price(init):
     _, guesses = init({"p.csv": series("price", str), "odd.csv": series("a,b", "{0},{0}".format)})
-    assert "odd.csv, as nothing shows what its columns are for" in guesses
+    assert "odd.csv, as nothing says what it is for" in guesses
 
 
 def test_values_without_times(init):
@@ -193,6 +175,9 @@ def test_names_stay_text_and_paths_follow_the_case(init):
         (["empty.csv"], "empty.csv is empty"),
         (["prices.csv", "--out", "prices.csv"], "exists, so nothing was written"),
         (["prices.csv", "--timezone", "Berlin"], "Did you mean 'Europe/Berlin'?"),
+        (["prices.csv", "--role", "price=enrgy"], "Did you mean 'energy'?"),
+        (["prices.csv", "--role", "cost=energy"], "'cost' has a role, but is no file or column"),
+        (["prices.csv", "--role", "energy"], "is not NAME=ROLE"),
     ],
 )
 def test_refusals_write_nothing(command, tmp_path, monkeypatch, arguments, message):

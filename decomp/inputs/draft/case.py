@@ -1,37 +1,36 @@
 """Choose the series of a first case, and a horizon that all of them cover."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import date
+from functools import partial
 from pathlib import Path
 
-from decomp.base.errors import InputError
+from decomp.base.errors import InputError, nearest
 from decomp.inputs.currency import meanings
 from decomp.inputs.draft.downloads import Download, find_downloads
 from decomp.inputs.draft.horizon import days_touched, find_zone, longest_run, whole_days
-from decomp.inputs.draft.roles import NO_SIGN, ROLES, SIGNAL
+from decomp.inputs.draft.products import ROLES
+from decomp.inputs.draft.roles import SILENT
 from decomp.inputs.draft.series import Series, find_series
 from decomp.inputs.grid import Grid
 from decomp.inputs.readers.reader import Reader, finer_minutes
 from decomp.inputs.readers.source import Reading
-from decomp.inputs.readers.times.formats import DAY, HOUR, SECOND
+from decomp.inputs.readers.times.formats import DAY, HOUR, MINUTE, SECOND
 from decomp.inputs.readers.values.time_series import Column
 
 _MOST_DAYS, _MOST_DAYS_WITH_SIGNAL = 366, 31  # so that the first solve is quick
-_PRICE, _MILEAGE = "regulation.price", "regulation.mileage_price"
-_RATIO = "regulation.mileage_ratio"
-_UP_AND_DOWN = {"regulation.price_up", "regulation.price_down"}
 
 
 @dataclass
 class Draft:
     grid: Grid
     guesses: dict[str, str] = field(default_factory=dict)  # by key of the horizon
-    series: dict[str, Series] = field(default_factory=dict)  # by role
+    series: dict[str, Series] = field(default_factory=dict)  # by key of the case
     readings: dict[str, Reading] = field(default_factory=dict)
-    idle: dict[str, Series] = field(default_factory=dict)  # of a [regulation] that lacks a key
-    left_out: list[str] = field(default_factory=list)
+    unused: list[Series] = field(default_factory=list)  # each with its doubt, for a commented table
+    left_out: list[str] = field(default_factory=list)  # what could not be read
 
     @contextmanager
     def trying(self) -> Iterator[None]:
@@ -41,104 +40,181 @@ class Draft:
         except InputError as error:
             self.left_out.append(str(error))
 
+    def set_aside(self, series: Series, doubt: str) -> None:
+        self.unused.append(replace(series, finding=series.finding._replace(doubt=doubt)))
 
-def draft_case(paths: Iterable[Path], folder: Path, timezone: str | None = None) -> Draft:
+
+def draft_case(
+    paths: Iterable[Path],
+    folder: Path,
+    timezone: str | None = None,
+    roles: Mapping[str, str] | None = None,
+) -> Draft:
+    """`roles` holds the user's own: by file, column or FILE:COLUMN, a key of `ROLES`."""
+    roles = roles or {}
+    for role in set(roles.values()) - set(ROLES):
+        raise InputError(f"'{role}' is not a role. {nearest(role, ROLES)}")
     # Data with no year lies on last year.
     draft = Draft(Grid(date(date.today().year - 1, 1, 1), 365, timezone or "UTC"))
-    _choose(draft, Reader(folder), find_downloads(paths, folder))
-    _set_aside_regulation(draft)
+    find = partial(find_series, Reader(folder), grid=draft.grid, zone=timezone, roles=roles)
+    found, downloads = [], find_downloads(paths, folder)
+    for download in downloads:
+        with draft.trying():
+            found += _readable(find, download, draft)
+    if len(downloads) == len(found) == 1 and not roles:
+        found = [_as_energy(found[0], draft)]
+    chosen = _complete(_choose(found, draft), draft)
+    timing = chosen or _any_unused(draft)
     if timezone is None:
-        dated = [each for each in (draft.series or draft.idle).values() if each.dated]
+        dated = [each for each in timing if each.dated]
         zone, why = find_zone(dated, draft.grid.start) if dated else ("UTC", "No file names one.")
         draft.grid = replace(draft.grid, timezone=zone)
         draft.guesses["timezone"] = why
-    _fit_horizon(draft)
-    _set_aside_regulation(draft)
-    if not draft.series and not draft.idle:
-        reasons = dict.fromkeys(draft.left_out)
-        raise InputError(" ".join(["No file gives a series for a case.", *reasons]))
+    fitted = _fit_horizon(timing, draft)
+    _read(fitted if chosen else [], draft)
+
+    reasons = " ".join(dict.fromkeys(draft.left_out))
+    if not draft.series and (chosen or not fitted):
+        raise InputError(f"No file gives a series for a case. {reasons}")
+    used = {each.finding.given for each in (*draft.series.values(), *draft.unused)}
+    for name in roles.keys() - used:
+        if any(each.finding.given == name for each in found):
+            raise InputError(f"'{name}' has a role, but cannot be used. {reasons}")
+        known = [n for s in found for n in (s.keys["file"], s.keys.get("column"), *s.other_columns)]
+        raise InputError(
+            f"'{name}' has a role, but is no file or column that was read, or another has the same "
+            f"role. {reasons or nearest(name, filter(None, known))}"
+        )
     return draft
 
 
-def _choose(draft: Draft, reader: Reader, downloads: list[Download]) -> None:
-    """For each role, the likeliest series that can be read."""
-    found = []
-    for download in downloads:
-        with draft.trying():
-            found += _readable(reader, download, draft)
-    for series in sorted(found, key=lambda each: (list(ROLES).index(each.role), -each.rank)):
-        file = series.keys["file"]
-        if series.rank == NO_SIGN and any(other.rank > NO_SIGN for other in found):
-            draft.left_out.append(f"{file}, as nothing shows what its columns are for.")
-        elif rival := draft.series.get(series.role):
-            draft.left_out.append(f"{file}, as {rival.keys['file']} gives {ROLES[series.role][1]}.")
-        elif series.role == _RATIO and _MILEAGE not in draft.series:
-            draft.left_out.append(f"the mileage ratio in {file}, as no file prices mileage.")
-        else:
-            with draft.trying():
-                series.column(draft.grid)
-                draft.series[series.role] = series
-
-
-def _readable(reader: Reader, download: Download, draft: Draft) -> list[Series]:
+def _readable(find: partial[list[Series]], download: Download, draft: Draft) -> list[Series]:
     """Files whose names differ in a number may be different series, as DK1 and DK2 are."""
     if len(download.files) == 1:
-        return find_series(reader, download, draft.grid)
+        return find(download)
     try:
-        found = find_series(reader, download, draft.grid)
+        found = find(download)
         for series in found:
-            series.column(draft.grid)
+            if not series.finding.doubt:
+                series.column(draft.grid)
     except InputError as error:
         first = download.files[0]
-        found = find_series(reader, Download(first, [first]), draft.grid)
+        found = find(Download(first, [first]))
         draft.left_out.append(f"the files of {download.pattern} after the first. {error}")
     return found
 
 
-def _set_aside_regulation(draft: Draft) -> None:
-    """[regulation] needs a signal, and either one price or two."""
-    own = {role: each for role, each in draft.series.items() if role.startswith("regulation.")}
-    prices = {_PRICE, _MILEAGE, _RATIO} if _PRICE in own else _UP_AND_DOWN
-    complete = SIGNAL in own and prices - {_MILEAGE, _RATIO} <= own.keys()
-    for role, series in own.items():
-        if not complete:
-            draft.idle[role] = draft.series.pop(role)
-        elif role not in {SIGNAL, *prices}:
-            del draft.series[role]
-            draft.left_out.append(f"{ROLES[role][1]} in {series.keys['file']}.")
+def _as_energy(series: Series, draft: Draft) -> Series:
+    """A lone series that says nothing of itself is the price of energy."""
+    if series.finding.doubt != SILENT or series.other_columns or series.finding.where:
+        return series
+    rows = next(iter(series.column(draft.grid)[1].scenarios.values()))
+    if rows.length.max() < MINUTE:  # no market clears so often
+        return series
+    series = replace(series, finding=series.finding._replace(role="energy", doubt=""))
+    why = (
+        "Nothing says what it is, and it is the only series, so it is taken as the price of energy."
+    )
+    return series.guess(why, file=series.keys["file"])
 
 
-def _fit_horizon(draft: Draft) -> None:
+def _choose(found: list[Series], draft: Draft) -> list[Series]:
+    """For each role, and each reserve, the likeliest series that can be read."""
+    chosen: dict[tuple[str, str], Series] = {}
+    for series in sorted(found, key=lambda each: -each.finding.rank):
+        role, name = series.role, series.finding.name
+        slot = role, name if role.startswith("reserve") else ""
+        if series.finding.doubt:
+            draft.unused.append(series)
+        elif rival := chosen.get(slot):
+            draft.set_aside(series, f"{rival} gives {rival.title}")
+        else:
+            with draft.trying():
+                series.column(draft.grid)
+                chosen[slot] = series
+    return sorted(chosen.values(), key=lambda each: list(ROLES).index(each.role))
+
+
+def _complete(chosen: list[Series], draft: Draft) -> list[Series]:
+    """Those that make whole tables: one price of energy, and one offer of regulation or two."""
+    have = {each.role: each for each in chosen}
+    doubts = {}
+    if "energy" in have:
+        # A price that does not say when it is set cannot be told from one that does.
+        rivals = [have[role] for role in ("day-ahead", "real-time") if role in have]
+        if have["energy"].finding.given or not any(
+            r.role == "day-ahead" or r.finding.given for r in rivals
+        ):
+            doubts["real-time"] = f"{have['energy']} gives the price of energy"
+        else:
+            doubts["energy"] = f"{rivals[-1]} gives {rivals[-1].title}"
+    pair = ("regulation-up", "regulation-down")
+    if "regulation" in have:
+        doubts |= dict.fromkeys(pair, f"{have['regulation']} gives the price of regulation")
+    else:
+        doubts["mileage"] = "no file gives the price of symmetric regulation"
+        if not have.keys() >= set(pair):
+            doubts |= dict.fromkeys(pair, "regulation needs a price for the other direction too")
+            doubts["signal"] = "no file gives the price of regulation"
+    if "mileage" not in have.keys() - doubts.keys():
+        doubts["mileage-ratio"] = "no file prices mileage"
+    for series in chosen:
+        if series.role in doubts:
+            draft.set_aside(series, doubts[series.role])
+    return [series for series in chosen if series.role not in doubts]
+
+
+def _any_unused(draft: Draft) -> list[Series]:
+    """A series to give the horizon, where none has a role. `scale` lets any unit pass."""
+    for series in draft.unused:
+        with draft.trying():
+            return [replace(series, keys=series.keys | {"scale": 1}).column(draft.grid)[0]]
+    return []
+
+
+def _fit_horizon(chosen: list[Series], draft: Draft) -> list[Series]:
     """Each series in turn narrows the days, or else repeats, or else is left out."""
     zone = draft.grid.timezone
     days: set[date] = set()
-    columns: dict[str, tuple[Series, Column]] = {}
-    for series in sorted(draft.series.values(), key=lambda each: not each.dated):
+    columns: list[tuple[Series, Column]] = []
+    for series in sorted(chosen, key=lambda each: not each.dated):
         with draft.trying():
             series, column = series.column(draft.grid)
-            _refuse_other_currency(column, [other for _, other in columns.values()])
+            _refuse_other_currency(column, [other for _, other in columns])
             series, days = _narrow(series, column, days, draft.grid)
             draft.grid = Grid(longest_run(days)[0], 365, zone)
-            columns[series.role] = series, column
-    for role, series in draft.idle.items():
-        with draft.trying():
-            draft.idle[role], column = series.column(draft.grid)
-            days = days or whole_days(column, zone)
+            columns.append((series, column))
 
     run = longest_run(days or {draft.grid.start})
-    most = _MOST_DAYS_WITH_SIGNAL if SIGNAL in columns else _MOST_DAYS
+    priced = [column for series, column in columns if series.role != "signal"]
+    most = _MOST_DAYS if len(priced) == len(columns) else _MOST_DAYS_WITH_SIGNAL
     grid = Grid(run[0], min(len(run), most), zone)
     draft.guesses["days"] = f"The longest run of days that all the files cover is {run[0]} to "
     draft.guesses["days"] += f"{run[-1]}."
     window = (int(grid.midnights[0]) * SECOND, int(grid.midnights[-1]) * SECOND)
-    finer = [finer_minutes(c, [window], HOUR) for role, (_, c) in columns.items() if role != SIGNAL]
+    finer = [finer_minutes(column, [window], HOUR) for column in priced]
     draft.grid = replace(grid, interval_minutes=min(filter(None, finer), default=60))
     draft.guesses["interval_minutes"] = "It is the longest that loses none of the files' detail."
+    return [series for series, _ in columns]
 
-    draft.series = {}
-    for role in filter(columns.__contains__, ROLES):
+
+def _read(fitted: list[Series], draft: Draft) -> None:
+    """Lay each series on the horizon, under its key in the case."""
+    readings: dict[tuple[str, str], Reading] = {}
+    read = []
+    for series in sorted(fitted, key=lambda each: list(ROLES).index(each.role)):
         with draft.trying():
-            draft.series[role], draft.readings[role] = columns[role][0].reading(draft.grid)
+            series, readings[series.role, series.finding.name] = series.reading(draft.grid)
+            read.append(series)
+    read = _complete(read, draft)
+    reserves = [each for each in read if each.role.startswith("reserve")]
+    for series in read:
+        key = ROLES[series.role].key
+        if series.role == "day-ahead" and not any(s.role in ("energy", "real-time") for s in read):
+            key = "energy.price"
+        elif series in reserves and (len(reserves) > 1 or series.finding.name != "reserve"):
+            key = f"reserve.{reserves.index(series)}.price"
+        draft.series[key], draft.readings[key] = series, readings[series.role, series.finding.name]
 
 
 def _narrow(

@@ -29,6 +29,7 @@ def find_zone(series: list[Series], start: date) -> tuple[str, str]:
         publisher = column.tables[0][0].publisher
         if "/" in (zone := publisher.market or publisher.zone or ""):
             return zone, f"It is the zone of {publisher.name}'s market days."
+    for column in columns:
         if column.zone:
             return column.zone, f"It is the zone that {column.tables[0][0]} names."
     misfits = {}
@@ -41,7 +42,7 @@ def find_zone(series: list[Series], start: date) -> tuple[str, str]:
 
 
 def _misfit(series: Series, grid: Grid) -> tuple[float, bool, bool]:
-    """In the right zone no hour is missing or doubled, and the file begins at midnight."""
+    """In the right zone each hour comes once, by its own label, and the file begins at midnight."""
     try:
         settled, column = series.column(grid)
     except InputError:
@@ -50,6 +51,7 @@ def _misfit(series: Series, grid: Grid) -> tuple[float, bool, bool]:
     filled = np.isfinite(rows.value)
     begin, end = rows.begin[filled], rows.end[filled]
     faults = len(rows.clashes) + int((begin[1:] > end[:-1]).sum())
+    faults += sum(np.isfinite(remark.begin) for remark in column.remarks)
     late = (rows.begin[0] + offset_at(rows.begin[0], ZoneInfo(grid.timezone))) % DAY
     return faults, bool(late), "timezone" in settled.keys
 

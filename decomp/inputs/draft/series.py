@@ -1,15 +1,20 @@
 """A download's series, read by taking the advice of each refusal and noting it as a guess."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import UTC
 from typing import Any
 
+import numpy as np
+
 from decomp.base.errors import InputError
 from decomp.base.toml import inline
 from decomp.inputs.draft.downloads import Download
-from decomp.inputs.draft.roles import ENERGY, NO_SIGN, ROLES, SIGNAL, Role, find_roles
+from decomp.inputs.draft.products import ROLES
+from decomp.inputs.draft.roles import Finding, find_roles
 from decomp.inputs.grid import Grid
+from decomp.inputs.readers.numerals import numbers
 from decomp.inputs.readers.reader import Reader
 from decomp.inputs.readers.source import Kind, Reading, Source, Undecided
 from decomp.inputs.readers.table import Table, listing
@@ -27,9 +32,9 @@ class Series:
 
     reader: Reader
     keys: dict[str, Any]
+    zone: str | None  # that the user gave
+    finding: Finding = Finding(0, {})  # noqa: RUF009
     guesses: dict[str, str] = field(default_factory=dict)  # a sentence for each guessed key
-    role: str = ENERGY
-    rank: int = 0
     dated: bool = True  # or else it lies wherever the horizon does
     other_columns: tuple[str, ...] = ()  # of numbers
     labels: dict[str, list[str]] = field(default_factory=dict)  # of each column in `where`
@@ -39,8 +44,21 @@ class Series:
         return Source(**self.keys)
 
     @property
+    def role(self) -> str:
+        return self.finding.role
+
+    @property
     def kind(self) -> Kind:
-        return ROLES[self.role][0]
+        return ROLES[self.role or "energy"].kind
+
+    @property
+    def title(self) -> str:
+        named = self.role.startswith("reserve") and self.finding.name != "reserve"
+        return ROLES[self.role].title + f" ({self.finding.name})" * named
+
+    def __str__(self) -> str:
+        picked = [*filter(None, [self.keys.get("column")]), *self.finding.where.values()]
+        return f"{listing(picked)} in {self.keys['file']}" if picked else str(self.keys["file"])
 
     def guess(self, why: str, **keys: Any) -> "Series":
         said = ", ".join(f"{key} = {inline(value)}" for key, value in keys.items())
@@ -62,7 +80,8 @@ class Series:
         return self.settle(attempt)
 
     def reading(self, grid: Grid) -> tuple["Series", Reading]:
-        return self.settle(lambda s: self.reader.read(s, grid, key=self.role, kind=self.kind))
+        key = ROLES[self.role].key
+        return self.settle(lambda source: self.reader.read(source, grid, key=key, kind=self.kind))
 
     def settle(self, attempt: Callable[[Source], Any]) -> tuple["Series", Any]:
         series = self
@@ -72,58 +91,69 @@ class Series:
             except Undecided as doubt:
                 if series.keys | doubt.guess == series.keys:
                     raise
-                series = series.guess(str(doubt).removeprefix(f"{self.role}: "), **doubt.guess)
+                if self.zone and doubt.guess.get("timezone", self.zone) != self.zone:
+                    raise InputError(
+                        f"{doubt} As --timezone says {self.zone}, no other zone is guessed. Give "
+                        "the file's own zone there, or none, and then correct the horizon's."
+                    ) from None
+                series = series.guess(re.sub(r"^\w+\.\w+: ", "", str(doubt)), **doubt.guess)
                 series = replace(series, labels=series.labels | doubt.labels)
 
 
-def find_series(reader: Reader, download: Download, grid: Grid) -> list[Series]:
-    """The likeliest column for each role. With no sign of any, the first is taken as a price."""
+def find_series(
+    reader: Reader, download: Download, grid: Grid, zone: str | None, roles: Mapping[str, str]
+) -> list[Series]:
+    """The likeliest column for each product, and one for each reason to use none."""
 
     def look(source: Source) -> tuple[Table, list[int], bool]:
         table = with_year(reader.tables(source)[-1], source, grid)
         when = None if table.form == "array" else find_time_columns(table, source)
         return table, number_columns(table, source, when), when is not None
 
-    whole, (table, columns, timed) = Series(reader, {"file": download.pattern}).settle(look)
+    whole, (table, columns, timed) = Series(reader, {"file": download.pattern}, zone).settle(look)
     if not columns:
         raise InputError(f"{table} shows no column of numbers among {listing(table.names)}.")
     if download.unnamed:
         why = f"It also takes {download.unnamed:,} more than the files that were named."
         whole = whole.guess(why, file=download.pattern)
-    best: dict[str, Role] = {}
-    for role in find_roles(table, columns, whole.source) or [Role(ENERGY, columns[0], NO_SIGN)]:
-        best[role.key] = max(best.get(role.key, role), role, key=lambda each: each.rank)
+    best: dict[object, Finding] = {}
+    for found in find_roles(table, columns, download, roles):
+        slot = found.role, found.name, found.doubt
+        best[slot] = max(best.get(slot, found), found, key=lambda each: each.rank)
     whole = replace(whole, dated=timed and table.form != "typical")
-    return [_for_role(whole, role, table, columns, timed) for role in best.values()]
+    return [_picked(replace(whole, finding=each), table, columns, timed) for each in best.values()]
 
 
-def _for_role(whole: Series, role: Role, table: Table, columns: list[int], timed: bool) -> Series:
-    series = replace(whole, role=role.key, rank=role.rank)
-    doubt = "Nothing shows what it is, so it" if role.rank == NO_SIGN else "It"
-    why = f"{doubt} is taken as {ROLES[role.key][1]}."
-    if others := [table.names[i] for i in columns if i != role.column]:
-        series, name = replace(series, other_columns=tuple(others)), table.names[role.column]
+def _picked(series: Series, table: Table, columns: list[int], timed: bool) -> Series:
+    found = series.finding
+    keys: dict[str, Any] = {"where": found.where} if found.where else {}
+    why = f"It is taken as {series.title}, going by {found.basis}." if found.role else ""
+    why = f"It is {series.title}, as you said." if found.given else why
+    if others := [table.names[i] for i in columns if i != found.column]:
+        series, name = replace(series, other_columns=tuple(others)), table.names[found.column]
         # Older files of a glob may give the same column in another unit.
-        if table.matches(bare := name.split(" (")[0]) == [role.column]:
+        if table.matches(bare := re.split(r"[ _][(\[]", name)[0]) == [found.column]:
             name = bare
-        series = series.guess(f"{why} The other columns are {listing(others)}.", column=name)
-    else:
-        series = series.guess(why, file=whole.keys["file"])
-    if divisor := table.publisher.divisors.get(role.key):
+        keys, why = {"column": name} | keys, f"{why} The other columns are {listing(others)}."
+    series = series.guess(why, **keys or {"file": series.keys["file"]})
+    if found.role == "mileage-ratio" and table.matches("rega_hourly"):
         why = "That is the fast signal's mileage over the slow one's. Remove it for the slow one."
-        series = series.guess(why, divide_by=divisor)
-    if role.nominal_hz:
-        frequency = {"nominal_hz": role.nominal_hz, "full_hz": 0.2}
-        series = series.guess("That is the response of FCR.", frequency=frequency)
+        series = series.guess(why, divide_by="rega_hourly")
+    if found.role == "signal":
+        values = numbers(table, found.column, table.decimal or ".")
+        for hz in (50, 60):
+            if np.mean(np.abs(values - hz) < 1) > 0.5:
+                frequency = {"nominal_hz": hz, "full_hz": 0.2}
+                series = series.guess("That is the response of FCR.", frequency=frequency)
     if not timed:
         why = "The file has no times, so it begins with the horizon."
-        series = series.guess(why, step_s=_step_s(table, role))
+        series = series.guess(why, step_s=_step_s(table, found.role))
     return series
 
 
-def _step_s(table: Table, role: Role) -> int:
+def _step_s(table: Table, role: str) -> int:
     if table.height is None:
-        return 2 if role.key == SIGNAL else _STEPS_S.get(len(table), 3600)
+        return 2 if role == "signal" else _STEPS_S.get(len(table), 3600)
     # Each column of a matrix is a day, which may close with the next midnight.
     for rows in (table.height, table.height - 1):
         if rows >= 24 and 86_400 % rows == 0:

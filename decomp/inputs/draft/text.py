@@ -2,13 +2,17 @@
 
 import textwrap
 from collections.abc import Iterator
+from datetime import datetime, time, timedelta
+from itertools import groupby
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from decomp.base.toml import inline
 from decomp.inputs.draft.case import Draft
-from decomp.inputs.draft.roles import ENERGY, LOAD, SIGNAL, SOLAR
+from decomp.inputs.draft.products import ROLES
 from decomp.inputs.draft.series import Series
+from decomp.inputs.readers.table import listing
 
 GUESS, LEFT_OUT = "Guess: ", "Left out: "
 
@@ -34,35 +38,99 @@ def _lines(draft: Draft) -> Iterator[str]:
             yield f"# {GUESS}{setting}. {draft.guesses[key]}"
         yield setting
 
-    if ENERGY not in draft.series:
+    if "energy.price" not in draft.series:
         yield from ("", "[energy]", f"# {GUESS}price = 50. No file gives the price of energy.")
         yield "price = 50"
-    for name in ("energy", "regulation", "reserve", "generator", "load"):
-        if keys := list(_table(draft, name)):
-            yield from ("", f"[{name}]", *keys)
-    if draft.idle:
-        called = "a `signal`, or the shares `deployed_up` and `deployed_down`"
-        lacking = "a `price`" if SIGNAL in draft.idle else called
-        yield from ("", f"# {LEFT_OUT}[regulation], until it has {lacking}.", "#[regulation]")
-        yield from (f"#{_setting(series)}" for series in draft.idle.values())
+    for table, keys in groupby(
+        sorted(draft.series, key=_place), lambda key: key.rpartition(".")[0]
+    ):
+        yield from ("", "[[reserve]]" if "." in table else f"[{table}]")
+        yield from _table(draft, list(keys))
+    for series in draft.unused:
+        yield from _commented(series)
     yield from _storage(draft)
 
 
-def _table(draft: Draft, name: str) -> Iterator[str]:
-    for role, series in draft.series.items():
-        if role.startswith(f"{name}."):
-            yield from (f"# {GUESS}{guess}" for guess in series.guesses.values())
-            if notes := draft.readings[role].notes:
-                yield f"# As read: {'; '.join(notes)}."
-            yield _setting(series)
+def _place(key: str) -> int:
+    return ["energy", "day_ahead", "regulation", "reserve", "generator", "load"].index(
+        key.partition(".")[0]
+    )
 
 
-def _setting(series: Series) -> str:
-    return f"{series.role.partition('.')[2]} = {inline(series.keys)}"
+def _table(draft: Draft, keys: list[str]) -> Iterator[str]:
+    first = draft.series[keys[0]]
+    if keys[0].count(".") == 2:
+        yield f"name = {inline(first.finding.name)}"
+        yield f"direction = {inline(first.role.removeprefix('reserve-'))}"
+    for key in keys:
+        series = draft.series[key]
+        yield from (f"# {GUESS}{guess}" for guess in series.guesses.values())
+        if notes := draft.readings[key].notes:
+            yield f"# As read: {'; '.join(notes)}."
+        yield f"{key.rpartition('.')[2]} = {inline(series.keys)}"
+
+    if shape := _shape(first, draft):
+        yield from _guessed(shape, "That is the product's usual shape. Check the market's rules.")
+    elif first.kind == "capacity price":
+        yield "# Add `block_h` if it is sold in blocks, and `duration_h` if energy must back it."
+    if keys == ["day_ahead.price"]:
+        hourly = draft.readings[keys[0]].values.reshape(-1, 60 // draft.grid.interval_minutes)
+        if hourly.shape[1] > 1 and np.allclose(hourly, hourly[:, :1]):
+            yield from _guessed({"block_h": 1}, "The day-ahead prices are hourly.")
+        yield (
+            f"# {GUESS}the battery trades both day-ahead and in [energy]. Both prices are known in "
+            "advance, so what it earns between them is an upper bound."
+        )
+    if keys[0].startswith("regulation.") and "regulation.signal" not in keys:
+        why = "No file gives a signal, so these are placeholders for the shares that are called."
+        yield from _guessed({"deployed_up": 0.1, "deployed_down": 0.1}, why)
+
+
+def _shape(series: Series, draft: Draft) -> dict[str, float]:
+    """A product's own keys, with its blocks on the horizon's clock."""
+    shape, grid = dict(series.finding.shape), draft.grid
+    if "regulation.signal" not in draft.series:
+        shape.pop("min_score", None)
+    if shape.get("block_h", 1) > 1:
+        publisher = series.column(grid)[1].tables[0][0].publisher
+        market = datetime.combine(
+            grid.start, time(), ZoneInfo(publisher.market or publisher.zone or "")
+        )
+        begin = market + timedelta(hours=shape.get("block_start_hour", 0))
+        if hour := begin.astimezone(ZoneInfo(grid.timezone)).hour:
+            shape["block_start_hour"] = hour
+        else:
+            shape.pop("block_start_hour", None)
+    return shape
+
+
+def _guessed(keys: dict[str, float], why: str) -> list[str]:
+    settings = [f"{key} = {inline(value)}" for key, value in keys.items()]
+    return [f"# {GUESS}{', '.join(settings)}. {why}", *settings]
+
+
+def _commented(series: Series) -> Iterator[str]:
+    """The table that a series would have, and what it still needs."""
+    table, _, key = (ROLES[series.role].key if series.role else "TABLE.KEY").partition(".")
+    own = series.keys.get("column") or next(iter(series.finding.where.values()), None)
+    name = f"{series.keys['file']}:{own}" if own else series.keys["file"]
+    yield from ("", f"# {LEFT_OUT}{series}, as {series.finding.doubt}.")
+    if series.role:
+        yield "# To use it, remove the marks below, and merge it with any table of that name."
+    else:
+        flag = inline(f"{name}=ROLE")
+        yield f"# To use it, fill in TABLE and KEY, or run init with --role {flag}."
+    if series.other_columns:
+        yield f"# The other columns are {listing(series.other_columns)}."
+    yield f"#[{table}]"
+    if series.role == "reserve-down":
+        yield '#direction = "down"'
+    yield f"#{key} = {inline(series.keys)}"
 
 
 def _storage(draft: Draft) -> Iterator[str]:
-    peaks = [np.abs(draft.readings[r].values).max() for r in (LOAD, SOLAR) if r in draft.series]
+    site = [draft.readings[key] for key, each in draft.series.items() if each.kind == "power"]
+    peaks = [np.abs(reading.values).max() for reading in site]
     power = float(f"{max(peaks, default=0) or 1:.1g}")
     size = "as strong as the site's peak" if peaks else "of 1 MW"
     yield from ("", "[[storage]]", f"# {GUESS}a 4-hour battery {size}. Describe your own.")

@@ -64,7 +64,7 @@ _FOREIGN = re.compile(
     r"\b([km]va[rh]*|[kmg]j|(mm)?btu|therms?|[cm]cf|hp|m3|[kmg]cal|t?co2|[km](eur|usd|gbp))\b|°[cf]"
 )
 PRICED = re.compile(
-    r"price|cost|rate|tarif|lb?mp|preis|prix|pr[ei]ci?o|pre[çz]|prijs|pris|hinta|cena|[价価]|가격"
+    r"price|cost|(?<![a-z])rates?(?![a-z])|tarif|lb?mp|preis|prix|pr[ei]ci?o|pre[çz]|prijs|pris|hinta|cena|[价価]|가격"
 )
 _MEASURED = re.compile(r"volume|quantity|load|demand|usage|consum|generat|cleared|menge")
 

@@ -39,6 +39,10 @@ def plain(grid=WINTER):
     return table("time,price", lambda t, i: f"{t.isoformat()},{i}", grid)
 
 
+def series(header, value, grid=WINTER, step_s=None):
+    return table(f"time,{header}", lambda t, i: f"{t.isoformat()},{value(i)}", grid, step_s)
+
+
 def whole_days(header, row, grid):
     """A file with 24 rows on every day. `row` takes a time without a zone."""
     start = datetime.combine(grid.start, datetime.min.time())

@@ -20,6 +20,7 @@ from tests.inputs.readers.made_up import (
     Folder,
     clock,
     counts,
+    joined,
     later,
     table,
     whole_days,
@@ -219,3 +220,60 @@ def test_seconds_dropped_by_excel(folder):
     text = table("time,x", lambda t, i: f"{t:%F %R},{i % 2}", WINTER, 30)
     with pytest.raises(InputError, match="no seconds"):
         folder.read(text, kind="signal")
+
+
+@pytest.mark.parametrize("minutes", [60, 15])
+@pytest.mark.parametrize("skipped", [1, 2, 3])
+def test_the_spring_day_may_skip_the_label_beside_the_clock_s(folder, skipped, minutes):
+    grid = replace(SPRING, interval_minutes=minutes)
+    labels = dict(zip((0, 1, 3), (h for h in range(4) if h != skipped), strict=True))
+
+    def row(t, i):
+        return f"{t:%F} {labels.get(t.hour, t.hour) if t.day == 11 else t.hour}:{t:%M},{i}"
+
+    reading = folder.read(table("time,x", row, grid), grid, timezone=EASTERN)
+    assert counts(reading)
+    assert ["2018-03-11" in warning for warning in reading.warnings] == [True] * (skipped != 2)
+
+
+@pytest.mark.parametrize("minutes", [60, 15])
+@pytest.mark.parametrize(
+    ("zone", "day", "stated"),
+    [
+        ("Europe/Berlin", date(2025, 3, 30), "UTC+1"),
+        ("Europe/Berlin", date(2025, 10, 26), "UTC+1"),
+        ("Europe/Berlin", date(2025, 3, 30), EASTERN),
+        ("Europe/London", date(2025, 3, 30), "UTC"),
+        ("Europe/London", date(2025, 3, 30), "Europe/Berlin"),
+        ("Europe/Helsinki", date(2025, 10, 26), "Europe/Berlin"),
+        (EASTERN, date(2025, 11, 2), "UTC-5"),
+        ("Australia/Sydney", date(2025, 10, 5), "Australia/Brisbane"),
+    ],
+)
+def test_changes_of_the_clock_that_contradict_the_stated_zone(folder, zone, day, stated, minutes):
+    whole = Grid(day - timedelta(days=1), 5, zone, minutes)
+    after = replace(whole, start=day + timedelta(days=2), days=1)
+    rows = table("time,x", lambda t, i: f"{t:%F %R},{i}", whole)
+    headed = rows.replace("time", f"time ({stated})")
+    assert f"an hour on {day}" in folder.refusal(rows, after, timezone=stated)
+    assert f"an hour on {day}" in folder.refusal(headed, after, gaps="interpolate")
+    assert counts(folder.read(headed, whole, timezone=zone, time=f"time ({stated})"))
+    insisted = folder.read(rows, after, timezone=stated, gaps="interpolate")
+    assert f"an hour on {day}" in insisted.warnings[0]
+
+
+def test_repeat_keeps_a_date_from_the_title(folder):
+    hours = range(1, 25)
+    text = f"Prices\n07/14/2025\nNode,{joined(f'HE {h}' for h in hours)}\nA,{joined(hours)}"
+    grid = Grid(date(2025, 7, 14), 2, "Etc/GMT+4")
+    reading = folder.read(text, grid, repeat=True, timezone="UTC-5")
+    assert reading.values[0].tolist() == [24, *hours, *hours[:-1]]
+
+
+def test_repeat_keeps_the_dates_of_a_typical_year(folder):
+    text = table(
+        "Month,Day,Hour,x",
+        lambda t, i: f"{t.month},{t.day},{t.hour},{i}",
+        Grid(date(2001, 1, 1), 7),
+    )
+    assert counts(folder.read(text, Grid(date(2018, 1, 10), 2), repeat=True), first=48)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.inputs.readers.made_up import SPRING, WINTER, advice, counts, plain, table
+from tests.inputs.readers.made_up import SPRING, WINTER, advice, counts, plain, series, table
 
 ENERGY, CAPACITY = "energy price", "capacity price"
 QUARTERS = replace(WINTER, interval_minutes=15)
@@ -189,3 +189,21 @@ def test_a_price_per_mw_buys_its_whole_block(folder):
     assert "/block" in folder.refusal(blocks(24), SPRING, CAPACITY)
     daily = folder.read(blocks(24), SPRING, CAPACITY, unit="EUR/MW/block")
     assert daily.values.sum() == pytest.approx(36)
+
+
+@pytest.mark.parametrize(
+    ("header", "value", "keys", "warned"),
+    [
+        ("price", 0.12, {}, True),
+        ("price (DKK)", 1.85, {}, True),
+        ("price", 0.005, {"kind": "capacity price"}, True),
+        ("price", 0.5, {"kind": "capacity price"}, False),
+        ("price", 12.5, {}, False),
+        ("price (EUR/MWh)", 0.12, {}, False),
+        ("price", 0.12, {"unit": "EUR/MWh"}, False),
+        ("price", 0.12, {"scale": 1000}, False),
+    ],
+)
+def test_small_prices_with_no_unit_may_be_per_kwh(folder, header, value, keys, warned):
+    reading = folder.read(series(header, lambda i: value), **keys)
+    assert any("look like prices per kW" in warning for warning in reading.warnings) == warned

@@ -196,8 +196,7 @@ def _by_sheet(tables: Callable[[str | None], list[Table]]) -> Opened:
 
 def _promise(table: Table) -> tuple[bool, int]:
     """Of several tables, the longest with prices is most likely the one wanted."""
-    patterns = (PRICED.pattern, *table.publisher.series.values())
-    return any(re.match(pattern, key) for pattern in patterns for key in table.keys), len(table)
+    return any(re.match(f"{PRICED.pattern}|rrp$", key) for key in table.keys), len(table)
 
 
 def _by_variable(names: list[str], load: Callable[[str], Any], part: Part) -> Opened:

@@ -37,7 +37,7 @@ _FEBRUARY = re.compile(r"(?i)0?2/(2[89])|(2[89])(?:/0?2|[- ]feb\w*)|feb\w*\.? (2
 
 def is_placed(source: Source) -> bool:
     """Whether the case says when the values are, so that no date need be looked for."""
-    return source.start is not None or source.step_s is not None or source.repeat
+    return source.start is not None or source.step_s is not None
 
 
 def arrange(table: Table, placed: bool) -> Table:
@@ -96,7 +96,7 @@ def _split_products(table: Table) -> Table:
     return table
 
 
-def lay_typical_year(table: Table, grid: Grid) -> Table:
+def lay_typical_year(table: Table, grid: Grid, repeats: bool) -> Table:
     """A table with months and days but no year, once for each year of the horizon."""
     month, day = table.first(*MONTH_NAMES), table.first(*DAY_NAMES)
     if month is not None and day is not None:
@@ -115,7 +115,7 @@ def lay_typical_year(table: Table, grid: Grid) -> Table:
         kept, name = replace(table, names=names_left), table.names[column]
 
     ends = grid.start - timedelta(days=1), grid.start + timedelta(days=grid.days)
-    years = range(ends[0].year, ends[1].year + 1)
+    years = [grid.start.year] if repeats else range(ends[0].year, ends[1].year + 1)
     check_size(len(years) * len(table), table)
     february = {
         r: m[m.lastindex or 0] for r, s in enumerate(stamps) if (m := _FEBRUARY.fullmatch(s[0]))

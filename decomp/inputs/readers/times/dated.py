@@ -16,6 +16,7 @@ from decomp.inputs.readers.times.spacing import lengths, usual_step
 from decomp.inputs.readers.times.wall_clock import WallClock
 from decomp.inputs.readers.times.zone_names import NAMED
 from decomp.inputs.readers.times.zones import (
+    Change,
     Placed,
     changes,
     find_zone,
@@ -60,7 +61,9 @@ def place_dated(clock: WallClock, rows: Rows, table: Table, values: Floats, grid
         step = usual_step(wall) or grid.step_s * SECOND
         local = rows if naive.all() else row_numbers(rows, table)[naive]
         placed = _place(clock, local, table, values, step)
-        remarks = _judge(placed, clock, values[local], stamps.time[local])
+        if step <= HOUR and len(filled := stamps.time[local][np.isfinite(values[local])]):
+            remarks = _refuse_other_changes(filled, step, clock, grid)
+        remarks += _judge(placed, clock, values[local])
         if step > HOUR and clock.zone_from == "horizon":
             _refuse_moving_blocks(stamps.time[local], step, clock)
         _refuse_telltale_ends(wall, step, clock, grid)
@@ -91,8 +94,8 @@ def place_dated(clock: WallClock, rows: Rows, table: Table, values: Floats, grid
             near = changes(clock.zone, closing.min(), closing.max())
             stated[long] = first_pass(closing, clock.zone, near) - at[long]
         length = np.where(np.isnan(stated), length, stated).astype(np.int64)
-        filled = np.isfinite(values[rows]) & np.isfinite(stated)
-        remarks += _overlaps(at[filled], (at + length)[filled], clock, find_zone(grid.timezone))
+        known = np.isfinite(values[rows]) & np.isfinite(stated)
+        remarks += _overlaps(at[known], (at + length)[known], clock, find_zone(grid.timezone))
     elif length[0] >= DAY - HOUR:
         zone = clock.zone if naive.any() else find_zone(grid.timezone)
         _refuse_month_ends(at, clock, zone)
@@ -116,7 +119,7 @@ def _place(clock: WallClock, rows: Rows, table: Table, values: Floats, step: int
     return min(as_labels, as_instants, key=lambda placed: placed.faults)
 
 
-def _judge(placed: Placed, clock: WallClock, values: Floats, wall: Floats) -> list[Remark]:
+def _judge(placed: Placed, clock: WallClock, values: Floats) -> list[Remark]:
     """Refuse rows that ignore the clock's changes, unless their zone is beyond doubt."""
     zone, remarks = clock.zone, []
     ignored = sorted([*placed.padded, *(change for change, _ in placed.single)])
@@ -127,12 +130,6 @@ def _judge(placed: Placed, clock: WallClock, values: Floats, wall: Floats) -> li
             f"change in {zone}"
         )
         if not clock.publisher.pads_days:
-            if other := _zone_obeyed(wall, values, clock):
-                raise Undecided(
-                    f"{clock.place} changes its clock at another hour than {zone} does, so its "
-                    f'zone is in doubt. It fits {other}: set timezone = "{other}".',
-                    timezone=other,
-                )
             raise Undecided(
                 f"{finding}. Times that run evenly through that are not local, so its zone is in "
                 f'doubt. Set timezone = "UTC" if it is in UTC, '
@@ -153,6 +150,12 @@ def _judge(placed: Placed, clock: WallClock, values: Floats, wall: Floats) -> li
             else f"the hour that clocks repeat on {day} comes only once, and is used twice"
         )
         remarks.append(Remark(change.at - 1, change.at + HOUR, f"{clock.place}: {text}"))
+    for change in placed.relabelled:
+        text = (
+            f"{clock.place} skips the hour beside the one that clocks skip in {zone} on "
+            f"{moment(change.at, zone):%Y-%m-%d}. That day's 23 hours are read in their order"
+        )
+        remarks.append(Remark(change.at - HOUR, change.at + HOUR, text))
     for change in (*placed.reversed, *placed.shuffled):
         shift = HOUR if clock.edge == "ending" else 0
         hours = np.abs(placed.utc - shift / 2 - change.at + 1) <= HOUR + shift / 2
@@ -168,16 +171,37 @@ def _judge(placed: Placed, clock: WallClock, values: Floats, wall: Floats) -> li
     return remarks
 
 
-def _zone_obeyed(wall: Floats, values: Floats, clock: WallClock) -> str | None:
-    """A neighbouring zone, if the rows skip or repeat the hour that its clocks do."""
-    none, filled = np.zeros(len(wall), bool), np.isfinite(values)
-    wall = wall - (usual_step(wall) or 0) * (clock.edge == "ending")
-    for name in NAMED:
-        if name.split("/")[0] == str(clock.zone).split("/")[0]:
-            placed = place(wall, filled, none, none.astype(int), find_zone(name))
-            if placed.obeyed and not placed.padded and not placed.single:
-                return name
-    return None
+def _refuse_other_changes(wall: Floats, step: int, clock: WallClock, grid: Grid) -> list[Remark]:
+    """Rows must not skip or repeat an hour when other zones do and their own does not."""
+    near = {
+        name: changes(find_zone(name), wall.min(), wall.max()) for name in (grid.timezone, *NAMED)
+    }
+    wall = np.sort(wall) if any(near.values()) else wall
+
+    def shows(change: Change, *, strictly: bool = False) -> bool:
+        spring = change.after > change.before
+        for shift in {0, step * (clock.edge == "ending"), HOUR * (spring and not strictly)}:
+            edges = change.hour[0] + shift + HOUR * np.arange(-1, 3)
+            before, during, after = np.diff(np.searchsorted(wall, edges))
+            if before == after > 0 and during == (0 if spring else 2 * before):
+                return True
+        return False
+
+    own = {c.hour[0] // DAY for c in changes(clock.zone, wall[0], wall[-1]) if shows(c)}
+    found = [(n, c) for n in near for c in near[n] if c.hour[0] // DAY not in own and shows(c)]
+    if not found:
+        return []
+    name, change = max(found, key=lambda f: f[0] == grid.timezone or shows(f[1], strictly=True))
+    text = (
+        f"{clock.place} {'skips' if change.after > change.before else 'repeats'} an hour on "
+        f"{moment(change.hour[0], UTC):%Y-%m-%d}, as clocks do in {name}, but is read in "
+        f'{clock.zone}, where they do not. If its times are local, set timezone = "{name}" or the '
+        "like"
+    )
+    if clock.insisted:
+        return [Remark.always(text)]
+    text += f'. If not, set timezone = "{clock.zone}" and gaps = "interpolate".'
+    raise InputError(text) if clock.zone_from == "key" else Undecided(text, timezone=name)
 
 
 def _refuse_moving_blocks(wall: Floats, step: int, clock: WallClock) -> None:

@@ -34,6 +34,7 @@ class WallClock:
     publisher: Publisher
     place: str  # the file and column, for messages
     bounded: bool  # each row states both its ends, so `edge` was not open to choice
+    insisted: bool  # the case gives the zone, and allows gaps
 
 
 def read_wall_clock(
@@ -77,7 +78,8 @@ def read_wall_clock(
     else:
         reason = REASONS[zone_from].format(publisher.name)
         notes.append(f"times from {names}, read in {zone}, {reason}")
-    return WallClock(stamps, zone, zone_from, marked, publisher, place, bounded)
+    insisted = source.timezone is not None and source.gaps == "interpolate"
+    return WallClock(stamps, zone, zone_from, marked, publisher, place, bounded, insisted)
 
 
 def _is_bounded(table: Table, when: TimeColumns, dates: Stamps) -> bool:

@@ -36,6 +36,7 @@ class Placed:
     utc: Floats  # NaN in the hour that spring skips
     obeyed: bool = False  # the rows skip or repeat an hour as the clock does
     padded: list[Change] = field(default_factory=list)  # values in an hour that never was
+    relabelled: list[Change] = field(default_factory=list)  # the hour beside that one is skipped
     single: list[tuple[Change, Ints]] = field(default_factory=list)  # one pass where two are due
     reversed: list[Change] = field(default_factory=list)  # two passes, newest first
     shuffled: list[Change] = field(default_factory=list)  # two passes, in no telling order
@@ -43,7 +44,7 @@ class Placed:
     @property
     def faults(self) -> int:
         repeats = len(self.utc) - len(np.unique(self.utc, equal_nan=False))
-        return len(self.padded) + len(self.single) + repeats
+        return len(self.padded) + len(self.relabelled) + len(self.single) + repeats
 
 
 def find_zone(name: str) -> tzinfo:
@@ -83,6 +84,10 @@ def changes(zone: tzinfo, first: float, last: float) -> list[Change]:
 
 def place(wall: Floats, filled: Bools, repeated: Bools, part: Ints, zone: tzinfo) -> Placed:
     """Each reading's instant. `filled` rows hold a value; `repeated` ones carry a flag."""
+
+    def has_values(hour: int) -> bool:
+        return bool(((hour <= wall) & (wall < hour + HOUR) & filled).any())
+
     near = changes(zone, wall.min(), wall.max())
     placed = Placed(first_pass(wall, zone, near))
     hours = [np.flatnonzero((c.hour[0] <= wall) & (wall < c.hour[1])) for c in near]
@@ -90,14 +95,22 @@ def place(wall: Floats, filled: Bools, repeated: Bools, part: Ints, zone: tzinfo
     flags_repeats = sum(repeated[inside].sum() for inside in hours) == np.count_nonzero(repeated)
     for change, inside in zip(near, hours, strict=True):
         low, high = change.hour
-        before = ((low - HOUR <= wall) & (wall < low) & filled).any()
-        spans = before and ((high <= wall) & (wall < high + HOUR) & filled).any()
+        before = has_values(low - HOUR)
+        spans = before and has_values(high)
         if change.after > change.before:
-            placed.utc[inside] = np.nan
-            if filled[inside].any():
-                placed.padded.append(change)
+            if not filled[inside].any():
+                placed.utc[inside] = np.nan
+                placed.obeyed |= spans
+                continue
+            # Some publishers skip the label before or after the one that the clock skips.
+            early = not before and has_values(low - 2 * HOUR) and has_values(high)
+            if early or (before and not spans and has_values(high + HOUR)):
+                placed.utc[inside] -= early * (high - low)
+                placed.relabelled.append(change)
+                placed.obeyed = True
             else:
-                placed.obeyed |= bool(spans)
+                placed.utc[inside] = np.nan
+                placed.padded.append(change)
             continue
         if flags_repeats and repeated[inside].any():
             second = inside[repeated[inside]]

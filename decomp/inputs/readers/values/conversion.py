@@ -13,6 +13,9 @@ from decomp.inputs.readers.times.dated import Remark
 from decomp.inputs.readers.times.formats import DAY, HOUR
 from decomp.inputs.readers.units import Unit, exact_unit, find_unit, target
 
+# Prices that nearly all lie below this are more likely in the unit beside it.
+_SMALL = {"energy price": (3, "kWh"), "capacity price": (0.1, "kW")}
+
 
 @dataclass(frozen=True)
 class Conversion:
@@ -67,6 +70,16 @@ class Conversion:
             notes.append(f"'{unit.text}' {how} {goal}")
         elif self.kind == "power" or self.kind.endswith("price"):
             notes.append(f"no unit is stated, so values are taken as {goal}")
+            if self.source.unit is None and (small := _SMALL.get(self.kind)):
+                sizes = np.abs(values[np.isfinite(values)])
+                if (sizes % 1).any() and np.quantile(sizes, 0.95) < small[0]:
+                    money = self.currency or "USD"
+                    text = (
+                        f"{self._place}, states no unit and is taken as {goal}, but its values "
+                        f"are so small that they look like prices per {small[1]}. Set unit = "
+                        f'"{money}/{small[1]}" if they are, or "{money}/M{small[1][1:]}" if not'
+                    )
+                    remarks.append(Remark.always(text))
         if scale is not None:
             notes.append(f"multiplied by {scale:g}, as `scale` says")
             factor = factor * scale

@@ -129,7 +129,7 @@ def read_column(tables: list[Table], source: Source, grid: Grid, kind: Kind) -> 
 def with_year(table: Table, source: Source, grid: Grid) -> Table:
     if is_placed(source) or source.time or not source.file or table.form == "array":
         return table
-    return table if is_dated_table(table) else lay_typical_year(table, grid)
+    return table if is_dated_table(table) else lay_typical_year(table, grid, source.repeat)
 
 
 def _read_table(
