@@ -40,7 +40,7 @@ def test_it_is_a_label_and_no_part_of_the_fingerprint():
 def test_no_output_of_a_case_in_euros_shows_dollars(tmp_path, capsys):
     euros = case(currency="EUR")
     result = decomp.solve(euros, backend="serial")
-    show_summary(result, {}, False)
+    show_summary(result, {"out": None}, False)
     decomp.write_report(result, tmp_path / "page.html")
     answer = studies.finance(euros, workbook=tmp_path / "book.xlsx", backend="serial")
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
