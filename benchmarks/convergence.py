@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 import decomp
 from benchmarks.measure import agree, committed, example
+from decomp.studies.drawing import finish
 
 CORES = 31  # one for each day
 
@@ -34,3 +35,4 @@ def _projected(study: Any) -> dict[str, float]:
 
 def draw(figures: dict[str, Any], figure: Figure) -> None:
     figures.pop("draw")(figure)
+    finish(figure)

@@ -1,60 +1,69 @@
-"""Charts of how the best solution and the bound closed on each other."""
+"""How the best solution and the bound closed on each other. `compare` draws these curves too."""
+
+from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from decomp import charts
 from decomp.base.money import sign
 from decomp.charts import Spec, axis
 
-FLOOR = 1e-10  # a smaller gap is drawn at this
+FLOOR = 1e-10  # of a log scale: a smaller gap is drawn at this, and all else is left out
+# Each chart's title, and the columns of the history that it draws: dashed, dotted and solid.
+CHARTS = {
+    "profit": ("Profit, and bound (dashed)", ("bound", "estimate", "profit")),
+    "gap": ("Gap", ("", "estimated_gap", "gap")),
+    "residuals": ("Primal residual, and dual (dashed)", ("dual_residual", "", "primal_residual")),
+    "seconds": ("Seconds, and ideal seconds (dashed)", ("ideal_seconds", "", "seconds")),
+}
+NAMES = {"profit": "Best found", "estimate": "Estimate, not yet feasible"}
+
+
+def curves(history: pd.DataFrame, chart: str) -> Iterator[tuple[str, str, list[int], list[float]]]:
+    """The name, line, passes and values of each that has any."""
+    # Where schedules need refining, a run has only an estimate until its last passes.
+    estimate = history["estimate"].where(history["profit"].isna())
+    estimated_gap = abs(history["bound"] - estimate) / abs(estimate).clip(1)
+    history = history.assign(estimate=estimate, estimated_gap=estimated_gap).set_index("pass")
+    for column, dash in zip(CHARTS[chart][1], ("dash", "dot", "solid"), strict=True):
+        values = history[column].astype(float) if column else pd.Series(dtype=float)
+        values = values.clip(FLOOR) if chart == "gap" else values
+        if len(known := values[np.isfinite(values) & ((values >= FLOOR) | (chart == "profit"))]):
+            name = NAMES.get(column, column.replace("_", " ").capitalize())
+            # As lists, these keep all their digits in the report, which rounds arrays.
+            yield name, dash, known.index.tolist(), known.tolist()
 
 
 def objective(dataset: xr.Dataset, title: str) -> Spec:
-    """Each value has a marker, as a run may know its best solution at the last pass alone."""
-    curves = {
-        "bound": ("Bound", charts.GREY, "solid"),
-        "estimate": ("Estimate, not yet feasible", charts.PROFIT, "dot"),
-        "profit": ("Best found", charts.PROFIT, "solid"),
-    }
-    history = {name: dataset[f"history_{name}"].values for name in curves}
-    history["estimate"] = np.where(np.isnan(history["profit"]), history["estimate"], np.nan)
-    data = [_by_pass(dataset, history[name], *look) for name, look in curves.items()]
-    known = [trace for trace in data if len(trace["x"])]
     units = dataset.attrs["objective_units"]
-    title += "" if units == "1" else f", {sign(units)}"
-    yaxis = axis(range=_span([y for trace in known for y in trace["y"]]), tickformat=",.8~r")
-    return charts.chart(title, known, xaxis=_passes(dataset), yaxis=yaxis, showlegend=True)
+    spec, values = _chart(dataset, "profit", title + f", {sign(units)}" * (units != "1"))
+    low, high = min(values, default=0), max(values, default=0)
+    margin = max(0.06 * (high - low), 1e-4 * max(abs(high), 1))  # for ticks, even after one pass
+    spec["layout"]["yaxis"] = axis(range=[low - margin, high + margin], tickformat=",.8~r")
+    return spec
 
 
 def gap(dataset: xr.Dataset) -> Spec:
-    gaps = np.maximum(dataset["history_gap"].values, FLOOR)
-    trace = _by_pass(dataset, gaps, "Gap", charts.PROFIT, "solid")
-    powers = np.log10(trace["y"])
-    low, high = np.floor(powers.min() - 0.1), np.ceil(powers.max() + 0.1)
-    yaxis = axis(type="log", range=[low, high], dtick=1, exponentformat="power", hoverformat=".1e")
-    return charts.chart("Gap, on a log scale", [trace], xaxis=_passes(dataset), yaxis=yaxis)
+    spec, values = _chart(dataset, "gap", "Gap, on a log scale")
+    ends = [np.floor(np.log10(min(values)) - 0.1), np.ceil(np.log10(max(values)) + 0.1)]
+    spec["layout"]["yaxis"] = axis(
+        type="log", range=ends, dtick=1, exponentformat="power", hoverformat=".1e"
+    )
+    return spec
 
 
-def _by_pass(dataset: xr.Dataset, values: np.ndarray, name: str, colour: str, dash: str) -> Spec:
-    known = np.isfinite(values)
-    size = (6 if known.sum() < 40 else 3) * (1 + (name == "Bound"))  # it shows behind the best
-    marker = {"size": size, "symbol": "circle" + "-open" * (dash == "dot")}
-    # As lists, these keep all their digits in the report, which rounds arrays.
-    passes, values = dataset["iteration"].values[known].tolist(), values[known].tolist()
-    look = {"mode": "lines+markers", "line": {"color": colour, "dash": dash}, "marker": marker}
-    return charts.scatter(name, passes, values, **look)
-
-
-def _span(values: list[float]) -> list[float] | None:
-    """Wide enough to have ticks, even if one pass closed the gap."""
-    if not values:
-        return None
-    low, high = min(values), max(values)
-    margin = max(0.06 * (high - low), 1e-4 * max(abs(high), 1))
-    return [low - margin, high + margin]
-
-
-def _passes(dataset: xr.Dataset) -> Spec:
-    last = dataset.sizes["iteration"]
-    return axis("Pass", showgrid=False, range=[0.5, last + 0.5], dtick=1 if last < 10 else None)
+def _chart(dataset: xr.Dataset, chart: str, title: str) -> tuple[Spec, list[float]]:
+    """Each value has a marker, as a run may know its best solution at the last pass alone."""
+    history = {key: dataset[f"history_{key}"] for key in ("profit", "bound", "estimate", "gap")}
+    data, last = [], dataset.sizes["iteration"]
+    for name, dash, x, y in curves(pd.DataFrame(history | {"pass": dataset["iteration"]}), chart):
+        bound = dash == "dash"  # it is grey, and shows behind the best
+        line = {"color": charts.GREY} if bound else {"color": charts.PROFIT, "dash": dash}
+        size = (6 if len(x) < 40 else 3) * (1 + bound)
+        marker = {"size": size, "symbol": "circle" + "-open" * (dash == "dot")}
+        data.append(charts.scatter(name, x, y, mode="lines+markers", line=line, marker=marker))
+    xaxis = axis("Pass", showgrid=False, range=[0.5, last + 0.5], dtick=1 if last < 10 else None)
+    spec = charts.chart(title, data, xaxis=xaxis, showlegend=len(data) > 1)
+    return spec, [y for trace in data for y in trace["y"]]

@@ -16,6 +16,7 @@ from decomp.base.files import replacing
 from decomp.base.money import sign
 from decomp.base.notebook import card, few
 from decomp.base.plain import plain
+from decomp.studies.drawing import STYLE, finish
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure as Figure
@@ -92,12 +93,10 @@ class Study:
         from matplotlib import rc_context
         from matplotlib.figure import Figure
 
-        # Names from the case are text, whatever dollar signs they hold.
-        with rc_context(
-            {"text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False}
-        ):
+        with rc_context(STYLE):
             figure = Figure(figsize=(9, 4.5), dpi=110, layout="constrained")
             self.draw(self, figure)
+            finish(figure)
             if path is not None:
                 check_picture(path)
                 with replacing(path) as draft:

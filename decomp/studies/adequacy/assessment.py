@@ -20,6 +20,7 @@ from decomp.studies.adequacy.history import CELLS, HOURS, MONTHS, History
 from decomp.studies.adequacy.outages import OutageTable
 from decomp.studies.adequacy.quantiles import EDGES, QuantileModel
 from decomp.studies.adequacy.system import System
+from decomp.studies.drawing import panels
 from decomp.studies.runner import Runner, RunOptions, VariantSolver
 from decomp.studies.signature import Flag, checked, study
 from decomp.studies.study import Figure, Study
@@ -235,19 +236,13 @@ def _notes(system: System, above: bool, held_out: History | None) -> Iterator[st
 
 def draw(answer: Study, figure: Figure) -> None:
     figure.set_size_inches(11, 4.5)
-    when, bars = figure.subplots(1, 2, width_ratios=[3, 2])
+    when, bars = panels(figure, "When the replay loses load", "Capacity credit")
     lolh = answer.tables["hours"]["replay_lolh"].to_numpy().reshape(MONTHS, HOURS)
-    cells = when.imshow(
-        lolh, "Reds", vmin=0, vmax=lolh.max() or 1, aspect="auto", extent=(0, HOURS, 12.5, 0.5)
-    )
+    cells = when.pcolormesh(range(HOURS + 1), np.arange(13) + 0.5, lolh, cmap="Reds")
+    cells.set_clim(0, lolh.max() or 1)
     figure.colorbar(cells, ax=when, label="Hours a year")
-    when.set(xlabel="Hour", ylabel="Month", xticks=range(0, 25, 3), yticks=range(1, 13))
-    when.set_title("When the replay loses load", loc="left")
+    when.set(xlabel="Hour", ylabel="Month", xticks=range(0, 25, 3), ylim=(12.5, 0.5))
     credit = answer.tables["credit"]
-    places = np.arange(len(credit))
-    bars.bar(places - 0.2, credit["credit_percent"], 0.4, label="Replay")
-    bars.bar(places + 0.2, credit["upper_bound_percent"], 0.4, label="Upper bound")
-    bars.set_xticks(places, credit["resource"])
+    bars.bar(credit["resource"], credit["credit_percent"], -0.4, align="edge", label="Replay")
+    bars.bar(credit.index, credit["upper_bound_percent"], 0.4, align="edge", label="Upper bound")
     bars.set_ylabel("% of rating")
-    bars.set_title("Capacity credit", loc="left")
-    bars.legend(frameon=False)

@@ -12,6 +12,7 @@ from decomp.inputs.fields import Positive
 from decomp.storage.assets.technologies import FLATTERED, TECHNOLOGIES, Technology
 from decomp.storage.case import Case
 from decomp.storage.case.finance import Finance
+from decomp.studies.drawing import bars, panels
 from decomp.studies.finance.appraiser import OBSTACLE, Appraiser
 from decomp.studies.finance.cash_flows import npv
 from decomp.studies.finance.notes import basis, why_no_irr
@@ -122,12 +123,7 @@ def _notes(found: dict[str, Project | None], rate: float, currency: str) -> Iter
 
 
 def draw(answer: Study, figure: Figure) -> None:
-    from matplotlib.ticker import EngFormatter
-
-    axes, table = figure.subplots(), answer.table.dropna(subset="npv_per_year_usd")
-    axes.barh(table["technology"], table["npv_per_year_usd"])
-    axes.invert_yaxis()
-    axes.axvline(0, color="k", linewidth=0.6)
-    axes.set_title("Net present value for each year of life", loc="left")
+    [axes] = panels(figure, "Net present value for each year of life")
+    table = answer.table.dropna(subset="npv_per_year_usd")
+    bars(axes, table["technology"], table["npv_per_year_usd"])
     axes.set_xlabel(f"{answer.sign} a year")
-    axes.xaxis.set_major_formatter(EngFormatter(sep=""))

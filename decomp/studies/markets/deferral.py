@@ -17,6 +17,7 @@ from decomp.storage.case import Case
 from decomp.storage.market import Market
 from decomp.storage.products.deferral import Deferral
 from decomp.storage.restricted import Amended, leave_ties
+from decomp.studies.drawing import ZERO, panels
 from decomp.studies.metrics import profit
 from decomp.studies.runner import Runner, RunOptions, VariantSolver
 from decomp.studies.signature import study
@@ -124,11 +125,9 @@ def _deliver_all(terms: Deferral, market: Market) -> None:
 
 def draw(answer: Study, figure: Figure) -> None:
     table, least = answer.table, answer.summary["least_price_usd_per_mwh"]
-    titles = {"profit_usd": f"Profit ({answer.sign})", "delivered_percent": "Delivered (%)"}
-    for axes, (column, title) in zip(figure.subplots(1, 2), titles.items(), strict=True):
+    both = panels(figure, f"Profit ({answer.sign})", "Delivered (%)")
+    for axes, column in zip(both, ("profit_usd", "delivered_percent"), strict=True):
         axes.plot(table["price_usd_per_mwh"], table[column], "o:")
         axes.set_xlabel(f"Price of deferral ({answer.sign}/MWh)")
-        axes.set_title(title, loc="left")
         if np.isfinite(least):
-            axes.axvline(least, color="k", linewidth=0.6, label=f"least price, {least:.4g}")
-            axes.legend()
+            axes.axvline(least, label=f"least price, {least:.4g}", **ZERO)

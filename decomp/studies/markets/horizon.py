@@ -13,6 +13,7 @@ from decomp.base.money import money
 from decomp.engine.result import Result
 from decomp.storage.case import Case
 from decomp.storage.restricted import Restricted
+from decomp.studies.drawing import bars, panels
 from decomp.studies.metrics import advantage, capacity_sold_mw, percent, profit, sells_capacity
 from decomp.studies.runner import Runner, RunOptions, VariantSolver
 from decomp.studies.signature import study
@@ -97,17 +98,13 @@ def _notes(case: Case, table: pd.DataFrame, gap: float) -> tuple[str, ...]:
 
 
 def draw(answer: Study, figure: Figure) -> None:
-    rows, axes = answer.table[1:], figure.subplots()
-    bars = axes.barh(rows["strategy"], rows["gain_usd"].fillna(0), height=0.6)
+    [axes] = panels(figure, "What the whole horizon earns over separate days")
+    rows = answer.table[1:]
     labels = [
         "infeasible"
         if np.isnan(usd)
         else money(usd, answer.currency, 0) + f" ({share:.1f}%)" * (share >= 0)
         for usd, share in zip(rows["gain_usd"], rows["gain_percent"], strict=True)
     ]
-    axes.bar_label(bars, labels, padding=4)
-    axes.margins(x=0.2)
-    axes.set_xlim(left=0)
-    axes.invert_yaxis()
-    axes.set_xlabel(f"Extra profit ({answer.sign})")
-    axes.set_title("What the whole horizon earns over separate days", loc="left")
+    bars(axes, rows["strategy"], rows["gain_usd"].fillna(0), labels)
+    axes.set(xlabel=f"Extra profit ({answer.sign})", xlim=(0, None))

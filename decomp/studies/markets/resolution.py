@@ -18,6 +18,7 @@ from decomp.engine.session import SAFE_VARIABLES
 from decomp.storage.case import Case
 from decomp.storage.case.arguments import refuse_keys
 from decomp.storage.fleet import Fleet
+from decomp.studies.drawing import ZERO, panels
 from decomp.studies.markets.hourly_model import HOURLY_PHYSICS, hourly_model
 from decomp.studies.metrics import advantage, expected, percent, profit
 from decomp.studies.runner import Runner, RunOptions, VariantSolver
@@ -166,19 +167,12 @@ def _study(case: Case, days: pd.DataFrame, own: list[float], gap: float) -> Stud
 
 
 def draw(answer: Study, figure: Figure) -> None:
-    from matplotlib.ticker import MaxNLocator
-
     days = answer.tables["days"]
-    panels = figure.subplots(1, 3, sharey=True)
     titles = ("Revenue", "Profit, as each model counts it", "Profit, settled alike")
-    for panel, title, gain in zip(panels, titles, GAINS, strict=True):
+    for axes, gain in zip(panels(figure, *titles, sharey=True), GAINS, strict=True):
         for name in HOURLY:
-            gains = days.loc[days["model"] == name, gain].to_numpy()
-            panel.plot(np.arange(len(gains)) + 1, gains, "o-", markersize=3, label=name)
-        panel.axhline(0, color="k", linewidth=0.6)
-        panel.set_title(title, loc="left")
-        panel.set_xlabel(f"Day, from {days['date'].iloc[0]}")
-        panel.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
-        panel.grid(alpha=0.25)
-    panels[0].set_ylabel("Gain from deciding at every sample (%)")
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+            gains = days.loc[days["model"] == name, gain]
+            axes.plot(np.arange(len(gains)) + 1, gains, "o-", label=name)
+        axes.axhline(0, **ZERO)
+        axes.set_xlabel(f"Day, from {days['date'].iloc[0]}")
+    figure.axes[0].set_ylabel("Gain from deciding at every sample (%)")

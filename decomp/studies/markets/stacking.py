@@ -17,6 +17,7 @@ from decomp.storage.accounts import other_profits
 from decomp.storage.case import Case
 from decomp.storage.products import PRODUCTS
 from decomp.storage.restricted import Restricted
+from decomp.studies.drawing import ZERO, panels, piled
 from decomp.studies.metrics import expected, percent, profit
 from decomp.studies.runner import DEPENDENT, Runner, RunOptions, VariantSolver
 from decomp.studies.signature import study
@@ -147,20 +148,11 @@ def _notes(case: Case, table: pd.DataFrame, alone: float, gap: float) -> tuple[s
 def draw(answer: Study, figure: Figure) -> None:
     table = answer.table.sort_values("profit_usd", na_position="first")
     figure.set_size_inches(9, 2 + 0.28 * len(table))
-    axes = figure.subplots()
+    [axes] = panels(figure, "What each combination of markets earns")
     names = [*sorted(PRODUCTS, key="day_ahead".__eq__), *OTHER_REVENUES]  # each has its colour
-    parts = {m: table[f"{m}_usd"] for m in names if f"{m}_usd" in table}
-    ends = np.zeros((2, len(table)))  # of the bars so far: to the left, and to the right
-    for name, usd in (parts | {"cost": -table["cost_usd"]}).items():
-        width = usd.fillna(0).to_numpy()
-        side = (width >= 0).astype(int), np.arange(len(table))
-        colour = f"C{names.index(name)}" if name in names else "0.7"
-        axes.barh(table["markets"], width, left=ends[side], color=colour, label=name)
-        ends[side] += width
-    axes.plot(table["profit_usd"], table["markets"], "kD", markersize=5, label="profit")
+    parts = table.reindex(columns=[f"{name}_usd" for name in names])
+    piled(axes.barh, table["markets"], parts.assign(cost=-table["cost_usd"]))
+    axes.plot(table["profit_usd"], table["markets"], "kD", label="profit")
     axes.use_sticky_edges = False
-    axes.margins(0.02)
-    axes.axvline(0, color="k", linewidth=0.6)
+    axes.axvline(0, **ZERO)
     axes.set_xlabel(f"Expected revenue, cost and profit ({answer.sign})")
-    axes.set_title("What each combination of markets earns", loc="left")
-    figure.legend(loc="outside lower center", ncols=6)

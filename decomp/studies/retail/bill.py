@@ -12,6 +12,7 @@ import pandas as pd
 
 from decomp.base.arrays import Floats
 from decomp.storage.case import Case
+from decomp.studies.drawing import panels, piled
 from decomp.studies.metrics import expected, percent, profit
 from decomp.studies.retail import customers
 from decomp.studies.runner import Runner, RunOptions, VariantSolver
@@ -97,19 +98,12 @@ def _in_cents(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def draw(answer: Study, figure: Figure) -> None:
+    [axes] = panels(figure, "Each month's bill without the storage (pale) and with it")
     totals = answer.tables["charges"].groupby(["storage", "month"]).sum(numeric_only=True)
-    axes, months = figure.subplots(), totals.loc["with"].index
+    totals = totals[[f"{name}_usd" for name in ("energy", "demand", "export", "fixed", "minimum")]]
+    months = totals.loc["with"].index
     for side, shift, alpha in zip(SIDES, (-0.2, 0.2), (0.45, 1), strict=True):
-        ends, at = np.zeros((2, len(months))), np.arange(len(months))  # below 0, and above
-        for k, name in enumerate(("energy", "demand", "export", "fixed", "minimum")):
-            if totals[f"{name}_usd"].any():
-                usd = totals.loc[side, f"{name}_usd"].to_numpy()
-                end, label = ((usd >= 0).astype(int), at), name if side == "with" else None
-                axes.bar(at + shift, usd, 0.38, ends[end], color=f"C{k}", alpha=alpha, label=label)
-                ends[end] += usd
+        piled(axes.bar, np.arange(len(months)) + shift, totals.loc[side], 0.38, alpha=alpha)
     every = -(-len(months) // 12)
     axes.set_xticks(range(0, len(months), every), months[::every], fontsize="small")
     axes.set_ylabel(f"Charges ({answer.sign})")
-    axes.set_title("Each month's bill without the storage (pale) and with it", loc="left")
-    if axes.containers:
-        figure.legend(loc="outside lower center", ncols=5)

@@ -13,6 +13,7 @@ from decomp.inputs.fields import Fraction, Positive, keyed
 from decomp.storage.case import Case
 from decomp.storage.case.meters import at_connection
 from decomp.studies.backup import Backup
+from decomp.studies.drawing import panels
 from decomp.studies.runner import Runner, RunOptions, VariantSolver
 from decomp.studies.signature import checked, study
 from decomp.studies.study import Figure, Study
@@ -152,14 +153,12 @@ def _study(case: Case, runs: dict[str, Floats], hours: float, critical: float) -
 def draw(answer: Study, figure: Figure) -> None:
     starts, hours = answer.tables["starts"], answer.summary["outage_hours"]
     by_hour = starts.groupby("local_hour")["hours"].agg(["mean", "min", "max"])
-    left, right = figure.subplots(1, 2)
-    edges = [*by_hour.index, 24]
+    titles = "Until the first shortfall: mean and range", "Outages that are ridden through"
+    (left, right), edges = panels(figure, *titles), [*by_hour.index, 24]
     left.stairs(by_hour["max"], edges, baseline=by_hour["min"], fill=True, alpha=0.25)
     left.stairs(by_hour["mean"], edges, baseline=None, color="C0", linewidth=1.5)
     left.set(xlabel="Local hour at which the grid fails", ylabel="Hours", xticks=range(0, 25, 6))
     left.set_ylim(0, 1.05 * hours)
-    left.set_title("Until the first shortfall: mean and range", loc="left")
     lengths = np.linspace(0, hours, 200)
     right.plot(lengths, [100 * (starts["hours"] >= length - 1e-6).mean() for length in lengths])
     right.set(xlabel="Length of the outage (hours)", ylabel="% of starts", ylim=(0, 105))
-    right.set_title("Outages that are ridden through", loc="left")

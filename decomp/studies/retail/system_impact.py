@@ -18,6 +18,7 @@ from decomp.inputs.fields import Fraction
 from decomp.storage.case import Case
 from decomp.storage.market import Market
 from decomp.storage.restricted import Amended, leave_ties
+from decomp.studies.drawing import panels
 from decomp.studies.metrics import expected, profit
 from decomp.studies.retail import customers
 from decomp.studies.runner import Runner, RunOptions, VariantSolver
@@ -117,12 +118,9 @@ def _mean_days(case: Case, share: float, load: Floats) -> pd.DataFrame:
 
 def draw(answer: Study, figure: Figure) -> None:
     seasons = answer.tables["mean_days"].groupby("season")
-    panels = figure.subplots(1, len(seasons), sharey=True, squeeze=False)[0]
-    for axes, (season, days) in zip(panels, seasons, strict=True):
+    titles = [f"The mean day, {season}" for season, _ in seasons]
+    for axes, (_, days) in zip(panels(figure, *titles, sharey=True), seasons, strict=True):
         for share, day in days.groupby("penetration"):
             edges, label = [*day["hour"], 24], f"{share:.0%} with storage"
             axes.stairs(day["load_mw"], edges, baseline=None, linewidth=1.5, label=label)
-        axes.set(xlabel="Local hour", xticks=range(0, 25, 6))
-        axes.set_title(f"The mean day, {season}", loc="left")
-    panels[0].set_ylabel("Net load (MW)")
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
+        axes.set(xlabel="Local hour", ylabel="Net load (MW)", xticks=range(0, 25, 6))

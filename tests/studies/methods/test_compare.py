@@ -63,7 +63,10 @@ def test_a_chain_that_minimises():
     assert list(study.table.status) == ["optimal"] * 5
     assert list(study.table.profit) == pytest.approx([3 + 3] * 5, rel=1e-4)
     assert (study.table.bound <= 6 + 1e-6).all()
-    assert study.plot().axes
+    profit, gap, *_ = study.plot().axes
+    best = [line.get_ydata()[-1] for line in profit.lines if line.get_linestyle() == "-"]
+    assert best == pytest.approx(list(study.table.profit))
+    assert not any("$" in label.get_text() for label in gap.get_yticklabels())
 
 
 def test_a_method_that_is_refused_is_a_row(monkeypatch):

@@ -17,6 +17,7 @@ from decomp.engine.result import Result
 from decomp.storage.case import Case
 from decomp.storage.case.arguments import refuse_keys
 from decomp.storage.products import PRODUCTS
+from decomp.studies.drawing import ZERO, bars, panels, percents, piled
 from decomp.studies.markets.hourly_model import hourly_model
 from decomp.studies.markets.pay_for_performance import bidding_rules
 from decomp.studies.metrics import percent
@@ -161,24 +162,11 @@ class _Market:
 
 def draw(answer: Study, figure: Figure) -> None:
     months, totals = answer.tables["months"], answer.table
-    left, right = figure.subplots(1, 2, width_ratios=(3, 2))
-    left.use_sticky_edges = False
+    left, right = panels(figure, "The optimum, by month", "Profit, with and without foresight")
     best = months[months["strategy"] == OPTIMUM]
-    above, below = np.zeros(len(best)), np.zeros(len(best))
-    for column in [*CREDITS, "wear_usd"]:
-        usd = best[column].to_numpy() * (-1 if column == "wear_usd" else 1)
-        base = np.where(usd < 0, below, above)
-        left.bar(best["month"], usd, 0.7, base, label=column.removesuffix("_usd"))
-        above, below = above + np.maximum(usd, 0), below + np.minimum(usd, 0)
-    left.axhline(0, c="black", lw=0.8)
-    left.set(title="The optimum, by month", ylabel=answer.sign, xlim=(-1, len(best)))
-    left.set_xticks(range(0, len(best), 1 + len(best) // 13))
-    left.tick_params(axis="x", labelrotation=45 if len(best) > 4 else 0)
-    figure.legend(loc="outside lower left", ncols=4, frameon=False)
-
-    names = totals["strategy"].str.replace(" ", "\n")
-    bars = right.bar(names, totals["profit_usd"], color="tab:gray")
-    shares = ["" if np.isnan(share) else f"{share:.1f}%" for share in totals["percent"]]
-    right.bar_label(bars, shares, padding=3)
-    right.margins(y=0.1)
-    right.set(title="Profit, with and without foresight", ylabel=answer.sign)
+    piled(left.bar, best["month"], best[CREDITS].assign(wear=-best["wear_usd"]))
+    left.axhline(0, **ZERO)
+    left.set(ylabel=answer.sign, xlim=(-1, len(best)))
+    left.set_xticks(range(0, len(best), 1 + len(best) // 5), best["month"][:: 1 + len(best) // 5])
+    bars(right, totals["strategy"], totals["profit_usd"], percents(totals["percent"], 1), fc="0.5")
+    right.set_xlabel(answer.sign)

@@ -13,6 +13,7 @@ from decomp.engine.protocol import Cvar
 from decomp.inputs.fields import whole
 from decomp.storage.case import Case
 from decomp.storage.fleet import Fleet
+from decomp.studies.drawing import panels
 from decomp.studies.methods.memory import PeakMemory
 from decomp.studies.methods.scenarios import stochastic_value
 from decomp.studies.methods.scenarios.plans import (
@@ -239,28 +240,16 @@ def _notes(case: Case, tables: dict[str, Any], not_kept: int) -> tuple[str, ...]
 
 def draw(answer: Study, figure: Figure) -> None:
     figure.set_size_inches(9, 6)
-    table, panels = answer.table, figure.subplots(2, 2, sharex=True).ravel()
-    titles = {
-        "profit_usd": f"Expected profit ({answer.sign})",
-        "capacity_mw": "Capacity sold (MW)",
-        "seconds": "Time (s)",
-        "memory_mb": "Peak memory (MB)",
-    }
-    for panel, (column, title) in zip(panels, titles.items(), strict=True):
-        panel.plot(table["scenarios"], table[column], "o-", label="on its own scenarios")
-        panel.set_title(title, loc="left")
-        panel.ticklabel_format(axis="y", useOffset=False)
-        panel.grid(alpha=0.25)
-        if column != "profit_usd":
-            panel.set_ylim(0, 1.1 * table[column].max() or 1)
+    titles = f"Expected profit ({answer.sign})", "Capacity sold (MW)", "Time (s)", "Memory (MB)"
+    table, (own, *others) = answer.table, panels(figure, *titles, rows=2, sharex=True)
+    own.plot(table["scenarios"], table["profit_usd"], "o-", label="on its own scenarios")
+    for axes, column in zip(others, ("capacity_mw", "seconds", "memory_mb"), strict=True):
+        axes.plot(table["scenarios"], table[column], "o-")
+        axes.set_ylim(0, 1.1 * table[column].max() or 1)
     if (fresh := answer.tables.get("fresh")) is not None:
         mean = fresh["fresh_profit_usd"]
         reach = (mean - fresh["low_usd"]).abs(), (fresh["high_usd"] - mean).abs()
         label = f"on fresh ones, with {CONFIDENCE:.0%} limits"
-        panels[0].errorbar(fresh["scenarios"], mean, reach, fmt="s-", capsize=4, label=label)
-        panels[0].legend()
-    for panel in panels[2:]:
-        panel.set_xscale("log")
-        panel.set_xticks(table["scenarios"], [f"{count:,}" for count in table["scenarios"]])
-        panel.minorticks_off()
-        panel.set_xlabel("Scenarios")
+        own.errorbar(fresh["scenarios"], mean, reach, fmt="s-", capsize=4, label=label)
+    for axes in others[1:]:
+        axes.set(xscale="log", xlabel="Scenarios", xticks=table["scenarios"])

@@ -16,6 +16,7 @@ from decomp.inputs.fields import NonNegative
 from decomp.storage.case import Case
 from decomp.storage.case.finance import Finance
 from decomp.storage.case.microgrid import Microgrid
+from decomp.studies.drawing import panels
 from decomp.studies.finance.cash_flows import capital
 from decomp.studies.finance.sizes import Size, Wanted, read_sizes
 from decomp.studies.retail.microgrid import days, months
@@ -145,10 +146,9 @@ def _study(
 
 
 def draw(answer: Study, figure: Figure) -> None:
-    axes, variants = figure.subplots(), ["power_mw", "energy_mwh", "error_scale"]
+    [axes] = panels(figure, "What the storage adds to a month")
+    variants = ["power_mw", "energy_mwh", "error_scale"]
     for (*size, scale), rows in answer.tables["percentiles"].groupby(variants, sort=False):
         label = f"{Size(*size)}, errors x {scale:g}"
         axes.plot(rows["gain_usd"], 100 - rows["percentile"], label=label)
     axes.set(xlabel=f"Gain in a month ({answer.sign})", ylabel="% of months that gain more")
-    axes.set_title("What the storage adds to a month", loc="left")
-    figure.legend(loc="outside right upper", fontsize="small")

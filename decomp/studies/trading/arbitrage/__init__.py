@@ -11,6 +11,7 @@ from decomp.base.errors import InputError
 from decomp.inputs.fields import argument_list, whole
 from decomp.inputs.grid import Grid
 from decomp.storage.case import Case
+from decomp.studies.drawing import bars, panels
 from decomp.studies.runner import Runner, RunOptions, VariantSolver
 from decomp.studies.signature import Flag, checked, study
 from decomp.studies.study import Figure, Study
@@ -202,7 +203,8 @@ def _rank(daily: dict[str, pd.DataFrame]) -> pd.DataFrame:
 
 def draw(answer: Study, figure: Figure) -> None:
     daily, fits, nodes = answer.tables["days"], answer.table, answer.tables.get("nodes")
-    left, right = figure.subplots(1, 2)
+    second, sign = "Profit by day" if nodes is None else "Price nodes", answer.sign
+    left, right = panels(figure, "Profit against price range", second)
     fits = fits[fits["statistic"] == "range"].set_index("season")
     for season, rows in daily.groupby("season"):
         fit = fits.loc[season if season in fits.index else "all"]
@@ -210,23 +212,14 @@ def draw(answer: Study, figure: Figure) -> None:
         label = f"{season}: slope {fit['slope_h']:.2f}, R² {fit['r_squared']:.3f}"
         label = season if np.isnan(fit["r_squared"]) else label
         left.scatter(spread, rows["profit_usd_per_mw"], 12, colour, alpha=0.6, lw=0, label=label)
-        ends = np.array([spread.min(), spread.max()])
-        left.plot(ends, fit["intercept_usd_per_mw"] + fit["slope_h"] * ends, c=colour, lw=1)
+        left.plot(spread, fit["intercept_usd_per_mw"] + fit["slope_h"] * spread, c=colour, lw=1)
         if nodes is None:
             right.scatter(rows["date"], rows["profit_usd_per_mw"], 12, colour, lw=0)
-    left.set(
-        xlabel=f"The day's price range ({answer.sign}/MWh)",
-        ylabel=f"The day's profit ({answer.sign}/MW)",
-    )
-    left.set_title("Profit against price range")
-    left.legend(frameon=False)
+    left.set(xlabel=f"The day's price range ({sign}/MWh)", ylabel=f"The day's profit ({sign}/MW)")
     if nodes is None:
-        right.set(title="Profit by day", ylabel=f"{answer.sign}/MW")
-        if len(daily) < 8:  # or the ticks would be hours
-            right.set_xticks(daily["date"], map(str, daily["date"]))
-        right.tick_params(axis="x", labelrotation=45)
+        dates = daily["date"][:: 1 + len(daily) // 7]
+        right.set_xticks(dates, map(str, dates), rotation=45)
+        right.set_ylabel(f"{sign}/MW")
     else:
-        best = nodes.head(BARS)[::-1]
-        names = [name[:30] for name in best["node"]]
-        right.barh(range(len(best)), best["daily_profit_usd_per_mw"], tick_label=names)
-        right.set(title="Price nodes", xlabel=f"Mean daily profit ({answer.sign}/MW)")
+        bars(right, nodes["node"][:BARS].str[:30], nodes["daily_profit_usd_per_mw"][:BARS])
+        right.set_xlabel(f"Mean daily profit ({sign}/MW)")

@@ -11,6 +11,7 @@ from decomp.base.arrays import Floats
 from decomp.base.errors import InputError
 from decomp.inputs.fields import Fraction, NonNegative, whole
 from decomp.storage.case import Case
+from decomp.studies.drawing import bars, panels, percents
 from decomp.studies.metrics import percent
 from decomp.studies.runner import Runner, RunOptions, VariantSolver
 from decomp.studies.signature import Flag, checked, numbers, study
@@ -187,27 +188,16 @@ class _Markets:
 
 
 def draw(answer: Study, figure: Figure) -> None:
-    from matplotlib.patches import Patch
-
-    kinds = {"foresight": "tab:gray", "no foresight": "tab:blue", "synthetic": "tab:orange"}
-    colours = {FORESIGHT: "tab:gray", YESTERDAY: "tab:blue", DAY_AHEAD: "tab:blue"}
-    markets = answer.table.groupby("market", sort=False)
-    figure.set_figheight(1.5 + 0.28 * len(answer.table))
-    panels = figure.subplots(len(markets), sharex=True, height_ratios=markets.size())
-    for axes, (market, rows) in zip(panels, markets, strict=True):
-        bars = axes.barh(
-            rows["plan"] + ", " + rows["forecast"],
-            rows["profit_usd"],
-            color=[colours.get(name, "tab:orange") for name in rows["forecast"]],
-        )
-        shares = ["" if np.isnan(share) else f"{share:.0f}%" for share in rows["percent"]]
-        axes.bar_label(bars, shares, padding=3)
-        axes.invert_yaxis()
-        axes.margins(x=0.1)
-        axes.set_ylabel(market, weight="bold")
-    figure.align_ylabels()
-    panels[-1].set_xlabel(
-        f"Profit over {answer.summary['days']:,} days ({answer.sign}), and share of foresight"
+    markets, colours = answer.table.groupby("market", sort=False), {FORESIGHT: "0.5"}
+    colours |= {YESTERDAY: "C0", DAY_AHEAD: "C0"}
+    figure.set_figheight(2 + 0.28 * len(answer.table))
+    layout = {"rows": len(markets), "sharex": True, "height_ratios": markets.size()}
+    drawn = panels(figure, *answer.table["market"].unique(), **layout)
+    for axes, (_, rows) in zip(drawn, markets, strict=True):
+        names, labels = rows["plan"] + ", " + rows["forecast"], percents(rows["percent"])
+        hues = [colours.get(name, "C1") for name in rows["forecast"]]
+        bars(axes, names, rows["profit_usd"], labels, color=hues)
+    axes.set_xlabel(
+        f"Profit over {answer.summary['days']:,} days ({answer.sign}), and share of foresight\n"
+        "Grey has foresight, blue has none, and orange has a synthetic forecast."
     )
-    handles = [Patch(color=colour, label=label) for label, colour in kinds.items()]
-    figure.legend(handles=handles, loc="outside upper right", ncols=3, frameon=False)
