@@ -102,10 +102,7 @@ def cautions(run: Run) -> list[str]:
         )
     if run.others.get("profit_without_storage", 0) is None:
         texts.append(unmeasured(run.dataset))
-    if (
-        "shed_mw" in run.dataset
-        and (shed := run.grid.dt * run.expected(run["shed_mw"]).sum()) >= 5e-4
-    ):
+    if "shed_mw" in run and (shed := run.grid.dt * run.expected(run["shed_mw"]).sum()) >= 5e-4:
         texts.append(f"Some load is not served: {figure(shed, 3)} MWh expected.")
     if "site_over_mw" in run.dataset:
         excess = run["site_over_mw"] + run["site_under_mw"]

@@ -149,11 +149,8 @@ def _rounded(values: np.ndarray) -> np.ndarray:
 def _listed(values: np.ndarray) -> list[Any]:
     if values.dtype.kind == "M":
         return [str(time).replace("T", " ") for time in values.astype("datetime64[ms]")]
-    return (
-        plain(values)
-        if values.dtype.kind == "f" and not np.isfinite(values).all()
-        else values.tolist()
-    )
+    unknown = values.dtype.kind == "f" and not np.isfinite(values).all()
+    return plain(values) if unknown else values.tolist()
 
 
 def _loader() -> str:

@@ -82,13 +82,9 @@ class Result(engine.Result):
         units = self.dataset.attrs["objective_units"]
 
         def amount(value: float | None) -> str:
-            return (
-                "none"
-                if value is None
-                else f"{value:,.6g}"
-                if units == "1"
-                else money(value, units)
-            )
+            if value is None:
+                return "none"
+            return f"{value:,.6g}" if units == "1" else money(value, units)
 
         storage = self.dataset.attrs["model"] != "chain"
         passes = count(self.iterations, "pass", "passes")
@@ -139,6 +135,8 @@ class Backtest(Result):
 @dataclass(frozen=True, repr=False)
 class Plots:
     """Each method returns a Plotly figure: by default of the fleet, as a mean of the scenarios.
+
+    `scenario` and `storage` are the names of one scenario and of one unit.
 
     Example:
         >>> figure = result.plot.dispatch(scenario=None, storage="a")

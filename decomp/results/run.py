@@ -83,10 +83,8 @@ class Run:
 
         Each is by scenario and owner: the units, and then the plant if there is one.
         """
-        found, sold = (
-            {},
-            {*self.markets} - {"reserve"} | {t["name"] for t in self.tables("reserve")},
-        )
+        found, reserves = {}, {table["name"] for table in self.tables("reserve")}
+        sold = {*self.markets} - {"reserve"} | reserves
         for kind, dim, direction in (("revenue", "market", 1), ("cost", "cost", -1)):
             usd = self._with_plant(f"{kind}_usd")
             for k, name in enumerate(self.labels(dim)):

@@ -109,6 +109,7 @@ class VariantSolver:
 
     def attempt(self, subject: Any, name: str, aim: float = math.inf) -> Result:
         """The optimum, or an infeasible result. A gap of `aim` is tried for, but not demanded."""
+        self.say(f"Solving {name}.")
         result = self.session.solve(
             Fleet(subject) if isinstance(subject, Case) else subject,
             gap=min(self.gap, aim),
@@ -138,6 +139,7 @@ class VariantSolver:
 
     def alone(self, case: Case) -> Report:
         """The plant with no storage. It has no profit only if it was proved to have no schedule."""
+        self.say("Solving without the storage.")
         report = without_storage(self.session, case)
         if self.session.watcher.interruptions():
             raise KeyboardInterrupt

@@ -32,7 +32,6 @@ class Appraiser:
 
     def at(self, size: Size) -> Project | None:
         """On the case's own terms. None if the size has no schedule."""
-        self.solver.say(f"Solving {size}.")
         terms = self.case.finance or Finance()
 
         def left(share: float) -> Project | None:

@@ -58,7 +58,7 @@ def technologies(
         appraiser, found = Appraiser(solver, case), {}
         for name in ROWS:
             row = ROWS[name].converted(rate)
-            solver.say(f"Solving {size} of {name}.")
+            solver.say(f"As {name}:")
             units = [u.model_copy(update=row.keys(u.energy_mwh)) for u in case.storage]
             found[name] = appraiser.solve(
                 case.replace(storage=units), size, _terms(case, row), True

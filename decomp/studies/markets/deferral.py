@@ -66,9 +66,8 @@ def deferral(case: Case, **options: Unpack[RunOptions]) -> Study:
 
         def at(price: float) -> Trial:
             if price not in trials:
-                solver.say(f"Solving at a price of {price:,.6g}.")
                 priced = Amended(case.replace(deferral={"price": price}), leave_ties)
-                result = solver.require(priced, "the case", aim)
+                result = solver.require(priced, f"the case at a price of {price:,.6g}", aim)
                 given = case.grid.dt * result.dataset["deferral_mw"].sum("storage").to_numpy()
                 paid, delivered = (case.probabilities @ x.sum(1) for x in (given, given.clip(0)))
                 share, error = 100 * delivered / asked_mwh, (result.bound or 0) - profit(result)
@@ -76,7 +75,6 @@ def deferral(case: Case, **options: Unpack[RunOptions]) -> Study:
             return trials[price]
 
         offered, unpaid = at(terms.price), at(0.0)
-        solver.say("Solving with all of it delivered.")
         forced = Amended(case.replace(deferral={"price": 0.0}), partial(_deliver_all, terms))
         full, trial = profit(solver.attempt(forced, "full delivery", aim)), unpaid
         # Profit is convex in the price, and joins the line of full delivery at the least price.

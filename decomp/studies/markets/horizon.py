@@ -41,12 +41,9 @@ def horizon(case: Case, **options: Unpack[RunOptions]) -> Study:
     strategies = _strategies(case)
 
     def main(solver: VariantSolver) -> Study:
-        solver.say("Solving the whole horizon.")
         best = solver.require(case, "the case")
         rows = [_row("whole horizon", best, best)]
-        for name, strategy in strategies.items():
-            solver.say(f"Solving {name}.")
-            rows.append(_row(name, solver.attempt(strategy, name), best))
+        rows += [_row(name, solver.attempt(each, name), best) for name, each in strategies.items()]
         summary = {"days": case.grid.days, "profit_usd": profit(best)}
         table = pd.DataFrame(rows)
         notes = _notes(case, table, runner.gap)

@@ -53,7 +53,7 @@ def stacking(case: Case, **options: Unpack[RunOptions]) -> Study:
     def main(solver: VariantSolver) -> Study:
         rows, gap, solver = {}, runner.gap, replace(solver, accepts_feasible=True)
         for stack in stacks:
-            solver.say(f"Solving {(name := ' + '.join(stack))}.")
+            name = " + ".join(stack)
             solve = solver.require if stack == markets else solver.attempt
             result = solve(_only(case, stack), name)
             rows[stack] = {"markets": name} | _row(result, streams)

@@ -21,13 +21,11 @@ def check_tariffs(case: Case) -> None:
 
 
 def cheapest(solver: VariantSolver, case: Case) -> Result:
-    solver.say("Solving with the storage.")
     return replace(solver, accepts_feasible=True).require(Amended(case, leave_ties), "the case")
 
 
 def alone(solver: VariantSolver, case: Case) -> tuple[float, Floats]:
     """The profit and the imports with no storage."""
-    solver.say("Solving without the storage.")
     report = solver.alone(case)
     if report.profit is None:
         solver.refuse(case, DEPENDENT)

@@ -53,7 +53,6 @@ def outage(
         raise InputError("The case has no load to carry through an outage. Add a [load] table.")
 
     def main(solver: VariantSolver) -> Study:
-        solver.say("Solving the case.")
         result = replace(solver, accepts_feasible=True).require(case, "the case")
         energy = result.dataset["energy_mwh"].to_numpy()
         names = [each.name for each in case.connections.values()]

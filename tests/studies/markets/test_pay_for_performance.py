@@ -40,7 +40,7 @@ def test_credits_by_month_and_a_forfeited_hour_by_hand(tmp_path):
         assert list(months.loc[key]) == pytest.approx(expected, abs=1e-5), key
     assert study.summary["published_rule_percent"] == pytest.approx(47 * 1240 / (48 * 12.4 - 3))
     assert study.summary["mean_up_fraction"] == pytest.approx((47 * 0.2 + 0.5) / 48)
-    assert len(study.plot(tmp_path / "credits.png").axes[0].patches) == 8
+    assert len(study.plot(tmp_path / "credits.png").axes[0].patches) == 6  # no arbitrage
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -43,7 +43,7 @@ def test_one_day_in_ten_spoils_a_month(tmp_path):
     roi, spread = (12 * erring[name] / 50_000 for name in ("mean_usd", "deviation_usd"))
     assert erring["utility_percent"] == pytest.approx(100 * (roi - 3 * spread**2), abs=1e-3)
     assert right["mean_usd"] == pytest.approx(500 * chance + 250 * (1 - chance), abs=0.01)
-    assert any("the horizon's 3 day(s)" in note for note in study.notes)
+    assert any("the horizon's 3 days" in note for note in study.notes)
     study.plot(tmp_path / "microgrid.png")
 
 

@@ -129,7 +129,6 @@ def _grow(
     rows, plans = [], {}
     for size in ladder:
         name = f"the first {count(size, 'scenario')}"
-        solver.say(f"Solving {name}.")
         with PeakMemory() as peak:
             result = solver.require(case.select(scenarios=range(size)), name)
         plans[size] = Plan.of(case, result)
