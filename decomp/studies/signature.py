@@ -19,7 +19,6 @@ from decomp.studies.runner import Runner
 from decomp.studies.study import Study
 
 F = TypeVar("F", bound=Callable[..., Study])
-MOST_NUMBERS = 20
 
 
 @dataclass(frozen=True)
@@ -53,11 +52,11 @@ def checked(name: str, given: Any, kind: Any) -> Any:
         raise InputError.at(name, cause(error.errors()[0])) from None
 
 
-def numbers(name: str, given: Any, kind: Any, least: int = 1) -> list[Any]:
+def numbers(name: str, given: Any, kind: Any, least: int = 1, most: int = 20) -> list[Any]:
     """An argument that is one number or several, each once. Typed ones come as text."""
     values = argument_list(name, given)
-    if not least <= len(values) <= MOST_NUMBERS:
-        raise InputError.at(name, f"there are {len(values):,}. Give {least} to {MOST_NUMBERS}.")
+    if not least <= len(values) <= most:
+        raise InputError.at(name, f"there are {len(values):,}. Give {least} to {most:,}.")
     for k, value in enumerate(values):
         with suppress(ValueError):
             values[k] = float(value) if isinstance(value, str) else value

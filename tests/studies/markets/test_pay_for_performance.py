@@ -135,7 +135,7 @@ def test_refusals():
         (ideal_case(energy={"price": 1}), {}, r"no \[regulation\]"),
         (ideal_case(regulation={"price": 1, "signal": 0}), {}, r"no \[energy\]"),
         (random_case(1), {}, "one regulation product"),
-        (random_case(0), {"score": 95}, "at most 1"),
+        (random_case(0), {"score": 95}, "write 0.95"),
     ]:
         with pytest.raises(InputError, match=message):
             pay_for_performance(case, **options)

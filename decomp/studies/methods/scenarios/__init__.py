@@ -103,7 +103,7 @@ def _plan(
         top = max(own, 10) if generates else own // 2 if own >= 4 else own
         top = min(top, limits.SCENARIOS - FRESH)
         counts = [size for size in LADDER if size < top] + [top]
-    ladder = sorted(numbers("counts", counts, Annotated[int, whole(1)]))
+    ladder = sorted(numbers("counts", counts, Annotated[int, whole(1)], most=limits.SCENARIOS))
 
     spare = (limits.SCENARIOS if generates else own) - ladder[-1]
     if fresh is None:
