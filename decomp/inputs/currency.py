@@ -35,8 +35,8 @@ def meanings(sign: str) -> tuple[str, ...]:
 
 
 def common_currency(given: str | None, sources: Mapping[str, Source]) -> str | None:
-    """None if nothing states one. The sources have been read, so they hold their Tapes."""
-    stated = {key: s.data.account for key, s in sources.items() if s.data.account.currency}
+    """None if nothing states one. The sources have been read, so each holds a StoredSeries."""
+    stated = {key: s.data.metadata for key, s in sources.items() if s.data.metadata.currency}
     # A `scale` may be a rate of exchange, so such a series contradicts no other.
     plain = {key: read for key, read in stated.items() if sources[key].scale is None}
     witness, possible = f"the case's `currency` is {given}", [given] if given else []

@@ -15,7 +15,7 @@ import numpy as np
 from decomp.base.arrays import Floats
 from decomp.inputs.grid import Grid
 from decomp.inputs.scenarios.generator import Purpose, daily_normals, stream
-from decomp.inputs.scenarios.tape import Tape
+from decomp.inputs.stored import StoredSeries
 
 SIGNAL = "regulation.signal"
 # Each series has its own row of the draws, so adding or dropping a market leaves the others alone.
@@ -38,7 +38,7 @@ class ForecastErrors:
     grid: Grid
     keys: tuple[str, ...]
     draws_from: Mapping[str, Grid]
-    tapes: Mapping[str, Tape]
+    stored_series: Mapping[str, StoredSeries]
     seed: int
     error: float  # two standard deviations, as a fraction of the price
     full_error_h: float  # the lead time at which the error stops growing
@@ -88,12 +88,12 @@ class ForecastErrors:
 
     def _window(self, position: float, intervals: int) -> Floats:
         """A day of the signal from any sample on, going round at the end."""
-        tape, pool = self.tapes[SIGNAL], self.draws_from[SIGNAL]
-        first, total = tape.first(pool) * tape.samples, pool.intervals * tape.samples
-        start, count = int(position * total), intervals * tape.samples
+        stored, pool = self.stored_series[SIGNAL], self.draws_from[SIGNAL]
+        first, total = stored.first(pool) * stored.samples, pool.intervals * stored.samples
+        start, count = int(position * total), intervals * stored.samples
         pieces = []
         while count:
-            pieces.append(tape.stretch(first + start, min(count, total - start)))
+            pieces.append(stored.stretch(first + start, min(count, total - start)))
             start, count = 0, count - len(pieces[-1])
         return (np.concatenate(pieces) if len(pieces) > 1 else pieces[0]).reshape(intervals, -1)
 

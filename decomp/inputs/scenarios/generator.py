@@ -9,7 +9,7 @@ import numpy as np
 
 from decomp.base.arrays import Floats
 from decomp.inputs.grid import Grid
-from decomp.inputs.scenarios.tape import Tape
+from decomp.inputs.stored import StoredSeries
 
 
 class Generator(Protocol):
@@ -28,7 +28,7 @@ class Generator(Protocol):
         """The series that it takes from other times than the day asked for, and those times."""
 
     @property
-    def tapes(self) -> Mapping[str, Tape]:
+    def stored_series(self) -> Mapping[str, StoredSeries]:
         """The series, over `draws_from`, on which its draws depend."""
 
     def day(self, day: int, scenario: int, base: Mapping[str, Floats]) -> dict[str, Floats]:

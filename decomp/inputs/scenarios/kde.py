@@ -13,15 +13,19 @@ from decomp.inputs.grid import Grid
 from decomp.inputs.scenarios.generator import Purpose, stream
 from decomp.inputs.scenarios.patterns import cluster
 from decomp.inputs.scenarios.resample import Pool, ordinary_days
-from decomp.inputs.scenarios.tape import Tape
+from decomp.inputs.stored import StoredSeries
 
 
 def kernel_pool(
-    prices: Mapping[str, Tape], history: Grid, seed: int, patterns: int | None, days_each: int
+    prices: Mapping[str, StoredSeries],
+    history: Grid,
+    seed: int,
+    patterns: int | None,
+    days_each: int,
 ) -> Pool:
     days, intervals = ordinary_days(history), 86_400 // history.step_s
     index = history.day_edges[days, None] + np.arange(intervals)
-    observed = np.stack([tape.on(history)[index] for tape in prices.values()], axis=2)
+    observed = np.stack([stored.on(history)[index] for stored in prices.values()], axis=2)
     labels = cluster(observed, patterns)
 
     made, history_days, shares = [], [], []

@@ -8,7 +8,7 @@ import numpy as np
 from decomp.base.arrays import Floats, Ints
 from decomp.inputs.grid import Grid
 from decomp.inputs.scenarios.generator import Purpose, stream
-from decomp.inputs.scenarios.tape import Tape
+from decomp.inputs.stored import StoredSeries
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,13 +36,13 @@ class ResampledDays:
     grid: Grid
     keys: tuple[str, ...]
     history: Grid
-    tapes: Mapping[str, Tape]
+    stored_series: Mapping[str, StoredSeries]
     seed: int
     pool: Pool
 
     @property
     def draws_from(self) -> Mapping[str, Grid]:
-        return dict.fromkeys(self.tapes, self.history)
+        return dict.fromkeys(self.stored_series, self.history)
 
     def day(self, day: int, scenario: int, base: Mapping[str, Floats]) -> dict[str, Floats]:
         chance = stream(self.seed, Purpose.DAY, scenario, day).random_sample()
@@ -54,8 +54,8 @@ class ResampledDays:
             if key in self.pool.made:
                 values[key] = self.pool.made[key][drawn]
             else:
-                tape = self.tapes[key]
-                values[key] = tape.cut(tape.first(self.history) + start, intervals)
+                stored = self.stored_series[key]
+                values[key] = stored.cut(stored.first(self.history) + start, intervals)
 
         span = self.grid.day(day)
         if span.stop - span.start == intervals:

@@ -15,7 +15,7 @@ from decomp.inputs.grid import Grid
 from decomp.inputs.months import Monthly
 from decomp.inputs.readers.source import Reading, Source
 from decomp.inputs.scenarios.generator import Generator
-from decomp.inputs.scenarios.tape import Tape
+from decomp.inputs.stored import StoredSeries
 from decomp.storage import assets
 from decomp.storage.assets import Storage
 from decomp.storage.case import meters, record
@@ -122,7 +122,9 @@ class Case:
             settings = put(settings, ["capacity", "price"], given.showing(sales.prices.tolist()))
         settings, inputs = load(settings, folder, chosen, kept)
         self._settings, self._inputs, self._folder, self._chosen = settings, inputs, folder, chosen
-        tapes = {key: tape for key, tape in inputs.series.items() if isinstance(tape, Tape)}
+        stored_series = {
+            key: stored for key, stored in inputs.series.items() if isinstance(stored, StoredSeries)
+        }
 
         self.grid = inputs.grid
         self.currency = settings.currency or "USD"
@@ -155,10 +157,10 @@ class Case:
         self.period_names = sales.names
         self.periods = sales.of_day
         self.capacity_prices = sales.prices
-        self.samples = max((tape.samples for tape in tapes.values()), default=1)
+        self.samples = max((stored.samples for stored in stored_series.values()), default=1)
         self.samples = len(inputs.samples) if inputs.samples else self.samples
 
-        warnings = [text for tape in tapes.values() for text in tape.account.warnings]
+        warnings = [text for stored in stored_series.values() for text in stored.metadata.warnings]
         if not self.adequacy and not self.products:
             warnings.append("The case has no market. Add a table such as [energy].")
         elif inputs.generator and not inputs.generator.keys:
@@ -232,9 +234,9 @@ class Case:
     def readings(self) -> dict[str, Reading]:
         """How each series that is not a number was read, before scenarios were generated."""
         return {
-            key: tape.reading(self._inputs.grid_of(key))
-            for key, tape in self._inputs.series.items()
-            if isinstance(tape, Tape)
+            key: stored.reading(self._inputs.grid_of(key))
+            for key, stored in self._inputs.series.items()
+            if isinstance(stored, StoredSeries)
         }
 
     @cached_property
@@ -391,12 +393,12 @@ class Case:
         for key in first:
             origin = "the mean of the scenarios" if key in shifts else "the first scenario"
             series = first[key] + shifts.get(key, 0.0)
-            tape = Tape.record(Reading(series[None], origin=origin), self.grid)
-            settings = put(settings, key.split("."), Source(data=tape))
+            stored = StoredSeries.of(Reading(series[None], origin=origin), self.grid)
+            settings = put(settings, key.split("."), Source(data=stored))
         return self._derive(settings, None, None)
 
     def _causal(self) -> "Case":
-        """The case as it could be known at the time: see `Tape.causal`."""
+        """The case as it could be known at the time: see `StoredSeries.causal`."""
         settings = self._settings
         for key, source in find(settings).items():
             if isinstance(source, Source):
@@ -408,7 +410,7 @@ class Case:
         return [
             key
             for key, series in self._inputs.series.items()
-            if key in generated or (isinstance(series, Tape) and series.account.scenarios)
+            if key in generated or (isinstance(series, StoredSeries) and series.metadata.scenarios)
         ]
 
 

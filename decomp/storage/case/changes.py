@@ -101,8 +101,8 @@ def _set_in_series(source: Source, key: str, value: Any) -> Source:
                 "the series came from memory, so only its scale can change. Set it whole."
             )
         factor = number(value) / (source.scale or 1)
-        tape = replace(source.data, values=source.data.values * factor)
-        return source.model_copy(update={"data": tape, "scale": number(value)})
+        stored = replace(source.data, values=source.data.values * factor)
+        return source.model_copy(update={"data": stored, "scale": number(value)})
     keys = _set(source.model_dump(exclude_defaults=True), key, value)
     refuse_unknown(keys, [name for name in Source.model_fields if name != "data"])
     try:

@@ -13,7 +13,7 @@ from decomp.inputs.scenarios.forecast import SIGNAL, ForecastErrors
 from decomp.inputs.scenarios.generator import Generator
 from decomp.inputs.scenarios.kde import kernel_pool
 from decomp.inputs.scenarios.resample import ResampledDays, historical_pool, ordinary_days
-from decomp.inputs.scenarios.tape import Tape
+from decomp.inputs.stored import StoredSeries
 from decomp.storage.case.microgrid import Microgrid
 from decomp.storage.case.scenarios import Scenarios
 from decomp.storage.case.schema import check_days
@@ -100,9 +100,9 @@ def history(
 
 def read_history(
     key: str, source: Source, history: Grid, loader: Loader, table: str = "scenarios"
-) -> Tape:
+) -> StoredSeries:
     try:
-        return loader.tape(key, source, history)
+        return loader.load(key, source, history)
     except InputError as error:
         keys = (
             "history_start, history_days and vary"
@@ -117,7 +117,7 @@ def read_history(
 
 def build(
     table: Scenarios,
-    series: Mapping[str, float | Tape],
+    series: Mapping[str, float | StoredSeries],
     grid: Grid,
     history: Grid | None,
     previous: Generator | None,
@@ -126,25 +126,27 @@ def build(
     if table.count is None:
         return None
     keys, horizon = tuple(series), previous.grid if previous else grid
-    tapes = {key: tape for key, tape in series.items() if isinstance(tape, Tape)}
+    stored_series = {
+        key: stored for key, stored in series.items() if isinstance(stored, StoredSeries)
+    }
     if history is None:
-        signal = {key: tape for key, tape in tapes.items() if key == SIGNAL}
-        pools = {key: horizon if tape.covers(horizon) else grid for key, tape in signal.items()}
+        signal = {key: stored for key, stored in stored_series.items() if key == SIGNAL}
+        pools = {key: horizon if stored.covers(horizon) else grid for key, stored in signal.items()}
         errors = table.error, table.full_error_h, table.autocorrelation
         return ForecastErrors(horizon, keys, pools, signal, table.seed, *errors)
 
-    prices = {key: tape for key, tape in tapes.items() if kind(key).endswith("price")}
+    prices = {key: stored for key, stored in stored_series.items() if kind(key).endswith("price")}
     recipe = table.seed, table.patterns, table.days_per_pattern
     if table.method == "resample" or not prices:
         pool = historical_pool(history)
     elif (
         isinstance(previous, ResampledDays)
         and (previous.history, previous.pool.recipe) == (history, recipe)
-        and all(previous.tapes.get(key) is tape for key, tape in prices.items())
+        and all(previous.stored_series.get(key) is stored for key, stored in prices.items())
     ):
         # The prices were fitted together. Keep the fit, so that dropping one leaves the others.
         pool = previous.pool
-        tapes = {key: previous.tapes[key] for key in pool.made} | tapes
+        stored_series = {key: previous.stored_series[key] for key in pool.made} | stored_series
     else:
         pool = kernel_pool(prices, history, *recipe)
-    return ResampledDays(horizon, keys, history, tapes, table.seed, pool)
+    return ResampledDays(horizon, keys, history, stored_series, table.seed, pool)

@@ -16,7 +16,7 @@ from decomp.inputs.grid import Grid
 from decomp.inputs.readers.source import Source
 from decomp.inputs.scenarios.forecast import SIGNAL
 from decomp.inputs.scenarios.generator import Generator
-from decomp.inputs.scenarios.tape import Tape
+from decomp.inputs.stored import StoredSeries
 from decomp.storage.case import generation, series
 from decomp.storage.case.adequacy import UnitFile
 from decomp.storage.case.microgrid import WEATHER, Microgrid
@@ -27,7 +27,7 @@ from decomp.storage.case.schema import Settings
 @dataclass(frozen=True, eq=False)
 class Inputs:
     grid: Grid
-    series: dict[str, float | Tape]
+    series: dict[str, float | StoredSeries]
     roster: Roster
     generator: Generator | None
     samples: tuple[float, float] | None  # of every interval, where they stand in for a signal
@@ -41,8 +41,8 @@ class Inputs:
         span = self.grid.day(day)
         intervals, name = span.stop - span.start, self.roster.names[scenario]
         values = {key: constant[:intervals] for key, constant in self._constants.items()}
-        for key, (tape, first, rows) in self._given.items():
-            values[key] = tape.cut(first + span.start, intervals, rows[name] if rows else 0)
+        for key, (stored, first, rows) in self._given.items():
+            values[key] = stored.cut(first + span.start, intervals, rows[name] if rows else 0)
         if self.generator is None:
             return values
         # A selection of days keeps the draws of the case it came from.
@@ -59,7 +59,7 @@ class Inputs:
         constants = {
             key: np.full((longest, 1) if series.kind(key) == "signal" else longest, value)
             for key, value in self.series.items()
-            if not isinstance(value, Tape)
+            if not isinstance(value, StoredSeries)
         }
         if self.samples:
             constants[SIGNAL] = np.tile(self.samples, (longest, 1))
@@ -68,13 +68,13 @@ class Inputs:
         return constants
 
     @cached_property
-    def _given(self) -> dict[str, tuple[Tape, int, dict[str, int]]]:
-        """The tapes that lie along the horizon: where it begins, and each scenario's row."""
+    def _given(self) -> dict[str, tuple[StoredSeries, int, dict[str, int]]]:
+        """The series that lie along the horizon: where it begins, and each scenario's row."""
         drawn = self.generator.draws_from if self.generator else {}
         return {
-            key: (tape, tape.first(self.grid), {} if self.generator else tape.rows)
-            for key, tape in self.series.items()
-            if isinstance(tape, Tape) and key not in drawn
+            key: (stored, stored.first(self.grid), {} if self.generator else stored.rows)
+            for key, stored in self.series.items()
+            if isinstance(stored, StoredSeries) and key not in drawn
         }
 
     def __getstate__(self) -> dict[str, Any]:
@@ -84,7 +84,7 @@ class Inputs:
 def load(
     settings: Settings, folder: Path, chosen: Roster | None, previous: Generator | None
 ) -> tuple[Settings, Inputs]:
-    """Read the series. The settings come back holding Tapes in place of the user's objects.
+    """Read the series. The settings come back holding StoredSeries in place of the user's objects.
 
     A derived case passes the selection of scenarios and the generator that it should keep.
     """
@@ -108,24 +108,26 @@ def load(
         settings = series.put(settings, ["scenarios", "history_days"], history.days)
 
     kept = _kept_for_microgrid(settings, sources, loader)
-    found: dict[str, float | Tape] = {}
+    found: dict[str, float | StoredSeries] = {}
     for key, source in sources.items():
         if not isinstance(source, Source):
             found[key] = source
             continue
         if history and key in varied:
-            tape = generation.read_history(key, source, history, loader)
+            stored = generation.read_history(key, source, history, loader)
         elif key in kept:
-            tape = generation.read_history(key, source, kept[key], loader, "microgrid")
+            stored = generation.read_history(key, source, kept[key], loader, "microgrid")
         else:
-            tape = loader.tape(key, source, grid)
-        series.check_values(key, tape)
-        found[key] = tape
-        settings = series.put(settings, key.split("."), source.model_copy(update={"data": tape}))
+            stored = loader.load(key, source, grid)
+        series.check_values(key, stored)
+        found[key] = stored
+        settings = series.put(settings, key.split("."), source.model_copy(update={"data": stored}))
 
     read = {key: s for key, s in series.find(settings).items() if isinstance(s, Source)}
     settings = series.put(settings, ["currency"], common_currency(settings.currency, read))
-    scenarios = roster(table, {k: v for k, v in found.items() if isinstance(v, Tape)}, chosen)
+    scenarios = roster(
+        table, {k: v for k, v in found.items() if isinstance(v, StoredSeries)}, chosen
+    )
     check_size(len(scenarios.names), len(settings.storage), grid)
     generator = generation.build(table, {k: found[k] for k in varied}, grid, history, previous)
     for index in range(len(settings.storage)):
@@ -141,7 +143,9 @@ def _kept_for_microgrid(
 ) -> dict[str, Grid]:
     """Data in memory cannot be read again, so it is kept over both history and horizon."""
     weather = {k: s for k, s in sources.items() if isinstance(s, Source) and WEATHER.fullmatch(k)}
-    fresh = [key for key, s in weather.items() if s.file is None and not isinstance(s.data, Tape)]
+    fresh = [
+        key for key, s in weather.items() if s.file is None and not isinstance(s.data, StoredSeries)
+    ]
     if not settings.microgrid or not fresh:
         return {}
     grid = settings.horizon.grid
@@ -158,9 +162,9 @@ def read_past(settings: Settings, folder: Path, keys: list[str]) -> tuple[Grid, 
     values = {key: np.full(past.intervals, sources[key]) for key in {*keys} - {*read}}
     for key, source in read.items():
         series.check_values(
-            key, tape := generation.read_history(key, source, past, loader, "microgrid")
+            key, stored := generation.read_history(key, source, past, loader, "microgrid")
         )
-        values[key] = tape.on(past)
+        values[key] = stored.on(past)
     return past, values
 
 

@@ -10,7 +10,7 @@ from pydantic import BaseModel
 
 from decomp.inputs.grid import Grid
 from decomp.inputs.readers.source import Source
-from decomp.inputs.scenarios.tape import Tape
+from decomp.inputs.stored import StoredSeries
 from decomp.storage.case.inputs import Inputs
 from decomp.storage.case.scenarios import Scenarios
 from decomp.storage.case.schema import Settings
@@ -25,7 +25,7 @@ def describe(value: Any) -> Any:
     """Settings as JSON holds them. Absent keys, and those without effect, are left out."""
     if isinstance(value, Source):
         table = value.model_dump(mode="json", exclude_defaults=True)
-        return table if value.file else table | {"data": value.data.account.origin}
+        return table if value.file else table | {"data": value.data.metadata.origin}
     if isinstance(value, BaseModel):
         unused = value.unused if isinstance(value, Scenarios) else ()
         return {k: describe(v) for k, v in value if v is not None and k not in unused}
@@ -46,7 +46,7 @@ def fingerprint(settings: Settings, inputs: Inputs, capacity_prices: list[float]
     for key, series in inputs.series.items():
         if key.startswith("adequacy."):
             continue
-        if isinstance(series, Tape):
+        if isinstance(series, StoredSeries):
             own = [series.rows[name] for name in names] if series.rows and not generator else [0]
             rows = [_digest(series, inputs.grid_of(key), row) for row in own]
         else:
@@ -60,7 +60,11 @@ def fingerprint(settings: Settings, inputs: Inputs, capacity_prices: list[float]
             "start": generator.grid.start.isoformat(),
             "keys": sorted(generator.keys),
             "tapes": {
-                key: [grid.start.isoformat(), grid.days, _digest(generator.tapes[key], grid, 0)]
+                key: [
+                    grid.start.isoformat(),
+                    grid.days,
+                    _digest(generator.stored_series[key], grid, 0),
+                ]
                 for key, grid in generator.draws_from.items()
             },
         }
@@ -85,14 +89,14 @@ def _departures(table: BaseModel, path: str = "") -> dict[str, Any]:
     return record
 
 
-def _digest(tape: Tape, grid: Grid, row: int) -> float | str:
+def _digest(stored: StoredSeries, grid: Grid, row: int) -> float | str:
     """A hash of one scenario's values or, where they are all the same, that number."""
-    digest, first = hashlib.sha256(), tape.first(grid)
-    level = float(tape.cut(first, 1, row).flat[0]) + 0.0
-    constant = tape.samples == 1
-    step = max(1, 2**20 // tape.samples)
+    digest, first = hashlib.sha256(), stored.first(grid)
+    level = float(stored.cut(first, 1, row).flat[0]) + 0.0
+    constant = stored.samples == 1
+    step = max(1, 2**20 // stored.samples)
     for start in range(0, grid.intervals, step):
-        values = tape.cut(first + start, min(step, grid.intervals - start), row)
+        values = stored.cut(first + start, min(step, grid.intervals - start), row)
         constant = constant and bool((values == level).all())
         digest.update(np.ascontiguousarray(values + 0.0, dtype="<f8").data)  # -0.0 becomes 0.0
     return level if constant else digest.hexdigest()

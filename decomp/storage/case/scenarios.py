@@ -21,7 +21,7 @@ from decomp.inputs.fields import (
     positive,
     whole,
 )
-from decomp.inputs.scenarios.tape import Tape
+from decomp.inputs.stored import StoredSeries
 
 _HISTORY = ("history_start", "history_days")
 METHOD_KEYS = {
@@ -108,9 +108,13 @@ class Roster:
         return Roster(tuple(self.names[index] for index in indices), shares / shares.sum())
 
 
-def roster(table: Scenarios, tapes: Mapping[str, Tape], chosen: Roster | None) -> Roster:
+def roster(
+    table: Scenarios, stored_series: Mapping[str, StoredSeries], chosen: Roster | None
+) -> Roster:
     """The scenarios that the table and the series agree on; `chosen` is a selection to keep."""
-    labels = {key: names for key, tape in tapes.items() if (names := tape.account.scenarios)}
+    labels = {
+        key: names for key, stored in stored_series.items() if (names := stored.metadata.scenarios)
+    }
     first = next(iter(labels), None)
     if table.count is not None:
         for key, names in labels.items():

@@ -17,8 +17,8 @@ from decomp.inputs.arrays import is_bare_array, read_array
 from decomp.inputs.fields import LARGEST, Table
 from decomp.inputs.grid import Grid
 from decomp.inputs.readers.source import Kind, Source
-from decomp.inputs.scenarios.tape import Tape
 from decomp.inputs.series import Measure, measures
+from decomp.inputs.stored import StoredSeries
 from decomp.storage.case.schema import Settings
 
 if TYPE_CHECKING:
@@ -57,7 +57,7 @@ def put(node: Any, path: list[str], value: Any) -> Any:
 
 
 class Loader:
-    """Reads sources. One that was read before carries its Tape as `data`, and is not read again."""
+    """Reads sources. One whose `data` is a StoredSeries has been read, and is not read again."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
@@ -68,8 +68,8 @@ class Loader:
 
         return Reader(self.folder)
 
-    def tape(self, key: str, source: Source, grid: Grid) -> Tape:
-        if isinstance(source.data, Tape):
+    def load(self, key: str, source: Source, grid: Grid) -> StoredSeries:
+        if isinstance(source.data, StoredSeries):
             if source.data.covers(grid):
                 return source.data
             if source.file is None:
@@ -84,49 +84,49 @@ class Loader:
             reading = self._reader.read(source, grid, key=key, kind=kind(key))
         if len(reading.values) == 1 and "scenario" in map(str.lower, source.where):
             reading = replace(reading, scenarios=None)  # one was picked, to serve in all
-        return Tape.record(reading, grid, repeats=source.repeat)
+        return StoredSeries.of(reading, grid, repeats=source.repeat)
 
     def extent(self, key: str, source: Source, grid: Grid) -> tuple[int, int] | None:
         """The Unix times between which a source has data."""
-        if isinstance(tape := source.data, Tape):
+        if isinstance(stored := source.data, StoredSeries):
             if source.file is None:
-                return int(tape.grid.midnights[0]), int(tape.grid.midnights[-1])
-            return tape.account.span
+                return int(stored.grid.midnights[0]), int(stored.grid.midnights[-1])
+            return stored.metadata.span
         if is_bare_array(source):
             return None
         return self._reader.extent(source, grid, key=key, kind=kind(key))
 
 
-def check_values(key: str, tape: Tape) -> None:
+def check_values(key: str, stored: StoredSeries) -> None:
     if kind(key) == "signal":
         return  # held to [-1, 1] as it was read
-    faults = {"is out of range": (~(np.abs(tape.values) <= LARGEST), "finite and within ±1e12")}
+    faults = {"is out of range": (~(np.abs(stored.values) <= LARGEST), "finite and within ±1e12")}
     if cast(Measure, measure(key)).lowest == 0:
-        faults["is negative"] = (tape.values < 0, "zero or more")
+        faults["is negative"] = (stored.values < 0, "zero or more")
     if cast(Measure, measure(key)).highest == 1:
-        faults["is above 1"] = (tape.values > 1, 'a share; for percent, set unit = "%"')
+        faults["is above 1"] = (stored.values > 1, 'a share; for percent, set unit = "%"')
     for fault, (bad, rule) in faults.items():
         if bad.any():
             row, interval = _first(bad)
             raise InputError.at(
                 key,
-                f"{tape.values[row, interval]:g} ({tape.account.origin}) {fault} at "
-                f"{_place(tape.grid, interval, tape.account.scenarios, row)}. "
+                f"{stored.values[row, interval]:g} ({stored.metadata.origin}) {fault} at "
+                f"{_place(stored.grid, interval, stored.metadata.scenarios, row)}. "
                 f"Correct the data: every value must be {rule}.",
             )
 
 
-def check_site(site: str, series: Mapping[str, float | Tape], grid: Grid) -> None:
+def check_site(site: str, series: Mapping[str, float | StoredSeries], grid: Grid) -> None:
     """Refuse a minimum above its maximum, in any scenario."""
     bounds = [series.get(f"{site}.min_mw"), series.get(f"{site}.max_mw")]
-    tapes = [bound for bound in bounds if isinstance(bound, Tape)]
-    if None in bounds or not tapes:
+    stored_series = [bound for bound in bounds if isinstance(bound, StoredSeries)]
+    if None in bounds or not stored_series:
         return
-    labels = [tape.rows for tape in tapes if len(tape.rows) > 1]
+    labels = [stored.rows for stored in stored_series if len(stored.rows) > 1]
     names = tuple(n for n in labels[0] if n in labels[-1]) if labels else None
 
     def values(bound: Any) -> Any:
-        if not isinstance(bound, Tape):
+        if not isinstance(bound, StoredSeries):
             return bound
         rows = [bound.rows[name] for name in names] if names and len(bound.rows) > 1 else [0]
         return np.stack([bound.on(grid, row) for row in rows])

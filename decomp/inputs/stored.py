@@ -12,16 +12,16 @@ from decomp.inputs.readers.source import Reading
 
 
 @dataclass(frozen=True, eq=False)
-class Tape:
-    """The values of a reading, end to end. Of a series that repeats, one cycle is kept."""
+class StoredSeries:
+    """The values of a reading in time order. If the series repeats, only one cycle is kept."""
 
     values: Floats  # (scenario, sample)
     grid: Grid
     shape: tuple[int, ...]  # of one interval: (samples,) for a signal, else ()
-    account: Reading  # the reading, less its values
+    metadata: Reading  # the reading without its values
 
     @classmethod
-    def record(cls, reading: Reading, grid: Grid, *, repeats: bool = False) -> Self:
+    def of(cls, reading: Reading, grid: Grid, *, repeats: bool = False) -> Self:
         values = reading.values.reshape(len(reading.values), -1)
         if repeats and reading.span:
             per_second = values.shape[1] / (grid.intervals * grid.step_s)
@@ -39,15 +39,15 @@ class Tape:
     @cached_property
     def rows(self) -> dict[str, int]:
         """The row of each scenario; empty if the series is the same in all."""
-        return {name: row for row, name in enumerate(self.account.scenarios or ())}
+        return {name: row for row, name in enumerate(self.metadata.scenarios or ())}
 
     def causal(self) -> Self:
         """With each gap filled from the value before it, so that none depends on a later one."""
-        if self.account.held is None:
+        if self.metadata.held is None:
             return self
-        (at, held), values = self.account.held, self.values.copy()
+        (at, held), values = self.metadata.held, self.values.copy()
         values[0, at[at < values.shape[1]]] = held[at < values.shape[1]]
-        return replace(self, values=values, account=replace(self.account, held=None))
+        return replace(self, values=values, metadata=replace(self.metadata, held=None))
 
     def covers(self, grid: Grid) -> bool:
         mine = self.grid
@@ -55,7 +55,7 @@ class Tape:
         return same_clock and 0 <= (grid.start - mine.start).days <= mine.days - grid.days
 
     def first(self, grid: Grid) -> int:
-        """The interval of the tape at which a grid that it covers begins."""
+        """The interval of this series at which a grid that it covers begins."""
         return int(self.grid.day_edges[(grid.start - self.grid.start).days])
 
     def stretch(self, sample: int, count: int, row: int = 0) -> Floats:
@@ -78,7 +78,7 @@ class Tape:
         )
 
     def on(self, grid: Grid, row: int = 0) -> Floats:
-        """One scenario's values over a grid that the tape covers."""
+        """One scenario's values over a grid that this series covers."""
         return self.cut(self.first(grid), grid.intervals, row)
 
     def reading(self, grid: Grid) -> Reading:
@@ -87,4 +87,4 @@ class Tape:
             values = self.values[:, first : first + count]
         else:
             values = np.stack([self.stretch(first, count, row) for row in range(len(self.values))])
-        return replace(self.account, values=values.reshape(-1, grid.intervals, *self.shape))
+        return replace(self.metadata, values=values.reshape(-1, grid.intervals, *self.shape))
