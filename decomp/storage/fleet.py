@@ -47,7 +47,9 @@ class Fleet:
             relaxed=needs_refining(case),
             joinable=True,
             integer=bool(in_bills or by_interval or first.integers),
-            few_integers=0 < in_bills <= FEW_INTEGERS and not (by_interval or case.model.exclusive),
+            few_integers=0 < in_bills <= FEW_INTEGERS
+            and not (by_interval or case.model.exclusive)
+            and all(each.branches_quickly for each in case.bill_limits.values()),
             linear=program.linear,
             risk=Cvar(case.risk.cvar_weight, case.risk.cvar_level) if case.risk else None,
         )

@@ -145,6 +145,13 @@ class Limits:
             causes.append("a price under net metering is negative")
         return causes
 
+    @property
+    def branches_quickly(self) -> bool:
+        """Rollovers tie the months together, and tiers by the MW have a loose envelope. Branching
+        on either can take many minutes for a year, and cannot close an understated bill's gap."""
+        per_mw = any(each.per_mw for each in self.billing.rates.energy)
+        return not (per_mw or self.understated or self.worth_hoarding.any())
+
     def cautions(self) -> Iterator[str]:
         billing = self.billing
         if self.understated:
