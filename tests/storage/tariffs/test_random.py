@@ -96,6 +96,15 @@ def test_random_records_against_the_literal_model_and_the_audit(seed, even):
         assert_feasible(case, result)
 
 
+@pytest.mark.parametrize("method", ["direct", "benders"])
+def test_each_scenario_rolls_over_its_own_surplus(method):
+    case = random_site(5, even=True)
+    case = case.replace(load={"power": np.outer([0.3, 1.5], case.series("load.power"))})
+    result = solve(case, method)
+    assert_brackets(result, solve_literal(case))
+    assert_feasible(case, result)
+
+
 @pytest.mark.parametrize("seed", [1, 3])
 def test_net_metered_tiers_that_no_linear_model_states(seed):
     """The bound must hold for the schedule that is best under any other tariff."""
