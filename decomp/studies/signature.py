@@ -8,13 +8,11 @@ from dataclasses import dataclass, replace
 from functools import wraps
 from typing import Any, TypeVar, cast
 
-from pydantic import TypeAdapter, ValidationError
-
 from decomp.base.errors import InputError
 from decomp.inputs.fields import argument_list
 from decomp.storage.case import Case
 from decomp.storage.case.arguments import check_case
-from decomp.storage.case.validation import cause
+from decomp.storage.case.validation import checked
 from decomp.studies.runner import Runner
 from decomp.studies.study import Study
 
@@ -42,14 +40,6 @@ class Output:
 
 # Values may be typed with commas between, or one to a flag.
 LIST = Flag(takes=list[str], parse=lambda texts: ",".join(texts).split(","), metavar="A,B,...")
-
-
-def checked(name: str, given: Any, kind: Any) -> Any:
-    """An argument as pydantic validates it, with the messages of a case's keys."""
-    try:
-        return TypeAdapter(kind).validate_python(given)
-    except ValidationError as error:
-        raise InputError.at(name, cause(error.errors()[0])) from None
 
 
 def numbers(name: str, given: Any, kind: Any, least: int = 1, most: int = 20) -> list[Any]:

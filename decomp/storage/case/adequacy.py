@@ -24,7 +24,7 @@ Label = str | int | float | bool
 
 
 class GeneratingUnit(Table):
-    """`count` alike, each of which fails and is repaired by itself."""
+    """`count` identical units, which fail and are repaired independently."""
 
     mw: Positive
     outage_rate: Fraction

@@ -10,7 +10,7 @@ from decomp.storage.case.case import Case
 
 
 def check_case(case: Any, user: str) -> None:
-    """`user` names the function that needs it."""
+    """`user` is what messages call the function that needs it, here and below."""
     if isinstance(case, Case):
         return
     if isinstance(case, Chain):
@@ -27,7 +27,7 @@ def refuse_keys(case: Case, why: str, *keys: str) -> None:
     """Refuse the first of these that the case sets. "storage.site" stands for any unit's."""
     for key in keys:
         for found in case.keys_set(key):
-            raise InputError(f"{found}: {why}. Remove it from the case.")
+            raise InputError.at(found, f"{why}. Remove it from the case.")
 
 
 def dataset_of(result: Any, user: str) -> Any:
@@ -48,7 +48,7 @@ def dataset_of(result: Any, user: str) -> Any:
 
 
 def solved_from(case: Any, result: Any, user: str, otherwise: str = "solve the case itself") -> Any:
-    """The dataset of a result of this case. `otherwise` is a remedy that needs no such result."""
+    """The result's dataset, if it was solved from this case. `otherwise` is a second remedy."""
     dataset = dataset_of(result, user)
     if dataset.attrs.get("model") == "chain":
         raise InputError(

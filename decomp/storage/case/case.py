@@ -23,10 +23,9 @@ from decomp.storage.case.changes import changed, refuse_unknown_resets
 from decomp.storage.case.consistency import tables, with_own_markets
 from decomp.storage.case.inputs import load, read_past
 from decomp.storage.case.plots import CasePlots, case_card
-from decomp.storage.case.prices import price_keys
-from decomp.storage.case.scenarios import Roster
+from decomp.storage.case.scenarios import ScenarioSet
 from decomp.storage.case.schema import Settings
-from decomp.storage.case.series import find, kind, put
+from decomp.storage.case.series import find, kind, put, stored_only
 from decomp.storage.case.unused_keys import idle_settings, unpriced
 from decomp.storage.case.validation import unpacked, validate
 from decomp.storage.market import Part
@@ -71,9 +70,9 @@ class Case:
 
     Attributes:
         storage: The units, with their defaults filled in.
-        scenario_names: In order.
-        probabilities: Of the scenarios.
-        currency: Of all money.
+        scenario_names: The scenarios' names, in order.
+        probabilities: The probability of each scenario.
+        currency: The currency of all money, such as "USD".
         warnings: What was doubtful in the inputs.
 
     Example:
@@ -111,20 +110,20 @@ class Case:
     def _from_tables(cls, tables: Mapping[str, Any], folder: Path) -> "Case":
         return cls.__new__(cls)._load(validate(tables), folder, None, None)
 
-    def _derive(self, settings: Settings, chosen: Roster | None, kept: Generator | None) -> "Case":
+    def _derive(
+        self, settings: Settings, chosen: ScenarioSet | None, kept: Generator | None
+    ) -> "Case":
         return Case.__new__(Case)._load(settings, self._folder, chosen, kept)
 
     def _load(
-        self, settings: Settings, folder: Path, chosen: Roster | None, kept: Generator | None
+        self, settings: Settings, folder: Path, chosen: ScenarioSet | None, kept: Generator | None
     ) -> "Case":
         sales = periods(settings.capacity, settings.horizon.grid)
         if settings.capacity and isinstance(given := settings.capacity.price, Monthly):
             settings = put(settings, ["capacity", "price"], given.showing(sales.prices.tolist()))
         settings, inputs = load(settings, folder, chosen, kept)
         self._settings, self._inputs, self._folder, self._chosen = settings, inputs, folder, chosen
-        stored_series = {
-            key: stored for key, stored in inputs.series.items() if isinstance(stored, StoredSeries)
-        }
+        stored_series = stored_only(inputs.series)
 
         self.grid = inputs.grid
         self.currency = settings.currency or "USD"
@@ -152,8 +151,8 @@ class Case:
         self.finance = settings.finance
         self.adequacy = settings.adequacy
         self.microgrid = settings.microgrid
-        self.scenario_names = inputs.roster.names
-        self.probabilities = inputs.roster.probabilities
+        self.scenario_names = inputs.scenarios.names
+        self.probabilities = inputs.scenarios.probabilities
         self.period_names = sales.names
         self.periods = sales.of_day
         self.capacity_prices = sales.prices
@@ -194,7 +193,13 @@ class Case:
 
     @cached_property
     def price_keys(self) -> list[str]:
-        return price_keys(self._inputs.series)
+        # The number 0 is no market's price, nor is a tariff's price for some hours.
+        return [
+            key
+            for key, given in self._inputs.series.items()
+            if "price" in key.rpartition(".")[2] and kind(key).endswith("price") and given != 0
+            if not key.startswith("tariff")
+        ]
 
     @cached_property
     def capacity_hours(self) -> Bools:
@@ -218,7 +223,7 @@ class Case:
 
     @cached_property
     def bill_limits(self) -> dict[str, Limits]:
-        """By tariff."""
+        """By tariff, how much can flow through its meter."""
         parts = self.plant | keyed("storage", self.storage)
         return {
             key: meters.limits(self.billings[key], tariff.connection, parts, self.by_scenario)
@@ -233,11 +238,8 @@ class Case:
     @property
     def readings(self) -> dict[str, Reading]:
         """How each series that is not a number was read, before scenarios were generated."""
-        return {
-            key: stored.reading(self._inputs.grid_of(key))
-            for key, stored in self._inputs.series.items()
-            if isinstance(stored, StoredSeries)
-        }
+        stored = stored_only(self._inputs.series)
+        return {key: each.reading(self._inputs.grid_of(key)) for key, each in stored.items()}
 
     @cached_property
     def fingerprint(self) -> str:
@@ -360,7 +362,7 @@ class Case:
         settings, chosen = self._settings, self._chosen
         if scenarios is not None:
             picked = _indices(scenarios, len(self.scenario_names), "scenarios")
-            chosen = self._inputs.roster.select(picked)
+            chosen = self._inputs.scenarios.select(picked)
         if days is not None:
             run = _indices(days, self.grid.days, "days")
             if run != list(range(run[0], run[0] + len(run))):

@@ -15,19 +15,19 @@ LEADING = (".technology", ".energy_mwh", ".initial_soc")
 
 
 def changed(tables: dict[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
-    """What `Case.replace` must merge in, by table, to give these values. It validates them."""
+    """These values as tables for `Case.replace` to merge in, which then validates them."""
     if not isinstance(values, Mapping) or not all(isinstance(key, str) for key in values):
         raise InputError('Give the changes as a dict, such as {"storage.energy_mwh": 4}.')
     earlier = tables
-    # Keys that others follow come first, so that a value given beside one of them stands.
+    # These keys reset others' defaults. They go first, so as not to undo a value given with them.
     for key in sorted(values, key=lambda key: not key.endswith(LEADING)):
         try:
             refuse_unknown([key.partition(".")[0]], list(tables))
             tables = _set(tables, key, values[key])
         except ValueError as error:
-            raise InputError.at(key, f"{error}") from None
+            raise InputError.at(key, str(error)) from None
     names = dict.fromkeys(key.partition(".")[0] for key in values)
-    return {name: _news(earlier[name], tables[name]) for name in names}
+    return {name: _differences(earlier[name], tables[name]) for name in names}
 
 
 def refuse_unknown_resets(changes: dict[str, Any], tables: dict[str, Any], at: str = "") -> None:
@@ -42,7 +42,7 @@ def refuse_unknown_resets(changes: dict[str, Any], tables: dict[str, Any], at: s
             refuse_unknown_resets(change, tables[key], f"{key}: ")
 
 
-def _news(old: Any, new: Any) -> Any:
+def _differences(old: Any, new: Any) -> Any:
     if not (isinstance(old, dict) and isinstance(new, dict)):
         return new
     return {key: value for key, value in new.items() if key not in old or value is not old[key]}
@@ -94,7 +94,7 @@ def _choose(tables: list[dict[str, Any]], key: str) -> tuple[range | list[int], 
 
 
 def _set_in_series(source: Source, key: str, value: Any) -> Source:
-    """A file is read again. Of data in memory only the values were kept, and they can be scaled."""
+    """A series from a file is read again. One from memory can only be scaled."""
     if source.file is None:
         if key != "scale" or source.scale == 0:
             raise ValueError(

@@ -6,15 +6,19 @@ import os
 from collections import Counter
 from datetime import date
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
 
 from decomp.base import limits
 from decomp.base.arrays import Floats, Ints
 from decomp.base.errors import InputError
+from decomp.base.files import replacing
+from decomp.inputs.fields import whole
 from decomp.inputs.grid import Grid
 from decomp.storage.case import synthetic
 from decomp.storage.case.inputs import check_size
+from decomp.storage.case.validation import checked
 
 START, TIMEZONE = date(2025, 7, 1), "America/New_York"
 CAPACITY_PRICE, CAPACITY_IMPACT = 130, 10  # for each day of a period
@@ -108,19 +112,10 @@ def write_example(
 
     Only files that an earlier call wrote, and that nobody has edited since, are replaced.
     """
-    sizes = {"days": days, "scenarios": scenarios, "units": units}
-    for (name, size), limit in zip(
-        sizes.items(), (limits.DAYS, limits.SCENARIOS, limits.UNITS), strict=True
-    ):
-        if (
-            isinstance(size, bool)
-            or not isinstance(size, int | np.integer)
-            or not 0 < size <= limit
-        ):
-            raise InputError(
-                f"{name} = {size} is out of range. Give a whole number, 1 to {limit:,}."
-            )
-    grid = Grid(START, int(days), TIMEZONE)
+    days = checked("days", days, Annotated[int, whole(1, limits.DAYS)])
+    scenarios = checked("scenarios", scenarios, Annotated[int, whole(1, limits.SCENARIOS)])
+    units = checked("units", units, Annotated[int, whole(1, limits.UNITS)])
+    grid = Grid(START, days, TIMEZONE)
     check_size(scenarios, units, grid)
     files = {
         "prices.csv": _prices(grid),
@@ -183,26 +178,22 @@ def _write(folder: Path, files: dict[str, bytes]) -> None:
     earlier = receipt.read_bytes() if receipt.is_file() else RECEIPT_TITLE
     digests = [hashlib.sha256(content).hexdigest().encode() for content in files.values()]
     ours = {*earlier.removeprefix(RECEIPT_TITLE).split(), *digests}
+
+    def is_ours(path: Path) -> bool:
+        if path.is_symlink() or not path.is_file():
+            return False
+        return earlier.startswith(RECEIPT_TITLE) if path == receipt else _hash(path) in ours
+
     for path in (receipt, *(folder / name for name in files)):
-        if not os.path.lexists(path):
-            continue
-        plain = path.is_file() and not path.is_symlink()
-        if plain and (
-            earlier.startswith(RECEIPT_TITLE) if path == receipt else _hash(path) in ours
-        ):
-            continue
-        raise InputError(
-            f"{path} was edited, or is not from an example, so nothing was written. "
-            "Choose another folder, or delete that file."
-        )
+        if os.path.lexists(path) and not is_ours(path):
+            raise InputError(
+                f"{path} was edited, or is not from an example, so nothing was written. "
+                "Choose another folder, or delete that file."
+            )
     # The receipt goes first and keeps its old entries, so an interrupted run can be repeated.
     for name, content in {RECEIPT: RECEIPT_TITLE + b"\n".join(sorted(ours)), **files}.items():
-        partial = folder / f".{name}.{os.getpid()}.partial"
-        try:
-            partial.write_bytes(content)
-            partial.replace(folder / name)
-        finally:
-            partial.unlink(missing_ok=True)
+        with replacing(folder / name) as draft:
+            draft.write_bytes(content)
 
 
 def _hash(path: Path) -> bytes:

@@ -13,10 +13,6 @@ from decomp.storage.case.case import Case
 
 _NETCDF = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 _DATA_SUFFIXES = {".csv", ".tsv", ".gz", ".zip", ".xls", ".xlsx", ".parquet", ".mat", ".npy"}
-_NOT_A_CASE = (
-    "this is a data file, not a case. Give the TOML file that names it, "
-    "or write one for it with `decomp init FILE`."
-)
 
 
 def load_case(path: str | os.PathLike[str]) -> Case:
@@ -38,7 +34,7 @@ def load_case(path: str | os.PathLike[str]) -> Case:
 def load_amended(
     path: str | os.PathLike[str], amend: Callable[[dict[str, Any]], dict[str, Any]]
 ) -> Case:
-    """The same, with the file's tables changed before any data is read."""
+    """As `load_case`, but `amend` changes the file's tables before any data is read."""
     if not isinstance(path, str | os.PathLike):
         raise InputError.at("path", f"a {type(path).__name__} is not a path. Name a case file.")
     file = Path(path).expanduser()
@@ -76,21 +72,23 @@ def _text(file: Path) -> str:
     try:
         return decode(raw, str(file))
     except InputError:
-        if _holds_data(file):
-            raise InputError(f"{file}: {_NOT_A_CASE}") from None
+        _refuse_data(file)
         raise
 
 
-def _holds_data(file: Path) -> bool:
-    return file.suffix.lower() in _DATA_SUFFIXES
+def _refuse_data(file: Path) -> None:
+    if file.suffix.lower() in _DATA_SUFFIXES:
+        raise InputError(
+            f"{file}: this is a data file, not a case. Give the TOML file that names it, "
+            "or write one for it with `decomp init FILE`."
+        ) from None
 
 
 def _parse(text: str, file: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        if _holds_data(file):
-            raise InputError(f"{file}: {_NOT_A_CASE}") from None
+        _refuse_data(file)
         raise InputError(f"{file}: not valid TOML: {error}. {_remedy(str(error), text)}") from None
 
 

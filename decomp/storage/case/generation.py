@@ -17,7 +17,7 @@ from decomp.inputs.stored import StoredSeries
 from decomp.storage.case.microgrid import Microgrid
 from decomp.storage.case.scenarios import Scenarios
 from decomp.storage.case.schema import check_days
-from decomp.storage.case.series import Loader, kind, measure
+from decomp.storage.case.series import Loader, kind, measure, stored_only
 
 _SITE_LIMIT = re.compile(r"(storage\.\d+\.site)\.(min|max)_mw")
 _PRICE = re.compile(r".*price(_up|_down)?")
@@ -122,13 +122,11 @@ def build(
     history: Grid | None,
     previous: Generator | None,
 ) -> Generator | None:
-    """The generator of the varied `series`. That of a derived case draws as `previous` did."""
+    """The generator of the varied `series`. A derived case keeps the draws of `previous`."""
     if table.count is None:
         return None
     keys, horizon = tuple(series), previous.grid if previous else grid
-    stored_series = {
-        key: stored for key, stored in series.items() if isinstance(stored, StoredSeries)
-    }
+    stored_series = stored_only(series)
     if history is None:
         signal = {key: stored for key, stored in stored_series.items() if key == SIGNAL}
         pools = {key: horizon if stored.covers(horizon) else grid for key, stored in signal.items()}

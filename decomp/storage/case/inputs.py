@@ -20,7 +20,7 @@ from decomp.inputs.stored import StoredSeries
 from decomp.storage.case import generation, series
 from decomp.storage.case.adequacy import UnitFile
 from decomp.storage.case.microgrid import WEATHER, Microgrid
-from decomp.storage.case.scenarios import Roster, Scenarios, roster
+from decomp.storage.case.scenarios import Scenarios, ScenarioSet, scenario_set
 from decomp.storage.case.schema import Settings
 
 
@@ -28,18 +28,18 @@ from decomp.storage.case.schema import Settings
 class Inputs:
     grid: Grid
     series: dict[str, float | StoredSeries]
-    roster: Roster
+    scenarios: ScenarioSet
     generator: Generator | None
     samples: tuple[float, float] | None  # of every interval, where they stand in for a signal
 
     def day(self, day: int, scenario: int) -> dict[str, Floats]:
-        if not (0 <= day < self.grid.days and 0 <= scenario < len(self.roster.names)):
+        if not (0 <= day < self.grid.days and 0 <= scenario < len(self.scenarios.names)):
             raise IndexError(
                 f"There is no day {day} of scenario {scenario}: the case has {self.grid.days} "
-                f"days and {len(self.roster.names)} scenarios, counted from 0."
+                f"days and {len(self.scenarios.names)} scenarios, counted from 0."
             )
         span = self.grid.day(day)
-        intervals, name = span.stop - span.start, self.roster.names[scenario]
+        intervals, name = span.stop - span.start, self.scenarios.names[scenario]
         values = {key: constant[:intervals] for key, constant in self._constants.items()}
         for key, (stored, first, rows) in self._given.items():
             values[key] = stored.cut(first + span.start, intervals, rows[name] if rows else 0)
@@ -69,12 +69,12 @@ class Inputs:
 
     @cached_property
     def _given(self) -> dict[str, tuple[StoredSeries, int, dict[str, int]]]:
-        """The series that lie along the horizon: where it begins, and each scenario's row."""
+        """Each series that is not drawn from a history, its first index, and its rows by name."""
         drawn = self.generator.draws_from if self.generator else {}
         return {
             key: (stored, stored.first(self.grid), {} if self.generator else stored.rows)
-            for key, stored in self.series.items()
-            if isinstance(stored, StoredSeries) and key not in drawn
+            for key, stored in series.stored_only(self.series).items()
+            if key not in drawn
         }
 
     def __getstate__(self) -> dict[str, Any]:
@@ -82,7 +82,7 @@ class Inputs:
 
 
 def load(
-    settings: Settings, folder: Path, chosen: Roster | None, previous: Generator | None
+    settings: Settings, folder: Path, chosen: ScenarioSet | None, previous: Generator | None
 ) -> tuple[Settings, Inputs]:
     """Read the series. The settings come back holding StoredSeries in place of the user's objects.
 
@@ -125,9 +125,7 @@ def load(
 
     read = {key: s for key, s in series.find(settings).items() if isinstance(s, Source)}
     settings = series.put(settings, ["currency"], common_currency(settings.currency, read))
-    scenarios = roster(
-        table, {k: v for k, v in found.items() if isinstance(v, StoredSeries)}, chosen
-    )
+    scenarios = scenario_set(table, series.stored_only(found), chosen)
     check_size(len(scenarios.names), len(settings.storage), grid)
     generator = generation.build(table, {k: found[k] for k in varied}, grid, history, previous)
     for index in range(len(settings.storage)):
@@ -161,9 +159,8 @@ def read_past(settings: Settings, folder: Path, keys: list[str]) -> tuple[Grid, 
     past = generation.history(settings.microgrid or Microgrid(), read, grid, loader) or grid
     values = {key: np.full(past.intervals, sources[key]) for key in {*keys} - {*read}}
     for key, source in read.items():
-        series.check_values(
-            key, stored := generation.read_history(key, source, past, loader, "microgrid")
-        )
+        stored = generation.read_history(key, source, past, loader, "microgrid")
+        series.check_values(key, stored)
         values[key] = stored.on(past)
     return past, values
 

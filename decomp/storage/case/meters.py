@@ -18,7 +18,7 @@ def at_connection(name: str | None, tables: Mapping[str, Any]) -> dict[str, Any]
 
 
 def cautions(reach: Limits, tariff: Tariff, loads: Mapping[str, Load], read: Read) -> list[str]:
-    """`read` gives a series by (scenario, interval), here and below."""
+    """Warnings about a tariff. Here and below, `read(key)` is a series by scenario."""
     billing, exports = reach.billing, bool(reach.flow.min() < 0)
     texts = [*billing.cautions(read), *reach.cautions()]
     if tariff.urdb and tariff.urdb.record:
@@ -28,7 +28,7 @@ def cautions(reach: Limits, tariff: Tariff, loads: Mapping[str, Load], read: Rea
 
 
 def limits(billing: Billing, name: str | None, parts: Mapping[str, Any], read: Read) -> Limits:
-    """From the loads, generators, ratings and limits at this connection, in all scenarios."""
+    """The range of a meter's flow in any scenario, from the assets and limits behind it."""
     terms: list[tuple[Any, ...]] = [(np.zeros((1, billing.grid.intervals)),) * 3]
     floor, ceiling = -np.inf, np.inf
     for key, part in parts.items():

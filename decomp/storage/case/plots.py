@@ -23,14 +23,14 @@ Name = str | int | None
 
 
 def position(name: str | int, names: Sequence[str], what: str) -> int:
-    """A scenario or unit is chosen by its name. Generated scenarios are named 0, 1 and so on."""
+    """The index of the scenario or unit of this name. Generated scenarios are 0, 1 and so on."""
     if str(name) not in names:
         raise InputError(f"There is no {what} {name!r}. {nearest(str(name), names)}")
     return names.index(str(name))
 
 
 def edges(grid: Grid) -> charts.Times:
-    """Of the intervals, on the local clock."""
+    """The edges of the intervals, on the local clock."""
     return charts.wall_clock(np.append(grid.seconds, grid.midnights[-1]), grid.timezone)
 
 

@@ -1,4 +1,4 @@
-"""Which of a case's series are market prices, and what charts call them."""
+"""A case's market prices as a chart, and what charts call its tables."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -7,21 +7,10 @@ from typing import Any
 from decomp import charts
 from decomp.base.arrays import Floats
 from decomp.base.money import sign
-from decomp.storage.case.series import kind
-
-
-def price_keys(series: Mapping[str, object]) -> list[str]:
-    """Of a case's series by key. The number 0 is none, nor is a tariff's price for some hours."""
-    return [
-        key
-        for key, given in series.items()
-        if "price" in key.rpartition(".")[2] and kind(key).endswith("price") and given != 0
-        if not key.startswith("tariff")
-    ]
 
 
 def table_of(key: str, settings: Mapping[str, Any]) -> tuple[str, int, str]:
-    """The kind, the place among its kind and the name of the table that holds a dotted key."""
+    """For the table that holds a dotted key: its kind, its index in that kind, and its name."""
     table, *rest = key.split(".")
     several = bool(rest) and rest[0].isdigit()
     index = int(rest[0]) if several else 0
@@ -37,7 +26,7 @@ def heading(name: str) -> str:
 def price_panel(
     prices: Iterable[tuple[str, Floats]], settings: Mapping[str, Any], currency: str
 ) -> charts.Panel:
-    """A price of energy is for a MWh and that of a reserve for a MW held an hour: one unit."""
+    """All prices share one axis, since a MW of reserve held for an hour is a MWh too."""
     curves = []
     for key, values in prices:
         table, index, name = table_of(key, settings)

@@ -37,10 +37,10 @@ def describe(value: Any) -> Any:
 
 
 def fingerprint(settings: Settings, inputs: Inputs, capacity_prices: list[float]) -> str:
-    names, generator = inputs.roster.names, inputs.generator
+    names, generator = inputs.scenarios.names, inputs.generator
     record: dict[str, Any] = _departures(settings) | {
         "capacity_prices": capacity_prices,
-        "probabilities": [f"{share:.12g}" for share in inputs.roster.probabilities],
+        "probabilities": [f"{share:.12g}" for share in inputs.scenarios.probabilities],
         "series": {},
     }
     for key, series in inputs.series.items():

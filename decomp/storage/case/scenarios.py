@@ -97,31 +97,30 @@ class Scenarios(Table):
 
 
 @dataclass(frozen=True, eq=False)
-class Roster:
+class ScenarioSet:
     """The scenarios of a case. The name of a generated scenario is its number."""
 
     names: tuple[str, ...]
     probabilities: Floats
 
-    def select(self, indices: list[int]) -> "Roster":
+    def select(self, indices: list[int]) -> "ScenarioSet":
         shares = self.probabilities[indices]
-        return Roster(tuple(self.names[index] for index in indices), shares / shares.sum())
+        return ScenarioSet(tuple(self.names[index] for index in indices), shares / shares.sum())
 
 
-def roster(
-    table: Scenarios, stored_series: Mapping[str, StoredSeries], chosen: Roster | None
-) -> Roster:
+def scenario_set(
+    table: Scenarios, series: Mapping[str, StoredSeries], chosen: ScenarioSet | None
+) -> ScenarioSet:
     """The scenarios that the table and the series agree on; `chosen` is a selection to keep."""
-    labels = {
-        key: names for key, stored in stored_series.items() if (names := stored.metadata.scenarios)
-    }
+    labels = {key: names for key, each in series.items() if (names := each.metadata.scenarios)}
     first = next(iter(labels), None)
     if table.count is not None:
         for key, names in labels.items():
             if len(names) > 1:
                 raise InputError(
                     f"scenarios.count generates scenarios, but {key} has {len(names):,} of its "
-                    "own. Remove count, or keep one of them with where = { scenario = ... }."
+                    "own. Remove count, or keep one of them with where = { scenario = ... }.",
+                    key="scenarios.count",
                 )
         return chosen or _weighted(tuple(map(str, range(table.count))), table)
 
@@ -131,16 +130,18 @@ def roster(
         if odd:
             raise InputError(
                 f"{key} and {'the case' if chosen else first} have different scenarios: only one "
-                f"has {min(odd)!r}. Give them the same labels, or one of them no scenario column."
+                f"has {min(odd)!r}. Give them the same labels, or one of them no scenario column.",
+                key=key,
             )
     if len(names) > limits.SCENARIOS:
         raise InputError(
-            f"{first} has {len(names):,} scenarios. Keep {limits.SCENARIOS:,} at most."
+            f"{first} has {len(names):,} scenarios. Keep {limits.SCENARIOS:,} at most.",
+            key=str(first),
         )
     return chosen or _weighted(names, table)
 
 
-def _weighted(names: tuple[str, ...], table: Scenarios) -> Roster:
+def _weighted(names: tuple[str, ...], table: Scenarios) -> ScenarioSet:
     given = table.probabilities or (1.0,) * len(names)
     if isinstance(given, dict):
         for name in sorted(given.keys() - set(names)):
@@ -154,4 +155,4 @@ def _weighted(names: tuple[str, ...], table: Scenarios) -> Roster:
             f"there are {len(given):,} for {len(names):,} scenarios. Give one for each.",
         )
     shares = np.array(given)
-    return Roster(names, shares / shares.sum())
+    return ScenarioSet(names, shares / shares.sum())

@@ -29,7 +29,7 @@ MEASURES = measures(Settings)
 
 @cache
 def measure(key: str) -> Measure | None:
-    """What the series of this dotted key holds. None if the key is no series."""
+    """What kind of values the series of this dotted key holds. None if the key is no series."""
     return MEASURES.get(re.sub(r"\.\d+", "", key))
 
 
@@ -44,6 +44,11 @@ def find(node: Any, key: str = "") -> dict[str, float | Source]:
     inner = enumerate(node) if isinstance(node, tuple) else node if isinstance(node, Table) else ()
     found = (find(value, f"{key}.{name}".lstrip(".")) for name, value in inner)
     return {name: series for each in found for name, series in each.items()}
+
+
+def stored_only(series: Mapping[str, float | StoredSeries]) -> dict[str, StoredSeries]:
+    """The series that are not one number."""
+    return {key: each for key, each in series.items() if isinstance(each, StoredSeries)}
 
 
 def put(node: Any, path: list[str], value: Any) -> Any:
@@ -75,7 +80,8 @@ class Loader:
             if source.file is None:
                 raise InputError(
                     f"{key} came from memory, and only its values for the {source.data.grid.days} "
-                    f"days from {source.data.grid.start} were kept. Pass the series again."
+                    f"days from {source.data.grid.start} were kept. Pass the series again.",
+                    key=key,
                 )
             source = source.model_copy(update={"data": None})
         if is_bare_array(source):

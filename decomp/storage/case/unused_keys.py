@@ -13,7 +13,7 @@ from decomp.storage.case.series import kind
 
 
 def idle_settings(settings: Settings, inputs: Inputs) -> list[str]:
-    """A warning for each. None is an error, as a derived case may have dropped what used it."""
+    """A warning for each. They are not refused, as a derived case may drop what used them."""
     return [f"{key} has no effect, as {why}." for key, why in _idle(settings, inputs)]
 
 
@@ -21,23 +21,18 @@ def _idle(settings: Settings, inputs: Inputs) -> Iterator[tuple[str, str]]:
     mileage = [value for key, value in inputs.series.items() if ".mileage_price" in key]
     if inputs.series.get("regulation.mileage_ratio", 1) != 1 and not any(mileage):
         yield "regulation.mileage_ratio", "there is no mileage price"
-    if settings.capacity and not settings.capacity.hours:
-        for key in _changed(settings.capacity, "hold_h", "deployed"):
-            yield f"capacity.{key}", "capacity is due in no hour"
-    if settings.regulation and settings.regulation.samples:
-        for key in _changed(settings.regulation, "min_score"):
-            yield f"regulation.{key}", "there is no signal to miss"
+    if (capacity := settings.capacity) and not capacity.hours:
+        yield from _if_set(capacity, "capacity is due in no hour", "hold_h", "deployed")
+    if (regulation := settings.regulation) and regulation.samples:
+        yield from _if_set(regulation, "there is no signal to miss", "min_score")
     for index, unit in enumerate(settings.storage):
         if unit.site and not unit.site.penalty:
             yield f"storage.{index}.site", "its penalty is 0"
     yield from _plant(settings)
-    if settings.risk and settings.risk.cvar_weight and len(inputs.roster.names) == 1:
+    if settings.risk and settings.risk.cvar_weight and len(inputs.scenarios.names) == 1:
         yield "[risk]", "a solve of this case has only one scenario"
-    if settings.finance and settings.finance.down_payment == 1:
-        for key in _changed(settings.finance, "finance_rate"):
-            yield f"finance.{key}", "down_payment = 1 leaves nothing to borrow"
     if settings.finance:
-        yield from _ageing(settings.finance)
+        yield from _finance(settings.finance)
     for key, asset in tables(settings, "storage", "generator").items():
         for name in ("min_mw", "start_cost", "switch_cost") * (not settings.microgrid):
             if getattr(asset, name, None):
@@ -76,18 +71,16 @@ def unpriced(settings: Settings) -> Iterator[str]:
             yield f"{key}: its energy has no price. Add [energy], or give its connection a price."
 
 
-def _ageing(terms: Finance) -> Iterator[tuple[str, str]]:
-    for idle, keys, why in (
-        (not terms.cycle_life, ["depth_exponent"], "there is no cycle_life"),
-        (
-            not terms.fades,
-            ["end_of_life", "augment_below"],
-            "there is no cycle_life or calendar_fade",
-        ),
-        (not terms.augment_below, ["augmentation_cost_per_mwh"], "there is no augment_below"),
-    ):
-        for key in _changed(terms, *keys) if idle else ():
-            yield f"finance.{key}", why
+def _finance(terms: Finance) -> Iterator[tuple[str, str]]:
+    if terms.down_payment == 1:
+        yield from _if_set(terms, "down_payment = 1 leaves nothing to borrow", "finance_rate")
+    if not terms.cycle_life:
+        yield from _if_set(terms, "there is no cycle_life", "depth_exponent")
+    if not terms.fades:
+        why = "there is no cycle_life or calendar_fade"
+        yield from _if_set(terms, why, "end_of_life", "augment_below")
+    if not terms.augment_below:
+        yield from _if_set(terms, "there is no augment_below", "augmentation_cost_per_mwh")
 
 
 def _generating(table: Scenarios, inputs: Inputs) -> Iterator[tuple[str, str]]:
@@ -101,12 +94,13 @@ def _generating(table: Scenarios, inputs: Inputs) -> Iterator[tuple[str, str]]:
             why = "it is one number" if key in inputs.series else "the case has no such series"
             yield f"scenarios.vary: {key!r}", why
     if all(kind(key) == "signal" for key in varied):
-        for key in _changed(table, "error", "full_error_h", "autocorrelation"):
-            yield f"scenarios.{key}", "no price varies"
+        yield from _if_set(table, "no price varies", "error", "full_error_h", "autocorrelation")
     if not any(kind(key).endswith("price") for key in varied):
-        for key in _changed(table, "patterns", "days_per_pattern"):
-            yield f"scenarios.{key}", "no price varies"
+        yield from _if_set(table, "no price varies", "patterns", "days_per_pattern")
 
 
-def _changed(table: Table, *keys: str) -> list[str]:
-    return [key for key in keys if getattr(table, key) != type(table).model_fields[key].default]
+def _if_set(table: Table, why: str, *keys: str) -> Iterator[tuple[str, str]]:
+    """Each of these keys that departs from its default, with `why` it has no effect."""
+    for key in keys:
+        if getattr(table, key) != type(table).model_fields[key].default:
+            yield f"{type(table).__name__.lower()}.{key}", why

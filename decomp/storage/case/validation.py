@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, TypeAdapter, ValidationError
 from pydantic_core import ErrorDetails
 
 from decomp.base.errors import InputError
@@ -34,6 +34,14 @@ def validate(tables: Mapping[str, Any]) -> Settings:
         raise InputError("tables are nested too deeply for a case. Remove the nesting.") from None
     check_tables(settings)
     return settings
+
+
+def checked(name: str, given: Any, kind: Any) -> Any:
+    """An argument as pydantic validates it, with the messages of a case's keys."""
+    try:
+        return TypeAdapter(kind).validate_python(given)
+    except ValidationError as error:
+        raise InputError.at(name, cause(error.errors()[0])) from None
 
 
 def _refusal(fault: ErrorDetails, tables: Mapping[str, Any]) -> InputError:
