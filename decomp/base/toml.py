@@ -1,19 +1,16 @@
 """Values as TOML writes them, for advice and for case files."""
 
-import json
-import re
 from collections.abc import Mapping
-from datetime import date
+from typing import Any
+
+import tomlkit
 
 
-def inline(value: object) -> str:
+def inline(value: Any) -> str:
+    """A value on one line. Tables get spaces inside their braces, as in the manual."""
     if isinstance(value, Mapping):
-        pairs = (f"{_key(key)} = {inline(entry)}" for key, entry in value.items())
+        pairs = (f"{tomlkit.key(key).as_string()} = {inline(each)}" for key, each in value.items())
         return f"{{ {', '.join(pairs)} }}"
-    if isinstance(value, date):
-        return value.isoformat()
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
-
-
-def _key(name: str) -> str:
-    return name if re.fullmatch(r"[\w-]+", name, re.ASCII) else inline(name)
+    if isinstance(value, list):
+        return f"[{', '.join(map(inline, value))}]"
+    return tomlkit.item(value).as_string()

@@ -9,7 +9,7 @@ from typing import Any, Self
 from zoneinfo import ZoneInfo
 
 from decomp.base.errors import InputError
-from decomp.inputs.readers.times.formats import month_number
+from decomp.inputs.readers.times.formats import month_of
 
 _REMEDY = 'Index the prices by month, as in "2018-02", or give a list in the order of the months.'
 
@@ -81,7 +81,7 @@ def _month(label: Any, zone: str) -> str | None:
         return f"{label.year}-{label.month:02}"
     if found := re.fullmatch(r"(?:(\d{4})[-/.]?)?(0?[1-9]|1[0-2])", text):
         return "-".join(filter(None, (found[1], found[2].zfill(2))))
-    if text.isalpha() and (number := month_number(text[:3].lower())):
+    if text.isalpha() and (number := month_of(text)):
         return f"{number:02}"
     if re.search(r"\d{4}", text) and len(text) > 5:
         with suppress(ValueError):

@@ -1,4 +1,4 @@
-"""A series in memory, from which any stretch can be cut without copying the rest."""
+"""A series in memory, from which any run of intervals can be taken without a copy."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property

@@ -4,7 +4,6 @@ import glob
 import os
 import re
 from collections.abc import Iterable, Iterator
-from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -64,15 +63,10 @@ def _download(names: list[str], folder: Path) -> Download:
     return Download(narrowest, names, taken[narrowest] - len(names))
 
 
-def _common_start(texts: list[str]) -> str:
-    alike = takewhile(lambda letters: len(set(letters)) == 1, zip(*texts, strict=False))
-    return "".join(letters[0] for letters in alike)
-
-
 def _globs(names: list[str]) -> Iterator[str]:
     """Patterns that take all these names, the plainest first."""
-    head = _common_start(names)
-    tail = _common_start([name[len(head) :][::-1] for name in names])[::-1]
+    head = os.path.commonprefix(names)  # noqa: RUF071
+    tail = os.path.commonprefix([name[len(head) :][::-1] for name in names])[::-1]  # noqa: RUF071
     yield f"{glob.escape(head)}*{glob.escape(tail)}"
     middles = [name[len(head) : len(name) - len(tail)] for name in names]
     places = ["".join(sorted(set(letters))) for letters in zip(*middles, strict=False)]

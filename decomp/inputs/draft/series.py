@@ -1,4 +1,4 @@
-"""A download's series, read by taking the advice of each refusal and noting it as a guess."""
+"""A download's series. Where the reader asks for a key, its first advice is taken as a guess."""
 
 import re
 from collections.abc import Callable, Mapping
@@ -28,7 +28,7 @@ _STEPS_S = {96: 900, 17_520: 1800, 17_568: 1800, 35_040: 900, 35_136: 900}  # by
 
 @dataclass(frozen=True)
 class Series:
-    """A series table in the making."""
+    """The keys of one series table, and which of them were guessed."""
 
     reader: Reader
     keys: dict[str, Any]

@@ -1,4 +1,4 @@
-"""What each publisher's files mean but do not say. To add a publisher, add an entry here."""
+"""Each publisher's conventions, such as its zone and currency, which its files do not state."""
 
 import re
 from collections.abc import Sequence

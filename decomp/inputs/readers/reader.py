@@ -8,10 +8,10 @@ import numpy as np
 import pyarrow as pa
 
 from decomp.base.arrays import Floats
-from decomp.base.errors import InputError
+from decomp.base.errors import InputError, count
 from decomp.inputs.grid import Grid
 from decomp.inputs.readers.source import Kind, Reading, Source, Undecided
-from decomp.inputs.readers.table import Part, Table, check_size
+from decomp.inputs.readers.table import Origin, Table, check_size
 from decomp.inputs.readers.tables.files import Files
 from decomp.inputs.readers.tables.layouts import arrange
 from decomp.inputs.readers.tables.objects import from_object
@@ -50,7 +50,7 @@ class Reader:
 
     def tables(self, source: Source) -> list[Table]:
         if source.file is None:
-            return [arrange(from_object(source.data, source, Part("the data")), True)]
+            return [arrange(from_object(source.data, source, Origin("the data")), True)]
         return self._files.tables(source, source.file)
 
     def column(self, source: Source, grid: Grid, kind: Kind) -> Column:
@@ -143,7 +143,7 @@ def _on_grid(column: Column, source: Source, grid: Grid, kind: Kind) -> Reading:
         )
     if regridder.first_filled is not None:
         warnings.append(
-            f"{origin}: interpolated {_count(regridder.filled, 'missing value')}, "
+            f"{origin}: interpolated {count(regridder.filled, 'missing value')}, "
             f"from {show(regridder.first_filled, zone)} on"
         )
     held = None
@@ -154,7 +154,7 @@ def _on_grid(column: Column, source: Source, grid: Grid, kind: Kind) -> Reading:
         once = np.resize(once.clip(-1, 1) if kind == "signal" else once, size)
         held = (at := np.flatnonzero(once != values[0])), once[at]
     if clipped:
-        warnings.append(f"{origin}: clipped {_count(clipped, 'sample')} to [-1, 1]")
+        warnings.append(f"{origin}: clipped {count(clipped, 'sample')} to [-1, 1]")
     return Reading(
         values.reshape(len(values), grid.intervals, -1) if kind == "signal" else values,
         None if None in column.scenarios else tuple(map(str, column.scenarios)),
@@ -247,7 +247,3 @@ def _clip(signal: Floats, place: str) -> int:
 
 def _in_seconds(span: Window | None) -> tuple[int, int] | None:
     return None if span is None else (span[0] // SECOND, -(-span[1] // SECOND))
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

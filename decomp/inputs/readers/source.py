@@ -56,7 +56,7 @@ class Undecided(InputError):
 
 @dataclass(frozen=True)
 class Reading:
-    """A series on the grid, and an account of how it got there."""
+    """A series on the grid, with notes on how it was read."""
 
     values: Floats  # (scenario, interval); a signal has a third axis, the interval's samples
     scenarios: tuple[str, ...] | None = None  # None: one row, the same in every scenario

@@ -17,7 +17,7 @@ from decomp.base import limits
 from decomp.base.arrays import Bools, Floats, Ints
 from decomp.base.errors import InputError
 from decomp.inputs.readers.publishers import Publisher, recognise
-from decomp.inputs.readers.units import Unit, find_unit
+from decomp.inputs.readers.units import UnitOfMeasure, find_unit
 
 # "days" is a column-a-day table made long; "labelled" is xarray or NetCDF; "array" has no header;
 # "typical" is a table with no year, laid on the horizon's.
@@ -28,7 +28,7 @@ Rows = Ints | slice
 
 
 @dataclass(frozen=True)
-class Part:
+class Origin:
     """A file, or one sheet of it."""
 
     file: str
@@ -51,7 +51,7 @@ class Title:
 
     text: str = field(default="", compare=False)
     zones: tuple[str, ...] = ()
-    units: tuple[Unit, ...] = ()
+    units: tuple[UnitOfMeasure, ...] = ()
     dates: tuple[str, ...] = field(default=(), compare=False)
 
 
@@ -59,7 +59,7 @@ class Title:
 class Table:
     names: tuple[str, ...]
     columns: tuple[pa.Array, ...]
-    parts: tuple[Part, ...]
+    parts: tuple[Origin, ...]
     form: Form
     units: dict[int, str] = field(default_factory=dict)  # from a row of units, or an attribute
     decimal: str | None = None  # the decimal mark that the first rows show
@@ -135,7 +135,7 @@ class Table:
 
 
 def join(tables: Sequence[Table]) -> list[Table]:
-    """Put tables of one layout end to end, so that each benefits from what the others show."""
+    """Concatenate tables of one layout, so that one file can settle the formats of all."""
     alike: dict[object, list[Table]] = {}
     for t in tables:
         types = tuple(column.type for column in t.columns)
@@ -228,7 +228,7 @@ def listing(names: Iterable[object]) -> str:
 
 
 def closest(name: str, known: Iterable[str]) -> str:
-    """A sentence that offers every name as near as the nearest, as one of them would mislead."""
+    """A hint that lists all the equally close names, since naming only one could mislead."""
     keys = {each: squash(each) for each in known}
     wanted = squash(name)
     near = [each for each, key in keys.items() if wanted in key]

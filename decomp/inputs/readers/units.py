@@ -70,7 +70,7 @@ _MEASURED = re.compile(r"volume|quantity|load|demand|usage|consum|generat|cleare
 
 
 @dataclass(frozen=True)
-class Unit:
+class UnitOfMeasure:
     text: str = field(compare=False)  # in which it was found
     dimension: Dimension
     factor: float = 1  # to MW, a price per MWh, a fraction or Hz
@@ -112,35 +112,35 @@ def target(kind: Kind, *, frequency: bool = False) -> tuple[str, str]:
     }.get(kind, ("Hz", "Hz") if frequency else ("a fraction", "1"))
 
 
-def exact_unit(text: str) -> Unit:
+def exact_unit(text: str) -> UnitOfMeasure:
     """Text that is meant to be a unit, so that one not recognised is unknown and not absent."""
     if re.fullmatch(r"(?i)1|p\.?u\.?|fraction|share", text.strip()):
-        return Unit(text, "share")
+        return UnitOfMeasure(text, "share")
     found = find_unit(f"({text.strip('()[] ')})")
-    return replace(found, text=text) if found else Unit(text, "unknown")
+    return replace(found, text=text) if found else UnitOfMeasure(text, "unknown")
 
 
 @lru_cache(4096)
-def find_unit(caption: str, *, priced: bool = False) -> Unit | None:
+def find_unit(caption: str, *, priced: bool = False) -> UnitOfMeasure | None:
     """The unit among the words of a header. `priced` says that a price is expected."""
     text = _normalised(caption[:300])
     if found := [m for m in _WATTS.finditer(text) if _is_unit(m)]:
         return _electrical(caption, max(found, key=_rank), priced)
     if _FOREIGN.search(text):
-        return Unit(caption, "unknown")
+        return UnitOfMeasure(caption, "unknown")
     if hertz := re.search(r"(?<![a-z])(m?)(hz|hertz)\b", text):
-        return Unit(caption, "frequency", 1e-3 if hertz[1] else 1)
+        return UnitOfMeasure(caption, "frequency", 1e-3 if hertz[1] else 1)
     if not priced and re.search(r"(?<!\d)%|\b(percent|pct|prozent)\b", text):
-        return Unit(caption, "share", 0.01)
+        return UnitOfMeasure(caption, "share", 0.01)
     if re.search(r"[(\[]\s*(c|ct|p|rp)\.?\s*[)\]]", text) and priced and PRICED.search(text):
-        return Unit(caption, "unknown")
+        return UnitOfMeasure(caption, "unknown")
     words = _words(text)
     if any(word in _CENTS for word in words):
-        return Unit(caption, "unknown")  # of a kWh, most likely, but that would be a guess
+        return UnitOfMeasure(caption, "unknown")  # of a kWh, most likely, but that would be a guess
     money = [word for word in words if word in _MONEY]
     if any(re.search(rf"{re.escape(word)}s?\W*/", text) for word in money):
-        return Unit(caption, "unknown")
-    return Unit(caption, "money", 1, _currency(money)) if money else None
+        return UnitOfMeasure(caption, "unknown")
+    return UnitOfMeasure(caption, "money", 1, _currency(money)) if money else None
 
 
 def _normalised(caption: str) -> str:
@@ -171,8 +171,8 @@ def _open(head: str) -> bool:
     return sum(map(head.count, "([")) > sum(map(head.count, ")]"))
 
 
-def _electrical(caption: str, watts: re.Match[str], priced: bool) -> Unit | None:
-    text, unknown = watts.string, Unit(caption, "unknown")
+def _electrical(caption: str, watts: re.Match[str], priced: bool) -> UnitOfMeasure | None:
+    text, unknown = watts.string, UnitOfMeasure(caption, "unknown")
     head, tail = text[: watts.start()], text[watts.end() :]
     mega = _MEGA[watts["prefix"]] * {"万": 1e4, "千": 1e3, "": 1}[(watts["many"] or "")[:1]]
     if re.search(r"(/ ?\d+|(?<![\d.,])1[, ]?000) ?$", head):
@@ -187,7 +187,9 @@ def _electrical(caption: str, watts: re.Match[str], priced: bool) -> Unit | None
         and above[-1].end() == len(before.rstrip())
     ):
         alike = above[-1]["hours"] == watts["hours"]
-        return Unit(caption, "share", _MEGA[above[-1]["prefix"]] / mega) if alike else unknown
+        return (
+            UnitOfMeasure(caption, "share", _MEGA[above[-1]["prefix"]] / mega) if alike else unknown
+        )
 
     near = _words(before)
     money, cents = _money(near, _words(text), short=bool(slashed) or mega < 1, small=mega < 1)
@@ -206,13 +208,13 @@ def _electrical(caption: str, watts: re.Match[str], priced: bool) -> Unit | None
     hours, per = (1, period) if isinstance(period, str) else (period or 1, None)
     if not is_price:
         if not watts["hours"]:
-            return Unit(caption, "power", mega) if period is None else unknown
-        return Unit(caption, "power", mega / hours, per="row" if period is None else per)
+            return UnitOfMeasure(caption, "power", mega) if period is None else unknown
+        return UnitOfMeasure(caption, "power", mega / hours, per="row" if period is None else per)
     if watts["hours"] and period is not None:
         return unknown
     per = "unstated" if period is None and not watts["hours"] else per
     factor = (0.01 if cents else 1) / mega / hours
-    return Unit(caption, "price", float(f"{factor:.15g}"), _currency(money + cents), per)
+    return UnitOfMeasure(caption, "price", float(f"{factor:.15g}"), _currency(money + cents), per)
 
 
 def _words(text: str) -> list[str]:

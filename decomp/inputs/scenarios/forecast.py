@@ -80,14 +80,14 @@ class ForecastErrors:
         is then made to lead from its start to its end. So no day needs another's noise.
         """
         memory = self.autocorrelation**self.grid.dt
-        weights = _remembered(self.grid, memory, day)
+        weights = _past_weights(self.grid, memory, day)
         midnights = range(day + 1 - len(weights), day + 2)
         steps = daily_normals(seed, Purpose.MIDNIGHTS, scenario, midnights)[:, : len(noise)]
         drivers = np.concatenate([(weights @ steps[:-1])[None], steps[-1:], noise.T])
         return drivers.T @ _bridge(memory, noise.shape[1])
 
     def _window(self, position: float, intervals: int) -> Floats:
-        """A day of the signal from any sample on, going round at the end."""
+        """A day of the signal from a random sample on, wrapping round at its end."""
         stored, pool = self.stored_series[SIGNAL], self.draws_from[SIGNAL]
         first, total = stored.first(pool) * stored.samples, pool.intervals * stored.samples
         start, count = int(position * total), intervals * stored.samples
@@ -99,8 +99,8 @@ class ForecastErrors:
 
 
 @lru_cache(maxsize=1024)
-def _remembered(grid: Grid, memory: float, day: int) -> Floats:
-    """What is left, as `day` begins, of each midnight's step since the oldest that still counts."""
+def _past_weights(grid: Grid, memory: float, day: int) -> Floats:
+    """The AR(1) weights, at the start of `day`, of the earlier days' innovations above 1e-16."""
     edges = grid.day_edges[: day + 1]
     weights = memory ** (edges[-1] - edges)
     weights[1:] *= np.sqrt(1 - memory ** (2 * np.diff(edges)))

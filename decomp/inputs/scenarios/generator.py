@@ -1,4 +1,4 @@
-"""What every scenario generator offers, and the random numbers they draw."""
+"""The protocol of a scenario generator, and the random numbers that generators draw."""
 
 from collections.abc import Mapping
 from enum import IntEnum
@@ -13,7 +13,7 @@ from decomp.inputs.stored import StoredSeries
 
 
 class Generator(Protocol):
-    """Makes any day of any scenario without making the others, so order and workers are free."""
+    """Makes each day of each scenario independently, in any order and on any worker."""
 
     @property
     def grid(self) -> Grid:

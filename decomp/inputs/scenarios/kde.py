@@ -12,7 +12,7 @@ from decomp.base.arrays import Floats, Ints
 from decomp.inputs.grid import Grid
 from decomp.inputs.scenarios.generator import Purpose, stream
 from decomp.inputs.scenarios.patterns import cluster
-from decomp.inputs.scenarios.resample import Pool, ordinary_days
+from decomp.inputs.scenarios.resample import DayPool, ordinary_days
 from decomp.inputs.stored import StoredSeries
 
 
@@ -22,7 +22,7 @@ def kernel_pool(
     seed: int,
     patterns: int | None,
     days_each: int,
-) -> Pool:
+) -> DayPool:
     days, intervals = ordinary_days(history), 86_400 // history.step_s
     index = history.day_edges[days, None] + np.arange(intervals)
     observed = np.stack([stored.on(history)[index] for stored in prices.values()], axis=2)
@@ -41,7 +41,7 @@ def kernel_pool(
     pool = np.maximum(np.concatenate(made), np.where(observed.min(axis=(0, 1)) < 0, -np.inf, 0))
     by_series = np.ascontiguousarray(pool.transpose(2, 0, 1))
     by_series.flags.writeable = False
-    return Pool(
+    return DayPool(
         np.concatenate(history_days),
         np.cumsum(shares),
         dict(zip(prices, by_series, strict=True)),
@@ -61,8 +61,8 @@ def sample_days(observed: Floats, count: int, random: np.random.RandomState) -> 
     low, high = np.quantile(observed, [0.25, 0.75], axis=0)
     width = np.minimum(spread, (high - low) / 1.349) * days ** (-1 / 6)
     scores = (observed - mean) * _reciprocal(spread)
-    # Kernels lean as the data does; round ones would add jitter, which storage would trade on.
-    lean = (scores[:, 1:] * scores[:, :-1]).mean(axis=0).clip(-1, 1) * (width[:-1] > 0)
+    # Kernels have the data's correlation. Without it they add noise that storage would trade on.
+    rho = (scores[:, 1:] * scores[:, :-1]).mean(axis=0).clip(-1, 1) * (width[:-1] > 0)
 
     paths = np.empty((count, intervals, series))
     kernel = at_noon = random.randint(days, size=count, dtype=np.int64)
@@ -71,9 +71,9 @@ def sample_days(observed: Floats, count: int, random: np.random.RandomState) -> 
         scale = _reciprocal(width[t - 1])
         here, centres = paths[:, t - 1] * scale, observed[:, t - 1] * scale
         kernel = _pick(here, centres, random.random_sample(count))
-        fresh = np.sqrt(1 - lean[t - 1] ** 2) * random.standard_normal((count, series))
+        fresh = np.sqrt(1 - rho[t - 1] ** 2) * random.standard_normal((count, series))
         paths[:, t] = observed[kernel, t] + width[t] * (
-            lean[t - 1] * (here - centres[kernel]) + fresh
+            rho[t - 1] * (here - centres[kernel]) + fresh
         )
         if t == intervals // 2:
             at_noon = kernel

@@ -12,7 +12,7 @@ RESTARTS = 10
 
 def cluster(observed: Floats, patterns: int | None = None) -> Ints:
     """The pattern of each day of `observed` (day, interval, series), numbered from 0."""
-    # asinh tames spikes, each of which would otherwise be a pattern by itself.
+    # asinh compresses spikes, each of which would otherwise be a pattern by itself.
     centred = observed - np.median(observed, axis=(0, 1))
     scale = np.abs(centred).mean(axis=(0, 1))
     points = np.arcsinh(centred / np.where(scale > 0, scale, 1)).reshape(len(observed), -1)

@@ -12,8 +12,8 @@ from decomp.inputs.stored import StoredSeries
 
 
 @dataclass(frozen=True, eq=False)
-class Pool:
-    """Days to draw from. Each takes from a day of history the series that `made` lacks."""
+class DayPool:
+    """Days to draw from. A series that is not in `made` comes from each one's `history_day`."""
 
     history_day: Ints
     cumulative: Floats  # the probability of each day and those before it
@@ -26,9 +26,9 @@ def ordinary_days(history: Grid) -> Ints:
     return np.flatnonzero(np.diff(history.midnights) == 86_400)
 
 
-def historical_pool(history: Grid) -> Pool:
+def historical_pool(history: Grid) -> DayPool:
     days = ordinary_days(history)
-    return Pool(days, np.arange(1, len(days) + 1) / len(days))
+    return DayPool(days, np.arange(1, len(days) + 1) / len(days))
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,7 @@ class ResampledDays:
     history: Grid
     stored_series: Mapping[str, StoredSeries]
     seed: int
-    pool: Pool
+    pool: DayPool
 
     @property
     def draws_from(self) -> Mapping[str, Grid]:

@@ -5,7 +5,7 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import islice
 
 import pyarrow as pa
@@ -13,27 +13,19 @@ import pyarrow.csv
 
 from decomp.base.errors import InputError
 from decomp.inputs.readers.numerals import decimal_mark
-from decomp.inputs.readers.table import Part, Table, distinct, shorten
+from decomp.inputs.readers.table import Form, Origin, Table, distinct, shorten
 from decomp.inputs.readers.tables.encoding import decode
 from decomp.inputs.readers.tables.header import HEAD_ROWS, Header, find_header
 from decomp.inputs.readers.tables.records import split_records
 from decomp.inputs.readers.tables.title import with_title
 from decomp.inputs.readers.times.formats import is_clock, is_dated
 
+_TEXT = pa.large_string()
 _HEAD_BYTES = 2_000_000
 _MOST_COLUMNS = 16_384  # as many as Excel has
 # A field in quotes may hold a line break.
 _LINE = re.compile(rb'((?:(?<![^,;\t\r\n])"[^"]{0,300}"(?![^,;\t\r\n])|[^\r\n])*+)(\r*\n|\r|$)')
 _WRAPPED = r'"(?=.*\d:\d\d.*,)([^"]|"")*";*'
-_ISO_TIME = r"\d{4}-\d\d-\d\d[T ]([01]\d|2[0-3]):\d\d(:\d\d)?"
-_FRACTION, _OFFSET = r"\.\d{1,6}", r"(Z|[-+]\d\d:?\d\d)"
-_TYPES = (
-    (re.compile(_ISO_TIME), pa.timestamp("s")),
-    (re.compile(_ISO_TIME + _OFFSET), pa.timestamp("s", "UTC")),
-    (re.compile(_ISO_TIME + _FRACTION), pa.timestamp("us")),
-    (re.compile(_ISO_TIME + _FRACTION + _OFFSET), pa.timestamp("us", "UTC")),
-    (re.compile(r"-?\d*\.?\d+([eE][-+]?\d+)?"), pa.float64()),
-)
 
 
 def read_text(raw: bytes, name: str) -> list[Table]:
@@ -42,11 +34,11 @@ def read_text(raw: bytes, name: str) -> list[Table]:
     raw = raw.removeprefix(codecs.BOM_UTF8)
     if not raw.isascii() or b"\0" in raw or raw.endswith(b"\x1a"):
         raw = decode(raw, name).encode()
-    records = [read_delimited(text, Part(name, kind)) for kind, text in split_records(raw).items()]
-    return records or [read_delimited(raw, Part(name))]
+    records = split_records(raw).items() or [(None, raw)]
+    return [read_delimited(text, Origin(name, kind)) for kind, text in records]
 
 
-def read_delimited(raw: bytes, part: Part) -> Table:
+def read_delimited(raw: bytes, part: Origin) -> Table:
     if re.match(rb"\s*(<[?!a-zA-Z]|\{|\[\s*\{)", raw[:1000]):
         raise InputError(f"{part} holds HTML, XML or JSON, not a table. Download it as CSV.")
     head = list(islice(_LINE.finditer(raw[:_HEAD_BYTES]), HEAD_ROWS))
@@ -75,29 +67,26 @@ def read_delimited(raw: bytes, part: Part) -> Table:
     if width > _MOST_COLUMNS:
         raise InputError(f"{part} has over {_MOST_COLUMNS:,} columns. Put one value on each row.")
     names = header.names or [f"column {i + 1}" for i in range(width)]
-    if len(names) == width - 1 and header.dated and all(row[-1] for row in data):
-        names = _with_row_names(names, lines[header.body])
-    body = pa.py_buffer(raw)[head[header.body].start() :]
+    numbered = lines[header.body].startswith('"1"') and header.dated
+    if numbered and len(names) == width - 1 and all(row[-1] for row in data):
+        names = ["", *names]  # R writes quoted row numbers, and no header above them
+    start = head[header.body].start()
+    body = pa.py_buffer(raw)[start:]
     cells = [cell for row in data for cell in row[:64]]
     decimal = decimal_mark(cells)
     if decimal is None and separator == "," and not re.search(r"\d,\d", " ".join(cells)):
         decimal = "."
     columns = None
     if not any(any(row[len(names) :]) for row in data):
-        text = [pa.large_string()] * width
-        guessed = [_type([row[i] for row in data if i < len(row)], decimal) for i in range(width)]
-        columns = _regular(body, separator, guessed, len(names)) if guessed != text else None
-        columns = columns or _regular(body, separator, text, len(names))
+        types = _types(body[: head[-1].end() - start], separator, width, decimal)
+        columns = _regular(body, separator, types, len(names))
+        if columns is None and set(types) != {_TEXT}:
+            columns = _regular(body, separator, [_TEXT] * width, len(names))
     if columns is None:
         columns = _ragged(body.to_pybytes().decode(), separator, len(names), header, part)
-    table = Table(
-        tuple(names[: len(columns)]),
-        tuple(columns),
-        (part,),
-        "text" if header.names or header.dated else "array",
-        header.units,
-        decimal,
-    )
+    form: Form = "text" if header.names or header.dated else "array"
+    names = names[: len(columns)]
+    table = Table(tuple(names), tuple(columns), (part,), form, header.units, decimal)
     return with_title(table, header.title)
 
 
@@ -126,28 +115,19 @@ def _fields(line: str, separator: str) -> list[str]:
         return [line]
 
 
-def _with_row_names(names: list[str], line: str) -> list[str]:
-    """R writes quoted row numbers, and no header above them."""
-    return ["", *names] if line.startswith('"1"') else names
-
-
-def _type(cells: list[str], decimal: str | None) -> pa.DataType:
-    """What Arrow may convert as it parses, to judge by the first rows."""
-    for pattern, kind in _TYPES:
-        if cells and all(map(pattern.fullmatch, cells)):
-            # Whole numbers may be labels, unless they are a signal resting at its limits.
-            measured = "." in "".join(cells) or set(cells) <= {"-1", "0", "1"}
-            if kind != pa.float64() or (measured and decimal == "."):
-                return kind
-    return pa.large_string()
+def _types(head: pa.Buffer, separator: str, width: int, decimal: str | None) -> list[pa.DataType]:
+    """The times and fractions that Arrow finds in the first rows. Whole numbers may be labels."""
+    found = [column.type for column in _regular(head, separator, [None] * width, width) or ()]
+    sure = [pa.types.is_timestamp(t) or (t == pa.float64() and decimal == ".") for t in found]
+    return [t if keep else _TEXT for t, keep in zip(found, sure, strict=True)] or [_TEXT] * width
 
 
 def _regular(
-    body: pa.Buffer, separator: str, types: list[pa.DataType], named: int
+    body: pa.Buffer, separator: str, types: Sequence[pa.DataType | None], named: int
 ) -> list[pa.Array] | None:
-    """The columns, if every row has the same fields, and each is of its type: the fast way."""
+    """The columns as Arrow reads them, or None if a row has other fields or types than these."""
     keys = [str(i) for i in range(len(types))]
-    converting = set(types) != {pa.large_string()}
+    converting = not set(types) <= {_TEXT, None}
 
     def skip_remarks(row: pyarrow.csv.InvalidRow) -> str:
         return "error" if re.search(r"\d", row.text) else "skip"
@@ -161,7 +141,8 @@ def _regular(
                 delimiter=separator, invalid_row_handler=None if converting else skip_remarks
             ),
             pyarrow.csv.ConvertOptions(
-                column_types=dict(zip(keys, types, strict=True)), null_values=[""]
+                column_types={k: t for k, t in zip(keys, types, strict=True) if t is not None},
+                null_values=[""],
             ),
         )
     except (pa.ArrowException, ValueError):
@@ -172,7 +153,7 @@ def _regular(
     return columns[:named]
 
 
-def _ragged(body: str, separator: str, width: int, header: Header, part: Part) -> list[pa.Array]:
+def _ragged(body: str, separator: str, width: int, header: Header, part: Origin) -> list[pa.Array]:
     """Pad short rows. Refuse long ones, whose fields may be under the wrong names."""
 
     def rows() -> Iterator[list[str]]:
@@ -191,5 +172,5 @@ def _ragged(body: str, separator: str, width: int, header: Header, part: Part) -
     chunks: list[list[pa.Array]] = []
     source = rows()
     while batch := list(islice(source, 50_000)):
-        chunks.append([pa.array(cells, pa.large_string()) for cells in zip(*batch, strict=True)])
+        chunks.append([pa.array(cells, _TEXT) for cells in zip(*batch, strict=True)])
     return [pa.concat_arrays(column) for column in zip(*chunks, strict=True)]

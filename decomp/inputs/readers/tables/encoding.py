@@ -1,18 +1,12 @@
 """Bytes to text, however the editor or spreadsheet saved them."""
 
 import codecs
+import json
 import re
 from collections.abc import Iterator
 
 from decomp.base.errors import InputError
 
-# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 # A code page is known by the words of a header that it yields. Detectors that go by the frequency
 # of letters have too few of them in a file of numbers: they take Spanish for Czech.
 _CODE_PAGES = {
@@ -51,9 +45,8 @@ def _narrow_encodings(raw: bytes) -> Iterator[str]:
 
 
 def _wide_encoding(raw: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if raw.startswith(mark):
-            return encoding
+    if (marked := json.detect_encoding(raw)) in ("utf-16", "utf-32"):
+        return marked
     # With no mark, UTF-16 shows in the zero byte of each Latin letter.
     head = raw[:400]
     even, odd = head[0::2].count(0), head[1::2].count(0)

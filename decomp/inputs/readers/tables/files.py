@@ -20,7 +20,7 @@ from decomp.base import limits
 from decomp.base.errors import InputError, nearest
 from decomp.base.toml import inline
 from decomp.inputs.readers.source import Source, Undecided
-from decomp.inputs.readers.table import Part, Table, check_size, listing
+from decomp.inputs.readers.table import Origin, Table, check_size, listing
 from decomp.inputs.readers.tables.delimited import read_text
 from decomp.inputs.readers.tables.layouts import arrange, is_placed
 from decomp.inputs.readers.tables.objects import (
@@ -102,7 +102,7 @@ class Files:
 
 
 class _Unpacker:
-    """Takes the wrappers off one file, counting what comes out against the limit."""
+    """Decompresses one file, and refuses it if the contents pass the size limit."""
 
     def __init__(self, name: str) -> None:
         self._name = name
@@ -152,7 +152,7 @@ class _Unpacker:
 
 
 def _open(raw: bytes, name: str) -> Opened:
-    part = Part(name)
+    part = Origin(name)
     if raw.startswith(b"MATLAB"):
         return _matlab(raw, part)
     if raw.startswith((b"\x89HDF", b"CDF\x01", b"CDF\x02")):
@@ -182,7 +182,7 @@ def _by_sheet(tables: Callable[[str | None], list[Table]]) -> Opened:
         if source.column:
             sheets = [table for table in sheets if table.matches(source.column or "")] or sheets[:1]
         if len({table.keys for table in sheets}) > 1:
-            likely = max(sheets, key=_promise).parts[0].sheet
+            likely = max(sheets, key=_sheet_rank).parts[0].sheet
             raise Undecided(
                 f"{sheets[0].parts[0].file} has different tables on the sheets "
                 f"{listing(table.parts[0].sheet for table in sheets)}. "
@@ -194,17 +194,17 @@ def _by_sheet(tables: Callable[[str | None], list[Table]]) -> Opened:
     return opened
 
 
-def _promise(table: Table) -> tuple[bool, int]:
+def _sheet_rank(table: Table) -> tuple[bool, int]:
     """Of several tables, the longest with prices is most likely the one wanted."""
     return any(re.match(f"{PRICED.pattern}|rrp$", key) for key in table.keys), len(table)
 
 
-def _by_variable(names: list[str], load: Callable[[str], Any], part: Part) -> Opened:
+def _by_variable(names: list[str], load: Callable[[str], Any], part: Origin) -> Opened:
     table = cache(lambda variable: from_array(load(variable), part, variable))
     return lambda source: [table(choose_variable(names, source.variable or source.column, part))]
 
 
-def _matlab(raw: bytes, part: Part) -> Opened:
+def _matlab(raw: bytes, part: Origin) -> Opened:
     if raw.startswith(b"MATLAB 7.3"):
         import h5py
 
@@ -226,7 +226,7 @@ def _matlab(raw: bytes, part: Part) -> Opened:
     return _by_variable([n for n, shape in shapes.items() if math.prod(shape) > 1], load, part)
 
 
-def _netcdf(raw: bytes, part: Part) -> Opened:
+def _netcdf(raw: bytes, part: Origin) -> Opened:
     import xarray as xr
 
     engine = "scipy" if raw.startswith(b"CDF") else "h5netcdf"
@@ -234,7 +234,7 @@ def _netcdf(raw: bytes, part: Part) -> Opened:
     return lambda source: [from_labelled(dataset, source, part)]
 
 
-def _parquet(raw: bytes, part: Part) -> Table:
+def _parquet(raw: bytes, part: Origin) -> Table:
     import pyarrow.parquet
 
     file = pyarrow.parquet.ParquetFile(pa.BufferReader(raw))
@@ -245,7 +245,7 @@ def _parquet(raw: bytes, part: Part) -> Table:
     return from_frame(frame.reset_index(drop=True) if numbered else frame, part)
 
 
-def _npy(raw: bytes, part: Part) -> Any:
+def _npy(raw: bytes, part: Origin) -> Any:
     stream, npy = io.BytesIO(raw), np.lib.format
     old = npy.read_magic(stream) == (1, 0)
     shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(stream)

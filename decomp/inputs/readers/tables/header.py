@@ -33,7 +33,7 @@ class Header:
 
 
 def find_header(rows: Sequence[Sequence[str]]) -> Header | None:
-    """Find the commonest kind of row, then walk up from its first to what is not data."""
+    """Data rows have the commonest sequence of cell types. The header is the row above them."""
     kinds = ["".join(map(_kind, row[:64])).rstrip("_") for row in rows]
     counts = Counter(kind for kind in kinds if set(kind) & set("ndc"))
     if not counts:

@@ -2,6 +2,7 @@
 
 import re
 from calendar import isleap
+from contextlib import suppress
 from dataclasses import replace
 from datetime import timedelta
 
@@ -41,7 +42,7 @@ def is_placed(source: Source) -> bool:
 
 
 def arrange(table: Table, placed: bool) -> Table:
-    """All that depends on the file alone."""
+    """Add the date of a title or name, and give each value a row. No horizon is needed yet."""
     if table.form in ("text", "workbook") and not placed and _lacks_only_dates(table):
         if found := date_of(table):
             day = spread([found[0]], np.zeros(len(table), int))
@@ -63,11 +64,10 @@ def is_dated_table(table: Table) -> bool:
 
 
 def _has_only_days(table: Table) -> bool:
-    try:
-        when = find_time_columns(table, Source())
-    except Undecided:
-        return False
-    return when is not None and len(when.used) == 1 and not when.has_clock
+    with suppress(Undecided):
+        if when := find_time_columns(table, Source()):
+            return len(when.used) == 1 and not when.has_clock
+    return False
 
 
 def _lacks_only_dates(table: Table) -> bool:

@@ -12,13 +12,13 @@ import pyarrow as pa
 from decomp.base.errors import InputError
 from decomp.base.toml import inline
 from decomp.inputs.readers.source import Source, Undecided
-from decomp.inputs.readers.table import Part, Table, Typed, check_size, closest, listing, squash
+from decomp.inputs.readers.table import Origin, Table, Typed, check_size, closest, listing, squash
 from decomp.inputs.readers.times.labels import UNNAMED
 
 _STAMP = pd.Timedelta(minutes=1)  # periods this short serve as time stamps, at any spacing
 
 
-def from_object(data: Any, source: Source, part: Part) -> Table:
+def from_object(data: Any, source: Source, part: Origin) -> Table:
     xarray = sys.modules.get("xarray")  # nobody holds one of its objects without importing it
     if xarray and isinstance(data, xarray.DataArray | xarray.Dataset):
         return from_labelled(data, source, part)
@@ -31,7 +31,7 @@ def from_object(data: Any, source: Source, part: Part) -> Table:
     return from_array(data, part)
 
 
-def from_frame(frame: pd.DataFrame, part: Part) -> Table:
+def from_frame(frame: pd.DataFrame, part: Origin) -> Table:
     if squash(str(frame.columns.name)) == "scenario":
         frame = frame.melt(ignore_index=False)
     own = [(str(name), frame.iloc[:, i]) for i, name in enumerate(frame.columns)]
@@ -54,8 +54,9 @@ def from_frame(frame: pd.DataFrame, part: Part) -> Table:
             typed[i] = Typed(
                 "period" if isinstance(cells.dtype, pd.PeriodDtype) else "interval", end
             )
-    if isinstance(frame.index, pd.IntervalIndex) and index and index[0] in typed:
-        _refuse_overlaps(frame.index, part)
+    timed = isinstance(frame.index, pd.IntervalIndex) and index and index[0] in typed
+    if timed and frame.index.dropna().unique().set_closed("left").is_overlapping:
+        raise InputError(f"{part} has an index whose intervals overlap. Give each time one value.")
     names, columns = tuple(n for n, _ in named), tuple(_column(c) for _, c in named)
     return Table(names, columns, (part,), "frame", index=index, typed=typed)
 
@@ -94,12 +95,7 @@ def _bounds(cells: pd.Series) -> tuple[pd.Series, pd.Series | None]:
     return cells, None
 
 
-def _refuse_overlaps(index: pd.IntervalIndex, part: Part) -> None:
-    if index.dropna().unique().set_closed("left").is_overlapping:
-        raise InputError(f"{part} has an index whose intervals overlap. Give each time one value.")
-
-
-def from_labelled(data: Any, source: Source, part: Part) -> Table:
+def from_labelled(data: Any, source: Source, part: Origin) -> Table:
     if not hasattr(data, "data_vars"):
         data = data.to_dataset(name=str(data.name or source.variable or source.column or "value"))
     names = {str(name): name for name in data.data_vars}
@@ -116,7 +112,7 @@ def from_labelled(data: Any, source: Source, part: Part) -> Table:
     return replace(table, form="labelled", units=units)
 
 
-def from_array(data: Any, part: Part, name: str = "value") -> Table:
+def from_array(data: Any, part: Origin, name: str = "value") -> Table:
     try:
         array = np.ma.asarray(data)
         if array.dtype.kind not in "iufO":
@@ -138,7 +134,7 @@ def from_array(data: Any, part: Part, name: str = "value") -> Table:
     return Table((name,), (pa.array(values.ravel("F")),), (part,), "array", height=height)
 
 
-def choose_variable(names: Sequence[str], wanted: str | None, part: Part) -> str:
+def choose_variable(names: Sequence[str], wanted: str | None, part: Origin) -> str:
     if not names:
         raise InputError(f"{part} holds no array of numbers. Save the series as a plain one.")
     if wanted is None:

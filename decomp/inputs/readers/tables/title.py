@@ -10,7 +10,7 @@ from decomp.inputs.readers.table import Table, Title, squash
 from decomp.inputs.readers.times.columns import BOOKKEEPING
 from decomp.inputs.readers.times.formats import parse_date
 from decomp.inputs.readers.times.zone_names import zone_in_header, zones_in_prose
-from decomp.inputs.readers.units import Unit, exact_unit, find_unit
+from decomp.inputs.readers.units import UnitOfMeasure, exact_unit, find_unit
 
 Lines = Sequence[Sequence[str]]
 
@@ -64,13 +64,7 @@ def date_of(table: Table) -> tuple[str, str] | None:
 
 def _readings(text: str) -> set[date]:
     found = parse_date(text)
-    assert found
-    orders = [(found.first, found.second), (found.second, found.first)]
-    return {
-        date.fromordinal(date(found.year, month, 1).toordinal() + day - 1)
-        for month, day in orders[: 1 if found.order == "known" else 2]
-        if month <= 12
-    }
+    return {day for dayfirst in (False, True) if found and (day := found.read(dayfirst))}
 
 
 def _phrases(lines: Lines) -> Iterator[str]:
@@ -95,7 +89,7 @@ def _phrases(lines: Lines) -> Iterator[str]:
                     yield phrase.strip()
 
 
-def _unit(phrase: str) -> Unit | None:
+def _unit(phrase: str) -> UnitOfMeasure | None:
     if declared := _DECLARED.fullmatch(phrase):
         unit = exact_unit(declared["unit"])
         # "Unit: 3" names a generator.

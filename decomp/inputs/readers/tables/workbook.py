@@ -10,7 +10,7 @@ import pyarrow as pa
 from python_calamine import CalamineWorkbook
 
 from decomp.base.errors import InputError
-from decomp.inputs.readers.table import Form, Part, Table, check_size, closest
+from decomp.inputs.readers.table import Form, Origin, Table, check_size, closest
 from decomp.inputs.readers.tables.delimited import read_delimited
 from decomp.inputs.readers.tables.header import HEAD_ROWS, find_header
 from decomp.inputs.readers.tables.title import with_title
@@ -31,10 +31,10 @@ class Workbook:
         for name in names:
             if name not in self._tables:
                 rows = self._book.get_sheet_by_name(name).to_python()
-                self._tables[name] = _table(rows, Part(self._name, name))
+                self._tables[name] = _table(rows, Origin(self._name, name))
         found = [table for name in names if (table := self._tables[name]) is not None]
         if not found:
-            raise InputError(f"{Part(self._name, sheet)} has no rows of data. Check the file.")
+            raise InputError(f"{Origin(self._name, sheet)} has no rows of data. Check the file.")
         return found
 
 
@@ -57,7 +57,7 @@ def _check_cells(archive: zipfile.ZipFile, name: str) -> None:
                 check_size(width * int(corner[2]), f"A sheet of {name}")
 
 
-def _table(rows: Sequence[Sequence[object]], part: Part) -> Table | None:
+def _table(rows: Sequence[Sequence[object]], part: Origin) -> Table | None:
     head = [[_text(cell) for cell in row] for row in rows[:HEAD_ROWS]]
     header = find_header(head)
     if header is None:

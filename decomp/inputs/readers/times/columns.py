@@ -77,7 +77,7 @@ def find_time_columns(table: Table, source: Source) -> TimeColumns | None:
     for i, key in enumerate(table.keys):
         if i != chosen and (i in values or i in table.ends or BOOKKEEPING.search(key)):
             continue
-        named = i == chosen or bool(_TIME_NAME.search(key) or _HOUR_NAME.fullmatch(key))
+        named = i == chosen or names_time(key)
         # Over thousands of columns of numbers, a glance at each must do.
         cells = sample(table.columns[i]) if named or i < 20 else table.columns[i][:2]
         if holds_dates(cells, named=named) or (not i and _holds_compact_dates(cells)):
@@ -101,7 +101,8 @@ def find_time_columns(table: Table, source: Source) -> TimeColumns | None:
     def end_of(begin: int, columns: list[int]) -> int | None:
         if begin in table.typed:
             return table.typed[begin].end
-        ends = [i for i in columns if edge(table, i) == "ending" and _kin(table, i, begin)]
+        ends = [i for i in columns if edge(table, i) == "ending"]
+        ends = [i for i in ends if _is_absolute(table, i) == _is_absolute(table, begin)]
         return ends[0] if ends and edge(table, begin) == "beginning" else None
 
     # Rows that all begin at midnight may still end within the day.
@@ -170,10 +171,6 @@ def _is_absolute(table: Table, column: int) -> bool:
         return True
     stated = re.search(r"\d:\d\d[\d.:]* ?(Z|[-+]\d\d:?\d\d)$", table.cell(column, 0))
     return bool(stated or (zone_in_header(table.caption(column)) or "").startswith("UTC"))
-
-
-def _kin(table: Table, one: int, other: int) -> bool:
-    return _is_absolute(table, one) == _is_absolute(table, other)
 
 
 def _holds_compact_dates(cells: pa.Array) -> bool:

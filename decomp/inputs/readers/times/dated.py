@@ -66,7 +66,7 @@ def place_dated(clock: WallClock, rows: Rows, table: Table, values: Floats, grid
         remarks += _judge(placed, clock, values[local])
         if step > HOUR and clock.zone_from == "horizon":
             _refuse_moving_blocks(stamps.time[local], step, clock)
-        _refuse_telltale_ends(wall, step, clock, grid)
+        _refuse_shifted_days(wall, step, clock, grid)
         utc = placed.utc
         if not naive.all():
             utc = wall - offset
@@ -224,27 +224,24 @@ def _refuse_moving_blocks(wall: Floats, step: int, clock: WallClock) -> None:
 
 
 def _overlaps(begin: Ints, end: Ints, clock: WallClock, zone: tzinfo) -> list[Remark]:
-    """Rows that begin together are compared later, by their values."""
-    if not (begin[1:] >= end[:-1]).all():
-        order = np.argsort(begin, kind="stable")
-        begin, end = begin[order], end[order]
-        return [
-            Remark(
-                begin[i + 1],
-                end[i],
-                f"{clock.place}: the row from {show(begin[i], zone)} is still running when another "
-                f"begins at {show(begin[i + 1], zone)}. Keep one kind of product, with `where`.",
-                fatal=True,
-            )
-            for i in np.flatnonzero((begin[1:] > begin[:-1]) & (begin[1:] < end[:-1] - HOUR / 2))[
-                :1000
-            ]
-        ]
-    return []
+    """Errors for rows that overlap. Those that begin together are compared later, by value."""
+    order = np.argsort(begin, kind="stable")
+    begin, end = begin[order], end[order]
+    early = np.flatnonzero((begin[1:] > begin[:-1]) & (begin[1:] < end[:-1] - HOUR / 2))
+    return [
+        Remark(
+            begin[i + 1],
+            end[i],
+            f"{clock.place}: the row from {show(begin[i], zone)} is still running when another "
+            f"begins at {show(begin[i + 1], zone)}. Keep one kind of product, with `where`.",
+            fatal=True,
+        )
+        for i in early[:1000]
+    ]
 
 
-def _refuse_telltale_ends(wall: Floats, step: int, clock: WallClock, grid: Grid) -> None:
-    """Files hold whole days. If these do so only under another reading, ask which is meant."""
+def _refuse_shifted_days(wall: Floats, step: int, clock: WallClock, grid: Grid) -> None:
+    """Most files hold whole days. If these do only with another zone or stamp, ask for it."""
     first, last = wall.min(), wall.max()
     if step > HOUR or last - first < DAY - HOUR - step:
         return

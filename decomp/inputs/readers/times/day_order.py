@@ -29,7 +29,7 @@ class DateOrder:
         open_ = {d: c for d, c in zip(dates, cells, strict=True) if d and d.order != "known"}
         self._refuse_swapped(known, list(open_))
         dayfirst = self._settle(open_) if open_ else False
-        return np.array([_day(d, bool(d and dayfirst and d.order != "known")) for d in dates]) * DAY
+        return np.array([_day(d, dayfirst) for d in dates]) * DAY
 
     def _settle(self, dates: dict[Date, str]) -> bool:
         day_first = next((cell for d, cell in dates.items() if d.first > 12), None)
@@ -73,7 +73,8 @@ class DateOrder:
         else:
             # Monthly data looks the same as the first days of January swapped, hence the key.
             swapped = self.from_workbook and self.dayfirst is None
-            swapped = swapped and _runs(known, True) > _runs(known, False)
+            either = [d._replace(order="slashes") for d in known]
+            swapped = swapped and _runs(either, True) > _runs(either, False)
         if swapped:
             remedy = "" if text else " If the dates are right, set dayfirst = false."
             raise InputError(
@@ -83,13 +84,7 @@ class DateOrder:
 
 
 def _day(found: Date | None, dayfirst: bool) -> float:
-    if found is None:
-        return np.nan
-    month, day = (found.second, found.first) if dayfirst else (found.first, found.second)
-    try:
-        return (date(found.year, month, day) - _EPOCH).days
-    except ValueError:
-        return np.nan
+    return (day - _EPOCH).days if found and (day := found.read(dayfirst)) else np.nan
 
 
 def _runs(dates: list[Date], dayfirst: bool) -> int:

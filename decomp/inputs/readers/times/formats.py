@@ -2,6 +2,8 @@
 
 import re
 import unicodedata
+from contextlib import suppress
+from datetime import date, datetime
 from math import isnan, nan
 from typing import Literal, NamedTuple
 
@@ -17,13 +19,14 @@ _HOURS_FROM_UTC |= {"est": -5, "cst": -6, "mst": -7, "pst": -8}
 _HOURS_FROM_UTC |= {"edt": -4, "cdt": -5, "mdt": -6, "pdt": -7}
 MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 
+_DATE = (
+    r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{8}|\d{4}-\d\d|\d{4}[年년] ?\d{1,2}[月월] ?\d{1,2}[日일]"
+    r"|\d{1,2}[-/. ]*[a-z]{3,9}\.?[-/, ]*(?:\d{4}|\d\d)|[a-z]{3,9}\.?[- ]+\d{1,2}[-, ]+\d{4}"
+)
 # Splits a cell in two. Both Python and Arrow run it, so it keeps to what RE2 has.
 DATE_THEN_CLOCK = (
     r"(?i)^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +)?"
-    r"(?P<date>\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{8}|\d{4}-\d\d"
-    r"|\d{4}[年년] ?\d{1,2}[月월] ?\d{1,2}[日일]"
-    r"|\d{1,2}[-/. ]*[a-z]{3,9}\.?[-/, ]*(?:\d{4}|\d\d)|[a-z]{3,9}\.?[- ]+\d{1,2}[-, ]+\d{4})"
-    r"(?:[\s,T_:]+(?P<clock>.*))?$"
+    rf"(?P<date>{_DATE})(?:[\s,T_:]+(?P<clock>.*))?$"
 )
 # The second date of a range, such as ENTSO-E writes, which says nothing new.
 END_DATE = " (?:[-\u2013]|to) [0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{1,4}[ T]"
@@ -39,6 +42,14 @@ class Date(NamedTuple):
     second: int
     order: Literal["known", "slashes", "dots"]
 
+    def read(self, dayfirst: bool) -> date | None:
+        """None if there is no such day. `dayfirst` applies only where the order is open."""
+        with suppress(ValueError):
+            if dayfirst and self.order != "known":
+                return date(self.year, self.second, self.first)
+            return date(self.year, self.first, self.second)
+        return None
+
 
 class Clock(NamedTuple):
     time: float = nan  # since midnight
@@ -48,23 +59,18 @@ class Clock(NamedTuple):
 
 
 def parse_date(cell: str) -> Date | None:
-    text = re.sub(r"[年년月월] ?", "-", cell.lower()).rstrip("日일")
-    if m := re.fullmatch(r"(\d{4})([-/.]?)(\d{1,2})\2(\d{1,2})", text):
-        found = Date(int(m[1]), int(m[3]), int(m[4]), "known") if m[2] or len(text) == 8 else None
-    elif m := re.fullmatch(r"(\d{4})-(\d\d)", text):
-        found = Date(int(m[1]), int(m[2]), 1, "known")
-    elif m := re.fullmatch(r"(\d{1,2})([-/.])(\d{1,2})\2(\d{4}|\d\d)", text):
-        found = Date(_year(m[4]), int(m[1]), int(m[3]), "dots" if m[2] == "." else "slashes")
-    elif m := re.fullmatch(r"(\d{1,2})\W*([a-z]{3})[a-z]*\W*(\d{4}|\d\d)", text):
-        found = Date(_year(m[3]), month_number(m[2]), int(m[1]), "known")
-    elif m := re.fullmatch(r"([a-z]{3})[a-z]*\W+(\d{1,2})\W+(\d{4})", text):
-        found = Date(int(m[3]), month_number(m[1]), int(m[2]), "known")
-    else:
-        return None
-    if found is None or not 1900 < found.year < 2200:
-        return None
-    low, high = sorted((found.first, found.second))
-    return found if 1 <= low <= 12 and high <= 31 else None
+    if m := re.fullmatch(r"(\d\d?)([-/.])(\d\d?)\2(?!1900)((?:19|2[01])?\d\d)", cell):
+        year = datetime.strptime(m[4], "%Y" if len(m[4]) == 4 else "%y").year
+        found = Date(year, int(m[1]), int(m[3]), "dots" if m[2] == "." else "slashes")
+        return found if found.read(True) or found.read(False) else None
+    # February becomes m2, as strptime would read its name in the language of the locale.
+    parts = re.findall(r"\d+|[a-z]+", cell.lower()) if re.fullmatch(_DATE, cell.lower()) else []
+    text = " ".join(f"m{month_of(part)}" if part.isalpha() else part for part in parts)
+    for spelling in ("%Y %m %d", "%Y%m%d", "%Y %m", "%d m%m %Y", "%d m%m %y", "m%m %d %Y"):
+        with suppress(ValueError):
+            if parts and 1900 < (day := datetime.strptime(text, spelling)).year < 2200:
+                return Date(day.year, day.month, day.day, "known")
+    return None
 
 
 def parse_clock(cell: str, *, alone: bool = False) -> Clock:
@@ -128,18 +134,8 @@ def _one_clock(text: str) -> Clock:
     return Clock(time, offset, m[6] not in (None, "a"))
 
 
-def _year(digits: str) -> int:
-    year = int(digits)
-    return year if len(digits) == 4 else year + (2000 if year < 70 else 1900)
-
-
-def month_number(name: str) -> int:
-    return MONTHS.index(name) + 1 if name in MONTHS else 0
-
-
 def month_of(cell: str) -> int:
-    """A month by its number or its name; 0 for anything else."""
-    count = (
-        int(m[1]) if (m := re.fullmatch(r"(\d\d?)(\.0)?", cell)) else month_number(cell[:3].lower())
-    )
-    return count if count <= 12 else 0
+    """A month by its number, or by the first three letters of its name; 0 for anything else."""
+    if m := re.fullmatch(r"(0?[1-9]|1[0-2])(\.0)?", cell):
+        return int(m[1])
+    return MONTHS.index(cell[:3].lower()) + 1 if cell[:3].lower() in MONTHS else 0

@@ -1,4 +1,4 @@
-"""A column of dates or times, as the clock readings it shows. No zone is applied here."""
+"""A column of dates or times, parsed as it is written. No zone is applied here."""
 
 import re
 from contextlib import suppress

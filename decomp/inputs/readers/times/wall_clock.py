@@ -1,4 +1,4 @@
-"""A table's time columns put together: each row's clock reading, and how to interpret it."""
+"""Each row's local time from a table's time columns, with its zone and which end it marks."""
 
 from dataclasses import dataclass, replace
 from datetime import UTC, tzinfo
@@ -18,7 +18,7 @@ from decomp.inputs.readers.times.day_order import DateOrder
 from decomp.inputs.readers.times.formats import DAY, HOUR, MINUTE, month_of, parse_offset
 from decomp.inputs.readers.times.spacing import usual_step
 from decomp.inputs.readers.times.stamps import Stamps, read_clocks, read_stamps
-from decomp.inputs.readers.times.zone_choice import REASONS, Witness, choose_zone
+from decomp.inputs.readers.times.zone_choice import REASONS, ZoneBasis, choose_zone
 from decomp.inputs.readers.times.zones import changes, moment
 
 _EARLIEST, _LATEST = -69 * 365 * DAY, 230 * 365 * DAY
@@ -29,7 +29,7 @@ _SUB_HOURLY = (46, 48, 50, 92, 96, 100)  # periods in a day
 class WallClock:
     stamps: Stamps
     zone: tzinfo  # of the rows that state no offset
-    zone_from: Witness
+    zone_from: ZoneBasis
     edge: Edge | None  # None: nothing says, so beginnings are assumed
     publisher: Publisher
     place: str  # the file and column, for messages
@@ -67,7 +67,8 @@ def read_wall_clock(
         raise InputError(f"{place} holds no time that can be read. Write 2018-02-01 14:00.")
     if marked is None and np.isfinite(stamps.length).any():
         marked = "beginning"
-    if marked is None and (stamps.counts_to_24 or _publisher_ends(publisher, stamps.time)):
+    within = publisher.stamp == "ending within the hour" and (stamps.time % HOUR > 0).any()
+    if marked is None and (stamps.counts_to_24 or publisher.stamp == "ending" or within):
         marked = "ending"
     if marked == "ending":
         notes.append("times mark the end of each interval")
@@ -185,7 +186,7 @@ def _hour_numbering(table: Table, column: int, clock: Stamps) -> Edge | None:
 
 
 def _period_lengths(count: Floats, table: Table) -> Floats:
-    """Markets shorten their periods, so each file shows its own; the last may end early."""
+    """Each file's own, as markets change them. The last file may end within a day."""
     known = {hours * each: HOUR / each for hours in (23, 24, 25) for each in (1, 2, 4, 6, 12)}
     most = np.zeros(len(table.parts))
     np.fmax.at(most, table.part, count)
@@ -198,7 +199,7 @@ def _period_lengths(count: Floats, table: Table) -> Floats:
 
 
 def _length_of_days(first: Floats, last: Floats) -> Floats:
-    """A closing date belongs to its row, unless other rows begin on it."""
+    """An end date is inclusive, unless other rows begin on it."""
     exclusive = not (first == last).any() and np.isin(last, first).any()
     return last - first + DAY * (not exclusive)
 
@@ -206,7 +207,7 @@ def _length_of_days(first: Floats, last: Floats) -> Floats:
 def _counted(
     midnight: Floats, clock: Stamps, zone: tzinfo, filled: Bools, notes: list[str], *, always: bool
 ) -> Stamps:
-    """A day whose rows simply run on for 23 or 25 hours keeps the offset it began with."""
+    """Rows numbered from midnight to 23 or 25 hours all take the offset of that midnight."""
     if np.isnan(midnight).all():
         return clock
     offset = clock.offset.copy()
@@ -239,9 +240,3 @@ def _with_marks(stamps: Stamps, table: Table, when: TimeColumns) -> Stamps:
         cells, which = distinct(table.columns[when.repeated])
         repeated = np.array([cell.lower() in ("y", "yes", "true", "1") for cell in cells])[which]
     return replace(stamps, time=time, offset=offset, repeated=repeated)
-
-
-def _publisher_ends(publisher: Publisher, time: Floats) -> bool:
-    if publisher.stamp == "ending within the hour":
-        return bool((time % HOUR > 0).any())
-    return publisher.stamp == "ending"

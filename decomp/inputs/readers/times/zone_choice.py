@@ -1,7 +1,7 @@
-"""The zone of the times that state no offset, and who says so."""
+"""The zone of the times that state no offset, and where it comes from."""
 
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 
@@ -16,8 +16,8 @@ from decomp.inputs.readers.times.formats import DAY, HOUR, parse_offset
 from decomp.inputs.readers.times.zone_names import DOUBTFUL, zone_in_header
 from decomp.inputs.readers.times.zones import find_zone, moment
 
-Witness = Literal["key", "header", "title", "publisher", "convention", "typical", "horizon"]
-REASONS: dict[Witness, str] = {
+ZoneBasis = Literal["key", "header", "title", "publisher", "convention", "typical", "horizon"]
+REASONS: dict[ZoneBasis, str] = {
     "key": "as `timezone` says",
     "header": "as the header says",
     "title": "as the title lines say",
@@ -28,20 +28,15 @@ REASONS: dict[Witness, str] = {
 }
 
 
-class Choice(NamedTuple):
-    zone: tzinfo
-    witness: Witness
-
-
 def choose_zone(
     table: Table, when: TimeColumns, source: Source, grid: Grid, wall: Floats, notes: list[str]
-) -> Choice:
-    """`wall` holds the readings of the clock that need a zone."""
+) -> tuple[tzinfo, ZoneBasis]:
+    """`wall` holds the local times that need a zone."""
     stated = zone_in_header(" ".join(table.caption(i) for i in when.used))
     if source.timezone is not None:
         zone = find_zone(source.timezone)
         if stated != "UTC" or source.time or str(zone) in ("UTC", "Etc/UTC", "GMT"):
-            return Choice(zone, "key")
+            return zone, "key"
         # The user has a local column in mind, and we chose the UTC one beside it.
         if when.alternatives <= {*when.used, when.end}:
             raise InputError(
@@ -50,7 +45,7 @@ def choose_zone(
             )
         notes.append("`timezone` is not needed, as the file has times in UTC")
     usual = table.publisher.zone
-    claims: dict[Witness, str | None] = {
+    claims: dict[ZoneBasis, str | None] = {
         "header": stated,
         "title": None if stated or not len(wall) else _titled(table),
         "publisher": usual,
@@ -58,18 +53,18 @@ def choose_zone(
         "typical": STANDARD if table.form == "typical" else None,
         "horizon": grid.timezone,
     }
-    witness, name = next((witness, name) for witness, name in claims.items() if name)
+    basis, name = next((basis, name) for basis, name in claims.items() if name)
     if name == STANDARD:
         local = datetime(grid.start.year, 1, 1, tzinfo=find_zone(grid.timezone))
         offsets = [local.replace(month=month).utcoffset() or timedelta() for month in (1, 7)]
-        return Choice(timezone(min(offsets)), witness)
+        return timezone(min(offsets)), basis
     if name in DOUBTFUL:
         fixed = f"UTC{parse_offset(name) / HOUR:+g}"
         if usual in (fixed, DOUBTFUL[name]):
-            return Choice(find_zone(usual), "publisher")
+            return find_zone(usual), "publisher"
         _refuse_summer(table, name, fixed, wall)
         name = DOUBTFUL[name]
-    return Choice(UTC if name == "UTC" else find_zone(name), witness)
+    return UTC if name == "UTC" else find_zone(name), basis
 
 
 def _titled(table: Table) -> str | None:

@@ -1,6 +1,7 @@
-"""From readings of a wall clock to UTC, through the clock's changes. Times are milliseconds."""
+"""Local times to UTC, across the changes of daylight saving time. Times are milliseconds."""
 
 import re
+from bisect import bisect
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from functools import cache
@@ -35,11 +36,11 @@ class Placed:
 
     utc: Floats  # NaN in the hour that spring skips
     obeyed: bool = False  # the rows skip or repeat an hour as the clock does
-    padded: list[Change] = field(default_factory=list)  # values in an hour that never was
+    padded: list[Change] = field(default_factory=list)  # values in the skipped hour
     relabelled: list[Change] = field(default_factory=list)  # the hour beside that one is skipped
-    single: list[tuple[Change, Ints]] = field(default_factory=list)  # one pass where two are due
-    reversed: list[Change] = field(default_factory=list)  # two passes, newest first
-    shuffled: list[Change] = field(default_factory=list)  # two passes, in no telling order
+    single: list[tuple[Change, Ints]] = field(default_factory=list)  # the repeated hour comes once
+    reversed: list[Change] = field(default_factory=list)  # the repeated hours run newest first
+    shuffled: list[Change] = field(default_factory=list)  # they are in no order
 
     @property
     def faults(self) -> int:
@@ -83,7 +84,7 @@ def changes(zone: tzinfo, first: float, last: float) -> list[Change]:
 
 
 def place(wall: Floats, filled: Bools, repeated: Bools, part: Ints, zone: tzinfo) -> Placed:
-    """Each reading's instant. `filled` rows hold a value; `repeated` ones carry a flag."""
+    """Each local time in UTC. `filled` rows hold a value; `repeated` ones are flagged as such."""
 
     def has_values(hour: int) -> bool:
         return bool(((hour <= wall) & (wall < hour + HOUR) & filled).any())
@@ -138,7 +139,7 @@ def first_pass(wall: Floats, zone: tzinfo, near: list[Change]) -> Floats:
 
 
 def _second_pass(wall: Floats, in_file: Bools, change: Change, placed: Placed) -> Ints:
-    """The rows of one file that are in the later of two like hours, told by their order."""
+    """The rows of one file that are in the second of autumn's repeated hours, by their order."""
     low, high = change.hour
     rows = np.flatnonzero(in_file & (low <= wall) & (wall < high))
     once = np.unique(wall[rows], return_index=True)[1]
@@ -163,8 +164,6 @@ def _changes_in(year: int, zone: tzinfo) -> list[Change]:
     for low, high in pairwise([*range(start, end, 7 * DAY), end]):
         before, after = offset_at(low, zone), offset_at(high, zone)
         if before != after:
-            while high - low > 1:
-                middle = (low + high) // 2
-                low, high = (middle, high) if offset_at(middle, zone) == before else (low, middle)
-            found.append(Change(high, before, after))
+            at = bisect(range(low, high), False, key=lambda t: offset_at(t, zone) == after)
+            found.append(Change(low + at, before, after))
     return found

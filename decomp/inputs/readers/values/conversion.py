@@ -11,7 +11,7 @@ from decomp.inputs.readers.source import Kind, Source
 from decomp.inputs.readers.table import Table, as_text, distinct, listing, sample
 from decomp.inputs.readers.times.dated import Remark
 from decomp.inputs.readers.times.formats import DAY, HOUR
-from decomp.inputs.readers.units import Unit, exact_unit, find_unit, target
+from decomp.inputs.readers.units import UnitOfMeasure, exact_unit, find_unit, target
 
 # Prices that nearly all lie below this are more likely in the unit beside it.
 _SMALL = {"energy price": (3, "kWh"), "capacity price": (0.1, "kW")}
@@ -23,7 +23,7 @@ class Conversion:
     column: int
     source: Source
     kind: Kind
-    unit: Unit | None
+    unit: UnitOfMeasure | None
 
     @classmethod
     def of(cls, table: Table, column: int, source: Source, kind: Kind) -> "Conversion":
@@ -90,7 +90,9 @@ class Conversion:
     def _place(self) -> str:
         return f"{self.table}, column '{self.table.names[self.column]}'"
 
-    def _settled(self, values: Floats, lengths: Ints, remarks: list[Remark]) -> Unit | None:
+    def _settled(
+        self, values: Floats, lengths: Ints, remarks: list[Remark]
+    ) -> UnitOfMeasure | None:
         """The unit, once it is known to suit the series and to have one meaning for these rows."""
         unit, source = self.unit, self.source
         if unit is None:
@@ -125,7 +127,7 @@ class Conversion:
             remarks.append(Remark.always(text))
         return unit
 
-    def _misfit(self, unit: Unit) -> str:
+    def _misfit(self, unit: UnitOfMeasure) -> str:
         goal, example = target(self.kind, frequency=bool(self.source.frequency))
         if unit.dimension == "unknown":
             finding = f"is in a unit that is not understood: '{unit.text}'"
@@ -141,7 +143,9 @@ class Conversion:
         )
 
 
-def stated_unit(table: Table, column: int, kind: Kind, *, frequency: bool = False) -> Unit | None:
+def stated_unit(
+    table: Table, column: int, kind: Kind, *, frequency: bool = False
+) -> UnitOfMeasure | None:
     """From the header; or else from a column of units, the publisher or the title lines."""
     priced = kind.endswith("price")
     own = find_unit(table.caption(column), priced=priced)
@@ -164,7 +168,7 @@ def stated_unit(table: Table, column: int, kind: Kind, *, frequency: bool = Fals
     return own
 
 
-def _beside(table: Table) -> list[Unit]:
+def _beside(table: Table) -> list[UnitOfMeasure]:
     """A column called "unit" may instead name power stations."""
     if (column := table.first("uom", "unitofmeasure", "unitofmeasurement")) is not None:
         return [exact_unit(cell) for cell in distinct(table.columns[column])[0][:20] if cell]
@@ -174,13 +178,13 @@ def _beside(table: Table) -> list[Unit]:
     return []
 
 
-def _quotient(table: Table, above: int, below: int) -> Unit | None:
+def _quotient(table: Table, above: int, below: int) -> UnitOfMeasure | None:
     """A cost over an energy, or one power over another, if both state their units."""
     one, two = (find_unit(table.caption(column)) for column in (above, below))
     text = f"{table.caption(above)} / {table.caption(below)}"
     if one and two and two.dimension == "power":
         if one.dimension == "money":
-            return Unit(text, "price", 1 / two.factor, one.currency)
+            return UnitOfMeasure(text, "price", 1 / two.factor, one.currency)
         if one.dimension == "power" and one.per == two.per:
-            return Unit(text, "share", one.factor / two.factor)
+            return UnitOfMeasure(text, "share", one.factor / two.factor)
     return None

@@ -65,7 +65,7 @@ def clash(
     if one.file == two.file and one.sheet != two.sheet:
         text = f"{finding}, on the sheets '{one.sheet}' and '{two.sheet}'. Choose one with `sheet`"
         return Undecided(f"{text}, as in sheet = {inline(one.sheet)}.", sheet=one.sheet)
-    if table is other and (label := _telling_column(table, index, row, other_row)) is not None:
+    if table is other and (label := _label_column(table, index, row, other_row)) is not None:
         name, cell = table.names[label], table.cell(label, row)
         finding += f". The rows differ in the column '{name}'"
         if is_part_of_day(name, cell) and series.length[stretch] >= DAY - HOUR:
@@ -100,7 +100,7 @@ def clash(
     return InputError(f"{finding}. Remove the wrong row; if clocks go back then, set `timezone`.")
 
 
-def _telling_column(table: Table, values: int, row: int, other: int) -> int | None:
+def _label_column(table: Table, values: int, row: int, other: int) -> int | None:
     """A column of labels in which two rows differ."""
     differing = [
         i

@@ -112,7 +112,7 @@ def is_part_of_day(name: str, cell: str) -> bool:
 
 
 def refuse_one_block(table: Table, source: Source, when: TimeColumns) -> None:
-    """For rows that last a day or more: none may be there only because `where` left it alone."""
+    """Refuse a `where` that keeps one block of each day, which would then last all day."""
     for name, wanted in source.where.items():
         timed = set(table.matches(name)) & set(when.used[1:]) - set(when.month_day or ())
         if timed or is_part_of_day(name, str(wanted)):

@@ -1,4 +1,4 @@
-"""A source's values in time order, before any horizon is laid over them."""
+"""A source's values in time order, before they are resampled to a horizon."""
 
 from dataclasses import dataclass, field
 from functools import cached_property

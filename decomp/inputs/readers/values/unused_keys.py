@@ -1,4 +1,4 @@
-"""The keys of a series that its data gives nothing to do."""
+"""The keys of a series that have no effect on its data, for a warning."""
 
 import re
 from datetime import datetime
