@@ -142,6 +142,30 @@ def test_a_role_comes_from_the_series_own_words(init, name, header, key):
     assert (list(case.readings), "Left out" in guesses) == ([key] if key else [], not key)
 
 
+def test_rows_of_an_unknown_product_are_no_price_of_energy(init):
+    def rows(t, i):
+        return f"{t.isoformat()},XQ,1\n{t.isoformat()},energy,2\n{t.isoformat()},spin,3"
+
+    case, guesses = init({"spot.csv": table("time,product,price", rows, WINTER)})
+    assert means(case) == {"energy.price": 2, "reserve.0.price": 3}
+    assert "'XQ' in spot.csv, as its product is not one that is known" in guesses
+
+
+def test_no_column_that_could_be_a_product_is_dropped_in_silence(init):
+    header = "Netzentgelt (ct/kWh),Price (ct/kWh),Reserve A price,Reserve B price,PV (kW),Wind (kW)"
+    case, guesses = init({"x.csv": series(header, lambda i: "1,2,3,4,5,6")})
+    expected = {"energy.price": 20, "reserve.price": 3, "generator.available": 0.005}
+    assert means(case) == pytest.approx(expected)
+    assert all(f"Left out: '{name}" in guesses for name in ("Netzentgelt", "Reserve B", "Wind"))
+
+
+def test_products_by_their_names_alone(init):
+    header = "Market,Non-Spinning Reserves,Regulation Down,Regulation Up,Responsive Reserves"
+    case, _ = init({"x.csv": series(header, lambda i: "DAM,1,2,3,4")})
+    expected = {"reserve.0.price": 1, "regulation.price_down": 2, "regulation.price_up": 3}
+    assert means(case) == expected | {"reserve.1.price": 4}
+
+
 def test_small_prices_of_either_sign_are_no_signal(init):
     case, guesses = init({"x.csv": series("value", lambda i: (i - 20) / 100)})
     assert list(case.readings) == ["energy.price"]

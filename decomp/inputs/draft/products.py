@@ -103,6 +103,7 @@ PRODUCTS = {
         *_both_ways(_GERMAN, "afrr {}", ("pos", "neg"), "afrr", block_h=4, duration_h=1),
         *_both_ways(_GERMAN, "mfrr {}", ("pos", "neg"), "mfrr", block_h=4, duration_h=1),
     ],
+    "Nord Pool": [Product("energy", "sys")],
     "OMIE": [Product("energy", "spain.*")],
     "NESO": [
         *_both_ways("clearingprice", "dc{}", ("l", "h"), "dc", duration_h=0.25, **_EFA),

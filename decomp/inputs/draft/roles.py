@@ -21,6 +21,7 @@ _ACTIVATION = (
     "it prices activated reserve, at which a battery cannot choose to trade. It may serve as the "
     "`activation_price` of a reserve that has a `deployed` share"
 )
+_NEW_PRODUCT = "its product is not one that is known"
 _UNKNOWN = "nothing says which series of a case it is"
 _CAPACITY = "it is a price of capacity, and nothing says of which product"
 _PER_UNIT = "it is not in a unit of power, so it needs the plant's rating in MW as its `scale`"
@@ -51,7 +52,7 @@ _RESERVES = {  # by the name that the reserve gets
     "non_spin": r"\b(non ?(spin|sync)\w*|nspin|nsr)\b",
     "spin": r"\b(spin\w*|sr(?= price))\b",
     "rrs": r"\b(rrs|responsive)\b",
-    "ecrs": r"\becrs\b",
+    "ecrs": r"\becrs\b|ercot contingency",
     "reserve": r"reserve|\bfcas\b",
 }
 _EITHER_WAY = ("afrr", "mfrr", "fcr_d", "balancing")  # the others are upward unless they say not
@@ -65,13 +66,14 @@ _SITE = {
 _NOT_A_ROLE = (
     r"congest|\bloss|\b(gas|coal|oil|fuel|co2|carbon|emissions?|eua|temp|temperature|irradiance"
     r"|speed|humidity|soc|volume|quantity|procured|requirement|cleared|fees?|spread|ppa|export"
-    r"|feed in|critical|deferral|system load|lf)\b|einspeis"
+    r"|feed in|critical|deferral|system load|lf|levy|network)\b|einspeis|entgelt"
 )
 # A name of these words alone, such as "Regulation Up", is a price; "Regulation MW" is not.
 _PRODUCT_NAME = (
     r"(dam? |rtm? |day ahead |real time )?(energy|electricity|spot|spp|day ahead|real time|intraday"
     r"|mileage|reg|regulation|regup|regdn|regdown|fcr( [nd])?|[am] ?frr|rrs|ecrs|reserves?"
-    r"|((non ?|n)?spin(ning)?|responsive)( reserves?)?)( (up|down|dn|pos|neg))?( (eur|usd|gbp))?"
+    r"|((non ?|n)?spin(ning)?|responsive)( reserves?)?|ercot contingency reserve service)"
+    r"( (up|down|dn|pos|neg))?( (eur|usd|gbp))?( (dam?|rtm?|day ahead.*|real time.*))?"
 )
 _BETTER = (rf"{_DAY_AHEAD}|spot", r"\b(total|lb?mp|average|clearing|ac)\b|hubavg|sequence 1")
 _WORSE = r"\b(min|max|low|high|forecast|tax|vat|dc|component)\b"
@@ -106,7 +108,7 @@ def find_roles(
         if not sold:
             found = _by_words(table, Finding(i, where), labels, about * (len(columns) == 1))
         elif where not in sold and i in priced:
-            found = Finding(i, where, doubt="its product is not one that is known")
+            found = Finding(i, where, doubt=_NEW_PRODUCT)
         if found and found.role == "energy":
             found = found._replace(role=_timing(f"{table.names[i]} {labels}", about, table))
         for name, role in given.items():
@@ -185,7 +187,9 @@ def _by_words(table: Table, blank: Finding, labels: str, about: str) -> Finding:
             return found._replace(role="signal")
         if site := _first(_SITE, text):
             per_unit = (own and own.dimension != "power") or "rated" in name.split()
-            return found._replace(role=site, doubt=_PER_UNIT if per_unit else "")
+            return found._replace(
+                role=site, doubt=_PER_UNIT * bool(per_unit), name="wind" * ("wind" in name)
+            )
         if not measured and (re.fullmatch(_PRODUCT_NAME, text) or re.search(_MARKET, text)):
             return _price(found, name, about, "")
     others = "|".join([_NOT_A_ROLE, _REGULATION, *_RESERVES.values()])
@@ -209,7 +213,7 @@ def _price(blank: Finding, name: str, about: str, unit: str) -> Finding:
             return found._replace(role="mileage")
         activated = re.search(_ACTIVATED, both) or (unit and reserve in ("afrr", "mfrr"))
         if (reserve or regulation) and activated and not per_mw and "capacity" not in name:
-            return found._replace(doubt=_ACTIVATION, name=" ".join(blank.where.values()))
+            return found._replace(doubt=_ACTIVATION)
         if regulation and reserve != "fcr_d":
             return found._replace(role=f"regulation-{way}" if way else "regulation")
         if reserve and not way and reserve in _EITHER_WAY:
@@ -221,9 +225,11 @@ def _price(blank: Finding, name: str, about: str, unit: str) -> Finding:
             return found._replace(doubt=_OTHER)
         if re.search(r"capacity|\bmcpc\b|ancillary", text):
             return found._replace(doubt=_CAPACITY)
-        if re.search(_ENERGY, text):
+        if re.search(_ENERGY, text) and (basis == _COLUMN or not blank.where):
             return found._replace(role="energy")
-    return blank._replace(doubt=_CAPACITY) if per_mw else blank._replace(role="energy")
+    if per_mw or blank.where:
+        return blank._replace(doubt=_CAPACITY if per_mw else _NEW_PRODUCT)
+    return blank._replace(role="energy")
 
 
 def _timing(name: str, about: str, table: Table) -> str:
@@ -246,4 +252,5 @@ def _beside_prices(table: Table, found: Finding) -> Finding:
 def _rank(table: Table, found: Finding, about: str) -> int:
     name = _text(table.names[found.column])
     better = sum(bool(re.search(pattern, f"{name} {about}")) for pattern in _BETTER)
+    better += bool(re.search(f"{_PRICE}|{_ENERGY}", name))  # and not only a unit of price
     return 100 * bool(found.given) + better - 4 * bool(re.search(_WORSE, name))

@@ -118,7 +118,9 @@ def find_series(
         whole = whole.guess(why, file=download.pattern)
     best: dict[object, Finding] = {}
     for found in find_roles(table, columns, download, roles):
-        slot = found.role, found.name, found.doubt
+        # Columns of one role are mostly places, of which one is wanted. Reserves may be products.
+        column = found.column if found.role.startswith("reserve") else None
+        slot = found.role, found.name, found.doubt, column, *found.where.values()
         best[slot] = max(best.get(slot, found), found, key=lambda each: each.rank)
     whole = replace(whole, dated=timed and table.form != "typical")
     return [_picked(replace(whole, finding=each), table, columns, timed) for each in best.values()]
