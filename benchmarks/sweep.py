@@ -15,6 +15,7 @@ import numpy as np
 import decomp
 from benchmarks.random_cases import sweep_case
 from benchmarks.random_plants import plant_case
+from benchmarks.random_tariffs import tariff_case
 from benchmarks.wide_chains import METHODS, WideChain
 from decomp.actors import cores
 from decomp.audit import audit
@@ -25,6 +26,7 @@ RUNS = (("ls", 1e-4), ("admm", 1e-4), ("benders", 1e-4), ("auto", 1e-4), ("bende
 CASES = 200
 CHAINS = 300
 PLANTS = 300
+TARIFFS = 100
 PLANT_METHODS = ("direct", "auto", "benders", "ls", "admm")
 TOLERANCE = 1e-6
 
@@ -52,11 +54,12 @@ def run(quick: bool) -> dict[str, Any]:
 
 def plants(quick: bool) -> dict[str, Any]:
     if quick:
-        rows = [check_plant(plant_case(9))]
+        rows = [check_plant(plant_case(9)), check_plant(tariff_case(0))]
     else:
         with ProcessPoolExecutor(cores(), get_context("spawn")) as pool:
-            rows = list(pool.map(check_plant, map(plant_case, range(PLANTS))))
-    if faults := [f"Seed {seed}, {fault}" for seed, (_, own) in enumerate(rows) for fault in own]:
+            cases = [*map(plant_case, range(PLANTS)), *map(tariff_case, range(TARIFFS))]
+            rows = list(pool.map(check_plant, cases))
+    if faults := [f"Case {k}, {fault}" for k, (_, own) in enumerate(rows) for fault in own]:
         raise RuntimeError("\n".join(faults))
     runs = {method: [each[method] for each, _ in rows] for method in PLANT_METHODS}
     return {"cases": len(rows)} | {
@@ -82,7 +85,8 @@ def check_plant(
     for method in methods:
         result = decomp.solve(case, method=method, backend="serial")
         runs[method], wrong = (result.status, result.iterations), []
-        inexact = case.model.exclusive and (relaxed or method != "direct")
+        hard = case.model.exclusive or any("export pays more" in text for text in case.warnings)
+        inexact = hard and (relaxed or method != "direct")
         statuses = ["infeasible"] if optimum is None else ["optimal"] + ["feasible"] * inexact
         if result.status not in statuses:
             wrong.append("status")

@@ -14,6 +14,9 @@ if TYPE_CHECKING:
     from decomp.base.errors import DecompError, InputError
     from decomp.base.spreadsheet import write_csv
     from decomp.chain.chain import Stage
+    from decomp.engine.links import Links
+    from decomp.engine.method import Method, Pass, Search
+    from decomp.engine.methods import Admm, Benders, LinearSensitivities
     from decomp.operation.backtest import backtest
     from decomp.operation.offers import bids
     from decomp.operation.plan import plan
@@ -24,11 +27,18 @@ if TYPE_CHECKING:
     from decomp.studies.sweep import sweep
 
 __all__ = [
+    "Admm",
+    "Benders",
     "Case",
     "Chain",
     "DecompError",
     "InputError",
+    "LinearSensitivities",
+    "Links",
+    "Method",
+    "Pass",
     "Result",
+    "Search",
     "Stage",
     "backtest",
     "bids",
@@ -49,6 +59,9 @@ _HOMES = {
     "base.errors": ("DecompError", "InputError"),
     "base.spreadsheet": ("write_csv",),
     "chain.chain": ("Stage",),
+    "engine.links": ("Links",),
+    "engine.method": ("Method", "Pass", "Search"),
+    "engine.methods": ("Admm", "Benders", "LinearSensitivities"),
     "operation.backtest": ("backtest",),
     "operation.offers": ("bids",),
     "operation.plan": ("plan",),

@@ -5,19 +5,19 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from decomp.actors import Halted
-from decomp.base.errors import InputError, nearest
+from decomp.base.errors import InputError
 from decomp.chain import chain
-from decomp.engine.effort import Size
 from decomp.engine.log import say
+from decomp.engine.method import Method
 from decomp.engine.options import Options
 from decomp.engine.progress import watching
 from decomp.engine.protocol import Model, Report
 from decomp.engine.session import Session, Workers, writes_files
+from decomp.engine.size import Size
 from decomp.engine.tree.structure import TreeModel
 from decomp.storage.case import Case
 from decomp.storage.fleet import Fleet
@@ -51,7 +51,7 @@ class Chain(chain.Chain):
 def solve(
     case: Case | Chain,
     *,
-    method: str = "auto",
+    method: str | Method = "auto",
     backend: str = "auto",
     gap: float = 1e-4,
     workers: int | None = None,
@@ -70,23 +70,56 @@ def solve(
 ) -> Result:
     """Find the most profitable schedule of a `Case`, or the optimum of a `Chain`, with its gap.
 
-    The arguments are the options of `decomp solve`. `parameters` are those of `ls` (step, shrink,
-    min_step, deadband) and `admm` (rho, rho_shared, relaxation, residual_tolerance). With
-    `progress=True`, each pass is logged to standard error. A notebook shows a bar unless it is
-    False. A run that is infeasible, meets a limit or is interrupted also returns: see `status`.
+    A run that is infeasible, meets a limit or is interrupted also returns: see its `status`.
 
-    A chain with noise is solved on paths drawn with `seed` if it has more than 10,000, or if
-    `samples` is given. That is how many fresh paths its policy is then tried on: by default 1,000.
+    Args:
+        case: The `Case` or `Chain`.
+        method: `"auto"`, `"ls"`, `"admm"`, `"benders"` or `"direct"`, or an instance of `Method`.
+        backend: Where blocks are solved: `"serial"`, `"ray"` or `"mpi"`. `"auto"` chooses.
+        gap: Stop once (bound - profit) / profit is this small.
+        workers: How many Ray workers. By default, one a core.
+        address: The Ray cluster to join.
+        max_iterations: Stop after this many passes.
+        time_limit: Stop after this many seconds.
+        checkpoint: A folder in which the run is saved after every pass.
+        resume: Go on from that checkpoint.
+        published: Run `ls` or `admm` as first published.
+        patience: Seconds on one block before a Ray worker counts as hung.
+        progress: True logs each pass to standard error. A notebook shows a bar unless it is False.
+        summary: Keep the money and the duals, but no schedule by interval.
+        samples: For a chain with noise, train on sampled paths, and try the policy on this many
+            fresh ones. With more than 10,000 paths that is done anyway, on 1,000.
+        seed: For drawing those paths.
+        **parameters: Those of `LinearSensitivities` or `Admm`, such as `rho`.
+
+    Returns:
+        The best schedule found, with its bound.
+
+    Example:
+        >>> case = decomp.Case(
+        ...     horizon={"start": "2025-01-01", "days": 2},
+        ...     energy={"price": [10] * 24 + [50] * 24},
+        ...     storage=[{"name": "a", "power_mw": 1, "energy_mwh": 1, "initial_soc": 0,
+        ...               "charge_efficiency": 1, "discharge_efficiency": 1}],
+        ... )
+        >>> result = decomp.solve(case, method=decomp.Admm(rho=5))
+        >>> result.status, round(result.objective)
+        ('optimal', 40)
     """
     check_subject(case)
-    known = [field.name for field in (*fields(Options), *fields(Workers))]
-    for name in sorted(parameters.keys() - known):
-        raise InputError(f"solve has no option {name!r}. {nearest(name, known)}")
-    folder = None if checkpoint is None else Path(checkpoint)
-    options = Options(
-        method, published, gap, max_iterations, time_limit, folder, resume, summary, samples, seed,
+    options = Options.of(
+        method,
+        gap=gap,
+        max_iterations=max_iterations,
+        time_limit=time_limit,
+        checkpoint=None if checkpoint is None else Path(checkpoint),
+        resume=resume,
+        published=published,
+        summary=summary,
+        samples=samples,
+        seed=seed,
         **parameters,
-    )  # fmt: skip
+    )
     if samples is not None and not (isinstance(case, Chain) and case.noise) and writes_files():
         say("Warning: samples has no effect, as only a chain with noise is sampled.")
     with watching(progress, gap) as watcher:
@@ -134,7 +167,7 @@ def size_of(subject: Case | Chain) -> Size:
             subject.periods,
             STAGE_VARIABLES * subject.periods,
         )
-    return Size.of(Fleet(subject).outline)
+    return Fleet(subject).outline.size
 
 
 def model_of(

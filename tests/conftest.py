@@ -18,6 +18,7 @@ NEED_PRIVATE_RAY = (
     "tests/actors/test_ray_session.py::test_cluster_yaml",
     "tests/chain/test_workers.py::test_back_ends[ray]",
     "tests/cli/test_ray.py",
+    "tests/engine/test_own_method.py::test_an_object_of_its_own_stays_beside_each_block[ray]",
     "tests/operation/test_backtest.py::test_workers",
     "tests/release/test_commands.py::test_ray",
     "tests/studies/test_sweep.py::test_each_row_is_the_optimum_of_its_variant[where1]",

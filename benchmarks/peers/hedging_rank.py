@@ -19,8 +19,8 @@ from pyomo.core.expr import LinearExpression, MonomialTermExpression
 import decomp
 from decomp.base.arrays import Floats, Ints
 from decomp.engine.blocks.block import Block
-from decomp.engine.blocks.horizons import common_links
 from decomp.engine.blocks.layout import Span
+from decomp.engine.blocks.scenarios import common_links
 from decomp.engine.history import relative_gap
 from decomp.storage.fleet import Fleet
 

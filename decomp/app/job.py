@@ -12,8 +12,8 @@ from typing import Any
 from decomp.api import run, size_of
 from decomp.base.errors import DecompError
 from decomp.base.plain import plain
+from decomp.engine.driver import Watcher
 from decomp.engine.history import Row
-from decomp.engine.loop import Watcher
 from decomp.engine.options import Options
 from decomp.engine.progress import Progress
 from decomp.engine.session import Workers

@@ -17,6 +17,11 @@ def parameter(default: Any, help: str = "", **limits: Any) -> Any:
     return field(default=default, metadata={"help": help, "limits": limits})
 
 
+def state(default: Any) -> Any:
+    """A field that is no argument of the constructor."""
+    return field(default=default, init=False, repr=False)
+
+
 def parameters(owner: Any) -> dict[str, Field[Any]]:
     """Those fields of a dataclass, by name."""
     return {each.name: each for each in fields(owner) if "limits" in each.metadata}

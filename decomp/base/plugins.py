@@ -29,8 +29,13 @@ def load(text: str) -> Any:
         if name in names:
             return names[name]() if isinstance(names[name], type) else names[name]
     except Exception as error:
-        lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == file]
-        where = f"{file}, line {lines[-1]}" if lines else text
-        raise InputError(f"{where}: {type(error).__name__}: {error}. Mend the file.") from None
+        raise InputError(f"{blame(error, file)} Mend the file.") from None
     own = [each for each in names if not each.startswith("_")]
     raise InputError(f"{file} defines no {name!r}. {nearest(name, own)}")
+
+
+def blame(error: Exception, file: str) -> str:
+    """An exception in a user's file, in one sentence, with the line that led to it."""
+    lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == file]
+    where = f"{file}, line {lines[-1]}" if lines else file
+    return f"{where}: {type(error).__name__}: {str(error).rstrip('.')}."

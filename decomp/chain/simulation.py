@@ -20,7 +20,7 @@ from decomp.chain.links import check_alike, cross, empty_range
 from decomp.chain.scaling import scaled, with_links
 from decomp.chain.stages import Reader, Stages, check_linear
 from decomp.chain.tree_model import ChainTree, check_sample
-from decomp.engine.coordinator.subproblems import unsolved
+from decomp.engine.dispatch import Dispatcher, unsolved
 from decomp.engine.options import check_count
 from decomp.engine.result import Result
 from decomp.engine.solvers.solver import Infeasible, Unsolved
@@ -85,7 +85,7 @@ class Simulation:
                 "Give the chain that was solved, or solve this one."
             )
         self.policy, self.known = model.policy_in(result.dataset), len(model.stages)
-        self.nodes = Nodes(model, pool, lambda text: None, lambda: False)
+        self.nodes = Nodes(model, Dispatcher(pool))
         self.statements = list(stages.statements)
         self.outcomes = [stages.places.outcome(node) for node in range(self.known)]
 

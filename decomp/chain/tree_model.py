@@ -15,7 +15,7 @@ from decomp.chain.chain import MAX_STAGES, Chain
 from decomp.chain.conflict import add_conflict, explain
 from decomp.chain.stages import Stages, fingerprint
 from decomp.engine.protocol import Cvar, Report
-from decomp.engine.tree.cuts import Policy
+from decomp.engine.tree.cuts import CutPolicy
 from decomp.engine.tree.structure import TreeModel
 
 if TYPE_CHECKING:
@@ -103,7 +103,7 @@ class ChainTree(TreeModel):
             self._add_policy(dataset, arrays["policy"])
         return dataset
 
-    def _add_policy(self, dataset: xr.Dataset, policy: Policy) -> None:
+    def _add_policy(self, dataset: xr.Dataset, policy: CutPolicy) -> None:
         stored, shared = policy.stored(), policy.shared[self.states :]
         terms = "fork, child, whether of feasibility, intercept, then a slope in each link"
         attrs = {"units": "1", "long_name": terms, "precision": policy.precision}
@@ -117,7 +117,7 @@ class ChainTree(TreeModel):
                 {"units": "those of the link"},
             )
 
-    def policy_in(self, dataset: xr.Dataset) -> Policy:
+    def policy_in(self, dataset: xr.Dataset) -> CutPolicy:
         cuts, plan = dataset["policy_cuts"], dataset.get("policy_plan")
         fields = {
             "cuts": cuts.to_numpy(),
@@ -125,7 +125,7 @@ class ChainTree(TreeModel):
             "precision": float(cuts.attrs["precision"]),
             "plan": None if plan is None else plan.to_numpy(),
         }
-        return Policy.restored(fields)
+        return CutPolicy.restored(fields)
 
     def _suspects(self, witnesses: Ints | None) -> Iterator[Ints]:
         """Ever larger sets of paths, among which a conflict may lie."""

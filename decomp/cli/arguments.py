@@ -12,7 +12,9 @@ import typer
 
 from decomp.base.errors import InputError
 from decomp.base.files import check_writable
+from decomp.base.parameters import parameters
 from decomp.cli.output import warn
+from decomp.engine.options import PARAMETERS, Options
 
 if TYPE_CHECKING:
     from decomp.storage.case import Case
@@ -20,24 +22,9 @@ if TYPE_CHECKING:
 CasePath = Annotated[Path, typer.Argument(metavar="CASE", help="The case file.")]
 ResultPath = Annotated[Path, typer.Argument(metavar="RESULT", help="A file from solve --out.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+DECLARED = parameters(Options) | PARAMETERS
 # For the options of a run, which `solve` and the studies take from the signatures that they call.
-HELP = {
-    "method": "auto, ls, admm, benders or direct.",
-    "published": "Run ls or admm as first published, without later improvements.",
-    "gap": "Stop once (bound - profit) / profit is this small: 0.01 is 1%.",
-    "max_iterations": "Stop after this many passes.",
-    "time_limit": "Stop after this many seconds.",
-    "checkpoint": "Save the run in this folder after every pass.",
-    "resume": "Go on from --checkpoint.",
-    "summary": "Keep the money and the duals, but no schedule by interval.",
-    "step": "ls: first step, as a share of a range.",
-    "shrink": "ls: factor on a step that turns.",
-    "min_step": "ls: a step below this is at rest.",
-    "deadband": "ls: duals within this count as zero.",
-    "rho": "admm: first penalty, per MWh^2. By default, scaled.",
-    "rho_shared": "admm: the same for capacity, per MW^2.",
-    "relaxation": "admm: over-relaxation; 1.5, or 1 if published.",
-    "residual_tolerance": "admm, published: stop once both residuals are below this.",
+HELP = {name: each.metadata["help"] for name, each in DECLARED.items()} | {
     "history_days": "How many whole days before each gate the scenarios are made from.",
     "scenarios": "How many, each from one of those days.",
     "gate_hour": "The local hour, on the day before, at which a day's offers are due.",

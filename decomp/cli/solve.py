@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import tempfile
 from functools import partial
-from inspect import signature
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from decomp.base.errors import DecompError, InputError
-from decomp.cli.arguments import CasePath, Json, option, read_case, taking
+from decomp.cli.arguments import DECLARED, CasePath, Json, option, read_case, taking
 from decomp.cli.exits import INFEASIBLE, STOPPED
 from decomp.cli.output import warn, writing
 from decomp.cli.summary import show_summary
+from decomp.engine.methods import METHODS
 from decomp.engine.options import Options
 
 if TYPE_CHECKING:
@@ -28,7 +28,10 @@ WORKERS = [
     option("workers", int | None, None),
     option("patience", float | None, None),
 ]
-OPTIONS = [option(p.name, p.annotation, p.default) for p in signature(Options).parameters.values()]
+OPTIONS = [
+    option("method", str, "auto", help=f"{', '.join(METHODS)}, or your own as FILE.py:NAME."),
+    *(option(name, each.type, each.default) for name, each in DECLARED.items()),
+]
 
 
 @taking(OPTIONS + WORKERS)
@@ -47,7 +50,7 @@ def solve(
 
     where = {each.name: given.pop(each.name) for each in WORKERS}
     given["summary"] |= out is None
-    options = Options(**given)
+    options = Options.of(**given)
     checkpoint, gap, resume = options.checkpoint, options.gap, options.resume
 
     def main(session: Session, case: Case) -> int:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from decomp.base.errors import count
 from decomp.base.money import money, sign
 from decomp.cli.output import show_json, show_table, warn
+from decomp.engine.history import credit
 from decomp.storage.accounts import expected, other_profits
 from decomp.storage.cautions import foresight, simplified, unmeasured
 
@@ -32,9 +33,8 @@ def show_summary(result: Result, written: dict[str, Any], as_json: bool) -> None
         return
 
     print(
-        f"\n{result.status.replace('_', ' ').capitalize()}: "
-        f"{count(result.iterations, 'pass', 'passes')} of {result.method} in {result.seconds:.1f} "
-        f"s, on {count(facts['workers'], facts['backend'] + ' worker')}."
+        f"\n{result.status.replace('_', ' ').capitalize()}: {credit(result.passes)} in "
+        f"{result.seconds:.1f} s, on {count(facts['workers'], facts['backend'] + ' worker')}."
     )
     currency, case = facts["currency"], json.loads(result.dataset.attrs["case"])
     risk = case.get("risk", {})
@@ -93,6 +93,7 @@ def _facts(result: Result) -> dict[str, Any]:
         "iterations": result.iterations,
         "seconds": result.seconds,
         "method": result.method,
+        "passes": result.passes,
         "capacity_mw": None,
         "message": result.message,
         "backend": dataset.attrs["backend"],

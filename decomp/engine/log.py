@@ -3,8 +3,8 @@
 import math
 import sys
 
+from decomp.engine.driver import Watcher
 from decomp.engine.history import Row
-from decomp.engine.loop import Watcher
 
 COLUMNS = "{:>5}  {:<8} {:<10}{:>17}{:>17}{:>9}{:>9}{:>9}"
 HEADER = COLUMNS.format("pass", "method", "links", "profit", "bound", "gap", "solves", "seconds")

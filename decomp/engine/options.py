@@ -1,75 +1,93 @@
 """What a user can say about a run, checked in one place."""
 
-from dataclasses import dataclass
-from math import inf
-from numbers import Integral, Real
+from dataclasses import Field, dataclass, field, fields, replace
+from numbers import Integral
 from pathlib import Path
+from typing import Any
 
-from decomp.base.errors import InputError, nearest
+from decomp.base import plugins
+from decomp.base.errors import InputError, listed, nearest
+from decomp.base.parameters import check, check_value, parameter, parameters
+from decomp.engine.method import Method
+from decomp.engine.methods import METHODS
 
-METHODS = ("auto", "ls", "admm", "benders", "direct")
+# The parameters of the built-in methods, which may be given beside the method's name.
+PARAMETERS: dict[str, Field[Any]] = {
+    name: declared for kind in METHODS.values() for name, declared in parameters(kind).items()
+}
+WORKER_OPTIONS = ("backend", "workers", "address", "patience")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Options:
-    method: str = "auto"
-    published: bool = False
-    gap: float = 1e-4
-    max_iterations: int | None = None
-    time_limit: float | None = None
-    checkpoint: Path | None = None
-    resume: bool = False
-    summary: bool = False
+    method: Method = field(default_factory=METHODS["auto"])
+    gap: float = parameter(
+        1e-4, "Stop once (bound - profit) / profit is this small: 0.01 is 1%.", ge=0
+    )
+    max_iterations: int | None = parameter(None, "Stop after this many passes.", ge=1)
+    time_limit: float | None = parameter(
+        None, "Stop after this many seconds.", gt=0, allow_inf_nan=True
+    )
+    checkpoint: Path | None = parameter(None, "Save the run in this folder after every pass.")
+    resume: bool = parameter(False, "Go on from --checkpoint.")
+    summary: bool = parameter(False, "Keep the money and the duals, but no schedule by interval.")
     # Chains with noise.
-    samples: int | None = None
-    seed: int = 0
-    # Linear sensitivities. Steps are shares of a link's range.
-    step: float = 0.2
-    shrink: float = 0.5
-    min_step: float = 1e-4
-    deadband: float = 0.0  # money for a unit of the link
-    # ADMM. Penalties are money for a squared unit of the link.
-    rho: float | None = None
-    rho_shared: float | None = None
-    relaxation: float | None = None
-    residual_tolerance: float = 1e-8
+    samples: int | None = parameter(None, ge=2)
+    seed: int = parameter(0, ge=0)
 
     def __post_init__(self) -> None:
-        if self.method not in METHODS:
-            raise InputError(
-                f"method {self.method!r} is unknown. {nearest(str(self.method), METHODS)}"
-            )
-        for name in ("published", "resume", "summary"):
-            if (value := getattr(self, name)) not in (True, False):
-                raise InputError(f"{name} = {value!r} is not a switch. Give True or False.")
-        if self.published and self.method not in ("ls", "admm"):
-            raise InputError(
-                "published: only ls and admm have a published rule. Choose one of them."
-            )
+        check(self)
         if self.resume and self.checkpoint is None:
             raise InputError("resume: no checkpoint is named. Give its folder as checkpoint.")
-        if self.max_iterations is not None:
-            check_count("max_iterations", self.max_iterations)
-        if self.samples is not None:
-            check_count("samples", self.samples, least=2)
-        check_count("seed", self.seed, least=0)
-        for name, allowed in _RANGES.items():
-            value, default = getattr(self, name), getattr(Options, name)
-            if value is default:
-                continue
-            if value not in allowed:
-                raise InputError(f"{name} = {value!r} is out of range. Give a number {allowed}.")
-            if allowed.method not in (None, self.method) and value != default:
-                raise InputError(
-                    f"{name} is a parameter of {allowed.method}, but the method is {self.method}. "
-                    f"Choose {allowed.method}, or leave {name} out."
-                )
+
+    @classmethod
+    def of(cls, method: str | Method = "auto", **keywords: Any) -> "Options":
+        """From the keywords of `solve`, among which are the parameters of the method."""
+        own = {each.name: keywords.pop(each.name) for each in fields(cls) if each.name in keywords}
+        return cls(method=method_of(method, **keywords), **own)
+
+    @property
+    def published(self) -> bool:
+        return bool(getattr(self.method, "published", False))
 
     def idle(self) -> dict[str, str]:
         """The options that the others leave without effect, and why."""
-        if self.residual_tolerance != Options.residual_tolerance and not self.published:
+        usual = PARAMETERS["residual_tolerance"].default
+        if getattr(self.method, "residual_tolerance", usual) != usual and not self.published:
             return {"residual_tolerance": "only the published rule stops on residuals"}
         return {}
+
+
+def method_of(given: Any, **values: Any) -> Method:
+    """The method that a name, `FILE.py:NAME` or an instance stands for, with these parameters."""
+    method = plugins.load(given) if plugins.is_named(given) else given
+    if isinstance(method, str):
+        if method not in METHODS:
+            raise InputError(f"method {method!r} is unknown. {nearest(method, METHODS)}")
+        method = METHODS[method]()
+    if not isinstance(method, Method):
+        raise InputError(
+            f"method {given!r} is not an instance of decomp.Method. Give one, as in Mine(), "
+            f"or one of these names: {', '.join(METHODS)}."
+        )
+    if method.blocks not in (cuts := ("periods", "scenarios", "whole")):
+        raise InputError(f"method {method.name}: blocks is unknown. {nearest('', cuts)}")
+    for name, value in values.items():
+        if name not in PARAMETERS:
+            known = [*PARAMETERS, *(each.name for each in fields(Options)), *WORKER_OPTIONS]
+            raise InputError(f"solve has no option {name!r}. {nearest(name, known)}")
+        check_value(PARAMETERS[name], value)
+    changed = {name: value for name, value in values.items() if value != PARAMETERS[name].default}
+    for name in changed:
+        owners = [kind for kind in METHODS.values() if name in parameters(kind)]
+        if not isinstance(method, tuple(owners)):
+            names = listed(kind.name for kind in owners)
+            raise InputError(
+                f"{name} is a parameter of {'only ' * (len(owners) > 1)}{names}, but the method is "
+                f"{method.name}. Choose {names.replace(' and ', ' or ')}, or leave {name} out."
+            )
+    built_in: Any = method
+    return replace(built_in, **changed) if changed else method
 
 
 def check_count(name: str, value: object, least: int = 1) -> None:
@@ -77,36 +95,3 @@ def check_count(name: str, value: object, least: int = 1) -> None:
         raise InputError(
             f"{name} = {value!r} is not a count. Give a whole number, at least {least}."
         )
-
-
-@dataclass(frozen=True)
-class _Range:
-    low: float
-    high: float
-    closed: float | None = None  # the end that belongs to the range, if any
-    method: str | None = None  # the one method that reads the option
-
-    def __contains__(self, value: object) -> bool:
-        if isinstance(value, bool) or not isinstance(value, Real):
-            return False
-        return self.low < float(value) < self.high or value == self.closed
-
-    def __str__(self) -> str:
-        text = f"{'at least' if self.closed == self.low else 'above'} {self.low:g}"
-        if self.high < inf:
-            text += f" and {'at most' if self.closed == self.high else 'below'} {self.high:g}"
-        return text
-
-
-_RANGES = {
-    "gap": _Range(0, inf, closed=0),
-    "time_limit": _Range(0, inf, closed=inf),
-    "step": _Range(0, 1, closed=1, method="ls"),
-    "shrink": _Range(0, 1, method="ls"),
-    "min_step": _Range(0, 1, method="ls"),
-    "deadband": _Range(0, inf, closed=0, method="ls"),
-    "rho": _Range(0, inf, method="admm"),
-    "rho_shared": _Range(0, inf, method="admm"),
-    "relaxation": _Range(0, 2, method="admm"),
-    "residual_tolerance": _Range(0, inf, closed=0, method="admm"),
-}

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from html import escape
 
 from decomp.base.notebook import in_notebook
+from decomp.engine.driver import Watcher
 from decomp.engine.history import Row
 from decomp.engine.log import logging_watcher
-from decomp.engine.loop import Watcher
 
 TICK_S = 1.0  # a shorter run shows no bar
 

@@ -20,6 +20,7 @@ import numpy as np
 
 from decomp.base.arrays import Floats, Ints
 from decomp.engine.history import Row
+from decomp.engine.size import Size
 from decomp.engine.solvers.program import Program
 
 if TYPE_CHECKING:
@@ -159,6 +160,11 @@ class Outline:
     @property
     def periods(self) -> int:
         return len(self.seasons)
+
+    @property
+    def size(self) -> Size:
+        counts = len(self.probabilities), self.periods, int(self.sizes.sum())
+        return Size(*counts, self.relaxed, self.together, self.integer and self.linear)
 
     @cached_property
     def table(self) -> Floats:

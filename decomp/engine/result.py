@@ -17,6 +17,7 @@ from decomp.base import __version__
 from decomp.base.errors import InputError
 from decomp.base.files import replacing
 from decomp.base.spool import IN_MEMORY, in_pieces
+from decomp.engine.history import passes_by_method
 from decomp.engine.protocol import Report
 
 FORMAT_VERSION = 2  # it has all the variables of format 1, whose files are read as they are
@@ -82,16 +83,22 @@ class Result:
 
     @property
     def message(self) -> str:
-        """Why the run fell short, if it did."""
+        """Why the run fell short, if it did, and any hand-over from one method to another."""
         return str(self.dataset.attrs["message"])
 
     @property
     def method(self) -> str:
+        """The method that was asked for, or that `auto` chose. See also `passes`."""
         return str(self.dataset.attrs["method"])
 
     @property
     def iterations(self) -> int:
         return int(self.dataset.sizes["iteration"])
+
+    @property
+    def passes(self) -> dict[str, int]:
+        """How many of the iterations each method made. There are several after a hand-over."""
+        return passes_by_method(self.dataset["history_method"].values)
 
     @property
     def seconds(self) -> float:

@@ -10,16 +10,22 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from decomp import actors
 from decomp.base.errors import DecompError, InputError, nearest
-from decomp.engine.coordinator.subproblems import deal
-from decomp.engine.effort import Size, effort, pick
+from decomp.base.parameters import check, parameter
+from decomp.engine.decomposition import Decomposition
+from decomp.engine.dispatch import Dispatcher
+from decomp.engine.driver import Driver, Watcher
+from decomp.engine.effort import effort
+from decomp.engine.history import credit, passes_by_method
 from decomp.engine.interrupts import Interrupts
 from decomp.engine.log import say
-from decomp.engine.loop import Loop, Watcher
-from decomp.engine.options import Options, check_count
+from decomp.engine.methods import Benders, Direct
+from decomp.engine.methods.auto import ONE_PIECE, chosen
+from decomp.engine.options import Options
 from decomp.engine.protocol import Model, Report
 from decomp.engine.risk import solve_with_risk
+from decomp.engine.size import Size
+from decomp.engine.tree.algorithm import TreeAlgorithm
 from decomp.engine.tree.structure import TreeModel
-from decomp.engine.tree_loop import TreeLoop
 
 if TYPE_CHECKING:
     from decomp.engine.result import Result
@@ -39,11 +45,13 @@ class Workers:
     """Where the blocks are solved."""
 
     backend: str = "auto"
-    workers: int | None = None
+    workers: int | None = parameter(None, ge=1, le=MAX_WORKERS)
     address: str | None = None
-    patience: float | None = None  # seconds without a finished block before a worker counts as hung
+    # Seconds without a finished block, after which a worker counts as hung.
+    patience: float | None = parameter(None, gt=0, allow_inf_nan=True)
 
     def __post_init__(self) -> None:
+        check(self)
         if self.backend not in BACKENDS:
             raise InputError(
                 f"backend {self.backend!r} is unknown. {nearest(str(self.backend), BACKENDS)}"
@@ -52,14 +60,6 @@ class Workers:
             raise InputError(
                 f"address names a Ray cluster, but the backend is {self.backend}. Drop one."
             )
-        if self.workers is not None:
-            check_count("workers", self.workers)
-            if self.workers > MAX_WORKERS:
-                raise InputError(
-                    f"workers = {self.workers:,} is too many. Ask for at most {MAX_WORKERS:,}."
-                )
-        if self.patience is not None and not self.patience > 0:
-            raise InputError(f"patience = {self.patience!r} is out of range. Give seconds above 0.")
 
     def run(
         self,
@@ -83,7 +83,7 @@ class Workers:
             work = effort(size(load()), options.method)
             patience = max(patience, 10 * work.longest_block_s)
             backend = backend or ("ray" if work.repays_ray(solves, self.workers) else "serial")
-        if options.method == "direct" and backend == "ray":
+        if options.method.blocks == "whole" and backend == "ray":
             backend = "serial"
         self._warn_of_unused(backend, options)
         with Interrupts() as interrupts:
@@ -105,7 +105,7 @@ class Workers:
 
     def _warn_of_unused(self, backend: str, options: Options) -> None:
         """Log each option that has no effect. None of them can change the answer."""
-        unused, direct = options.idle(), options.method == "direct"
+        unused, direct = options.idle(), options.method.blocks == "whole"
         why = "direct solves in one piece" if direct else f"the back end is {backend}"
         if backend == "serial":
             unused |= {"workers": why} if (self.workers or 1) > 1 else {}
@@ -137,7 +137,7 @@ class Session:
 
     def solve(self, model: Model, **options: Any) -> Result:
         """One of several solves: quiet, timed from now, and an interruption ends them all."""
-        result = self.quiet().run(model, Options(**options))
+        result = self.quiet().run(model, Options.of(**options))
         if self.watcher.interruptions():
             raise KeyboardInterrupt
         return result
@@ -145,7 +145,9 @@ class Session:
     def each(self, method: str, tasks: Sequence[Any]) -> list[Any]:
         """Deal tasks out to the object that the workers have loaded, and return their answers."""
         try:
-            answers = deal(self.pool, method, tasks, lambda: self.watcher.interruptions() > 0)
+            answers = Dispatcher(self.pool, lambda: self.watcher.interruptions() > 0).send(
+                method, tasks
+            )
         except actors.Halted:
             raise KeyboardInterrupt from None
         for lost in (answer for answer in answers if isinstance(answer, actors.Lost)):
@@ -158,31 +160,47 @@ class Session:
 
     def report(self, model: Model | TreeModel, options: Options) -> Report:
         if obstacle := model.obstacle():
-            return Report("infeasible", options.method, obstacle)
+            return Report("infeasible", options.method.name, obstacle)
         if isinstance(model, TreeModel):
-            report = TreeLoop(model, options, self.pool, self.watcher, self.began).run()
+            report = Driver(options, self.watcher, self.began).run(TreeAlgorithm, model, self.pool)
         elif (risk := model.outline.risk) and risk.weight:
-            report = solve_with_risk(model, options, self._loop)
+            report = solve_with_risk(model, options, self._decompose)
         else:
-            report = self._loop(model, options)
+            report = self._decompose(model, options)
+        passes = passes_by_method(row.method for row in report.history)
         if report.status == "infeasible":
             report.message = model.explain(report.message)
+        elif len(passes) > 1 and report.method != Benders.name:  # cross is a form of it
+            handed = f"{next(iter(passes))} handed over: the run made {credit(passes)}."
+            report.message = f"{report.message} {handed}".strip()
         return report
 
-    def _loop(self, model: Model, options: Options) -> Report:
-        def coordinate(pool: actors.Pool) -> Report:
-            return Loop(model, options, pool, self.watcher, self.began).run()
+    def _decompose(self, model: Model, options: Options) -> Report:
+        """Cuts cannot settle integers. So go on in one piece if they have left no schedule, or have
+        left a gap that branch and bound is quick to close."""
+        first, outline = self._drive(model, options), model.outline
+        size, unrounded = outline.size, first.status == "stalled" and first.profit is None
+        quick = outline.few_integers and size.mixed_integer
+        quick = quick and size.variables * size.scenarios <= ONE_PIECE
+        wanted = (unrounded and outline.integer) or (first.status == "feasible" and quick)
+        if not wanted or first.method == Direct.name:
+            return first
+        self.watcher.say("The integers need the links free. Going on in one piece.")
+        whole = replace(options, method=Direct(), checkpoint=None, resume=False)
+        second = self._drive(model, whole, first)
+        if first.gap is not None and (second.gap is None or second.gap > first.gap):
+            return replace(first, history=second.history)
+        return second
 
-        size = Size.of(model.outline)
+    def _drive(self, model: Model, options: Options, before: Report | None = None) -> Report:
+        def drive(pool: actors.Pool) -> Report:
+            driver = Driver(options, self.watcher, self.began, before)
+            return driver.run(Decomposition, model, pool)
+
+        size = model.outline.size
         large = size.variables * size.scenarios > SAFE_VARIABLES
-        apart = pick(options.method, size) == "direct" and large
-        report = actors.run(coordinate, "process") if apart else coordinate(self.pool)
-        unrounded = model.outline.integer and report.status == "stalled" and report.profit is None
-        if unrounded and report.method != "direct":
-            self.watcher.say("No whole schedule fits these links. Freeing them, in one piece.")
-            whole = Options("direct", gap=options.gap, time_limit=options.time_limit)
-            return self._loop(model, replace(whole, summary=options.summary))
-        return report
+        apart = chosen(options.method, size).blocks == "whole" and large
+        return actors.run(drive, "process") if apart else drive(self.pool)
 
     def run(self, model: Model | TreeModel, options: Options) -> Result:
         report = self.report(model, options)

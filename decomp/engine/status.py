@@ -6,6 +6,7 @@ from decomp.base.arrays import Floats
 from decomp.engine.history import relative_gap
 from decomp.engine.protocol import Report
 
+DIRECT_GAP = 2e-7  # the one-piece solve is the reference, so it aims at least this close
 RESOLUTION = 1e-10  # rounding may part the profit from its bound by this share of the turnover
 NEAR_ZERO = 1e-3  # a profit below this share of the turnover is too small to measure rounding by
 NO_LINKS = "Each period has a schedule, but no links join them all."
@@ -43,4 +44,4 @@ def judge(report: Report, probabilities: Floats, integer: bool, wanted: float) -
         )
     elif at_rest:
         report.status = "stalled"
-        report.message = f"{report.method} can make no more progress, with a gap of {gap:.1e}."
+        report.message = f"The method can make no more progress, with a gap of {gap:.1e}."

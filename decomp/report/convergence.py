@@ -5,6 +5,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from decomp.base.errors import count
+from decomp.engine.history import credit
 from decomp.engine.result import Result
 from decomp.report.figures import Figures
 from decomp.report.markup import SHORT, figure, percent, section, table, tag
@@ -41,7 +42,7 @@ def convergence(result: Result, figures: Figures, name: str, prefix: str) -> Ele
         "Convergence",
         tag(
             "p",
-            f"Method {result.method} made {count(len(passes), 'pass', 'passes')} in "
+            f"The run made {credit(result.passes)} in "
             f"{result.seconds:,.1f} s on {count(attrs['workers'], attrs['backend'] + ' worker')}. "
             "The optimum lies between the best solution found and the bound.",
         ),

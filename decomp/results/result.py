@@ -10,11 +10,12 @@ import pandas as pd
 import xarray as xr
 
 from decomp import charts
-from decomp.base.errors import InputError, count
+from decomp.base.errors import InputError
 from decomp.base.money import money
 from decomp.base.notebook import card
 from decomp.base.plain import plain
 from decomp.engine import result as engine
+from decomp.engine.history import credit
 from decomp.results import backtest, convergence, earnings, frames
 from decomp.results.operation import View
 from decomp.results.run import Run
@@ -87,13 +88,12 @@ class Result(engine.Result):
             return f"{value:,.6g}" if units == "1" else money(value, units)
 
         storage = self.dataset.attrs["model"] != "chain"
-        passes = count(self.iterations, "pass", "passes")
         facts = {
             "Status": self.status,
             "Profit" if storage else "Objective": amount(self.objective),
             "Bound": amount(self.bound),
             "Gap": "unknown" if self.gap is None else f"{self.gap:.1e}",
-            "Method": f"{self.method}, {passes} in {self.seconds:,.1f} s",
+            "Method": f"{credit(self.passes)} in {self.seconds:,.1f} s",
         }
         if storage and (run := Run(self.dataset)).scheduled:
             totals = {run.title(k): run.expected(usd).sum() for k, usd in run.streams.items()}

@@ -11,13 +11,15 @@ from decomp import actors
 from decomp.actors import Pool
 from decomp.api import Chain, size_of, without_storage
 from decomp.base.errors import DecompError, InfeasibleError, InputError
-from decomp.engine.effort import SECONDS_A_VARIABLE, Size
-from decomp.engine.loop import Watcher
+from decomp.engine.driver import Watcher
+from decomp.engine.effort import SECONDS_A_VARIABLE
+from decomp.engine.method import Method
 from decomp.engine.options import Options
 from decomp.engine.progress import watching
 from decomp.engine.protocol import Report
 from decomp.engine.result import Result
 from decomp.engine.session import Session, Workers
+from decomp.engine.size import Size
 from decomp.storage.case import Case
 from decomp.storage.fleet import Fleet
 
@@ -66,10 +68,10 @@ class Runner:
         main: Callable[["VariantSolver"], T],
         typical: Case | Chain,
         solves: float = 1,
-        method: str = "auto",
+        method: str | Method = "auto",
     ) -> T:
         """Call `main` on workers that suit so many `solves` of a `typical` case by `method`."""
-        return self._start(main, size_of(typical), Options(method), solves)
+        return self._start(main, size_of(typical), Options.of(method), solves)
 
     def share(self, main: Callable[["VariantSolver"], T], jobs: int, seconds: float) -> T:
         """Call `main` on workers that suit so many `jobs` of `seconds` each that solve no case."""

@@ -12,7 +12,7 @@ import decomp
 from decomp import actors
 from decomp.chain.stages import Reader, Stages
 from decomp.chain.tree_model import ChainTree
-from decomp.engine.loop import Watcher
+from decomp.engine.driver import Watcher
 from decomp.engine.options import Options
 from decomp.engine.session import Session
 from tests.actors.toy import MPIEXEC, launched
@@ -99,7 +99,7 @@ def test_nested_benders_survives_a_lost_worker(tmp_path):
     def main(pool):
         model = Fragile(Stages(Reader(noisy(with_units)), SerialPool(), lambda: False), None)
         model.coordinator, model.mark = os.getpid(), tmp_path / "died"
-        return Session(pool, Watcher(), time.monotonic()).run(model, Options("benders"))
+        return Session(pool, Watcher(), time.monotonic()).run(model, Options.of("benders"))
 
     assert_solved(actors.run(main, "local", workers=1), 19)
     assert (tmp_path / "died").exists()

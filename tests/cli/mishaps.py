@@ -33,7 +33,7 @@ class Trapped(Fleet):
 
 
 def solve(fleet, method, watcher=None, **workers):
-    options = Options(method)
+    options = Options.of(method)
     return Workers(**workers).run(
         lambda session, case: session.run(fleet, options), lambda: fleet.case, size_of, options,
         watcher=watcher,

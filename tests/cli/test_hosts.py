@@ -7,7 +7,7 @@ import pytest
 
 import decomp
 from decomp.actors import Halted, SerialPool
-from decomp.engine.loop import Watcher
+from decomp.engine.driver import Watcher
 from decomp.engine.options import Options
 from decomp.engine.session import Session
 from decomp.storage.fleet import Fleet
@@ -76,7 +76,7 @@ class Growing(SerialPool):
 @pytest.mark.parametrize("after", [0, 3, 5])
 def test_workers_that_join_in_mid_pass_share_the_rest_of_it_and_all_of_the_next(after):
     pool, fleet = Growing(after), Fleet(decomp.load_case("case.toml"))
-    assert_certified(Session(pool, Watcher(), 0).run(fleet, Options("benders")))
+    assert_certified(Session(pool, Watcher(), 0).run(fleet, Options.of("benders")))
     blocks, workers = zip(*pool.asked, strict=True)
     assert sorted(blocks[:6]) == list(range(6))
     assert len(set(workers[after:6])) == min(3, 6 - after)

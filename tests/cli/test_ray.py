@@ -8,7 +8,7 @@ import xarray as xr
 from decomp.actors.ray_private import private_ray
 
 import decomp
-from decomp.engine.loop import Watcher
+from decomp.engine.driver import Watcher
 from tests.cli import mishaps
 from tests.cli.cases import assert_certified
 from tests.cli.processes import paused

@@ -6,9 +6,9 @@ import decomp
 from benchmarks.random_cases import sweep_case
 from decomp.api import size_of
 from decomp.engine.blocks.layout import Layout
-from decomp.engine.blocks.worker import Worker
+from decomp.engine.blocks.worker import BlockSolver
 from decomp.engine.effort import effort
-from decomp.engine.methods import choice
+from decomp.engine.methods import Auto, Direct
 from decomp.engine.solvers.libraries import Piqp
 from decomp.storage.case.example import write_example
 from decomp.storage.fleet import Fleet
@@ -26,13 +26,13 @@ def two_months(tmp_path_factory):
 
 
 def test_a_block_may_span_several_capacity_sales(two_months):
-    layout = choice.lay_out(Fleet(two_months).outline, "auto")
+    layout = Layout.of(Fleet(two_months).outline, "scenarios")
     assert (len(layout.spans), len(layout.numbers)) == (3, 4)
 
 
 @pytest.mark.parametrize("room", [400_000, 1_000, 1])
 def test_blocks_of_any_length_certify_the_optimum(two_months, room, monkeypatch):
-    monkeypatch.setattr(choice, "BLOCK_VARIABLES", room)
+    monkeypatch.setattr("decomp.engine.size.BLOCK_VARIABLES", room)
     optimum = decomp.solve(two_months, method="direct").objective
     result = decomp.solve(two_months, backend="serial")
     assert result.status == "optimal"
@@ -50,20 +50,20 @@ def test_cross_decomposition_on_a_sample_certifies_the_optimum(two_months):
 
 
 def test_ray_is_started_only_for_work_that_repays_it(month):
-    assert effort(size_of(month), "auto").repays_ray(1, workers=2)
-    assert not effort(size_of(month), "auto").repays_ray(1, workers=1)
-    assert not effort(size_of(month), "direct").repays_ray(1, workers=2)
-    assert not effort(size_of(month.select(days=[0, 1])), "auto").repays_ray(1, workers=2)
-    assert not effort(size_of(month.select(scenarios=[0])), "auto").repays_ray(100, workers=2)
+    assert effort(size_of(month), Auto()).repays_ray(1, workers=2)
+    assert not effort(size_of(month), Auto()).repays_ray(1, workers=1)
+    assert not effort(size_of(month), Direct()).repays_ray(1, workers=2)
+    assert not effort(size_of(month.select(days=[0, 1])), Auto()).repays_ray(1, workers=2)
+    assert not effort(size_of(month.select(scenarios=[0])), Auto()).repays_ray(100, workers=2)
 
 
 def test_piqp_is_kept_from_ten_units_by_ten_scenarios_but_not_from_one(month):
     fleet = Fleet(month)
 
     def can_order(layout):
-        return Piqp.can_order(Worker(fleet, layout).block(0).joined.program)
+        return Piqp.can_order(BlockSolver(fleet, layout).block(0).joined.program)
 
-    assert can_order(choice.lay_out(fleet.outline, "auto"))
+    assert can_order(Layout.of(fleet.outline, "scenarios"))
     assert not can_order(Layout(fleet.outline, None))
 
 

@@ -9,7 +9,7 @@ import pytest
 import decomp
 from benchmarks.random_cases import MARKETS, small_case, sweep_case
 from decomp.actors import run
-from decomp.engine.loop import Watcher
+from decomp.engine.driver import Watcher
 from decomp.engine.options import Options
 from decomp.engine.session import Session
 from decomp.storage.fleet import Fleet
@@ -111,7 +111,7 @@ def test_a_time_limit_leaves_a_feasible_schedule_and_its_gap(monkeypatch, method
     """The clock jumps an hour after the second pass, however fast the machine is."""
     (case, optimum), rows, clock = physical(), [], time.monotonic
     monkeypatch.setattr(time, "monotonic", lambda: clock() + 3600 * (len(rows) >= 2))
-    options, watcher = Options(method, gap=1e-9, time_limit=1800), Watcher(row=rows.append)
+    options, watcher = Options.of(method, gap=1e-9, time_limit=1800), Watcher(row=rows.append)
     result = run(lambda pool: Session(pool, watcher, clock()).run(Fleet(case), options), "serial")
     assert result.status == ("optimal" if result.gap <= 1e-9 else "time_limit")
     assert_brackets(result, optimum)

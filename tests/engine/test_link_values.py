@@ -6,7 +6,7 @@ import pytest
 from benchmarks.random_cases import MARKETS, small_case
 from decomp.engine.blocks.layout import Layout
 from decomp.engine.blocks.messages import Question
-from decomp.engine.blocks.worker import Worker
+from decomp.engine.blocks.worker import BlockSolver
 from decomp.storage.fleet import Fleet
 from tests.engine.checks import METHODS, solve
 from tests.studies.handmade import ideal_case
@@ -28,7 +28,7 @@ def test_a_cut_touches_its_blocks_value_and_lies_above_it_elsewhere(seed):
     hours = (60, 60) if seed % 2 else (0.3, 4)
     fleet = Fleet(small_case(seed, days=3, scenarios=1, markets=MARKETS, duration_h=hours))
     layout = Layout(fleet.outline, [0, 1, 2, 3])
-    worker, rng = Worker(fleet, layout), np.random.default_rng(seed)
+    worker, rng = BlockSolver(fleet, layout), np.random.default_rng(seed)
     guess = layout.guess[layout.link[layout.copies(1)]]
     targets = [np.clip(guess + rng.normal(0, k / 12, len(guess)), 0, 1) for k in range(8)]
     held = [(target, worker.answer(Question(1, target, loss=1e-7))) for target in targets]

@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 
 from benchmarks.random_cases import small_case
-from decomp.engine.methods.choice import lay_out
+from decomp.engine.blocks.layout import Layout
 from decomp.storage.fleet import Fleet
 
 
 def owners(sizes, workers, *passes):
     outline = Fleet(small_case(0, days=len(sizes), scenarios=1, units=1, samples=4)).outline
     layout, owner = (
-        lay_out(replace(outline, sizes=np.array(sizes)), "benders"),
+        Layout.of(replace(outline, sizes=np.array(sizes)), "periods"),
         np.full(len(sizes), -1),
     )
     for blocks in (*passes, range(len(sizes))):

@@ -3,10 +3,12 @@
 from dataclasses import dataclass
 from heapq import heapreplace
 from itertools import pairwise
+from math import ceil
 
 import numpy as np
 
-from decomp.base.arrays import Floats, Ints, sum_by
+from decomp.base.arrays import Ints, sum_by
+from decomp.engine.links import Links
 from decomp.engine.protocol import Outline
 
 
@@ -32,18 +34,29 @@ class Span:
         )
 
 
-class Layout:
-    """The coordinator moves the *open* links: those that are not fixed and that several blocks
-    use. Each of those blocks has a *copy*. A *point* places each open link between 0 and 1."""
+class Layout(Links):
+    """Its links are the *open* ones: those that are not fixed, and that several blocks use."""
+
+    @classmethod
+    def of(cls, outline: Outline, blocks: str) -> "Layout":
+        """See `Method.blocks`. Only the model has a say, so the workers cannot change a result."""
+        if blocks != "scenarios":
+            return cls(outline, None if blocks == "whole" else list(range(outline.periods + 1)))
+        # A solve takes time in proportion to its size, and each link costs passes: so cut seldom.
+        before = np.cumsum([0, *outline.sizes])
+        pieces = ceil(before[-1] / outline.size.block_room) or 1
+        inner = np.searchsorted(before, before[-1] * np.arange(1, pieces) / pieces)
+        return cls(outline, sorted({0, *inner.tolist(), outline.periods}))
 
     def __init__(self, outline: Outline, edges: list[int] | None) -> None:
         """Cut the horizon at the period boundaries `edges`. None makes one block of it all."""
-        self.edges = edges
+        self.edges, self.together = edges, outline.together
         count, pieces = len(outline.probabilities), list(pairwise(edges or [0, outline.periods]))
         apart = edges is not None and not outline.together
         groups = [range(s, s + 1) for s in range(count)] if apart else [range(count)]
         self.spans = [Span(range(*piece), group) for piece in pieces for group in groups]
         self.weights = np.tile(outline.probabilities if apart else 1.0, len(pieces))
+        self.scenario = np.array([span.scenarios[0] for span in self.spans])
         used = _outer_links(outline, pieces, len(groups))
 
         lower, guess, upper = outline.table
@@ -81,17 +94,6 @@ class Layout:
 
     def copies(self, block: int) -> slice:
         return slice(self.first_copy[block], self.first_copy[block + 1])
-
-    def total(self, by_copy: Floats) -> Floats:
-        """For each open link, the sum over its copies, weighted by probability."""
-        return sum_by(self.link, by_copy * self.weights[self.block], len(self.numbers))
-
-    def mean(self, by_copy: Floats) -> Floats:
-        return self.total(by_copy) / self.total(np.ones(len(self.link)))
-
-    def balanced(self, by_copy: Floats) -> Floats:
-        """The nearest prices that cancel over the copies of each link."""
-        return by_copy - self.mean(by_copy)[self.link]
 
     def share_out(self, owner: Ints, blocks: list[int], workers: int) -> None:
         """Give each of these blocks that has no `owner` to the worker that then holds least."""

@@ -1,7 +1,7 @@
 """What the coordinator asks a block, and what comes back. Only link-sized arrays travel."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -29,6 +29,34 @@ class Question:
     crashed: bool = False  # this block has crashed a worker
     integers: Integers = "relaxed"
     traced: bool = False  # whether the answer should have its stages' traces
+
+    @property
+    def subproblem(self) -> int:
+        return self.block
+
+
+@dataclass(frozen=True)
+class Call:
+    """Call a method of the object that a decomposition method keeps beside a block."""
+
+    block: int
+    kind: type
+    name: str
+    argument: Any
+    crashed: bool = False
+
+    @property
+    def subproblem(self) -> int:
+        return self.block
+
+
+@dataclass(frozen=True)
+class Returned:
+    """What a `Call` gave."""
+
+    value: Any
+    seconds: float
+    solves: int = 0
 
 
 @dataclass(frozen=True)

@@ -2,15 +2,17 @@
 
 import time
 from collections import defaultdict
+from copy import deepcopy
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from decomp.engine.blocks.block import Block, Solved
-from decomp.engine.blocks.horizons import Horizon, Horizons
 from decomp.engine.blocks.layout import Layout
-from decomp.engine.blocks.messages import Answer, Failure, Question
+from decomp.engine.blocks.messages import Answer, Call, Failure, Question, Returned
 from decomp.engine.blocks.refinement import solve_and_refine
+from decomp.engine.blocks.scenarios import ScenarioSolver, ScenarioTask
 from decomp.engine.blocks.ties import break_ties
 from decomp.engine.protocol import EXACT, Model, Outcome
 from decomp.engine.solvers.solver import Infeasible, Unsolved
@@ -21,12 +23,13 @@ READY_VARIABLES = 500_000
 BUILT_VARIABLES = 2_000_000
 
 
-class Worker:
+class BlockSolver:
     def __init__(self, model: Model, layout: Layout) -> None:
-        self.model, self.layout, self.horizons = model, layout, Horizons(model)
+        self.model, self.layout, self.scenarios = model, layout, ScenarioSolver(model)
         self.blocks: dict[int, Block] = {}
         # By block, then target: the latest feasible solution, and that of the best point so far.
         self.feasible: dict[int, dict[bytes, Solved]] = defaultdict(dict)
+        self.own: dict[tuple[int, str], Any] = {}  # a method's objects, by block and class
         self.held = 0  # variables, in blocks of one period
         self.place: dict[int, int] = {}  # by such a block: how many were held with it
 
@@ -64,8 +67,18 @@ class Worker:
             stage.forget()
         return found
 
-    def horizon(self, task: Horizon) -> Answer | None:
-        return self.horizons.solve(task)
+    def scenario(self, task: ScenarioTask) -> Answer | None:
+        return self.scenarios.solve(task)
+
+    def call(self, call: Call) -> Returned:
+        began, key = time.perf_counter(), (call.block, call.kind.__qualname__)
+        if key not in self.own:
+            block = self.block(call.block)
+            program, money = deepcopy(block.joined.program), block.joined.money
+            objective = {name: money * getattr(program, name) for name in ("c", "Q", "constant")}
+            self.own[key] = call.kind(replace(program, **objective), len(block.exposed))
+        value = getattr(self.own[key], call.name)(call.argument)
+        return Returned(value, time.perf_counter() - began)
 
     def block(self, index: int) -> Block:
         if index not in self.blocks:

@@ -12,20 +12,22 @@ from decomp.actors import Halted
 from decomp.base.arrays import Floats
 from decomp.base.errors import DecompError
 from decomp.engine.blocks.messages import Question
-from decomp.engine.coordinator.search import Search
+from decomp.engine.coordinator.passes import Coordinator
 from decomp.engine.protocol import Outcome
 
 AGREEMENT = 0.01  # two slopes agree if, over a link's range, they part by this share of the value
 
 
-def link_values(search: Search, outcomes: list[list[Outcome]]) -> tuple[Floats, Floats]:
+def link_values(
+    coordinator: Coordinator, outcomes: list[list[Outcome]], hurried: bool
+) -> tuple[Floats, Floats]:
     """The states' values by (scenario, boundary, state), and the shared by (season, variable)."""
-    layout, outline = search.layout, search.subproblems.model.outline
+    layout, outline = coordinator.layout, coordinator.outline
     states = outline.states.shape[3]
     slopes = np.array([np.vstack([each.slopes for each in stages]) for stages in outcomes])
     if len(layout.numbers):
         values = np.array([_by_period(stages) for stages in outcomes])
-        _reconcile(search, slopes, values)
+        _reconcile(coordinator, slopes, values, hurried)
 
     # A state is worth what it earns after the boundary, and what it costs before. These differ only
     # at a bound, where any value between them is a dual and the steeper may have no limit.
@@ -44,20 +46,19 @@ def _by_period(stages: list[Outcome]) -> Floats:
     return np.repeat(np.divide([each.value for each in stages], lengths), lengths)
 
 
-def _reconcile(search: Search, slopes: Floats, values: Floats) -> None:
+def _reconcile(coordinator: Coordinator, slopes: Floats, values: Floats, hurried: bool) -> None:
     """Make `slopes`, by (scenario, period, link of the stage), agree with the bound's prices.
 
     The prices cover only the open links. A block that disagrees with them on a state, and has other
-    links, is solved again at those prices for the slopes that go with them.
+    links, is solved again at those prices for the slopes that go with them, unless `hurried`.
     """
-    layout, outline, best = search.layout, search.subproblems.model.outline, search.progress.best
+    layout, outline, best = coordinator.layout, coordinator.outline, coordinator.bounds.best
     assert best is not None
-    tolerance = search.progress.tolerance if search.relaxed else np.inf
     questions = []
     for block, span in enumerate(layout.spans):
         periods, scenarios = span.places()
         copies = layout.copies(block)
-        links, prices = layout.link[copies], search.cuts.prices[copies]
+        links, prices = layout.link[copies], coordinator.cuts.prices[copies]
         # By (stage, link of the stage, copy): whether the two are the same link.
         same = outline.links(periods, scenarios)[..., None] == layout.numbers[links]
         shares = (outline.probabilities[scenarios] / layout.weights[block])[:, None]
@@ -69,11 +70,13 @@ def _reconcile(search: Search, slopes: Floats, values: Floats) -> None:
         at_stake = shares[:, 0] * abs(values[scenarios, periods]) @ same.any(axis=1)
         disagrees = abs(excess) * layout.range[links] > AGREEMENT * at_stake
         if disagrees[~layout.shared[links]].any() and not same.any(axis=2).all():
-            questions.append(Question(block, best[links], prices, tolerance=tolerance))
+            questions.append(Question(block, best[links], prices, tolerance=coordinator.tolerance))
 
     # The schedule matters more than its duals: a limit or a failed solve must not lose it.
     with suppress(Halted, DecompError):
-        for block, priced in search.subproblems.ask("outcomes", questions, search.halt).items():
+        for block, priced in coordinator.blocks.ask(
+            "outcomes", [] if hurried else questions
+        ).items():
             periods, scenarios = layout.spans[block].places()
             closed = ~np.isin(outline.links(periods, scenarios), layout.numbers)
             found = np.vstack([outcome.slopes for outcome in priced])

@@ -6,13 +6,11 @@ whenever its direction turns.
 """
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
-from decomp.base.arrays import Floats
-from decomp.engine.coordinator.advice import warm_start
-from decomp.engine.coordinator.search import Method, Search
+from decomp.base.parameters import check, parameter
+from decomp.engine.method import Method, Search
 from decomp.engine.methods.benders import Benders
 
 PATIENCE = 2  # passes in a row that close less than `PROGRESS` of the gap
@@ -20,44 +18,68 @@ PROGRESS = 0.5
 WARM_STEP = 0.5  # of the usual first step
 
 
-@dataclass
-class Sensitivities:
-    name: ClassVar[str] = "ls"
+@dataclass(kw_only=True)
+class LinearSensitivities(Method):
+    """Fix the links, and step each one the way its dual points. Its short name is `ls`.
 
-    point: Floats
-    steps: Floats
-    directions: Floats
-    waited: int = 0
-    cold: bool = False  # until a warm start has been tried
+    Args:
+        published: Follow the published rule, with no warm start and no hand-over.
+        step: The first step, as a share of a link's range.
+        shrink: The factor on a step whose direction turns.
+        min_step: A link with a smaller step is settled.
+        deadband: Duals within this much money for a unit of the link count as zero.
 
-    @classmethod
-    def start(cls, search: Search) -> Method:
-        guess = search.layout.guess
-        return cls(guess, np.full(len(guess), search.options.step), np.zeros(len(guess)), cold=True)
+    Example:
+        >>> decomp.LinearSensitivities(step=0.1).name
+        'ls'
+    """
 
-    def step(self, search: Search) -> Method | None:
-        layout, options, before = search.layout, search.options, search.distance
-        if self.cold and (advice := warm_start(search)):
-            self.point, self.steps = advice.point, self.steps * WARM_STEP
+    name = "ls"
+
+    published: bool = parameter(
+        False, "Run ls or admm as first published, without later improvements."
+    )
+    step: float = parameter(0.2, "ls: first step, as a share of a range.", gt=0, le=1)
+    shrink: float = parameter(0.5, "ls: factor on a step that turns.", gt=0, lt=1)
+    min_step: float = parameter(1e-4, "ls: a step below this is at rest.", gt=0, lt=1)
+    deadband: float = parameter(0.0, "ls: duals within this count as zero.", ge=0)
+
+    waited = 0
+    cold = False  # until a warm start has been tried
+
+    def __post_init__(self) -> None:
+        check(self)
+        self.max_iterations = Method.max_iterations if self.published else None
+
+    def start(self, search: Search) -> Method:
+        self.point, self.cold = search.links.guess, not self.published
+        self.steps = np.full(len(self.point), self.step)
+        self.directions = np.zeros(len(self.point))
+        return self
+
+    def iterate(self, search: Search) -> Method | None:
+        links, before = search.links, search.distance
+        if self.cold and (warm := search.warm_start()):
+            self.point, self.steps = warm[0], self.steps * WARM_STEP
         slopes, self.cold = search.fix(self.point).slopes, False
 
         # A day's dual is the slope in its own scenario; a shared link's is summed over the days.
-        duals = layout.total(slopes) / layout.range / layout.share
-        duals /= np.where(layout.shared, 1, layout.total(np.full(len(slopes), 0.5)))
-        rounding = 1e-7 * layout.mean(abs(slopes)) / layout.range
-        directions = np.sign(duals) * (abs(duals) > options.deadband + rounding)
-        steps = np.where(directions * self.directions < 0, options.shrink * self.steps, self.steps)
-        search.tally.primal_residual = float(np.sum(((steps - self.steps) * layout.range) ** 2))
+        duals = links.total(slopes) / links.range / links.share
+        duals /= np.where(links.shared, 1, links.total(np.full(len(slopes), 0.5)))
+        rounding = 1e-7 * links.mean(abs(slopes)) / links.range
+        directions = np.sign(duals) * (abs(duals) > self.deadband + rounding)
+        steps = np.where(directions * self.directions < 0, self.shrink * self.steps, self.steps)
+        search.residuals(np.sum(((steps - self.steps) * links.range) ** 2))
 
         point = np.clip(self.point + directions * steps, 0, 1)
-        settled = bool(np.all((steps < options.min_step) | (point == self.point)))
+        settled = bool(np.all((steps < self.min_step) | (point == self.point)))
         self.point, self.steps, self.directions = point, steps, directions
-        if options.published:
+        if self.published:
             return None if settled else self
 
-        self.point = search.cuts.project(point)
+        self.point = search.project(point)
         self.waited = 0 if search.distance < (1 - PROGRESS) * before else self.waited + 1
         if settled or self.waited >= PATIENCE:
             search.say("The steps have stalled. Finishing on the cuts that they made.")
-            return Benders(self.point, float(np.median(steps)) if len(steps) else 1.0)
+            return Benders(self.point, float(np.median(steps)))
         return self

@@ -69,7 +69,7 @@ class Cuts:
 
 
 @dataclass(frozen=True)
-class Policy:
+class CutPolicy:
     """Each node does what is best for itself and, by these cuts, for what follows it."""
 
     cuts: dict[int, Cuts]  # by fork
@@ -81,7 +81,7 @@ class Policy:
         return vars(self) | {"cuts": to_table(self.cuts)}
 
     @classmethod
-    def restored(cls, fields: dict[str, Any]) -> Policy:
+    def restored(cls, fields: dict[str, Any]) -> CutPolicy:
         return replace(cls(**fields), cuts=from_table(fields["cuts"]))
 
 

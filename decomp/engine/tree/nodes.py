@@ -2,19 +2,17 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from decomp.actors import Lost, Pool
 from decomp.base.arrays import Floats
-from decomp.base.errors import DecompError
 from decomp.engine.blocks.messages import Failure
 from decomp.engine.blocks.worker import READY_VARIABLES
-from decomp.engine.coordinator.search import Tally
-from decomp.engine.coordinator.subproblems import unsolved
+from decomp.engine.dispatch import Dispatcher, unsolved
+from decomp.engine.history import Tally
 from decomp.engine.solvers.solver import Infeasible, Unsolved
 from decomp.engine.status import NO_LINKS
 from decomp.engine.tree.cuts import Cuts
@@ -54,6 +52,10 @@ class Task:
     terms: Terms
     crashed: bool = False  # this node has crashed a worker
 
+    @property
+    def subproblem(self) -> int:
+        return self.questions[0].node
+
 
 @dataclass(frozen=True)
 class Reply:
@@ -62,7 +64,7 @@ class Reply:
     seconds: float
 
 
-class Hopeless(Infeasible):
+class InfeasibleNode(Infeasible):
     """A node has no solution, whatever links it is given."""
 
     def __init__(self, node: int, message: str) -> None:
@@ -70,7 +72,7 @@ class Hopeless(Infeasible):
         self.node = node
 
 
-class Worker:
+class NodeSolver:
     def __init__(self, model: TreeModel) -> None:
         self.model, self.room = model, READY_VARIABLES
         self.nodes: dict[int, Node] = {}
@@ -96,7 +98,7 @@ class Worker:
         return Reply(answers, problem.solves - before, time.perf_counter() - began)
 
     def _subproblem(self, task: Task) -> Subproblem:
-        index, count = task.questions[0].node, len(task.cuts or ())
+        index, count = task.subproblem, len(task.cuts or ())
         if index in self.ready and self.ready[index][0] == count and not task.crashed:
             return self.ready[index][1]
         if index not in self.nodes:
@@ -117,14 +119,10 @@ def node_of(model: TreeModel, index: int) -> Node:
 class Nodes:
     """The coordinator's side. It never asks the same question twice, while memory lasts."""
 
-    def __init__(
-        self, model: TreeModel, pool: Pool, say: Callable[[str], None], halt: Callable[[], bool]
-    ) -> None:
-        self.model, self.pool, self.say, self.halt = model, pool, say, halt
+    def __init__(self, model: TreeModel, dispatcher: Dispatcher) -> None:
+        self.model, self.dispatcher, self.tally = model, dispatcher, Tally()
         self.known: dict[tuple[object, ...], Answer] = {}
-        self.crashed: set[int] = set()
-        self.tally, self.waited = Tally(), 0.0
-        pool.load(partial(Worker, model))
+        dispatcher.pool.load(partial(NodeSolver, model))
 
     def ask(
         self, questions: Sequence[Question], cuts: dict[int, Cuts], terms: Terms
@@ -158,46 +156,23 @@ class Nodes:
         return "the choice of the shared variables" if node == ROOT else self.model.names[node]
 
     def _run(self, tasks: list[Task]) -> list[Reply]:
-        if not tasks:
-            return []
-        nodes, size = (
-            np.array([task.questions[0].node for task in tasks]),
-            self.pool.grow(len(tasks)),
-        )
-        firsts = np.maximum.accumulate(np.arange(len(nodes)) * (np.diff(nodes, prepend=-2) != 0))
-        owners = (nodes + np.arange(len(nodes)) - firsts) % size  # a node keeps its first worker
-        shares: dict[int, list[Task]] = defaultdict(list)
-        for owner, node, task in zip(owners.tolist(), nodes, tasks, strict=True):
-            shares[owner].append(replace(task, crashed=True) if node in self.crashed else task)
-        began = time.monotonic()
-        try:
-            returned = self.pool.map("answer", shares, self.halt)
-        finally:
-            self.waited += time.monotonic() - began
-        by_owner = {owner: iter(replies) for owner, replies in returned.items()}
-        replies, crashed = [next(by_owner[owner]) for owner in owners], set(self.crashed)
-        done = [reply for reply in replies if isinstance(reply, Reply)]
-        self.tally.solves += sum(reply.solves for reply in done)
-        self.tally.work += sum(reply.seconds for reply in done)
-        self.tally.longest += max((reply.seconds for reply in done), default=0.0)
-        return [
-            reply if isinstance(reply, Reply) else self._recover(task, reply, crashed)
-            for task, reply in zip(tasks, replies, strict=True)
-        ]
+        self.dispatcher.pool.grow(len(tasks))
+        replies = self.dispatcher.ask("answer", tasks, _place, self.name)
+        for task, reply in zip(tasks, replies, strict=True):
+            if isinstance(reply, Failure):
+                node = task.subproblem
+                if reply.program is not None:
+                    raise unsolved(reply.program, self.name(node))
+                cause = f"No schedule meets the constraints of {self.name(node)}."
+                raise InfeasibleNode(
+                    node, NO_LINKS if task.cuts and task.cuts.feasibility.any() else cause
+                )
+        self.tally.count(replies)
+        return replies
 
-    def _recover(self, task: Task, reply: Lost | Failure, crashed: set[int]) -> Reply:
-        node = task.questions[0].node
-        if isinstance(reply, Failure):
-            if reply.program is not None:
-                raise unsolved(reply.program, self.name(node))
-            if task.cuts and task.cuts.feasibility.any():
-                raise Hopeless(node, NO_LINKS)
-            raise Hopeless(node, f"No schedule meets the constraints of {self.name(node)}.")
-        if node in crashed:
-            raise DecompError(
-                f"Two solvers were lost on {self.name(node)}: {reply.reason}. "
-                "Give the workers more memory, or more time with patience."
-            )
-        self.crashed.add(node)
-        self.say(f"The solver was lost on {self.name(node)}: {reply.reason}. Trying another.")
-        return self._run([task])[0]
+
+def _place(tasks: list[Task]) -> list[int]:
+    """A node's first task always goes to the same worker, and its others to the next ones."""
+    nodes = np.array([task.subproblem for task in tasks])
+    firsts = np.maximum.accumulate(np.arange(len(nodes)) * (np.diff(nodes, prepend=-2) != 0))
+    return list(nodes + np.arange(len(nodes)) - firsts)

@@ -8,10 +8,10 @@ import numpy as np
 
 from decomp.base.arrays import Floats
 from decomp.base.errors import DecompError
-from decomp.engine.history import absorb_rounding
+from decomp.engine.history import Bounds
 from decomp.engine.status import NO_LINKS
-from decomp.engine.tree.cuts import TOGETHER, Cuts, Policy, is_aggregated
-from decomp.engine.tree.nodes import Hopeless, Nodes, Question, Terms
+from decomp.engine.tree.cuts import TOGETHER, CutPolicy, Cuts, is_aggregated
+from decomp.engine.tree.nodes import InfeasibleNode, Nodes, Question, Terms
 from decomp.engine.tree.structure import ROOT, Histories
 from decomp.engine.tree.subproblem import Answer, Mode
 
@@ -46,9 +46,8 @@ class Passes:
     aim: float  # the wanted gap
     everything: Histories | None  # None if the tree is sampled
     cuts: dict[int, Cuts] = field(default_factory=dict)
-    bound: float = np.inf
-    profit: float = -np.inf
-    policy: Policy | None = None  # the one that earns `profit`
+    bounds: Bounds = field(default_factory=Bounds)
+    policy: CutPolicy | None = None  # the one that earns the profit
 
     def __post_init__(self) -> None:
         self.model, self.tree = self.nodes.model, self.nodes.model.tree
@@ -56,7 +55,7 @@ class Passes:
     @property
     def slack(self) -> float:
         """The wanted gap, in money."""
-        size = abs(self.bound) if np.isfinite(self.bound) else self.model.money / 100
+        size = abs(self.bounds.bound) if np.isfinite(self.bounds.bound) else self.model.money / 100
         return max(self.aim, FINEST) * max(size, 1)
 
     @property
@@ -78,9 +77,10 @@ class Passes:
         terms = Terms("whole" if mode == "hull" else mode, self.precision)
         [answer] = self.nodes.ask([question], self.cuts, terms)
         if answer.feasibility_cuts:
-            raise Hopeless(ROOT, NO_LINKS)
+            raise InfeasibleNode(ROOT, NO_LINKS)
         assert answer.cut is not None
-        self.bound = absorb_rounding(self.profit, min(self.bound, float(answer.cut[0])))
+        self.bounds.bound = min(self.bounds.bound, float(answer.cut[0]))
+        self.bounds.absorb_rounding()
         return answer
 
     def run(self, histories: Histories, forward: Mode, backward: Mode) -> int:
@@ -96,12 +96,12 @@ class Passes:
 
         answers = walk(histories, root.links, ask)
         if histories is self.everything and root.whole:
-            self.offer(Policy(dict(self.cuts), root.links, precision), answers)
+            self.offer(CutPolicy(dict(self.cuts), root.links, precision), answers)
         added = self.learn(histories, root.links, answers, Terms(backward, precision))
         self.root(forward)
         return added
 
-    def follow(self, policy: Policy, histories: Histories) -> list[Answer]:
+    def follow(self, policy: CutPolicy, histories: Histories) -> list[Answer]:
         """The policy's answers, with their outcomes."""
         terms = Terms("whole", policy.precision, schedule=True)
 
@@ -110,7 +110,7 @@ class Passes:
 
         return walk(histories, policy.shared, ask, policy.plan)
 
-    def offer(self, policy: Policy, answers: list[Answer]) -> None:
+    def offer(self, policy: CutPolicy, answers: list[Answer]) -> None:
         """Keep a policy, given its answers to `everything`, if it is the best so far."""
         assert self.everything
         if not all(answer.whole for answer in answers):
@@ -118,9 +118,9 @@ class Passes:
         risk, earned = self.model.risk, np.array([answer.value for answer in answers])
         value = self.everything.value(self.tree, earned, risk)
         # Where only the worst paths count, a later policy of equal value does better on the rest.
-        if value > self.profit - (policy.precision if risk and risk.weight == 1 else 0):
-            self.profit, self.policy = value, policy
-            self.bound = absorb_rounding(value, self.bound)
+        if value > self.bounds.profit - (policy.precision if risk and risk.weight == 1 else 0):
+            self.bounds.profit, self.policy = value, policy
+            self.bounds.absorb_rounding()
 
     def learn(
         self, histories: Histories, first: Floats, answers: list[Answer], terms: Terms

@@ -77,7 +77,7 @@ def test_export_above_import_needs_binaries(monkeypatch):
     result = decomp.solve(case, method="direct")
     assert (result.status, result.objective) == ("optimal", pytest.approx(575))
 
-    monkeypatch.setattr("decomp.engine.coordinator.search.BRANCH_VARIABLES", 0)
+    monkeypatch.setattr("decomp.engine.coordinator.passes.BRANCH_VARIABLES", 0)
     result = decomp.solve(case, method="benders")
     assert (result.status, result.bound) == ("feasible", pytest.approx(600))
     assert 0 <= result.objective <= 575 + 1e-6

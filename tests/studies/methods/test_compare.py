@@ -7,7 +7,6 @@ from typer.testing import CliRunner
 
 import decomp
 from decomp.cli.app import app
-from decomp.engine.methods import choice
 from tests.studies.handmade import ideal_case
 
 CASE = """
@@ -70,7 +69,7 @@ def test_a_chain_that_minimises():
 
 
 def test_a_method_that_is_refused_is_a_row(monkeypatch):
-    monkeypatch.setattr(choice, "DIRECT_BYTES", 10**15)
+    monkeypatch.setattr("decomp.engine.effort.DIRECT_BYTES", 10**15)
     study = decomp.compare(two_days(), methods=["direct", "benders"])
     assert list(study.table.status) == ["failed", "optimal"]
     assert study.notes[0].startswith("direct: Solving this in one piece needs")

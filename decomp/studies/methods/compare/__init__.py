@@ -9,11 +9,13 @@ from typing import Annotated, Any, Unpack
 import pandas as pd
 
 from decomp.api import Chain, check_subject, model_of
+from decomp.base import plugins
 from decomp.base.errors import DecompError, InputError
+from decomp.engine.driver import Watcher
 from decomp.engine.history import Row
 from decomp.engine.log import logging_watcher
-from decomp.engine.loop import Watcher
-from decomp.engine.options import Options
+from decomp.engine.method import Method
+from decomp.engine.options import Options, method_of
 from decomp.engine.result import Result
 from decomp.engine.session import Session
 from decomp.inputs.fields import argument_list
@@ -26,7 +28,10 @@ from decomp.studies.study import Study
 METHODS = ("ls", "admm", "benders", "auto", "direct")
 FIGURES = ("passes", "block_solves", "seconds", "ideal_seconds", "profit", "bound", "gap")
 HISTORY = [field.name for field in fields(Row) if field.name not in ("iteration", "method")]
-CHOICE = Flag(f"The methods to run, as in the default: {','.join(METHODS)}.", takes=str)
+CHOICE = Flag(
+    f"The methods to run, as in the default: {','.join(METHODS)}. Add your own as FILE.py:NAME.",
+    takes=str,
+)
 PUBLISHED = Flag("Add ls and admm as first published, without later improvements.")
 
 
@@ -34,7 +39,7 @@ PUBLISHED = Flag("Add ls and admm as first published, without later improvements
 def compare(
     case: Case | Chain,
     *,
-    methods: Annotated[Iterable[str], CHOICE] = METHODS,
+    methods: Annotated[Iterable[str | Method], CHOICE] = METHODS,
     published: Annotated[bool, PUBLISHED] = False,
     max_iterations: int | None = None,
     time_limit: float | None = None,
@@ -42,14 +47,39 @@ def compare(
 ) -> Study:
     """Solve a `Case` or a `Chain` by each method in turn. Limits apply to each method.
 
-    `published` adds `ls` and `admm` as in Vejdan, "Service Revenue Evaluation Methodologies to
-    Maximize the Benefits of Energy Storage". A method that fails has the status "failed". After an
-    interruption, those yet to run have the status "skipped".
+    A method that fails has the status "failed". After an interruption, those yet to run have the
+    status "skipped". A method may hand over after its `own_passes`, as `finished_by` then shows.
+
+    Args:
+        case: The `Case` or `Chain`.
+        methods: Short names such as `"admm"`, or instances of `Method`.
+        published: Add `ls` and `admm` as in Vejdan, "Service Revenue Evaluation Methodologies to
+            Maximize the Benefits of Energy Storage".
+        max_iterations: Stop each method after this many passes.
+        time_limit: Stop each method after this many seconds.
+
+    Returns:
+        A study with the tables `methods` and `history`.
+
+    Example:
+        >>> case = decomp.Case(
+        ...     horizon={"start": "2025-01-01", "days": 2},
+        ...     energy={"price": [10] * 24 + [50] * 24},
+        ...     storage=[{"name": "a", "power_mw": 1, "energy_mwh": 1,
+        ...               "charge_efficiency": 1, "discharge_efficiency": 1}],
+        ... )
+        >>> study = decomp.compare(case, methods=["benders", decomp.Admm(rho=5)])
+        >>> study.table["status"].tolist()
+        ['optimal', 'optimal']
     """
     check_subject(case)
     runner = Runner(**options)
-    runs = _runs(methods, published, Options("auto", False, runner.gap, max_iterations, time_limit))
-    decomposed = [run for run in runs.values() if run.method != "direct"]
+    runs = _runs(
+        methods,
+        published,
+        Options(gap=runner.gap, max_iterations=max_iterations, time_limit=time_limit),
+    )
+    decomposed = [run for run in runs.values() if run.method.blocks != "whole"]
 
     def main(solver: VariantSolver) -> Study:
         session = solver.session
@@ -73,23 +103,44 @@ def compare(
             rows.append(row)
         return _study(session, rows, histories, notes)
 
-    slowest = "auto" if {run.method for run in decomposed} == {"auto"} else "ls"
+    slowest = "auto" if {run.method.name for run in decomposed} == {"auto"} else "ls"
     return runner.run(main, case, len(decomposed), slowest if decomposed else "direct")
 
 
-def _runs(methods: Iterable[str], published: bool, common: Options) -> dict[str, Options]:
-    names = (
-        methods.replace(",", " ").split()
-        if isinstance(methods, str)
-        else argument_list("methods", methods)
-    )
-    runs = {name: replace(common, method=name) for name in names}
-    if not runs:
+def _runs(methods: Any, published: bool, common: Options) -> dict[str, Options]:
+    """By label. Methods of one name are told apart by the parameters in which they differ."""
+    if isinstance(methods, str):
+        methods = (
+            methods.split(",") if plugins.is_named(methods) else methods.replace(",", " ").split()
+        )
+    given = [methods] if isinstance(methods, Method) else argument_list("methods", methods)
+    chosen = [method_of(each.strip() if isinstance(each, str) else each) for each in given]
+    if not chosen:
         raise InputError(f"methods: none is named. Give some of {', '.join(METHODS)}.")
-    plain = [name for name in runs if published and name in ("ls", "admm")]
-    if published and not plain:
-        raise InputError("published: only ls and admm have a published rule. Add one to methods.")
-    return runs | {f"{name} (published)": replace(runs[name], published=True) for name in plain}
+    if published:
+        if not (plain := [each for each in chosen if "published" in vars(each)]):
+            raise InputError(
+                "published: only ls and admm have a published rule. Add one to methods."
+            )
+        chosen += [method_of(each, published=True) for each in plain]
+    runs: dict[str, Options] = {}
+    for method in chosen:
+        label = _label(method, [each for each in chosen if each.name == method.name])
+        if label in runs and repr(method) != repr(runs[label].method):
+            label += f" #{len(runs) + 1}"
+        runs[label] = replace(common, method=method)
+    return runs
+
+
+def _label(method: Method, namesakes: list[Method]) -> str:
+    """As in "admm (rho=5)"."""
+    words = [
+        key if value is True else f"{key}={value}"
+        for key, value in vars(method).items()
+        if isinstance(value, str | int | float) and value is not False and key != "max_iterations"
+        if key == "published" or len({repr(vars(each).get(key)) for each in namesakes}) > 1
+    ]
+    return f"{method.name} ({', '.join(words)})" if words else method.name
 
 
 def _warm_up(session: Session, case: Case | Chain, runs: list[Options]) -> None:
@@ -117,6 +168,8 @@ def _figures(result: Result, history: pd.DataFrame) -> dict[str, Any]:
     return {
         "status": result.status,
         "passes": result.iterations,
+        "own_passes": next(iter(result.passes.values()), 0),
+        "finished_by": [result.method, *result.passes][-1],
         "block_solves": max(history["solves"], default=0),
         "seconds": result.seconds,
         "ideal_seconds": max(history["ideal_seconds"], default=0.0),
@@ -129,8 +182,10 @@ def _figures(result: Result, history: pd.DataFrame) -> dict[str, Any]:
 def _study(
     session: Session, rows: list[dict[str, Any]], histories: list[pd.DataFrame], notes: list[str]
 ) -> Study:
-    table = pd.DataFrame(rows, columns=["method", "status", *FIGURES])
-    table = table.astype(dict.fromkeys(FIGURES, float) | dict.fromkeys(FIGURES[:2], "Int64"))
+    table = pd.DataFrame(rows, columns=["method", "status", *FIGURES, "own_passes", "finished_by"])
+    table = table.astype(
+        dict.fromkeys(FIGURES, float) | dict.fromkeys([*FIGURES[:2], "own_passes"], "Int64")
+    )
     history = pd.concat(
         [own for own in histories if len(own)]
         or [pd.DataFrame(columns=["method", "pass", "rule", *HISTORY])],

@@ -3,12 +3,11 @@
 After Birge, "Decomposition and Partitioning Methods for Multistage Stochastic Linear Programs",
 and Pereira and Pinto, "Multi-stage Stochastic Optimization Applied to Energy Planning".
 
-With integers, the passes climb from cheap cuts to dear ones, and return to the cheap after each
-dear pass, as in Angulo, Ahmed and Dey, "Improving the Integer L-Shaped Method".
+With integers, passes use cheap cuts until those stop helping, then costly ones, and then cheap ones
+again, as in Angulo, Ahmed and Dey, "Improving the Integer L-Shaped Method".
 """
 
 from dataclasses import dataclass, field
-from typing import ClassVar
 
 import numpy as np
 
@@ -46,8 +45,6 @@ def cycle_of(model: TreeModel) -> list[Kind]:
 
 @dataclass
 class Nested:
-    name: ClassVar[str] = "benders"
-
     cycle: list[Kind]
     seed: int
     turn: int  # the place in the cycle, counting on. It is -1 while the integers are relaxed
@@ -83,12 +80,12 @@ class Nested:
             histories = Histories(passes.tree.draw(PATHS, rng))
         added = passes.run(histories, *kind)
         self.count, self.stayed = self.count + 1, self.stayed + 1
-        self.bounds.append(passes.bound)
+        self.bounds.append(passes.bounds.bound)
 
         brief = self.stayed >= BRIEFLY and self._is_flat(passes, BRIEFLY)
         if not added or kind == WHOLE or brief:
             if self.turn < 0:
-                self.bounds, added = [passes.bound], 1
+                self.bounds, added = [passes.bounds.bound], 1
             self.idle = 0 if added or self.stayed > 1 else self.idle + 1
             self.turn, self.stayed = self.turn + 1, 0
         if passes.everything is None:

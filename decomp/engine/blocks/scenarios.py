@@ -1,4 +1,7 @@
-"""The other cut: whole horizons of a few scenarios, solved for advice and never for proof."""
+"""Scenario subproblems over the whole horizon. They suggest link values and prices.
+
+Bounds and schedules come only from the blocks.
+"""
 
 import time
 from dataclasses import dataclass, replace
@@ -16,9 +19,10 @@ from decomp.engine.solvers.solver import Infeasible, Unsolved
 
 
 @dataclass(frozen=True)
-class Horizon:
-    """With no `target`, a model of its own. Otherwise the open shared and committed variables pay
-    `price` and are pulled to the target, with `pull` times what a typical variable earns."""
+class ScenarioTask:
+    """With no `target`, solve these scenarios as a model of their own. Otherwise the shared and
+    committed variables pay `price`, and a proximal penalty draws them to the target. The penalty is
+    `pull` times what a typical variable earns."""
 
     scenarios: range
     target: Floats | None = None
@@ -43,14 +47,14 @@ def common_links(outline: Outline) -> Ints:
     return np.flatnonzero(free)
 
 
-class Horizons:
+class ScenarioSolver:
     """On a worker. A scenario's stages are kept, as far as they have been refined."""
 
     def __init__(self, model: Model) -> None:
         self.model = model
         self.stages: dict[range, list[Stage]] = {}
 
-    def solve(self, task: Horizon) -> Answer | None:
+    def solve(self, task: ScenarioTask) -> Answer | None:
         """None if there is no solution."""
         began, outline = time.perf_counter(), task.outline(self.model.outline)
         exposed = common_links(outline)[: 0 if task.target is None else None]

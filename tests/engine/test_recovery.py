@@ -1,10 +1,10 @@
-"""Warm starts and recovery: advice may speed a method up, and never changes what it proves."""
+"""Warm starts and recovery may speed a method up, and never change what it proves."""
 
 import numpy as np
 import pytest
 
 import decomp
-from decomp.engine.blocks.horizons import Horizons
+from decomp.engine.blocks.scenarios import ScenarioSolver
 from tests.engine.checks import assert_solves, solve
 
 
@@ -41,14 +41,14 @@ def test_a_sample_is_never_the_case_itself(capsys):
     assert "cheaper" not in capsys.readouterr().err
 
 
-def test_admm_needs_more_passes_without_advice_and_is_still_right(monkeypatch):
+def test_admm_needs_more_passes_without_recovery_and_is_still_right(monkeypatch):
     # A store that takes days to fill ties each midnight to distant ones, which recovery sees.
     case = offers().replace({"storage.energy_mwh": 40})
     optimum = solve(case, "direct").objective
-    advised = assert_solves(case, "admm", optimum)
-    assert set(advised.dataset["history_method"].values) == {"admm"}
-    monkeypatch.setattr(Horizons, "solve", lambda self, task: None)
-    assert assert_solves(case, "admm", optimum).iterations > 2 * advised.iterations
+    recovered = assert_solves(case, "admm", optimum)
+    assert set(recovered.dataset["history_method"].values) == {"admm"}
+    monkeypatch.setattr(ScenarioSolver, "solve", lambda self, task: None)
+    assert assert_solves(case, "admm", optimum).iterations > 2 * recovered.iterations
 
 
 def test_a_block_is_one_day_with_all_its_scenarios():
@@ -67,5 +67,5 @@ def test_a_checkpoint_of_committed_offers_resumes(optimum, passes, tmp_path):
 
 def test_auto_solves_a_small_case_in_one_piece_and_a_large_one_by_days(monkeypatch):
     assert solve(offers(), "auto").method == "direct"
-    monkeypatch.setattr("decomp.engine.effort.ONE_PIECE", 100)
+    monkeypatch.setattr("decomp.engine.methods.auto.ONE_PIECE", 100)
     assert solve(offers(), "auto").method == "admm"

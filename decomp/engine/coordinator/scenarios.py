@@ -1,31 +1,25 @@
-"""Points and prices for the links between periods, from solving whole horizons.
+"""Suggest a point and prices for the links, by solving scenarios over the whole horizon.
 
-A *warm start* solves a sample of the scenarios in one piece. Where scenarios are tied together by
-committed variables, *recovery* takes those variables from the periods, and lets each scenario find
-the states that suit them. Neither proves anything: schedules and bounds come from the periods.
+A *warm start* solves a sample of the scenarios in one piece. *Recovery* is for scenarios that are
+tied by committed variables: it takes those from the blocks, and lets each scenario find the states
+that suit them. Neither proves anything.
 """
-
-from dataclasses import dataclass
 
 import numpy as np
 
 from decomp.base.arrays import Floats, sum_by
-from decomp.engine.blocks.horizons import Horizon, common_links
-from decomp.engine.blocks.layout import Span
+from decomp.engine.blocks.layout import Layout, Span
 from decomp.engine.blocks.messages import Answer
-from decomp.engine.coordinator.search import Pass, Search
+from decomp.engine.blocks.scenarios import ScenarioTask, common_links
+from decomp.engine.coordinator.blocks import Blocks
+from decomp.engine.history import Tally
 from decomp.engine.protocol import Outline
 
 SAMPLE_VARIABLES = 100_000  # the most in a warm start
 LOSS = 2  # times the wanted gap: how coarse the stages of a recovery may be
 
 
-@dataclass(frozen=True)
-class Advice:
-    """NaN stands where there is none."""
-
-    point: Floats
-    prices: Floats  # by copy
+Suggestion = tuple[Floats, Floats]  # a point, and prices by copy. NaN stands where there is none
 
 
 class Traces:
@@ -51,8 +45,8 @@ class Traces:
             places = np.searchsorted(self.common, numbers[free])
             self.common_slopes[scenario, places] += trace.common_slopes[free]
 
-    def advice(self, search: Search) -> Advice:
-        layout, outline = search.layout, self.outline
+    def suggestion(self, layout: Layout) -> Suggestion:
+        outline = self.outline
         prices = np.zeros(len(layout.link))
         for block, span in enumerate(layout.spans):
             periods, scenarios = span.places()
@@ -64,54 +58,67 @@ class Traces:
             slopes = (shares * self.slopes[scenarios, periods])[found]
             prices[copies] = sum_by(places, slopes, len(own))
         point = np.clip((self.values[layout.numbers] - layout.lower) / layout.range, 0, 1)
-        return Advice(point, layout.balanced(prices * layout.range[layout.link]))
+        return point, layout.balanced(prices * layout.range[layout.link])
 
 
-def warm_start(search: Search) -> Advice | None:
+def warm_start(blocks: Blocks, tally: Tally) -> Suggestion | None:
     """Every scenario is given the sample's mean. None if no sample would be much cheaper."""
-    outline, scenarios = search.outline, len(search.outline.probabilities)
+    outline, scenarios = blocks.model.outline, len(blocks.model.outline.probabilities)
     count = min(
         scenarios // 3, round(scenarios**0.5), SAMPLE_VARIABLES // max(outline.sizes.sum(), 1)
     )
-    if search.options.published or not count:
+    if not count:
         return None
-    search.say(f"Starting from a cheaper model: {count} of the {scenarios:,} scenarios.")
-    [answer] = search.subproblems.advise([task := Horizon(range(count))], search.halt)
+    blocks.dispatcher.say(f"Starting from a cheaper model: {count} of the {scenarios:,} scenarios.")
+    [answer] = _solve(blocks, tally, [task := ScenarioTask(range(count))])
     if answer is None:
         return None
-    search.tally.count([answer])
     traces, shares = Traces(outline), outline.probabilities[:count]
     traces.add(answer, task.span(outline), task.outline(outline))
     for each in (traces.states, traces.slopes):
         each[count:] = np.average(each[:count], axis=0, weights=shares)
-    return traces.advice(search)
+    return traces.suggestion(blocks.layout)
 
 
-def recover(search: Search, made: Pass, pull: float) -> Advice:
+def recover(
+    blocks: Blocks,
+    tally: Tally,
+    answers: dict[int, Answer],
+    links: Floats,
+    pull: float,
+    tolerance: float,
+    aim: float,
+) -> Suggestion:
     """From a traced pass over periods that hold all scenarios.
 
     Each scenario may depart from the variables that they have in common, against a `pull`. It pays
     for that what the other scenarios would gain or lose, as in progressive hedging.
     """
-    outline, layout, chosen = search.outline, search.layout, Traces(search.outline)
-    for block, answer in made.answers.items():
+    outline, layout, chosen = blocks.model.outline, blocks.layout, Traces(blocks.model.outline)
+    for block, answer in answers.items():
         chosen.add(answer, layout.spans[block], outline)
-    chosen.values[layout.numbers] = layout.lower + layout.range * layout.mean(made.links)
+    chosen.values[layout.numbers] = layout.lower + layout.range * layout.mean(links)
     lower, _, upper = outline.table[:, chosen.common]
     target = (chosen.values[chosen.common] - lower) / (upper - lower)
     prices = (chosen.common_slopes - outline.probabilities @ chosen.common_slopes) * (upper - lower)
 
-    tolerance = search.progress.tolerance if search.relaxed else np.inf
     tasks = [
-        Horizon(range(s, s + 1), target, price, pull, tolerance, LOSS * search.aim)
+        ScenarioTask(range(s, s + 1), target, price, pull, tolerance, LOSS * aim)
         for s, price in enumerate(prices)
     ]
-    answers, traces = search.subproblems.advise(tasks, search.halt), Traces(outline)
-    search.tally.count([answer for answer in answers if answer])
-    for task, reply in zip(tasks, answers, strict=True):
+    replies, traces = _solve(blocks, tally, tasks), Traces(outline)
+    for task, reply in zip(tasks, replies, strict=True):
         if reply:
             traces.add(reply, task.span(outline), outline)
-    choices = [reply.links if reply else target for reply in answers]
+    choices = [reply.links if reply else target for reply in replies]
     traces.values[chosen.common] = lower + (upper - lower) * (outline.probabilities @ choices)
-    found = traces.advice(search)
-    return Advice(found.point, np.where(layout.shared[layout.link], np.nan, found.prices))
+    point, prices = traces.suggestion(layout)
+    return point, np.where(layout.shared[layout.link], np.nan, prices)
+
+
+def _solve(blocks: Blocks, tally: Tally, tasks: list[ScenarioTask]) -> list[Answer | None]:
+    """None stands for a task that has no solution, or that its worker did not survive."""
+    replies = blocks.dispatcher.send("scenario", tasks)
+    answers = [reply if isinstance(reply, Answer) else None for reply in replies]
+    tally.count([answer for answer in answers if answer])
+    return answers

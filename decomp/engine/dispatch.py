@@ -1,0 +1,92 @@
+"""Send tasks to the workers, and try a task once more if it costs a worker its life."""
+
+import tempfile
+import time
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from decomp.actors import Halted, Lost, Pool
+from decomp.base.errors import DecompError
+from decomp.engine.solvers.libraries import write_mps
+from decomp.engine.solvers.program import Program
+
+Placement = Callable[[list[Any]], Sequence[int]]  # the worker of each of some tasks
+
+
+@dataclass
+class Dispatcher:
+    """The only caller of a pool's `map` in the engine."""
+
+    pool: Pool
+    halt: Callable[[], bool] = lambda: False  # once it is true, a call raises `Halted`
+    say: Callable[[str], None] = lambda text: None
+    crashed: set[int] = field(default_factory=set)  # the subproblems that have lost a worker
+    waited: float = 0.0  # seconds
+
+    def send(
+        self, method: str, tasks: Sequence[Any], place: Placement | None = None, useful: int = 0
+    ) -> list[Any]:
+        """What the workers' `method` returns for each task, or `Lost`. By default, workers take
+        the tasks in turn. If a cluster grows towards `useful` workers, the rest is placed anew."""
+        replies: dict[int, Any] = {}
+        while left := [k for k in range(len(tasks)) if k not in replies]:
+            owners = place([tasks[k] for k in left]) if place else range(len(left))
+            shares = defaultdict(list)
+            for k, owner in zip(left, owners, strict=True):
+                shares[int(owner) % self.pool.size].append(k)
+            given = {worker: [tasks[k] for k in share] for worker, share in shares.items()}
+            for worker, answered in self._map(method, given, useful).items():
+                replies.update(zip(shares[worker], answered, strict=False))
+        return [replies[k] for k in range(len(tasks))]
+
+    def ask(
+        self,
+        method: str,
+        tasks: Sequence[Any],
+        place: Placement,
+        name: Callable[[int], str],
+        useful: int = 0,
+    ) -> list[Any]:
+        """As `send`, for tasks that each have a `subproblem` and a `crashed` flag. A task that
+        loses its worker is sent again with the flag set, which makes the worker change solver."""
+        crashed = set(self.crashed)
+        posed = [replace(t, crashed=True) if t.subproblem in crashed else t for t in tasks]
+        replies = self.send(method, posed, place, useful)
+        lost = [k for k, reply in enumerate(replies) if isinstance(reply, Lost)]
+        for k in lost:
+            what = f"{name(tasks[k].subproblem)}: {replies[k].reason}"
+            if tasks[k].subproblem in crashed:
+                remedy = "Give the workers more memory, or more time with --patience."
+                if self.pool.name == "process":
+                    remedy = "It is too large for one piece: use --method auto."
+                raise DecompError(f"Two solvers were lost on {what}. {remedy}")
+            self.crashed.add(tasks[k].subproblem)
+            self.say(f"The solver was lost on {what}. Trying another.")
+        again = self.ask(method, [tasks[k] for k in lost], place, name, useful) if lost else []
+        for k, reply in zip(lost, again, strict=True):
+            replies[k] = reply
+        return replies
+
+    def _map(self, method: str, tasks: dict[int, list[Any]], useful: int) -> dict[int, list[Any]]:
+        pool, size, began = self.pool, self.pool.size, time.monotonic()
+        try:
+            return pool.map(method, tasks, lambda: self.halt() or pool.grow(useful) > size)
+        except Halted as halted:
+            if pool.size == size:
+                raise
+            return halted.results
+        finally:
+            self.waited += time.monotonic() - began
+
+
+def unsolved(program: Program, name: str, stem: str = "program") -> DecompError:
+    """Write a program that no solver could solve to a file, and say where."""
+    path = Path(tempfile.mkdtemp(prefix="decomp-")) / f"{stem}.mps"
+    write_mps(program, path)
+    return DecompError(
+        f"No solver could solve {name}. Its program is in {path}. "
+        "Look for inputs of extreme size there, or try another method."
+    )

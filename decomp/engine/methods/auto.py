@@ -1,0 +1,41 @@
+"""The default method, which chooses how to cut the model from its size."""
+
+from dataclasses import dataclass
+
+from decomp.engine.method import Method, Search
+from decomp.engine.methods.admm import Admm
+from decomp.engine.methods.benders import Benders, Direct
+from decomp.engine.methods.cross import Cross
+from decomp.engine.size import BRANCH_VARIABLES, Size
+
+ONE_PIECE = 800_000  # variables, up to which one solve of coupled scenarios beats daily ADMM
+ONE_PIECE_RELAXED = 50_000  # the same, where each refinement repeats that solve
+
+
+@dataclass
+class Auto(Method):
+    """It stands for the method that `chosen` returns."""
+
+
+def chosen(method: Method, size: Size) -> Method:
+    """The method that will run. The number of workers has no say, so it cannot change a result."""
+    if not isinstance(method, Auto):
+        return method
+    total = size.variables * size.scenarios
+    if size.mixed_integer and total <= BRANCH_VARIABLES:
+        return Direct()
+    if size.together:
+        small = total <= (ONE_PIECE_RELAXED if size.relaxed else ONE_PIECE)
+        return Direct() if small or size.periods == 1 else Admm()
+    return WholeScenarios()
+
+
+class WholeScenarios(Method):
+    """Cutting planes on blocks that are as long as can be, so that few links join them."""
+
+    name = Benders.name
+    blocks = "scenarios"
+    max_iterations = None
+
+    def start(self, search: Search) -> Method:
+        return Cross().start(search) if search.links.shared.all() else Benders()
