@@ -24,7 +24,7 @@ from . import same_script
 from .host import ONE_THREAD
 from .lifetime import STOP_SIGNALS
 from .pool import Halted, Pool, PoolError
-from .wire import Failure, Parcel
+from .wire import Failure, Payload
 from .worker import Worker
 
 T = TypeVar("T")
@@ -73,7 +73,7 @@ class MpiPool(Pool):
 
     def load(self, build: Callable[[], object]) -> None:
         self._held = None
-        _broadcast(self._comm, Parcel.of(build))
+        _broadcast(self._comm, Payload.of(build))
         with _Replies(self._comm, range(1, self.size), None):
             self._held = build()
 
@@ -170,7 +170,7 @@ def _serve(comm: Any) -> Any:
                 # The only message that can come before the reply is STOP, which is then skipped.
                 _send(comm, {0: worker.work(order, lambda: comm.Iprobe(0))})
             elif order == LISTEN:
-                if not isinstance(news := comm.bcast(None), Parcel):
+                if not isinstance(news := comm.bcast(None), Payload):
                     break
                 _send(comm, {0: worker.load(news)})
                 del news
@@ -179,7 +179,7 @@ def _serve(comm: Any) -> Any:
     return pickle.loads(news)
 
 
-def _broadcast(comm: Any, news: Parcel | bytes | Failure) -> None:
+def _broadcast(comm: Any, news: Payload | bytes | Failure) -> None:
     _send(comm, dict.fromkeys(range(1, comm.size), LISTEN))
     with _in_step():
         comm.bcast(news)

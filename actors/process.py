@@ -14,8 +14,8 @@ import cloudpickle
 from .host import ONE_THREAD
 from .lifetime import spawn
 from .pool import Halted, Lost, Pool, PoolError
-from .supervisor import POLL_S, Seat, Supervisor
-from .wire import Failure, Parcel
+from .supervisor import POLL_S, Slot, Supervisor
+from .wire import Failure, Payload
 
 
 class Child:
@@ -49,8 +49,8 @@ class LocalPool(Supervisor):
 
     name = "local"
 
-    def _fill(self, seat: Seat) -> None:
-        seat.actor = Child(ONE_THREAD)
+    def _fill(self, slot: Slot) -> None:
+        slot.actor = Child(ONE_THREAD)
 
     def _send(self, actor: Child, method: str, *arguments: object) -> Future[Any]:
         return actor.call(method, *arguments)
@@ -76,14 +76,14 @@ class ProcessPool(Pool):
     size = 1
 
     def __init__(self) -> None:
-        self._parcel: Parcel | None = None
+        self._payload: Payload | None = None
         self._loaded = False
         self._child: Child | None = None
 
     def load(self, build: Callable[[], object]) -> None:
-        self._parcel = Parcel.of(build)
+        self._payload = Payload.of(build)
         # If building kills the child, each task tries again and is lost for the same reason.
-        self._loaded = not isinstance(self._ask("load", self._parcel, None), Lost)
+        self._loaded = not isinstance(self._ask("load", self._payload, None), Lost)
 
     def map(
         self,
@@ -105,7 +105,7 @@ class ProcessPool(Pool):
         if halt and halt():
             raise Halted
         if not self._loaded or self._child is None or not self._child.alive:
-            if isinstance(lost := self._ask("load", self._parcel, halt), Lost):
+            if isinstance(lost := self._ask("load", self._payload, halt), Lost):
                 return lost
             self._loaded = True
         reply = self._ask("work", cloudpickle.dumps((method, [task])), halt)

@@ -13,7 +13,7 @@ import ray
 
 from .pool import Lost, PoolError
 from .ray_pool import NODE_LOST, RayPool, connected, cpus_by_node
-from .supervisor import STARTS, Job, Seat
+from .supervisor import STARTS, Job, Slot
 
 LOOK_S = 0.5  # Between looks at what has become of the requests.
 RESERVE_S = 10  # How long to wait for CPUs that looked free, before running without them.
@@ -37,7 +37,7 @@ class ClusterPool(RayPool):
         self._interrupted = interrupted
         self._useful = workers or 1
         self._requests: dict[Any, Any] = {}  # Each waiting actor, by its first call.
-        self._successors: dict[int, Seat] = {}  # By the worker that each will take over from.
+        self._successors: dict[int, Slot] = {}  # By the worker that each will take over from.
         self._failures = 0
         self._looked = 0.0
         if nodes := cpus_by_node():
@@ -45,7 +45,7 @@ class ClusterPool(RayPool):
                 self._open(sum(nodes.values()), ray.available_resources().get("CPU", 0))
 
     def load(self, build: Callable[[], object]) -> None:
-        if not self._seats:
+        if not self._slots:
             cpus = sum(self._nodes().values())
             self._open(cpus, cpus)
         super().load(build)
@@ -72,13 +72,13 @@ class ClusterPool(RayPool):
         expected = min(size, int(free), len(self._requests))
         self._answered(list(self._requests), RESERVE_S, expected)
         self._take_in()
-        self._seats += [Seat(number) for number in range(self.size, size)]
-        self.size = len(self._seats)
+        self._slots += [Slot(number) for number in range(self.size, size)]
+        self.size = len(self._slots)
 
     def _request(self, size: int) -> None:
         """Keep a request open for each worker that lacks a CPU, and each that is yet to come."""
         wanted = max(size, min(self._useful, self._workers or 2 * size + AHEAD))
-        held = sum(s.reserved or s.number in self._successors for s in self._seats)
+        held = sum(s.reserved or s.number in self._successors for s in self._slots)
         while len(self._requests) > wanted - held:
             self._kill(self._requests.popitem()[1])
         while len(self._requests) < wanted - held and self._failures < STARTS:
@@ -92,13 +92,13 @@ class ClusterPool(RayPool):
                 self._count_failure(node.reason)
                 continue
             self._failures = 0
-            lacking = (s.number for s in self._seats if not s.reserved)
+            lacking = (s.number for s in self._slots if not s.reserved)
             number = next((n for n in lacking if n not in self._successors), self.size)
-            seat = Seat(number, actor, node, reserved=True, state="empty")
+            slot = Slot(number, actor, node, reserved=True, state="empty")
             if number < self.size:
-                self._successors[number] = seat
+                self._successors[number] = slot
             else:
-                self._seats.append(seat)
+                self._slots.append(slot)
                 self.size += 1
 
     def _count_failure(self, reason: str) -> None:
@@ -108,14 +108,14 @@ class ClusterPool(RayPool):
 
     def _call(self, job: Job) -> Any:
         """A worker changes hands only here, between two calls."""
-        seat = job.seat
-        successor = self._successors.get(seat.number)
+        slot = job.slot
+        successor = self._successors.get(slot.number)
         # On the worker's own node, the successor only holds the CPU, and what was built is kept.
-        if successor and successor.node != seat.node:
-            del self._successors[seat.number]
-            self._vacate(seat)
-            seat.actor, seat.node = successor.actor, successor.node
-            seat.reserved, seat.state, job.sent = True, "empty", len(job.results)
+        if successor and successor.node != slot.node:
+            del self._successors[slot.number]
+            self._vacate(slot)
+            slot.actor, slot.node = successor.actor, successor.node
+            slot.reserved, slot.state, job.sent = True, "empty", len(job.results)
         return super()._call(job)
 
     def _nodes(self) -> dict[str, float]:

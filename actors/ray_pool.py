@@ -11,8 +11,8 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from .pool import Lost, PoolError
 from .ray_actor import RayWorker
-from .supervisor import Seat, Supervisor
-from .wire import Parcel
+from .supervisor import Slot, Supervisor
+from .wire import Payload
 
 NODE_LOST = "its node was lost"
 
@@ -43,24 +43,24 @@ class RayPool(Supervisor):
         super().__init__(size, patience, notify)
         self._path = [str(folder) for folder in path]
         self._actor_class = ray.remote(RayWorker)
-        for seat in self._seats:
-            self._fill(seat)
+        for slot in self._slots:
+            self._fill(slot)
 
     def _nodes(self) -> dict[str, float]:
         return cpus_by_node()
 
-    def _fill(self, seat: Seat) -> None:
-        seat.node = roomiest(self._nodes(), [other.node for other in self._seats])
-        there = NodeAffinitySchedulingStrategy(seat.node, soft=True)
-        seat.actor = self._actor(num_cpus=0, scheduling_strategy=there)
+    def _fill(self, slot: Slot) -> None:
+        slot.node = roomiest(self._nodes(), [other.node for other in self._slots])
+        there = NodeAffinitySchedulingStrategy(slot.node, soft=True)
+        slot.actor = self._actor(num_cpus=0, scheduling_strategy=there)
 
     @connected()
     def _actor(self, **options: Any) -> Any:
         return self._actor_class.options(**options).remote(self._path)
 
     @connected()
-    def _store(self, parcel: Parcel) -> Any:
-        return ray.put(parcel)
+    def _store(self, payload: Payload) -> Any:
+        return ray.put(payload)
 
     @connected()
     def _send(self, actor: Any, method: str, *arguments: object) -> Any:

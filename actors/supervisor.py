@@ -10,7 +10,7 @@ from typing import Any, Literal
 import cloudpickle
 
 from .pool import Halted, Lost, Pool, PoolError
-from .wire import Failure, Parcel
+from .wire import Failure, Payload
 from .worker import SLICE_S
 
 POLL_S = 0.1
@@ -19,7 +19,7 @@ STARTS = 4  # So many actors in a row that never get as far as a task end the ru
 
 
 @dataclass
-class Seat:
+class Slot:
     """One worker's place in the pool, and the actor that fills it for now."""
 
     number: int
@@ -34,7 +34,7 @@ class Seat:
 class Job:
     """One worker's part in a `map`, or with no tasks, in a `load`."""
 
-    seat: Seat
+    slot: Slot
     method: str
     tasks: Sequence[Any]
     results: list[Any] = field(default_factory=list)
@@ -45,7 +45,7 @@ class Job:
 
     @property
     def done(self) -> bool:
-        return self.seat.state == "loaded" and len(self.results) == len(self.tasks)
+        return self.slot.state == "loaded" and len(self.results) == len(self.tasks)
 
 
 class Supervisor(Pool):
@@ -53,14 +53,14 @@ class Supervisor(Pool):
 
     def __init__(self, size: int, patience: float, notify: Callable[[str], None]) -> None:
         self.size = size
-        self._seats = [Seat(number) for number in range(size)]
+        self._slots = [Slot(number) for number in range(size)]
         self._patience = patience
         self._notify = notify
-        self._parcel: Any = None
+        self._payload: Any = None
 
     @abstractmethod
-    def _fill(self, seat: Seat) -> None:
-        """Give the seat a new actor, without waiting for it to start."""
+    def _fill(self, slot: Slot) -> None:
+        """Give the slot a new actor, without waiting for it to start."""
 
     @abstractmethod
     def _send(self, actor: Any, method: str, *arguments: object) -> Any:
@@ -77,16 +77,16 @@ class Supervisor(Pool):
     @abstractmethod
     def _kill(self, actor: Any) -> None: ...
 
-    def _store(self, parcel: Parcel) -> Any:
-        """The form in which a parcel is sent to any number of actors."""
-        return parcel
+    def _store(self, payload: Payload) -> Any:
+        """The form in which a payload is sent to any number of actors."""
+        return payload
 
     def load(self, build: Callable[[], object]) -> None:
-        self._parcel = self._store(Parcel.of(build))
-        for seat in self._seats:
-            if seat.state == "loaded":
-                seat.state = "empty"
-        self._finish([Job(seat, "", []) for seat in self._seats], None)
+        self._payload = self._store(Payload.of(build))
+        for slot in self._slots:
+            if slot.state == "loaded":
+                slot.state = "empty"
+        self._finish([Job(slot, "", []) for slot in self._slots], None)
 
     def map(
         self,
@@ -94,7 +94,7 @@ class Supervisor(Pool):
         tasks: Mapping[int, Sequence[Any]],
         halt: Callable[[], bool] | None = None,
     ) -> dict[int, list[Any]]:
-        jobs = {worker: Job(self._seats[worker], method, share) for worker, share in tasks.items()}
+        jobs = {worker: Job(self._slots[worker], method, share) for worker, share in tasks.items()}
         self._finish([job for job in jobs.values() if len(job.tasks)], halt)
         results = {worker: job.results for worker, job in jobs.items()}
         if any(len(job.results) < len(job.tasks) for job in jobs.values()):
@@ -102,9 +102,9 @@ class Supervisor(Pool):
         return results
 
     def close(self) -> None:
-        for seat in self._seats:
-            self._vacate(seat)
-        self._parcel = None
+        for slot in self._slots:
+            self._vacate(slot)
+        self._payload = None
 
     def _finish(self, jobs: list[Job], halt: Callable[[], bool] | None) -> None:
         """Keep one call in flight for each job until all are done, one fails, or `halt()`."""
@@ -131,68 +131,68 @@ class Supervisor(Pool):
                 if call in late:
                     self._time_out(job)
                 elif failure := self._receive(job, call):
-                    failures[job.seat.number] = failure
+                    failures[job.slot.number] = failure
         if failures:
             failures[min(failures)].throw()
 
     def _call(self, job: Job) -> Any:
         """Take the next step: start an actor, build its object, or work."""
-        seat, finished = job.seat, len(job.results)
-        if seat.actor is None:
-            self._fill(seat)
+        slot, finished = job.slot, len(job.results)
+        if slot.actor is None:
+            self._fill(slot)
         allowed = max(self._patience, START_S)
-        if seat.state == "starting":
-            call = self._send(seat.actor, "start")
-        elif seat.state == "empty":
-            call = self._send(seat.actor, "load", self._parcel)
+        if slot.state == "starting":
+            call = self._send(slot.actor, "start")
+        elif slot.state == "empty":
+            call = self._send(slot.actor, "load", self._payload)
         else:
             allowed, order = self._patience + SLICE_S, None
             if job.sent == finished:
                 job.sent = finished + 1 if job.singly else len(job.tasks)
                 order = cloudpickle.dumps((job.method, job.tasks[finished : job.sent]))
-            call = self._send(seat.actor, "work_a_slice", order)
+            call = self._send(slot.actor, "work_a_slice", order)
         job.deadline = time.monotonic() + allowed
         return call
 
     def _receive(self, job: Job, call: Any) -> Failure | None:
-        seat, reply = job.seat, self._reply(call)
+        slot, reply = job.slot, self._reply(call)
         if isinstance(reply, Failure):
             return reply
         if isinstance(reply, Lost):
             self._lose(job, reply.reason)
-        elif seat.state == "starting":
-            seat.state = "empty"
-        elif seat.state == "empty":
-            seat.state, seat.false_starts = "loaded", 0
+        elif slot.state == "starting":
+            slot.state = "empty"
+        elif slot.state == "empty":
+            slot.state, slot.false_starts = "loaded", 0
         else:
             job.results += pickle.loads(reply)
         return None
 
     def _time_out(self, job: Job) -> None:
-        if job.seat.state == "loaded":
+        if job.slot.state == "loaded":
             self._lose(job, f"it finished no task in {self._patience:g} s")
         else:
             self._lose(job, f"it was not ready in {max(self._patience, START_S):g} s")
 
     def _lose(self, job: Job, reason: str) -> None:
-        seat, finished = job.seat, len(job.results)
-        if seat.state != "loaded":
-            seat.false_starts += 1
+        slot, finished = job.slot, len(job.results)
+        if slot.state != "loaded":
+            slot.false_starts += 1
         elif job.suspect == finished:  # Once may be bad luck, but twice is the task's doing.
             job.results.append(Lost(reason))
         elif job.sent == finished + 1:
             job.suspect = finished
         job.singly, job.sent = True, len(job.results)
-        self._vacate(seat)
-        if seat.false_starts >= STARTS:
-            seat.false_starts = 0
+        self._vacate(slot)
+        if slot.false_starts >= STARTS:
+            slot.false_starts = 0
             raise PoolError(
-                f"Worker {seat.number} could not be started in {STARTS} tries: {reason}. Check "
+                f"Worker {slot.number} could not be started in {STARTS} tries: {reason}. Check "
                 "that every node has this version of the package, and memory for its workers."
             )
-        self._notify(f"Replacing worker {seat.number}: {reason}.")
+        self._notify(f"Replacing worker {slot.number}: {reason}.")
 
-    def _vacate(self, seat: Seat) -> None:
-        if seat.actor is not None:
-            self._kill(seat.actor)
-        seat.actor, seat.node, seat.reserved, seat.state = None, None, False, "starting"
+    def _vacate(self, slot: Slot) -> None:
+        if slot.actor is not None:
+            self._kill(slot.actor)
+        slot.actor, slot.node, slot.reserved, slot.state = None, None, False, "starting"

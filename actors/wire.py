@@ -16,7 +16,7 @@ SHARED_BYTES = 100_000
 
 
 @dataclass(frozen=True)
-class Parcel:
+class Payload:
     """A pickled function, with its large arrays kept apart so that they need not be copied."""
 
     pickled: bytes
@@ -24,7 +24,7 @@ class Parcel:
     sources: dict[str, Source]
 
     @classmethod
-    def of(cls, build: Callable[[], object]) -> "Parcel":
+    def of(cls, build: Callable[[], object]) -> "Payload":
         buffers = []
 
         def keep_inline(buffer: pickle.PickleBuffer) -> bool:

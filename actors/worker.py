@@ -8,7 +8,7 @@ from typing import Any
 
 import cloudpickle
 
-from .wire import Failure, Parcel
+from .wire import Failure, Payload
 
 # A long list of tasks comes back in slices. Each reply shows that the worker is alive, saves its
 # results from being lost with it, and is a chance to halt; the worker needs no second thread.
@@ -24,10 +24,10 @@ class Worker:
     def start(self) -> None:
         """Returns once the worker has a process."""
 
-    def load(self, parcel: Parcel) -> Failure | None:
+    def load(self, payload: Payload) -> Failure | None:
         self._held = None  # Free the old object before building the new.
         try:
-            self._held = parcel.open()()
+            self._held = payload.open()()
         except BaseException as error:
             return Failure.of(error)
         return None
