@@ -41,6 +41,10 @@ class Chain(chain.Chain):
         """A case's days as a chain. `extend(model, day, scenario)` adds to each Pyomo model.
 
         It may return `Stage(model, start, end, shared)`, whose links are added to the battery's.
+
+        Example:
+            >>> round(decomp.solve(decomp.Chain.from_case(case)).objective)
+            200
         """
         from decomp.storage.statement.chain import CaseStages
 
@@ -96,15 +100,9 @@ def solve(
         The best schedule found, with its bound.
 
     Example:
-        >>> case = decomp.Case(
-        ...     horizon={"start": "2025-01-01", "days": 2},
-        ...     energy={"price": [10] * 24 + [50] * 24},
-        ...     storage=[{"name": "a", "power_mw": 1, "energy_mwh": 1, "initial_soc": 0,
-        ...               "charge_efficiency": 1, "discharge_efficiency": 1}],
-        ... )
         >>> result = decomp.solve(case, method=decomp.Admm(rho=5))
         >>> result.status, round(result.objective)
-        ('optimal', 40)
+        ('optimal', 200)
     """
     check_subject(case)
     options = Options.of(
@@ -144,19 +142,15 @@ def run(session: Session, subject: Case | Chain, options: Options) -> Result:
         and (subject.generators or subject.loads)
         and result.objective is not None
     ):
-        result.dataset.attrs["profit_without_storage"] = profit_without_storage(session, subject)
+        alone = without_storage(session, subject)
+        solved_alone = alone.status in ("optimal", "feasible")
+        result.dataset.attrs["status_without_storage"] = alone.status
+        result.dataset.attrs["profit_without_storage"] = alone.profit if solved_alone else math.nan
     return result
 
 
 def without_storage(session: Session, case: Case) -> Report:
     return session.quiet().report(WithoutStorage(case), Options(gap=1e-7))
-
-
-def profit_without_storage(session: Session, case: Case) -> float:
-    """NaN if the plant cannot run without it."""
-    report = without_storage(session, case)
-    solved = report.status in ("optimal", "feasible")
-    return report.profit if solved and report.profit is not None else math.nan
 
 
 def size_of(subject: Case | Chain) -> Size:
@@ -201,10 +195,30 @@ def model_of(
 def simulate(
     chain: Chain, result: Result, paths: int | Iterable[Sequence[Any]], *, seed: int = 0
 ) -> xr.Dataset:
-    """Run the policy in a chain's `result` on a list of paths, or on a number drawn with `seed`.
+    """Run the policy that solving a chain has found.
 
-    The dataset has the variables, `outcome` and `stage_objective`. They are NaN from the period in
-    which the policy cannot go on. With noise, an outcome may be any that the chain's stage accepts.
+    Args:
+        chain: A chain with noise or a tree.
+        result: What `solve` gave for it.
+        paths: A list of paths, each with an outcome for every period, or how many to draw. With
+            noise, an outcome may be any that the chain's stage accepts.
+        seed: For drawing them.
+
+    Returns:
+        The variables, `outcome` and `stage_objective`. They are NaN from the period in which the
+        policy cannot go on.
+
+    Example:
+        >>> import pyomo.environ as pyo
+        >>> def day(period, price):
+        ...     m = pyo.ConcreteModel()
+        ...     m.level = pyo.Var([0, 1], bounds=(0, 10))
+        ...     m.profit = pyo.Objective(expr=price * (m.level[0] - m.level[1]), sense=pyo.maximize)
+        ...     return decomp.Stage(m, start=[m.level[0]], end=[m.level[1]])
+        >>> chain = decomp.Chain(day, periods=2, noise=[1, 3], initial=[10])
+        >>> run = decomp.simulate(chain, decomp.solve(chain), [(1, 5)])
+        >>> round(float(run["stage_objective"].sum()))
+        50
     """
     from decomp.chain.simulation import simulate
 
@@ -229,7 +243,16 @@ def dispatch(
 ) -> Iterator[pd.DataFrame]:
     """The schedule at every sample: a table for each scenario, unit and day, made as it is read.
 
-    Each filter is a name or a list of names. A day is a local date, or its number from 1.
+    Args:
+        case: The case that was solved.
+        result: Its result.
+        scenario: Only this one, or a list of them, by name.
+        storage: The same for units.
+        day: The same for days. A day is a local date, or its number from 1.
+
+    Example:
+        >>> [len(table) for table in decomp.dispatch(case, result)]
+        [24, 24]
     """
     from decomp.storage.dispatch import frames
 

@@ -23,9 +23,13 @@ Outcomes = Mapping[Any, float] | Iterable[Hashable]
 class Stage:
     """A Pyomo model of one period in one scenario, and the variables that link it to others.
 
-    The `end` of a period equals the `start` of the next, position by position. The `shared`
-    variables are equal in all periods and scenarios. An indexed variable, a slice or a reference
-    stands for its members.
+    An indexed variable, a slice or a reference stands for its members. `Chain` has an example.
+
+    Args:
+        model: A Pyomo model with one objective, linear or convex quadratic.
+        start: The states as the period begins. They equal the `end` of the one before, in order.
+        end: The states as it ends.
+        shared: Variables that are equal in all periods and scenarios.
     """
 
     model: Any
@@ -37,16 +41,34 @@ class Stage:
 class Chain:
     """Optimise the expected sum of the objectives of `stage(period, scenario)`.
 
-    Periods count from 0. `scenarios` is a list of equally likely names, or a dict of
-    probabilities. `initial` and `final` fix the states before the first period and after the last;
-    None leaves one, or all, free. With `seasons`, a label for each period, the shared variables
-    are chosen once for each label.
+    Give at most one of `scenarios`, `noise` and `tree`. With the last two, no decision knows a
+    later outcome.
 
-    A scenario is known from the start. In its place give `noise`, the outcomes that each period
-    draws from, or a function of the period that returns them; or `tree`, the probability of each
-    path of outcomes. Then `stage` gets the period's outcome, or the tuple of those so far, and no
-    decision knows a later one. The objective gives `cvar_weight` to the mean of the worst
-    `1 - cvar_level` of the probability.
+    Args:
+        stage: Returns the `Stage` of a period, counted from 0, and a scenario. With `noise` it gets
+            the period's outcome in place of a scenario, and with a `tree` the outcomes so far.
+        periods: How many there are.
+        scenarios: A list of equally likely names, or a dict of probabilities. A scenario is known
+            from the start.
+        initial: The states before the first period. None leaves one, or all, free.
+        final: The same after the last period.
+        seasons: A label for each period. The shared variables are chosen once for each label.
+        noise: The outcomes that each period draws from, or a function of the period that returns
+            them.
+        tree: The probability of each path of outcomes.
+        cvar_weight: The weight that the objective gives to the mean of the worst outcomes.
+        cvar_level: The worst are those in the lowest `1 - cvar_level` of the probability.
+
+    Example:
+        >>> import pyomo.environ as pyo
+        >>> def day(period, price):
+        ...     m = pyo.ConcreteModel()
+        ...     m.level = pyo.Var([0, 1], bounds=(0, 10))
+        ...     m.profit = pyo.Objective(expr=price * (m.level[0] - m.level[1]), sense=pyo.maximize)
+        ...     return decomp.Stage(m, start=[m.level[0]], end=[m.level[1]])
+        >>> chain = decomp.Chain(day, periods=2, scenarios=[1, 3], initial=[10])
+        >>> round(decomp.solve(chain).objective)
+        20
     """
 
     def __init__(

@@ -39,15 +39,9 @@ class Method:
         ...     def iterate(self, search):
         ...         search.fix(search.best_near(search.links.guess, 1))
         ...         return self
-        >>> case = decomp.Case(
-        ...     horizon={"start": "2025-01-01", "days": 2},
-        ...     energy={"price": [10] * 24 + [50] * 24},
-        ...     storage=[{"name": "a", "power_mw": 1, "energy_mwh": 1, "initial_soc": 0,
-        ...               "charge_efficiency": 1, "discharge_efficiency": 1}],
-        ... )
         >>> result = decomp.solve(case, method=Kelley())
         >>> result.method, result.status, round(result.objective)
-        ('kelley', 'optimal', 40)
+        ('kelley', 'optimal', 200)
     """
 
     name: ClassVar[str]
@@ -94,6 +88,14 @@ class Search:
 
     Attributes:
         links: The `Links` between the blocks.
+
+    Example:
+        >>> class Once(decomp.Method):
+        ...     def iterate(self, search):
+        ...         made = search.fix(search.links.guess)
+        ...         print(len(search.links), len(made.slopes), round(made.value))
+        >>> _ = decomp.solve(case, method=Once())
+        1 2 200
     """
 
     def __init__(self, coordinator: Coordinator) -> None:

@@ -43,8 +43,8 @@ class Admm(Method):
         residual_tolerance: The published rule stops once both residuals are below this.
 
     Example:
-        >>> decomp.Admm(rho=5).name
-        'admm'
+        >>> decomp.solve(case, method=decomp.Admm(rho=5)).status
+        'optimal'
     """
 
     _stored_as: ClassVar = {"penalties": "rho"}

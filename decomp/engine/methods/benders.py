@@ -21,8 +21,8 @@ class Benders(Method):
         radius: Half the first width of the box, as a share of each link's range.
 
     Example:
-        >>> decomp.Benders(radius=0.5).name
-        'benders'
+        >>> decomp.solve(case, method=decomp.Benders(radius=0.5)).status
+        'optimal'
     """
 
     max_iterations = None

@@ -30,8 +30,8 @@ class LinearSensitivities(Method):
         deadband: Duals within this much money for a unit of the link count as zero.
 
     Example:
-        >>> decomp.LinearSensitivities(step=0.1).name
-        'ls'
+        >>> decomp.solve(case, method=decomp.LinearSensitivities(step=0.1)).status
+        'optimal'
     """
 
     name = "ls"

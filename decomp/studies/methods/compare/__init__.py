@@ -62,12 +62,6 @@ def compare(
         A study with the tables `methods` and `history`.
 
     Example:
-        >>> case = decomp.Case(
-        ...     horizon={"start": "2025-01-01", "days": 2},
-        ...     energy={"price": [10] * 24 + [50] * 24},
-        ...     storage=[{"name": "a", "power_mw": 1, "energy_mwh": 1,
-        ...               "charge_efficiency": 1, "discharge_efficiency": 1}],
-        ... )
         >>> study = decomp.compare(case, methods=["benders", decomp.Admm(rho=5)])
         >>> study.table["status"].tolist()
         ['optimal', 'optimal']
