@@ -25,7 +25,7 @@ from decomp.engine.method import Method, Search
 from decomp.engine.methods import METHODS, Benders, Direct
 from decomp.engine.methods.auto import chosen
 from decomp.engine.options import Options
-from decomp.engine.protocol import EXACT, Model, Report
+from decomp.engine.protocol import EXACT, Model, Outline, Report
 from decomp.engine.solvers.solver import Infeasible
 from decomp.engine.status import DIRECT_GAP, judge
 
@@ -46,14 +46,19 @@ class Decomposition(Algorithm):
         self.name, self.sense, self.max_iterations = first.name, outline.sense, first.max_iterations
         if first.blocks == "whole":
             check_memory(outline.size.variables * outline.size.scenarios)
-        layout = Layout(outline, saved["edges"]) if saved else Layout.of(outline, first.blocks)
+        usable = saved if saved and not _is_stale(saved, outline) else None
+        layout = Layout(outline, usable["edges"]) if usable else Layout.of(outline, first.blocks)
         self.coordinator = Coordinator(Blocks(model, layout, dispatcher), self.aim)
         self.bounds, self.search = self.coordinator.bounds, Search(self.coordinator)
         self.method: Method | None = None
         self.last = self.name  # of the method that made the latest pass
-        if saved:
-            self._restore(saved)
+        if usable:
+            self._restore(usable)
             return
+        if saved:
+            dispatcher.say("An earlier release's cuts may be wrong for this model. Starting anew.")
+            unknown: dict[str, Any] = dict.fromkeys(("profit", "estimate", "bound", "gap"), np.nan)
+            saved["history"] = [replace(row, **unknown) for row in saved["history"]]
         if first is not options.method:
             dispatcher.say(_choice(first, layout))
         # With nothing to agree on, any method comes down to solving the blocks.
@@ -178,6 +183,7 @@ class Decomposition(Algorithm):
         cuts = {name: getattr(coordinator.cuts, name) for name in Cuts.STATE}
         return {
             "proven": True,
+            "corrected": True,
             "name": self.name,
             "edges": coordinator.layout.edges,
             "standing": _renamed(vars(self.bounds), STORED_AS),
@@ -205,11 +211,13 @@ class Decomposition(Algorithm):
             self.method = deepcopy(self.given) if kind is type(self.given) else object.__new__(kind)
             names = {stored: name for name, stored in kind._stored_as.items()}
             vars(self.method).update(_renamed(saved["method"], names))
-        if coordinator.outline.unbounded and not saved.get("proven"):
-            # Without this mark, the cuts guessed how far an unbounded variable goes.
-            coordinator.cuts, self.bounds.bound = Cuts(coordinator.layout), np.inf
-            saved["history"] = [replace(row, bound=np.nan, gap=np.nan) for row in saved["history"]]
-            self.method = self.method or Benders()
+
+
+def _is_stale(saved: dict[str, Any], outline: Outline) -> bool:
+    """Whether an earlier release may have left wrong cuts: of a model that has since been
+    corrected, or from a guess at how far an unbounded variable goes."""
+    marks = {"corrected": outline.corrected, "proven": outline.unbounded}
+    return any(needed and mark not in saved for mark, needed in marks.items())
 
 
 def _choice(method: Method, layout: Layout) -> str:

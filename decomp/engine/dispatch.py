@@ -1,5 +1,6 @@
 """Send tasks to the workers, and try a task once more if it costs a worker its life."""
 
+import math
 import tempfile
 import time
 from collections import defaultdict
@@ -24,6 +25,7 @@ class Dispatcher:
     halt: Callable[[], bool] = lambda: False  # once it is true, a call raises `Halted`
     say: Callable[[str], None] = lambda text: None
     crashed: set[int] = field(default_factory=set)  # the subproblems that have lost a worker
+    deadline: float = math.inf  # when the time limit is met, on `time.monotonic`
     waited: float = 0.0  # seconds
 
     def send(

@@ -88,6 +88,7 @@ class Driver:
     def run(self, kind: Any, model: Any, pool: Pool) -> Report:
         options = self.options
         self.dispatcher = dispatcher = Dispatcher(pool, self._halt, self.watcher.say)
+        dispatcher.deadline = self.began + (options.time_limit or np.inf)
         self.checkpoint = options.checkpoint and Checkpoint(options, kind.fingerprint(model))
         if self.checkpoint and (saved := self.checkpoint.read()):
             with self.checkpoint.reading():
@@ -144,8 +145,7 @@ class Driver:
         return "iteration_limit" if len(self.history) >= self.limit else None
 
     def _halt(self) -> bool:
-        late = time.monotonic() - self.began > (self.options.time_limit or np.inf)
-        return late or self.watcher.interruptions() > 0
+        return time.monotonic() > self.dispatcher.deadline or self.watcher.interruptions() > 0
 
     def _record(self, method: str, tally: Tally) -> None:
         bounds, sense = self.algorithm.bounds, self.algorithm.sense

@@ -155,6 +155,7 @@ class Outline:
     relaxed: bool = False  # whether stages may need refining
     joinable: bool = False  # whether one stage can span several periods, which is quicker to build
     unbounded: bool = False  # whether a variable has no bound, or a very large one
+    corrected: bool = False  # whether a release up to 0.2.0 may have stated the model wrongly
     sense: int = 1  # -1 if the stages maximise the negative of a cost, which is what users see
 
     @property

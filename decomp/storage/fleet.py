@@ -35,6 +35,7 @@ class Fleet:
         shared = np.array([program.lower, program.lower, program.upper])[:, sold]
         committed, committed_in = committed_tables(first)
         in_bills, by_interval = self._integers_of_tariffs()
+        called_down = [r.deployed for r in case.reserves.values() if r.direction == "down"]
         return Outline(
             probabilities=case.probabilities,
             seasons=case.periods,
@@ -51,6 +52,7 @@ class Fleet:
             and not (by_interval or case.model.exclusive)
             and all(each.branches_quickly for each in case.bill_limits.values()),
             linear=program.linear,
+            corrected=bool(case.tariffs) or any(called_down),
             risk=Cvar(case.risk.cvar_weight, case.risk.cvar_level) if case.risk else None,
         )
 

@@ -64,7 +64,7 @@ def test_a_summary_has_the_same_money_and_nothing_by_interval(solved, tmp_path, 
     solve(case, "auto", summary=True).save(tmp_path / "summary.nc")
     summary = decomp.load_result(tmp_path / "summary.nc")
     xr.testing.assert_equal(timeless(summary), timeless(whole).drop_vars(_schedule(whole)))
-    show_summary(summary, None, as_json=True)
+    show_summary(summary, {"out": None}, as_json=True)
     excess = (whole.dataset["site_over_mw"] + whole.dataset["site_under_mw"]).max()
     assert json.loads(capsys.readouterr().out)["site_excess_peak_mw"] == excess
     for refused in (
@@ -90,7 +90,7 @@ def test_the_summary_of_a_chain_has_its_objectives_and_duals():
 def test_only_the_simplified_variant_says_that_it_may_not_be_followed(physical, tmp_path, capsys):
     path = write_example(tmp_path, days=1, scenarios=1, units=1, physical=physical)
     result = solve(decomp.load_case(path), "auto")
-    show_summary(result, None, as_json=False)
+    show_summary(result, {"out": None}, as_json=False)
     write_report(result, tmp_path / "page.html")
     for text in (capsys.readouterr().out, (tmp_path / "page.html").read_text()):
         assert ("may be unable to follow" in text) != physical

@@ -24,7 +24,7 @@ CASE = ideal_case(
 )
 CASE_FILE = """
 horizon = { start = 2025-01-01, days = 3 }
-energy = { price = 10, impact = 1 }
+energy = { price = { file = "prices.csv" }, impact = 1 }
 [[storage]]
 name = "a"
 power_mw = 1
@@ -205,6 +205,8 @@ def test_compare_tells_instances_apart_and_shows_a_hand_over():
 
 def test_the_commands_take_a_file_and_credit_each_pass(command, tmp_path):
     (case := tmp_path / "case.toml").write_text(CASE_FILE)
+    prices = 30 + 20 * np.sin(np.arange(72) / 7)
+    np.savetxt(tmp_path / "prices.csv", prices, "%.2f", header="price", comments="")
     assert command("solve", case, "--method", BUNDLE, "--json").json["method"] == "bundle"
     rows = command("compare", case, "--methods", f"{BUNDLE},direct", "--json").json["tables"]
     assert [row["status"] for row in rows["methods"]] == ["optimal", "optimal"]

@@ -1,5 +1,6 @@
 """A block: stages solved as one program, with its links fixed or priced."""
 
+import time
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -97,7 +98,8 @@ class Block:
         intercept, slopes = joined.relaxation.plane(solution.tangent, solution.y, exposed)
         intercept, relaxed_value = intercept + solution.allowed, joined.program.value(solution.x)
         if question.integers != "relaxed" and joined.program.spacing is not None and not cuts:
-            whole, bound = Rounding(elastic, target, precision, question.crashed).solve(
+            deadline = time.monotonic() + question.seconds
+            whole, bound = Rounding(elastic, target, precision, question.crashed, deadline).solve(
                 solution, joined.relaxation if question.integers == "branched" else None
             )
             intercept = intercept if len(target) else min(intercept, bound)

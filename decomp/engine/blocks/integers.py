@@ -4,6 +4,7 @@ Integers that cannot be rounded are fixed, and the rest is solved again. Where t
 and the objective is linear, branch and bound finds the best solution and a bound of its own.
 """
 
+import time
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -23,6 +24,7 @@ class Rounding:
     target: Floats
     precision: float
     crashed: bool
+    deadline: float  # for branch and bound, on `time.monotonic`
 
     def solve(self, relaxed: Solution, outer: Program | None) -> tuple[Solution | None, float]:
         """The best solution found, and a bound. It branches on `outer`, which relaxes the block."""
@@ -34,7 +36,9 @@ class Rounding:
         ):
             return rounded, np.inf
         x, bound = branch_and_bound(
-            _fixed(outer, np.arange(len(self.target)), self.target), allowed
+            _fixed(outer, np.arange(len(self.target)), self.target),
+            allowed,
+            halt=lambda: time.monotonic() > self.deadline,
         )
         if bound == -np.inf and not len(self.target):
             raise Infeasible

@@ -28,6 +28,7 @@ class Question:
     keep: Floats | None = None  # the best point so far, whose schedule must not be forgotten
     crashed: bool = False  # this block has crashed a worker
     integers: Integers = "relaxed"
+    seconds: float = np.inf  # that branch and bound may take
     traced: bool = False  # whether the answer should have its stages' traces
 
     @property

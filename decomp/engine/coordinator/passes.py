@@ -1,5 +1,6 @@
 """The two kinds of pass over the blocks, and the cuts, bound and best point that they leave."""
 
+import time
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -56,7 +57,8 @@ class Coordinator:
         exact = exact or self.closing or not self.outline.relaxed
         whole = whole or self.closing or not self.outline.integer
         self.tally.kind = "fixed"
-        answers = self._ask(self.questions(point, exact, whole))
+        seconds = self.blocks.dispatcher.deadline - time.monotonic()
+        answers = self._ask(self.questions(point, exact, whole, seconds=seconds))
         value, self.unfixed, self.last = self.value(answers), 0, point
         if exact and whole and value > bounds.profit:
             bounds.profit, bounds.best = value, point
@@ -123,7 +125,12 @@ class Coordinator:
         return [reply.value for reply in replies]
 
     def questions(
-        self, point: Floats, exact: bool, whole: bool, precision: float = PRECISION
+        self,
+        point: Floats,
+        exact: bool,
+        whole: bool,
+        precision: float = PRECISION,
+        seconds: float = np.inf,
     ) -> list[Question]:
         layout, best = self.layout, self.bounds.best
         tolerance = EXACT if exact and self.outline.relaxed else self.tolerance
@@ -131,7 +138,9 @@ class Coordinator:
         targets = np.split(point[layout.link], ends)
         keep = [None] * len(targets) if best is None else np.split(best[layout.link], ends)
         errors = precision * self.slack * self.parts
-        common = Question(0, point, tolerance=tolerance, loss=FIRST_ERROR * self.aim)
+        common = Question(
+            0, point, tolerance=tolerance, loss=FIRST_ERROR * self.aim, seconds=seconds
+        )
         questions = [
             replace(common, block=block, target=target, precision=errors[block], keep=keep[block])
             for block, target in enumerate(targets)
