@@ -24,7 +24,7 @@ CASE = ideal_case(
 )
 CASE_FILE = """
 horizon = { start = 2025-01-01, days = 3 }
-energy = { price = { file = "prices.csv" }, impact = 1 }
+energy = { price = { file = "prices.csv", start = 2025-01-01T00:00:00, step_s = 3600 }, impact = 1 }
 [[storage]]
 name = "a"
 power_mw = 1
