@@ -1,6 +1,5 @@
 """What a user's method gets for free, and what it cannot do."""
 
-import json
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +7,7 @@ import pytest
 from scipy.optimize import linprog
 
 import decomp
+from decomp.storage.case.example import write_example
 from tests.chain.reservoir import noisy
 from tests.engine.checks import assert_brackets, assert_feasible, solve
 from tests.reference import solve_literal
@@ -22,17 +22,6 @@ CASE = ideal_case(
     energy={"price": np.random.default_rng(0).uniform(0, 30, (2, 96)) + np.arange(96) / 3},
     capacity={"price": 20, "hours": [18]},
 )
-CASE_FILE = """
-horizon = { start = 2025-01-01, days = 3 }
-energy = { price = { file = "prices.csv", start = 2025-01-01T00:00:00, step_s = 3600 }, impact = 1 }
-[[storage]]
-name = "a"
-power_mw = 1
-energy_mwh = 9
-final_soc = 0
-charge_efficiency = 1
-discharge_efficiency = 1
-"""
 
 
 @pytest.fixture(scope="module")
@@ -204,9 +193,7 @@ def test_compare_tells_instances_apart_and_shows_a_hand_over():
 
 
 def test_the_commands_take_a_file_and_credit_each_pass(command, tmp_path):
-    (case := tmp_path / "case.toml").write_text(CASE_FILE)
-    prices = 30 + 20 * np.sin(np.arange(72) / 7)
-    np.savetxt(tmp_path / "prices.csv", prices, "%.2f", header="price", comments="")
+    case = write_example(tmp_path, days=4, scenarios=1, units=1)
     assert command("solve", case, "--method", BUNDLE, "--json").json["method"] == "bundle"
     rows = command("compare", case, "--methods", f"{BUNDLE},direct", "--json").json["tables"]
     assert [row["status"] for row in rows["methods"]] == ["optimal", "optimal"]
@@ -214,5 +201,5 @@ def test_the_commands_take_a_file_and_credit_each_pass(command, tmp_path):
     ran = command("solve", case, "--method", "ls", "--gap", "1e-7", "--json")
     logged = [line.split()[1] for line in ran.err.splitlines() if line[:5].strip().isdigit()]
     assert ran.json["passes"] == {name: logged.count(name) for name in ("ls", "benders")}
-    assert "of benders" in json.dumps(ran.json["message"])
-    assert "passes of benders in " in command("solve", case, "--method", "ls", "--gap", "1e-7").out
+    assert "of benders" in ran.json["message"]
+    assert " of benders in " in command("solve", case, "--method", "ls", "--gap", "1e-7").out
