@@ -18,8 +18,10 @@ if TYPE_CHECKING:
     from decomp.engine.method import Method, Pass, Search
     from decomp.engine.methods import Admm, Benders, LinearSensitivities
     from decomp.operation.backtest import backtest
-    from decomp.operation.offers import bids
+    from decomp.operation.bids import bids
+    from decomp.operation.gate import Gate
     from decomp.operation.plan import plan
+    from decomp.operation.policy import Policy
     from decomp.report import write_report
     from decomp.results.result import Result, load_result
     from decomp.storage.case import Case, load_case
@@ -32,11 +34,13 @@ __all__ = [
     "Case",
     "Chain",
     "DecompError",
+    "Gate",
     "InputError",
     "LinearSensitivities",
     "Links",
     "Method",
     "Pass",
+    "Policy",
     "Result",
     "Search",
     "Stage",
@@ -63,8 +67,10 @@ _HOMES = {
     "engine.method": ("Method", "Pass", "Search"),
     "engine.methods": ("Admm", "Benders", "LinearSensitivities"),
     "operation.backtest": ("backtest",),
-    "operation.offers": ("bids",),
+    "operation.bids": ("bids",),
+    "operation.gate": ("Gate",),
     "operation.plan": ("plan",),
+    "operation.policy": ("Policy",),
     "report": ("write_report",),
     "results.result": ("Result", "load_result"),
     "storage.case": ("Case", "load_case"),

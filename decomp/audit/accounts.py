@@ -5,15 +5,15 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from decomp.audit.run import Part, Run
-from decomp.audit.scenario import PlantPart, Scenario
+from decomp.audit.run import Run, UnitTerms
+from decomp.audit.scenario import PlantTerms, Scenario
 from decomp.audit.schedule import Schedule
 from decomp.audit.worst import Place, Scale, Worst
 from decomp.base.arrays import Floats
 from decomp.base.money import sign
 
 _LABELS = {"revenue_usd": "market", "cost_usd": "cost"}  # the dimension that labels each
-Settled = Iterable[tuple[Part | PlantPart, dict[str, float]]]
+Settled = Iterable[tuple[UnitTerms | PlantTerms, dict[str, float]]]
 
 
 class Accounts:
@@ -27,11 +27,11 @@ class Accounts:
         self.expected = {name: dict.fromkeys(self._reported[name], 0.0) for name in _LABELS}
         self._profits = np.zeros(len(self._case.scenario_names))
 
-    def settle_unit(self, run: Run, parts: list[Part]) -> None:
+    def settle_unit(self, run: Run, parts: list[UnitTerms]) -> None:
         settled = ((part, part.settle(run)) for part in parts)
         self._book(run.scenario, settled, "", (run.scenario.index, run.index), run.unit.name)
 
-    def settle_plant(self, scenario: Scenario, parts: list[PlantPart]) -> None:
+    def settle_plant(self, scenario: Scenario, parts: list[PlantTerms]) -> None:
         settled = ((part, part.settle()) for part in parts)
         self._book(scenario, settled, "plant_", (scenario.index,), None)
 

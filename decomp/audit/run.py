@@ -88,7 +88,7 @@ class Run:
         self.worst.limit(name, excess_mwh, self.energy, self.place)
 
 
-class Part:
+class UnitTerms:
     """A product or an asset in one run. On creation a product adds its terms to the run's sums."""
 
     costs: tuple[str, ...] = ()  # its labels in the result's `cost_usd`; any other is a revenue

@@ -14,31 +14,31 @@ from decomp.storage.case import Case
 
 
 @dataclass(frozen=True)
-class Market:
+class PriceCurve:
     price: str  # the key of its series
     impact: float
 
 
-BILLED = Market("", 0.0)  # behind a tariff, units trade and no market pays them
+BILLED = PriceCurve("", 0.0)  # behind a tariff, units trade and no market pays them
 
 
 class Meter:
     """The sums behind one connection, by interval. Export is positive."""
 
     def __init__(self, case: Case, key: str = "", connection: Any = None) -> None:
-        self.energy: Market | None = None
-        self.day_ahead: Market | None = None
+        self.energy: PriceCurve | None = None
+        self.day_ahead: PriceCurve | None = None
         if any(each.connection in (None, connection.name) for each in case.tariffs.values()):
             self.energy = BILLED
         elif connection and connection.price is not None:
-            self.energy = Market(f"{key}.price", connection.impact)
+            self.energy = PriceCurve(f"{key}.price", connection.impact)
             if connection.day_ahead_price is not None:
-                self.day_ahead = Market(f"{key}.day_ahead_price", connection.day_ahead_impact)
+                self.day_ahead = PriceCurve(f"{key}.day_ahead_price", connection.day_ahead_impact)
         else:
             if case.energy:
-                self.energy = Market("energy.price", case.energy.impact)
+                self.energy = PriceCurve("energy.price", case.energy.impact)
             if case.day_ahead:
-                self.day_ahead = Market("day_ahead.price", case.day_ahead.impact)
+                self.day_ahead = PriceCurve("day_ahead.price", case.day_ahead.impact)
 
         intervals = case.grid.intervals
         self.rating_mw = 0.0  # of all that is behind it
@@ -71,7 +71,7 @@ class Scenario:
         self.series = cache(
             lambda key: case.series(key, index) if key else np.zeros(case.grid.intervals)
         )
-        self.sold_mw: dict[Market, Floats] = defaultdict(lambda: np.zeros(case.grid.intervals))
+        self.sold_mw: dict[PriceCurve, Floats] = defaultdict(lambda: np.zeros(case.grid.intervals))
         meters = {each.name: Meter(case, key, each) for key, each in case.connections.items()}
         self.meters = meters or {"": Meter(case)}
 
@@ -79,11 +79,11 @@ class Scenario:
         """An asset need not name its connection if there is only one."""
         return self.meters[name] if name else next(iter(self.meters.values()))
 
-    def sell(self, market: Market | None, mw: Floats) -> None:
+    def sell(self, market: PriceCurve | None, mw: Floats) -> None:
         if market:
             self.sold_mw[market] += mw
 
-    def paid(self, market: Market | None, mw: Floats) -> float:
+    def paid(self, market: PriceCurve | None, mw: Floats) -> float:
         """What a part of the fleet's total earns, at the price that the whole of it leaves."""
         if market is None:
             return 0.0
@@ -93,7 +93,7 @@ class Scenario:
         return self.case.grid.dt * float(price @ mw)
 
 
-class PlantPart:
+class PlantTerms:
     """A table that belongs to no unit, in one scenario. On creation it adds to its meter's sums."""
 
     costs: tuple[str, ...] = ()  # its labels in `plant_cost_usd`; any other is a revenue

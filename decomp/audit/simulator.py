@@ -9,11 +9,11 @@ import pandas as pd
 import xarray as xr
 
 from decomp.audit.accounts import Accounts
-from decomp.audit.assets import ASSETS, plant_parts
+from decomp.audit.assets import ASSETS, plant_terms
 from decomp.audit.findings import Audit, Excursions, NetPower
 from decomp.audit.net_power import NetPowerUnit
 from decomp.audit.products import PRODUCTS
-from decomp.audit.run import Part, Run
+from decomp.audit.run import Run, UnitTerms
 from decomp.audit.scenario import Scenario
 from decomp.audit.schedule import Dispatch, Samples, Schedule
 from decomp.audit.worst import Worst
@@ -21,7 +21,10 @@ from decomp.base.errors import InputError
 from decomp.storage.case import Case
 from decomp.storage.case.arguments import solved_from
 
-_PARTS: tuple[type[Part], ...] = (*PRODUCTS, *ASSETS)  # assets limit what products have added up
+_PARTS: tuple[type[UnitTerms], ...] = (
+    *PRODUCTS,
+    *ASSETS,
+)  # assets limit the products' sums
 
 
 def audit(
@@ -49,7 +52,7 @@ def audit(
             # All parts are made first, as a price depends on what the whole fleet sells.
             runs = [Run(scenario, s) for s in range(len(case.storage))]
             fleet = [(run, [part(run) for part in _PARTS]) for run in runs]
-            plant = plant_parts(scenario)
+            plant = plant_terms(scenario)
             for run, parts in fleet:
                 tally.replay(run, parts, dispatch)
                 tally.accounts.settle_unit(run, parts)
@@ -70,7 +73,7 @@ class _Tally:
         self.excursions = [Excursions(unit.name, 0.0, 0.0, None, None) for unit in case.storage]
         self.net_power = [NetPower(unit.name, 0.0, 0.0, 0.0, 0.0, 0.0) for unit in case.storage]
 
-    def replay(self, run: Run, parts: list[Part], dispatch: Dispatch) -> None:
+    def replay(self, run: Run, parts: list[UnitTerms], dispatch: Dispatch) -> None:
         built = NetPowerUnit(run)
         for index in range(self.case.grid.days):
             day = dispatch.take(run.scenario.name, run.unit.name, index)

@@ -8,6 +8,8 @@ from typing import Annotated, Any
 import typer
 
 from decomp.actors import is_root
+from decomp.base import plugins
+from decomp.base.errors import InputError
 from decomp.base.money import money, sign
 from decomp.cli.arguments import CasePath, Json, option, protect, read_case, taking
 from decomp.cli.bids import POLICY
@@ -31,24 +33,33 @@ def backtest(
         str, typer.Option("--from", metavar="DATE", help="The first day. Those before are history.")
     ],
     out: Annotated[Path | None, typer.Option(help="Write the result to this NetCDF file.")] = None,
+    policy: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FILE.py:NAME", help="Your own policy. Repeat it to compare several."),
+    ] = None,
     as_json: Json = False,
     **given: Any,
 ) -> None:
     """Find what a plant would have earned, bidding and operating on the past alone."""
     import decomp
 
+    policies = [plugins.load(text) for text in policy or ()]
     if out:
+        if len(policies) > 1:
+            raise InputError("--out keeps one run. Give one --policy, or leave --out out.")
         check_result_name(out)
         protect(out, *filter(None, [given["forecast"]]))
-    result = decomp.backtest(read_case(path, out), start, progress=True, **given)
+    case = read_case(path, out)
+    results = decomp.backtest(case, start, policy=policies or None, progress=True, **given)
     if not is_root():
         return
+    results = results if policies else [results]
     if out:
-        save_result(result, out)
-    facts = result.to_dict() | {"out": out and str(out)}
+        save_result(results[0], out)
+    runs = [result.to_dict() | {"out": out and str(out)} for result in results]
     if as_json:
-        show_json(facts)
-    else:
+        show_json({"runs": runs} if len(runs) > 1 else runs[0])
+    for facts in () if as_json else runs:
         _show(facts)
 
 
@@ -56,13 +67,14 @@ def _show(facts: dict[str, Any]) -> None:
     from decomp.results.backtest import naive_caution
 
     currency, days, streams = facts["currency"], facts["daily"], facts["streams"]
+    who = "the plant" if (name := facts["policy"]["name"]) == "Policy" else name
     share = "" if facts["capture"] is None else f": {facts['capture']:.1%} of hindsight"
     if (alone := facts["profit_without_storage"]) is None:
         share = ". No schedule was found for it without the storage, so there is no capture"
     elif alone:
         share = f". The storage adds {money(facts['profit'] - alone, currency)}{share}"
     print(
-        f"\nFrom {days[0]['date']} to {days[-1]['date']}, the plant earns "
+        f"\nFrom {days[0]['date']} to {days[-1]['date']}, {who} earns "
         f"{money(facts['profit'], currency)} without foresight{share}."
     )
     rows = {name: [own[name] for own in streams.values()] for name in streams["backtest"]}

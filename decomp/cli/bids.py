@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from decomp.base import plugins
 from decomp.base.errors import InputError
 from decomp.base.files import replacing
 from decomp.cli.arguments import CasePath, Json, ResultPath, option, protect, read_case, taking
@@ -42,21 +43,28 @@ def plan(
         list[str] | None,
         typer.Option(help="The state of charge as it begins: 0.4, or NAME=0.4 for each unit."),
     ] = None,
+    policy: Annotated[str | None, typer.Option(metavar="FILE.py:NAME", help="Your own.")] = None,
     as_json: Json = False,
-    **policy: Any,
+    **given: Any,
 ) -> None:
     """Write the bids for tomorrow, from the history so far and a state of charge."""
     import decomp
+    from decomp.operation.history import Settings
     from decomp.operation.plan import history_tables, reading_history
-    from decomp.operation.policy import Policy
 
-    _check(out, policy["forecast"])
-    days = Policy(policy["history_days"]).history_days
+    _check(out, given["forecast"])
+    days = Settings(given["history_days"]).history_days
     with reading_history():
         case = read_case(path, out, amend=lambda tables: tables | history_tables(tables, day, days))
     planned = case.grid.dates[-1] + timedelta(days=2)  # so that the day cannot turn in between
     charges = _charges(soc or [], [unit.name for unit in case.storage])
-    _write(decomp.plan(case, planned, soc=charges, **policy), out, as_json, f" for {planned}")
+    own = plugins.load(policy) if policy else None
+    _write(
+        decomp.plan(case, planned, soc=charges, policy=own, **given),
+        out,
+        as_json,
+        f" for {planned}",
+    )
 
 
 def _charges(given: list[str], names: list[str]) -> dict[str, float]:

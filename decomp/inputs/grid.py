@@ -72,6 +72,9 @@ class Grid:
         """The intervals of one day."""
         return slice(int(self.day_edges[day]), int(self.day_edges[day + 1]))
 
+    def day_of(self, interval: int) -> int:
+        return int(np.searchsorted(self.day_edges, interval, side="right")) - 1
+
     def label(self, interval: int) -> str:
         """The local date and time at which an interval begins."""
         hour, minute = divmod(round(60 * self.clock[interval]), 60)

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import hashlib
 import json
 import os
 import time
+from collections.abc import Sequence
 from copy import deepcopy
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict
 from datetime import date
 from functools import partial
 from pathlib import Path
@@ -18,15 +18,14 @@ from decomp.base.errors import DecompError, InputError
 from decomp.engine.options import Options
 from decomp.engine.progress import watching
 from decomp.engine.session import Session, Workers
-from decomp.operation import record as records
+from decomp.operation.checkpoint import Checkpoint
 from decomp.operation.dataset import assemble_backtest
-from decomp.operation.forecast import Forecaster
 from decomp.operation.hindsight import Hindsight, PlantAlone
-from decomp.operation.operating import Operator
-from decomp.operation.policy import FIRST_DAY, Policy, as_date, as_history, late_issues
-from decomp.operation.record import Record
+from decomp.operation.history import Settings, as_history, as_policy, days_from, late_issues
+from decomp.operation.policy import Naive, Policy
 from decomp.operation.settlement import Settlement
-from decomp.results.result import Backtest
+from decomp.operation.simulator import Simulator
+from decomp.storage.book import Book
 from decomp.storage.case import Case
 
 TASK_INTERVALS = 200  # of one unit: about so many are run between checkpoints
@@ -37,10 +36,11 @@ def backtest(
     case: Case,
     start: date | str,
     *,
-    history_days: int = Policy.history_days,
-    scenarios: int = Policy.scenarios,
-    gate_hour: float = Policy.gate_hour,
+    history_days: int = Settings.history_days,
+    scenarios: int = Settings.scenarios,
+    gate_hour: float = Settings.gate_hour,
     forecast: Any = None,
+    policy: Policy | Sequence[Policy] | None = None,
     gap: float = Options.gap,
     backend: str = "auto",
     workers: int | None = None,
@@ -48,146 +48,133 @@ def backtest(
     checkpoint: str | os.PathLike[str] | None = None,
     resume: bool = False,
     progress: bool | None = None,
-) -> Backtest:
-    """What a case of actual history would have earned from `start` on, without foresight.
+) -> Any:
+    """What a plant would have earned on its actual history, knowing only the past.
 
-    At `gate_hour` of the day before, each day's committed offers are chosen on `scenarios` made
-    from the last `history_days`. `forecast` replaces those for the series that it names. It is a
-    table with the columns `issued` and `time`, its file, or a function `forecast(past, times)`.
-    `gap` is that of hindsight's bound. The other arguments are as in `decomp.solve`.
+    Args:
+        case: The plant, with the one history that really happened.
+        start: The first day to run. The days before it are history, and the run ends with the case.
+        history_days: How many whole days before each gate the forecasts are made from.
+        scenarios: How many the built-in policy chooses its bids on, each from one of those days.
+        gate_hour: The local hour, on the day before, at which a day's committed offers are due.
+        forecast: Your own forecasts: a table with the columns `issued` and `time`, its file, or a
+            function `forecast(past, times)`.
+        policy: A `decomp.Policy` to run in place of the built-in one, or a list of them.
+        gap: How close hindsight's bound must be to its optimum.
+        backend: As in `decomp.solve`, and so are the rest.
+        workers: How many Ray workers.
+        address: A Ray cluster to join.
+        checkpoint: A folder in which to save the run as it goes.
+        resume: Whether to go on from that checkpoint.
+        progress: Whether to show the progress.
+
+    Returns:
+        A `Backtest`, which is a `Result` with the naive policy and hindsight beside it. For a list
+        of policies, a list of them.
+
+    Example:
+        >>> days = case.replace(horizon={"days": 4}, energy={"price": 4 * ([20] * 12 + [120] * 12)})
+        >>> run = decomp.backtest(days, "2025-01-03")
+        >>> round(run.profit), round(run.capture, 3)
+        (200, 1.0)
     """
-    policy = Policy(history_days, scenarios, gate_hour)
+    settings = Settings(history_days, scenarios, gate_hour)
     folder = None if checkpoint is None else Path(checkpoint)
     options = Options(gap=gap, checkpoint=folder, resume=resume)
-    runs = _Runs.of(as_history(case, "a backtest"), as_date("from", start), policy, forecast)
-    # A user's function runs in their own process, unless they ask for workers.
-    solves = 0 if callable(forecast) and workers is None else SOLVES
+    history = as_history(case, "a backtest")
+    simulator = settings.simulator(history, history.grid, days_from(history, start), forecast)
+    asked = {"bid" if offer.committed else "dispatch" for offer in simulator.offers}
+    given = policy if isinstance(policy, list | tuple) else [policy]
+    if not (policies := [as_policy(each, asked) for each in given]):
+        raise InputError.at("policy", "the list is empty. Give at least one policy.")
+    # A user's code runs in their own process, unless they ask for workers.
+    solves = 0 if (callable(forecast) or policy is not None) and workers is None else SOLVES
+    main = partial(_run, simulator, policies, settings, options)
     with watching(progress, gap) as watcher:
-        return Workers(backend, workers, address).run(
-            lambda session, _: _run(session, runs, options, case.fingerprint),
-            lambda: case,
-            size_of,
-            options,
-            solves,
-            watcher,
-        )
+        pool = Workers(backend, workers, address)
+        runs = pool.run(main, lambda: case, size_of, options, solves, watcher)
+    return runs if given is policy else runs[0]
 
 
-@dataclass(frozen=True)
-class _Runs:
-    """Each worker holds one. A task carries a record there and back, so it can be repeated."""
-
-    operator: Operator
-    forecaster: Forecaster
-    policy: Policy
-
-    @classmethod
-    def of(cls, case: Case, start: date, policy: Policy, forecast: Any) -> _Runs:
-        grid = case.grid
-        if grid.days <= FIRST_DAY:
-            raise InputError(
-                f"horizon.days: a backtest needs {FIRST_DAY} days of history and one to run. "
-                "Lengthen the horizon."
-            )
-        if not FIRST_DAY <= (first := (start - grid.start).days) < grid.days:
-            raise InputError(
-                f"from: a backtest cannot begin on {start}. It needs a day of the horizon, and a "
-                f"whole day of history before that day's gate. Give one from "
-                f"{grid.dates[FIRST_DAY]} to {grid.dates[-1]}."
-            )
-        operator = Operator(case, grid, range(first, grid.days))
-        return cls(operator, policy.forecaster(case, grid, forecast), policy)
-
-    def advance(self, task: tuple[Record, bool, int]) -> Record:
-        """Run a record on until a day begins, by the policy or naively."""
-        earlier, naive, stop = task
-        operator, record = self.operator, deepcopy(earlier)
-        for day in range(record.day, stop):
-            if day == operator.days.start:
-                self._pass_gate(record, day, naive)
-            self.forecaster.consult(self.gate(day), operator.reach(day))
-            span, more = operator.grid.day(day), day + 1 in operator.days
-            gate = self.gate(day + 1) if more else span.stop
-            operator.operate(record, range(span.start, gate), self.forecaster)
-            if more:
-                self._pass_gate(record, day + 1, naive)
-                operator.operate(record, range(gate, span.stop), self.forecaster)
-        return replace(record, day=stop)
-
-    def gate(self, day: int) -> int:
-        return self.operator.gate(day, self.policy.gate_hour)
-
-    def _pass_gate(self, record: Record, day: int, naive: bool) -> None:
-        self.forecaster.consult(self.gate(day), self.operator.reach(day))
-        if naive:
-            self.operator.repeat(record, day, self.forecaster)
-        elif self.operator.committed:
-            self.operator.bid(record, day, self.gate(day), self.forecaster)
-
-
-def _run(session: Session, runs: _Runs, options: Options, fingerprint: str) -> Backtest:
-    operator, say = runs.operator, session.watcher.say
-    case, first = (
-        operator.case.select(days=operator.days),
-        operator.grid.day(operator.days[0]).start,
-    )
-    warnings = _warnings(runs, case)
-    for text in warnings:
+def _run(
+    simulator: Simulator,
+    policies: list[Policy],
+    settings: Settings,
+    options: Options,
+    session: Session,
+    given: Case,
+) -> list[Any]:
+    days, own, say = simulator.days, simulator.forecast.own, session.watcher.say
+    case, span = simulator.case.select(days=days), slice(simulator.edge(days.start), None)
+    for text in (warnings := _warnings(simulator, settings)):
         say(f"Warning: {text}")
-    run, *others = (Settlement(case, each, first) for each in _operate(session, runs, options))
+    stated = {k: type(getattr(Settings, k))(value) for k, value in asdict(settings).items()}
+    # With nothing committed, the naive policy is the built-in one.
+    bids = any(offer.committed for offer in simulator.offers)
+    everyone = policies + [Naive()] * (bids or type(policies[-1]) is not Policy)
+    books = _simulate(session, simulator, everyone, stated, options)
+    runs = [Settlement(case, book.during(span)) for book in books]
     say("Solving the same days with hindsight.")
-    best = session.quiet().report(Hindsight(run), Options(gap=options.gap))
-    if session.watcher.interruptions():
-        raise KeyboardInterrupt
-    if best.bound is None or not best.outcomes:
-        raise DecompError(f"Hindsight's solve ended {best.status}. {best.message}")
     alone = None
     if case.generators or case.loads:
         alone = session.quiet().report(PlantAlone(case), Options(gap=1e-7))
-    own = runs.forecaster.own
-    source = "history" if own is None else "function" if own.function else "table"
-    attrs = {
-        "policy": json.dumps(_settings(runs.policy) | {"forecast": source}),
-        "fingerprint": fingerprint,
-        "warnings": json.dumps([*operator.case.warnings, *warnings]),
-        "backend": session.pool.name,
-        "workers": session.pool.size,
-        "seconds": time.monotonic() - session.began,
-    }
-    return assemble_backtest(run, others[0] if others else run, best, alone, attrs)
+    stated["forecast"] = "history" if own is None else "function" if own.function else "table"
+    results = []
+    for policy, run in zip(policies, runs, strict=False):
+        best = session.quiet().report(Hindsight(run), Options(gap=options.gap))
+        if session.watcher.interruptions():
+            raise KeyboardInterrupt
+        if best.bound is None or not best.outcomes:
+            raise DecompError(f"Hindsight's solve ended {best.status}. {best.message}")
+        attrs = {
+            "policy": json.dumps(stated | {"name": type(policy).__name__}),
+            "fingerprint": given.fingerprint,
+            "warnings": json.dumps([*simulator.case.warnings, *warnings]),
+            "backend": session.pool.name,
+            "workers": session.pool.size,
+            "seconds": time.monotonic() - session.began,
+        }
+        results.append(assemble_backtest(run, runs[-1], best, alone, attrs))
+    return results
 
 
-def _operate(session: Session, runs: _Runs, options: Options) -> list[Record]:
-    """The policy's record and, if anything is committed, the naive one's. They run side by side."""
-    operator, pool, folder = runs.operator, session.pool, options.checkpoint
-    days, grid, own = operator.days, operator.grid, runs.forecaster.own
-    identity = (
-        operator.case.fingerprint,
-        days.start,
-        _settings(runs.policy),
-        own and own.fingerprint,
-    )
-    inputs = hashlib.sha256(json.dumps(identity).encode()).hexdigest()
-    saved = records.restore(folder, inputs, options.resume) if folder else None
-    current = saved or [operator.begin() for _ in range(1 + bool(operator.committed))]
-    if saved:
-        session.watcher.say(f"Resuming after {grid.dates[saved[0].day - 1]}.")
-    pool.load(partial(replace, runs))
-    step = max(int(TASK_INTERVALS * grid.dt / 24 / len(operator.case.storage)), 1)
-    while (day := current[0].day) < days.stop:
+class _Worker:
+    """A task takes a policy and its book there and back, so one that is lost can be repeated."""
+
+    def __init__(self, simulator: Simulator) -> None:
+        self.simulator = simulator
+
+    def advance(self, task: tuple[Policy, Book, range]) -> tuple[Policy, Book]:
+        policy, book, days = task
+        return policy, self.simulator.run(policy, deepcopy(book), days)
+
+
+def _simulate(
+    session: Session, simulator: Simulator, policies: list[Policy], stated: Any, options: Options
+) -> list[Book]:
+    """The policies run side by side, a few days at a time."""
+    days, grid, own = simulator.days, simulator.grid, simulator.forecast.own
+    runs, first = [(policy, simulator.begin()) for policy in policies], days.start
+    inputs = [simulator.case.fingerprint, first, stated, own and own.fingerprint]
+    inputs += [(type(p).__name__, vars(p)) for p in policies if type(p) not in (Policy, Naive)]
+    checkpoint = Checkpoint(options.checkpoint, inputs) if options.checkpoint else None
+    if checkpoint and (day := checkpoint.restore(runs, options.resume)):
+        first = day
+        session.watcher.say(f"Resuming after {grid.dates[first - 1]}.")
+    session.pool.load(partial(_Worker, simulator))
+    step = max(int(TASK_INTERVALS * grid.dt / 24 / len(simulator.case.storage)), 1)
+    for day in range(first, days.stop, step):
         stop = min(day + step, days.stop)
-        tasks = [(record, k > 0, stop) for k, record in enumerate(current)]
-        current = session.each("advance", tasks)
-        if folder:
-            records.save(folder, inputs, current)
+        runs = session.each("advance", [(*run, range(day, stop)) for run in runs])
+        if checkpoint:
+            checkpoint.save(runs, stop)
         session.watcher.say(f"Ran {grid.dates[stop - 1]}: day {stop - days.start} of {len(days)}.")
-    return current
+    return [book for _, book in runs]
 
 
-def _warnings(runs: _Runs, case: Case) -> list[str]:
-    days, policy = runs.operator.days, runs.policy
-    warnings = late_issues(runs.forecaster, list(map(runs.gate, days)))
-    if not runs.operator.committed:
+def _warnings(simulator: Simulator, settings: Settings) -> list[str]:
+    case, warnings = simulator.case, late_issues(simulator, simulator.days)
+    if not any(offer.committed for offer in simulator.offers):
         warnings.append(
             "No product is committed, so all is traded as each interval begins, and the naive "
             "policy has no offers to repeat. To bid ahead, set committed = true."
@@ -196,12 +183,6 @@ def _warnings(runs: _Runs, case: Case) -> list[str]:
         warnings.append("scenarios: the history is one that [scenarios] generated, not as given.")
     if case.capacity:
         warnings.append("capacity.price: the days that are run earn their periods' whole price.")
-    if policy.scenarios > max(policy.history_days, Policy.scenarios):
-        warnings.append(
-            f"scenarios: each is a day of the history, so there are {policy.history_days} at most."
-        )
+    if settings.scenarios > max(days := settings.history_days, Settings.scenarios):
+        warnings.append(f"scenarios: each is a day of the history, so there are {days} at most.")
     return warnings
-
-
-def _settings(policy: Policy) -> dict[str, Any]:
-    return {name: type(getattr(Policy, name))(value) for name, value in asdict(policy).items()}

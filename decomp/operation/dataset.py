@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from decomp.base.arrays import Floats
 from decomp.engine.history import relative_gap
 from decomp.engine.protocol import Report
 from decomp.engine.result import assemble
-from decomp.operation.settlement import NOTICED, Settlement
+from decomp.operation.settlement import Settlement
 from decomp.results.result import Backtest
 from decomp.storage.dataset import dataset as labelled
+from decomp.storage.days import offers_of
 from decomp.storage.schedule import arrays, streams
 
 POLICIES = ("backtest", "naive", "hindsight")
@@ -27,7 +27,7 @@ def assemble_backtest(
     case, profit = run.case, float(run.money.sum())
     dataset = _usual(run)
     money = [each.sum(axis=1) for each in (run.money, naive.money, best.arrays["money"][0])]
-    shortfalls = _shortfalls(run, dataset)
+    shortfalls = run.shortfalls()
     shape = 1, len(shortfalls), len(case.storage), case.grid.intervals
     added = {
         "daily_usd": ("policy day stream", money, case.currency, "earned; costs are negative"),
@@ -53,7 +53,7 @@ def assemble_backtest(
     attrs = attrs | {"model": "backtest", "naive_profit": float(naive.money.sum())}
     attrs["broken_limits"] = json.dumps(run.broken())
     attrs["naive_broken_limits"] = json.dumps(naive.broken())
-    missed = _shortfalls(naive, _usual(naive)) if naive is not run else shortfalls
+    missed = naive.shortfalls()
     attrs["naive_shortfalls"] = json.dumps({k: case.grid.dt * mw.sum() for k, mw in missed.items()})
     return Backtest(assemble(dataset, report, attrs).dataset)
 
@@ -66,31 +66,8 @@ def _usual(run: Settlement) -> xr.Dataset:
     report.state_values = np.zeros((1, case.grid.days + 1, units))
     report.shared_values = np.zeros((len(case.period_names), units))
     dataset = labelled(case, report)
-    for offer, curve in run.offered.items():
+    for offer in offers_of(case):
         if offer.price:
-            dataset["day_ahead_offer_mw"][offer.unit] = curve.T
+            offer.within(dataset)[:] = run.book.offered[offer.key]
     unknown = [name for name in map(str, dataset) if name.startswith("group_") or "_value_" in name]
     return dataset.drop_vars([*unknown, "midnight"])
-
-
-def _shortfalls(run: Settlement, dataset: xr.Dataset) -> dict[str, Floats]:
-    """By product: (unit, interval)."""
-    case = run.case
-    found: dict[str, Floats] = {}
-    shape = len(case.storage), case.grid.intervals
-    for offer, mw in run.offered.items():
-        if not offer.price and offer.table != "regulation":
-            found.setdefault(offer.product, np.zeros(shape))[offer.unit] += (
-                mw[:, 0] - run.done[offer.key]
-            )
-    if regulation := case.regulation:
-        for side in ("_up", "_down") if regulation.two_offers else ("",):
-            offered, score = (
-                dataset[n].values[0] for n in (f"regulation{side}_mw", f"score{side}")
-            )
-            kept = score / regulation.assumed_score if regulation.assumed_score else 1.0
-            found[f"regulation{side}"] = offered * (1 - kept)
-    if case.capacity:
-        found["capacity"] = np.vstack([*run.unbacked.values()])
-    least = NOTICED * np.array([[unit.discharge_mw] for unit in case.storage])
-    return {name: np.where(mw > least, mw, 0.0) for name, mw in found.items()}

@@ -1,13 +1,13 @@
-"""From a plan for an interval to what is really done in it, under the keys of `Record.done`."""
+"""From a plan for an interval to what is really done in it, under the keys of `Book.done`."""
 
 from typing import Any
 
 import numpy as np
 
 from decomp.base.arrays import Floats, sum_by
-from decomp.operation import simulator
-from decomp.operation.offers import ROUNDING
-from decomp.operation.window import Solved
+from decomp.operation import physics
+from decomp.operation.look_ahead import Solved
+from decomp.storage.book import ROUNDING
 from decomp.storage.case import Case
 from decomp.storage.days import SIGNAL
 
@@ -21,13 +21,15 @@ def has_signal(case: Case) -> bool:
 
 
 def planned(solved: Solved) -> dict[str, Floats]:
-    """A solution, by interval."""
+    """A solution, by interval. What a curve clears is left to settlement."""
     (days, x), values = solved, {}
     market, count = days.market, days.market.intervals
+    curves = {offer.key for position in market.fleet for offer in position.offers if offer.price}
     for ledger in (*market.fleet, *market.plant.values()):
         for name, (variables, per) in ledger.decisions.items():
-            if per == "interval" and name != "day_ahead_mw":  # which only settlement can tell
-                values[f"{ledger.key}.{name}"] = variables.at(x)
+            if per == "interval" and (key := f"{ledger.key}.{name}") not in curves:
+                values[key] = variables.at(x)
+    values |= {name: added.at(x, count) for name, added in market.totals.items()}
     for position in market.fleet:
         groups = position.groups
         own = {name: getattr(position, name).at(x, count) for name in STEADY}
@@ -56,10 +58,11 @@ def planned(solved: Solved) -> dict[str, Floats]:
 
 
 def delivered(
-    case: Case, day: int, interval: int, stored_mwh: list[float], plan: dict[str, float]
+    case: Case, now: int, stored_mwh: list[float], plan: dict[str, float]
 ) -> dict[str, float]:
-    """`interval` is counted within the day. Energy follows from the flows, not from the plan."""
-    done, dt = dict(plan), case.grid.dt
+    """Energy follows from the flows, not from the plan."""
+    done, dt, day = dict(plan), case.grid.dt, case.grid.day_of(now)
+    interval = now - case.grid.day_edges[day]
     for k, (unit, stored) in enumerate(zip(case.storage, stored_mwh, strict=True)):
         at = f"storage.{k}."
         own = _within(plan, at)
@@ -67,7 +70,7 @@ def delivered(
             actual = {key: values[interval] for key, values in case.day(day, 0).items()}
             own |= _following(case, k, stored, own, actual[SIGNAL], _within(actual, f"{at}site."))
         energy = unit.retention_per_hour**dt * stored
-        energy += dt * unit.charge_efficiency * own["into"] - own["drawn_mwh"]
+        energy += dt * unit.gain(own["into"], 0.0) - own["drawn_mwh"]
         inside = min(max(energy, unit.min_energy_mwh), unit.energy_mwh)
         own["energy_mwh"] = inside if abs(inside - energy) < ROUNDING * unit.energy_mwh else energy
         done |= {at + name: value for name, value in own.items()}
@@ -95,10 +98,10 @@ def _following(
     allowed = asked.clip(min(least, 0), max(most, 0))
 
     phases = np.reshape([*_within(plan, "phase.").values()], (-1, 3))
-    given, into, out_of = simulator.follow(unit, stored, phases, allowed, dt, net)
+    given, into, out_of = physics.follow(unit, stored, phases, allowed, dt, net)
     found = {
         "into": into.mean(),
-        "drawn_mwh": dt * out_of.mean() / unit.discharge_efficiency,
+        "drawn_mwh": dt * unit.drawn(out_of.mean()),
         "wasted_mwh": 0.0 if net else plan["wasted_mwh"],
         "site_over_mw": max(given.max() - top, 0),
         "site_under_mw": max(bottom - given.min(), 0),

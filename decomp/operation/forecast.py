@@ -13,17 +13,16 @@ import numpy as np
 from decomp.base.arrays import Floats, Ints
 from decomp.inputs.grid import Grid
 from decomp.operation.own_forecast import OwnForecast
-from decomp.operation.variant import Series, day_of
 from decomp.storage.case import Case
 from decomp.storage.case.series import kind, measure
 from decomp.storage.days import SIGNAL
+from decomp.storage.products.swings import SWING, SWING_QUANTILES
+from decomp.storage.start import Series
 
 HALF_LIFE_DAYS = 4.0  # of a past day's weight
 SAME_KIND = 12.0  # how many times more a weekday says about a weekday, or a weekend about a weekend
 LIMIT_DAYS = 3  # a rating or a limit is expected to be its median over so many
 LEVELS = 12  # samples that stand for an interval's signal in a plan
-SWING = "regulation.swing"  # by interval, direction and quantile: the MWh that a MW moves, at most
-SWING_QUANTILES = (0.6, 0.9)
 
 
 def by_clock(grid: Grid, day: int, clock: Floats) -> Ints:
@@ -55,7 +54,7 @@ class Forecaster:
 
     def expected(self, now: int, stop: int) -> Series:
         """From interval `now`, whose own values are known but for its signal."""
-        fit = self._fit(day_of(self.grid, now))
+        fit = self._fit(self.grid.day_of(now))
         series = {key: fit.mean(key, now, now, stop)[None] for key in self.values}
         if self.own:
             given = self.own.over(series, now, now)
@@ -66,7 +65,7 @@ class Forecaster:
 
     def scenarios(self, gate: int, start: int, stop: int) -> Series:
         """Equally likely, from the intervals before `gate`. Series may differ in their rows."""
-        fit, latest = self._fit(day_of(self.grid, gate)), min(gate, self.case.grid.intervals) - 1
+        fit, latest = self._fit(self.grid.day_of(gate)), min(gate, self.case.grid.intervals) - 1
         means = {key: fit.mean(key, latest, start, stop)[None] for key in self.values}
         given = self.own.over(means, gate, start) if self.own else {}
         count = max(map(len, given.values()), default=1)

@@ -7,7 +7,7 @@ it cannot earn more than the model's bound.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,25 +15,34 @@ import numpy as np
 from decomp.base.arrays import Floats
 from decomp.engine.protocol import Outline
 from decomp.engine.solvers.program import Program
+from decomp.inputs.fields import keyed
 from decomp.operation.settlement import Settlement, money_of
-from decomp.operation.variant import Rewritten, Variant, changed
-from decomp.storage.days import Days
-from decomp.storage.fleet import Fleet
+from decomp.storage.book import Book
+from decomp.storage.case import Case
+from decomp.storage.days import Days, offers_of
 from decomp.storage.restricted import WithoutStorage
 
 ROUNDING = 1e-7  # in MW or MWh
 
 
-class Hindsight(Fleet):
-    """Its one array is `money`, as in `Settlement.money`."""
+class PlantAlone(WithoutStorage):
+    """The generators and loads without the storage. Its one array is as `Settlement.money`."""
 
+    def stage(self, periods: range, scenario: int) -> Days:
+        return replace(_Days.of(self.case, periods, 0), groups={})
+
+    def arrays(self, schedules: list[list[Any]], summary: bool) -> dict[str, Any]:
+        return {"money": np.concatenate(schedules[0])[None]}
+
+
+class Hindsight(PlantAlone):
     def __init__(self, run: Settlement) -> None:
         super().__init__(_eased(run))
-        self.run = replace(run)  # without its cached programs, which workers do not need
+        self.run = Settlement(run.case, replace(run.book, breaks=_breaks(run.case, run.book)))
 
     @cached_property
     def outline(self) -> Outline:
-        outline = Fleet(self.case).outline
+        outline = super().outline
         for k, unit in enumerate(self.run.case.storage):
             if unit.final_soc != "free":
                 ends = sorted([unit.final_soc * unit.energy_mwh, self.run.energy(k)[-1]])
@@ -41,68 +50,55 @@ class Hindsight(Fleet):
         return outline
 
     def stage(self, periods: range, scenario: int) -> Days:
-        return _Dated.by(partial(_admit, self.run), Days.of(self.case, periods, 0))
-
-    def obstacle(self) -> None:
-        """The run itself shows that there is none."""
-
-    def explain(self, finding: str) -> str:
-        return finding
-
-    def arrays(self, schedules: list[list[Any]], summary: bool) -> dict[str, Any]:
-        return {"money": np.concatenate(schedules[0])[None]}
-
-
-class PlantAlone(WithoutStorage):
-    """The generators and loads without the storage. Its one array is as `Hindsight`'s."""
-
-    def arrays(self, schedules: list[list[Any]], summary: bool) -> dict[str, Any]:
-        return {"money": np.concatenate(schedules[0])[None]}
-
-    def stage(self, periods: range, scenario: int) -> Days:
-        return _Dated(self.case, periods, 0, super().stage(periods, 0).series, {})
+        return replace(_Days.of(self.case, periods, 0, book=self.run.book), run=self.run)
 
 
 @dataclass(frozen=True, eq=False)
-class _Dated(Rewritten):
+class _Days(Days):
+    run: Settlement | None = None
+
+    @cached_property
+    def program(self) -> Program:
+        """The limits that concern whole intervals are eased, each just enough to admit the run."""
+        program = self.market.program()
+        if self.run is None:
+            return program
+        x = self.run.point(self)
+        known = (abs(program.A) @ np.isnan(x) == 0) & (program.row_lower < program.row_upper)
+        rows = np.where(known, program.A @ np.nan_to_num(x), np.nan)
+        return replace(
+            program,
+            row_lower=np.where(rows < program.row_lower - ROUNDING, rows, program.row_lower),
+            row_upper=np.where(rows > program.row_upper + ROUNDING, rows, program.row_upper),
+            lower=np.where(x < program.lower - ROUNDING, x, program.lower),
+            upper=np.where(x > program.upper + ROUNDING, x, program.upper),
+        )
+
     def schedule(self, x: Floats) -> Any:
         return money_of(self, self.tidied(x))
 
 
-def _eased(run: Settlement) -> Variant:
-    """The limits that are one number, and the blocks within which an offer was not kept up."""
-    case, units = run.case, []
-    products = changed(case.products, "day_ahead", offer_prices=())  # one scenario needs one step
-    if case.regulation:
-        least = min(case.regulation.min_score, run.least_score)
-        products = changed(products, "regulation", min_score=least)
-    for offer in run.offered:
-        if not offer.price and getattr(terms := products[offer.table], "block_h", None):
-            changes = 1 + np.flatnonzero(abs(np.diff(run.done[offer.key])) > ROUNDING)
-            products = products | {
-                offer.table: terms.broken_at(np.union1d(changes, terms.breaks).astype(int))
-            }
-    for k, unit in enumerate(case.storage):
-        keys, cycles = (
-            {"min_energy_mwh": min(unit.min_energy_mwh, run.energy(k).min())},
-            run.cycles(k),
-        )
-        for key, used in (("max_cycles_per_day", cycles.max()), ("max_cycles", cycles.sum())):
-            if (most := getattr(unit, key)) is not None:
-                keys[key] = max(most, used)
-        units.append(unit.model_copy(update=keys))
-    return Variant(case, run.unbacked, products=products, storage=units, risk=None)
+def _eased(run: Settlement) -> Case:
+    """The case without risk, and with each key `min_...` or `max_...` moved to admit the run."""
+    tables, values = run.case.products | keyed("storage", run.case.storage), {}
+    for key, by in run.excesses.items():
+        table, _, name = key.rpartition(".")
+        if by and name.startswith(("min_", "max_")):
+            stated = getattr(tables[table], name)
+            values[table, name] = stated + by if name.startswith("max_") else max(stated - by, 0.0)
+    units = [
+        dict(unit) | {name: value for (table, name), value in values.items() if table == key}
+        for key, unit in keyed("storage", run.case.storage).items()
+    ]
+    others = {".".join(key): value for key, value in values.items() if key[0] in run.case.products}
+    return run.case.replace(others, storage=units, risk=None)
 
 
-def _admit(run: Settlement, days: Days) -> Program:
-    """Ease the limits that concern whole intervals, each just enough to admit the run."""
-    program, x = days.market.program(), run.point(days.market)
-    known = (abs(program.A) @ np.isnan(x) == 0) & (program.row_lower < program.row_upper)
-    rows = np.where(known, program.A @ np.nan_to_num(x), np.nan)
-    return replace(
-        program,
-        row_lower=np.where(rows < program.row_lower - ROUNDING, rows, program.row_lower),
-        row_upper=np.where(rows > program.row_upper + ROUNDING, rows, program.row_upper),
-        lower=np.where(x < program.lower - ROUNDING, x, program.lower),
-        upper=np.where(x > program.upper + ROUNDING, x, program.upper),
-    )
+def _breaks(case: Case, book: Book) -> dict[str, Any]:
+    """By table, the intervals at which what was delivered changed. Hindsight may change there."""
+    found: dict[str, Any] = {}
+    for offer in offers_of(case):
+        if offer.booked and not offer.price:
+            changes = 1 + np.flatnonzero(abs(np.diff(book.done[offer.key])) > ROUNDING)
+            found[offer.table] = np.union1d(found.get(offer.table, changes), changes)
+    return found

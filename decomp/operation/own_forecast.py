@@ -24,8 +24,8 @@ from decomp.inputs.readers.table import Table, distinct, join
 from decomp.inputs.readers.times.day_order import DateOrder
 from decomp.inputs.readers.times.stamps import read_stamps
 from decomp.inputs.readers.values.conversion import Conversion
-from decomp.operation.variant import Series
 from decomp.storage.case.series import kind, measure
+from decomp.storage.start import Series
 
 BLANKS = ("", "nan", "na", "n/a", "null", "none", "-")
 Function = Callable[[pd.DataFrame, pd.DatetimeIndex], Any]

@@ -13,9 +13,18 @@ from decomp.base.errors import InputError, nearest
 from decomp.engine.log import say
 from decomp.inputs.fields import fraction
 from decomp.inputs.readers.values.messages import COVER_HORIZON
-from decomp.operation.offers import check_commits, table
-from decomp.operation.operating import LOOK_AHEAD_DAYS, Operator
-from decomp.operation.policy import FIRST_DAY, Policy, as_date, as_history, late_issues
+from decomp.operation.bids import check_commits, table
+from decomp.operation.gate import LOOK_AHEAD_DAYS
+from decomp.operation.history import (
+    FIRST_DAY,
+    Settings,
+    as_date,
+    as_history,
+    as_policy,
+    late_issues,
+)
+from decomp.operation.policy import Policy
+from decomp.storage.book import Book
 from decomp.storage.case import Case
 from decomp.storage.case.arguments import check_case
 from decomp.storage.case.schema import Horizon
@@ -26,40 +35,56 @@ def plan(
     day: date | str | None = None,
     *,
     soc: float | Mapping[str, float] | None = None,
-    history_days: int = Policy.history_days,
-    scenarios: int = Policy.scenarios,
-    gate_hour: float = Policy.gate_hour,
+    history_days: int = Settings.history_days,
+    scenarios: int = Settings.scenarios,
+    gate_hour: float = Settings.gate_hour,
     forecast: Any = None,
+    policy: Policy | None = None,
 ) -> pd.DataFrame:
-    """The bids for `day`, by default tomorrow, as `decomp.bids` gives them.
+    """The bids for one day to come, from the history so far.
 
-    `soc` is the state of charge as that day begins: one for all units, or by name. It defaults to
-    `initial_soc`. The case's series must reach the end of the last whole day before the gate. The
-    other arguments are as in `decomp.backtest`.
+    Args:
+        case: The plant and its history, which must reach the last whole day before the gate.
+        day: The local date. By default, tomorrow.
+        soc: The state of charge as that day begins, for all units or by name. By default,
+            `initial_soc`.
+        history_days: As in `decomp.backtest`, and so are the next three.
+        scenarios: How many the bids are chosen on.
+        gate_hour: When the bids are due.
+        forecast: Your own forecasts.
+        policy: A `decomp.Policy` to bid with, in place of the built-in one.
+
+    Returns:
+        A table as from `decomp.bids`.
+
+    Example:
+        >>> ahead = case.replace(energy={"committed": True})
+        >>> mw = decomp.plan(ahead, "2025-01-04", soc=0)["mw"]
+        >>> print(mw[:12].sum().round(), mw[12:].sum().round())
+        -1.0 1.0
     """
     check_case(case, "a plan")
-    policy = Policy(history_days, scenarios, gate_hour)
-    changes = history_tables(case.resolved(), day, policy.history_days)
+    settings = Settings(history_days, scenarios, gate_hour)
+    changes = history_tables(case.resolved(), day, settings.history_days)
     with reading_history():
         history = as_history(case.replace(**changes), "a plan")
-    check_commits(history)
-    for k, unit in enumerate(history.storage):
-        if unit.max_cycles is not None:
-            raise InputError(
-                f"storage.{k}.max_cycles: a plan does not know how many are left, or for how long. "
-                "Give max_cycles_per_day instead."
-            )
     today = history.grid.days + 1
     grid = replace(history.grid, days=today + LOOK_AHEAD_DAYS + 1)
-    operator = Operator(history, grid, range(today, grid.days), _opening(history, soc))
-    forecaster, gate = policy.forecaster(history, grid, forecast), operator.gate(today, gate_hour)
-    for text in late_issues(forecaster, [gate]):
+    simulator = settings.simulator(history, grid, range(today, grid.days), forecast)
+    simulator.opening_mwh = _opening(history, soc)
+    check_commits(simulator.offers)
+    for k, unit in enumerate(history.storage):
+        if unit.max_cycles is not None:
+            raise InputError.at(
+                f"storage.{k}.max_cycles",
+                "a plan does not know how many are left, or for how long. Give max_cycles_per_day "
+                "instead.",
+            )
+    for text in late_issues(simulator, range(today, today + 1)):
         say(f"Warning: {text}")
-    forecaster.consult(gate, operator.reach(today))
-    operator.bid(record := operator.begin(), today, gate, forecaster)
-    span = grid.day(today)
-    offered = {offer: record.offered[offer.key][span] for offer in operator.committed}
-    return table(history, offered, grid.times[span])
+    committed, span = [each for each in simulator.offers if each.committed], grid.day(today)
+    simulator.bid(as_policy(policy, {"bid"}), book := Book.blank(committed, grid.intervals), today)
+    return table(history, committed, book.during(span), grid.times[span])
 
 
 def history_tables(tables: dict[str, Any], day: date | str | None, days: int) -> dict[str, Any]:

@@ -1,6 +1,6 @@
-"""A microgrid's day as it turns out: the plan is followed as closely as the limits allow.
+"""A microgrid's policy: follow the day's plan as closely as the limits allow.
 
-After Yang et al., equation (13). All the days advance together, an interval at a time.
+After Yang et al., equation (13). Many days run at once, so each figure is an array by day.
 """
 
 from dataclasses import dataclass
@@ -10,11 +10,17 @@ import numpy as np
 
 from decomp.base.arrays import Floats
 from decomp.base.errors import InputError
-from decomp.operation.day_plan import UNSERVED, Plans
-from decomp.operation.simulator import step
+from decomp.operation.day_plan import UNSERVED, Plans, series_keys
+from decomp.operation.gate import Gate
+from decomp.operation.physics import step
+from decomp.operation.policy import Policy
+from decomp.operation.simulator import Simulator
 from decomp.storage.case import Case
 
 ROUNDING = 1e-7  # MW
+EITHER_WAY = np.array(
+    [[-np.inf], [np.inf]]
+)  # MW: as much charge, and discharge, as a unit can give
 
 
 @dataclass(frozen=True)
@@ -26,50 +32,81 @@ class Outcomes:
     settled_usd: Floats  # for the energy by which the units end the day short
 
 
+class PlanFollowing(Policy):
+    """Its orders are the set-points of the units and the dispatchable generators, by their keys."""
+
+    def __init__(self, day: Case, plans: Plans, grid_weight: float, storage: bool) -> None:
+        self.day, self.plans, self.grid_weight = day, plans, grid_weight
+        self.units = {f"storage.{k}": unit for k, unit in enumerate(day.storage) if storage}
+        self.generators = {key: each for key, each in day.generators.items() if each.dispatchable}
+        [billing] = day.billings.values()
+        windows = [billing.window(each) for each in billing.rates.demand]
+        self.windows = np.reshape(windows, (-1, day.grid.intervals)).astype(bool)
+        # By day and demand charge: the planned peak, or a higher one that has been reached.
+        self.peaks = (self.windows * plans.import_mw[:, None]).max(axis=2, initial=0)
+
+    def dispatch(self, gate: Gate) -> dict[str, Floats]:
+        day, plans, t, now = self.day, self.plans, gate._now, gate.latest
+        net = _net_load(day, now)
+        low, high = np.empty((2, *plans.power_mw.shape[:2]))
+        for k, (key, unit) in enumerate(self.units.items()):
+            stored, share = gate.units[k].stored_mwh, now.get(f"{key}.availability", 1.0)
+            low[:, k], high[:, k] = step(unit, stored, EITHER_WAY, day.grid.dt, share)[0]
+        for k, (key, generator) in enumerate(self.generators.items()):
+            on, at = plans.on[:, k, t], len(self.units) + k
+            low[:, at], high[:, at] = on * (generator.min_mw or 0.0), on * now[f"{key}.available"]
+        ranges, due = (plans.power_mw[..., t], low, high), self.windows[:, t]
+        wanted = np.clip(*ranges)
+        if self.grid_weight:
+            wanted = _shifted(*ranges, net - plans.import_mw[:, t], 1 / self.grid_weight)
+        most_in, most_out = _limits(day, now)
+        ceiling = self.peaks[:, due].min(axis=1, initial=most_in)
+        power = _shifted(*ranges, np.clip(wanted.sum(axis=1), net - ceiling, net + most_out))
+        reached = np.minimum(net - power.sum(axis=1), most_in)
+        self.peaks[:, due] = np.maximum(self.peaks[:, due], reached[:, None])
+        return dict(zip([*self.units, *self.generators], power.T, strict=True))
+
+
+class _SetPoints(Simulator):
+    def carry_out(self, policy: Policy, gate: Gate) -> dict[str, Any]:
+        done = dict(policy.dispatch(gate))
+        for k, unit in enumerate(self.case.storage):
+            key, stored = f"storage.{k}", gate.units[k].stored_mwh
+            done[f"{key}.energy_mwh"] = step(unit, stored, done.get(key, 0.0), self.grid.dt)[1]
+        return done
+
+
+def _net_load(day: Case, series: dict[str, Any]) -> Any:
+    """The loads, less the generation that is not dispatched."""
+    free = [key for key, each in day.generators.items() if not each.dispatchable]
+    loads = sum(series[f"{key}.power"] for key in day.loads)
+    return loads - sum(series[f"{key}.available"] for key in free)
+
+
+def _limits(day: Case, series: dict[str, Any]) -> list[Any]:
+    [connection] = day.connections
+    return [series.get(f"{connection}.{way}_mw", np.inf) for way in ("import", "export")]
+
+
 def follow(day: Case, plans: Plans, actual: Floats, grid_weight: float, storage: bool) -> Outcomes:
-    """`actual` is by (day, load or generator, interval)."""
-    dt, zeros = day.grid.dt, np.zeros(day.grid.intervals)
-    given = day.day(0, 0)
-    [connection], [billing] = day.connections, day.billings.values()
-    most_in, most_out = (
-        given.get(f"{connection}.{way}_mw", zeros + np.inf) for way in ("import", "export")
-    )
-    units = day.storage if storage else ()
+    """Run the days, and cost them. `actual` is by (day, load or generator, interval)."""
+    policy = PlanFollowing(day, plans, grid_weight, storage)
+    simulator = _SetPoints(day, day.grid, range(1))
+    simulator.actual |= zip(series_keys(day), actual.transpose(1, 2, 0), strict=True)
+    done = simulator.run(policy, simulator.begin(), range(1)).done
+    dt, zeros, given = day.grid.dt, np.zeros(day.grid.intervals), day.day(0, 0)
+    [connection], [billing], units = day.connections, day.billings.values(), policy.units
+    most_in, most_out = _limits(day, given)
     loads, offered = np.split(actual, [len(day.loads)], axis=1)
     generators = list(day.generators.values())
     dispatched = np.array([each.dispatchable for each in generators], dtype=bool)
-    least = np.array([each.min_mw or 0.0 for each in generators])[dispatched, None]
-    net = loads.sum(axis=1) - offered[:, ~dispatched].sum(axis=1)
-
-    # The units' rows are filled in as their stored energy becomes known.
-    empty = np.empty((len(net), len(units), len(zeros)))
-    low, high = (np.hstack([empty, plans.on * mw]) for mw in (least, offered[:, dispatched]))
-    power = np.empty_like(low)
-    shares = [given.get(f"storage.{k}.availability", zeros + 1) for k in range(len(units))]
-    initial = [unit.initial_soc * unit.energy_mwh for unit in units]
-    stored: list[Any] = list(initial)
-    windows = np.reshape([billing.window(each) for each in billing.rates.demand], (-1, len(zeros)))
-    limits = (windows * plans.import_mw[:, None]).max(axis=2, initial=0)  # by day and charge
-    for t, due in enumerate(windows.T.astype(bool)):
-        for k, unit in enumerate(units):
-            low[:, k, t] = step(unit, stored[k], -np.inf, dt, shares[k][t])[0]
-            high[:, k, t] = step(unit, stored[k], np.inf, dt, shares[k][t])[0]
-        ranges = plans.power_mw[..., t], low[..., t], high[..., t]
-        wanted = np.clip(*ranges)
-        if grid_weight:
-            wanted = _shifted(*ranges, net[:, t] - plans.import_mw[:, t], 1 / grid_weight)
-        ceiling = limits[:, due].min(axis=1, initial=most_in[t])
-        total = np.clip(wanted.sum(axis=1), net[:, t] - ceiling, net[:, t] + most_out[t])
-        power[..., t] = _shifted(*ranges, total)
-        reached = np.minimum(net[:, t] - power[..., t].sum(axis=1), most_in[t])
-        limits[:, due] = np.maximum(limits[:, due], reached[:, None])
-        for k, unit in enumerate(units):
-            stored[k] = step(unit, stored[k], power[:, k, t], dt, shares[k][t])[1]
+    set_points = [done[key].T for key in (*units, *policy.generators)]
+    power = np.reshape(set_points, (-1, len(actual), len(zeros))).swapaxes(0, 1)
 
     def prices(tables: dict[str, Any], name: str) -> Floats:
         return np.reshape([given.get(f"{key}.{name}", zeros) for key in tables], (-1, len(zeros)))
 
-    needed = net - power.sum(axis=1)
+    needed = _net_load(day, simulator.actual).T - power.sum(axis=1)
     flow, fuel = np.clip(needed, -most_out, most_in), prices(day.generators, "cost")
     output = offered.copy()
     output[:, dispatched] = power[:, len(units) :]
@@ -85,10 +122,14 @@ def follow(day: Case, plans: Plans, actual: Floats, grid_weight: float, storage:
     hourly = (fuel * output).sum(axis=1) + (lost * shed).sum(axis=1)
     hourly += given.get(f"{connection}.import_fee", 0) * np.maximum(flow, 0)
     hourly += given.get(f"{connection}.export_fee", 0) * np.maximum(-flow, 0)
-    hourly += sum(unit.wear_cost * abs(power[:, k]) for k, unit in enumerate(units))
+    hourly += sum(unit.wear_cost * abs(power[:, k]) for k, unit in enumerate(units.values()))
     starts = (np.diff(plans.on, prepend=0) > 0).sum(axis=2)
     start_costs = np.array([each.start_cost or 0.0 for each in generators])[dispatched]
-    short = sum((initial[k] - stored[k]) / unit.charge_efficiency for k, unit in enumerate(units))
+    short = sum(
+        (unit.initial_soc * unit.energy_mwh - done[f"{key}.energy_mwh"][-1])
+        / unit.charge_efficiency
+        for key, unit in units.items()
+    )
     cheapest = billing.multiplier * billing.prices(given.__getitem__)[0].min()
     running = dt * hourly.sum(axis=1) + starts @ start_costs
     return Outcomes(flow, running, cheapest * short + np.zeros(len(flow)))

@@ -1,89 +1,143 @@
-"""What a user can say about how bids are made, checked in one place."""
+"""What a policy is, and the two that are built in."""
 
-from dataclasses import dataclass
-from datetime import date
-from numbers import Real
+from __future__ import annotations
+
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from pydantic import TypeAdapter, ValidationError
 
-from decomp.base import limits
-from decomp.base.errors import InputError
-from decomp.engine.options import check_count
-from decomp.inputs.fields import Day
-from decomp.inputs.grid import Grid
-from decomp.operation.forecast import Forecaster
-from decomp.operation.offers import check_operable
-from decomp.operation.own_forecast import OwnForecast
-from decomp.storage import obstacles
-from decomp.storage.case import Case
-from decomp.storage.case.arguments import check_case
-from decomp.storage.days import SIGNAL
+from decomp.base.arrays import Floats
+from decomp.operation.delivery import has_signal, planned
+from decomp.operation.gate import Gate
+from decomp.operation.look_ahead import Aim, LookAhead, Solved, is_price
+from decomp.operation.orders import Orders
+from decomp.storage.book import ROUNDING, Book, Offer
+from decomp.storage.start import Series, Start, Stretch
 
-FIRST_DAY = 2  # its gate is on the day before, and needs a whole day behind it
+RETURN_RATE = 0.5  # the share of its rating that a unit counts on, to reach its final charge
 
 
-@dataclass(frozen=True)
 class Policy:
-    history_days: int = 28
-    scenarios: int = 20
-    gate_hour: float = 10.0
+    """Gives a plant's orders from what is known at each gate. Subclass it to write your own.
 
-    def __post_init__(self) -> None:
-        for name, most in (("history_days", limits.DAYS), ("scenarios", limits.SCENARIOS)):
-            check_count(name, count := getattr(self, name))
-            if count > most:
-                raise InputError(f"{name} = {count:,} is too many. Give at most {most:,}.")
-        hour = self.gate_hour
-        if isinstance(hour, bool) or not isinstance(hour, Real) or not 0 <= float(hour) < 24:
-            raise InputError(
-                f"gate_hour = {hour!r} is no time of day. Give an hour from 0 to below 24, "
-                "such as 10 or 14.5."
-            )
+    As it stands it is the built-in policy, which solves the case's model on forecasts. Override
+    `bid`, `dispatch` or both. Each returns MW by product, for every unit alike, or by
+    `(unit, product)`. Positive sells, and what is left out is zero.
 
-    def forecaster(self, history: Case, grid: Grid, forecast: Any) -> Forecaster:
-        keys = [key for key in history.day(0, 0) if key != SIGNAL]
-        own = None if forecast is None else OwnForecast(forecast, grid, keys)
-        return Forecaster(history, grid, self.history_days, self.scenarios, own)
+    Example:
+        >>> class Evening(decomp.Policy):
+        ...     def dispatch(self, gate):
+        ...         return {"energy": 1 if gate.latest["energy.price"] > 100 else -1}
+        >>> days = case.replace(horizon={"days": 3}, energy={"price": 3 * ([20] * 12 + [120] * 12)})
+        >>> round(decomp.backtest(days, "2025-01-03", policy=Evening()).profit)
+        100
+    """
+
+    def bid(self, gate: Gate) -> Mapping[Any, Any]:
+        """Tomorrow's offers in the products that are committed in advance.
+
+        Args:
+            gate: What is known at the gate, on the day before.
+
+        Returns:
+            For each of `gate.products`, a number or one for each of `gate.times`. An offer curve
+            may have a row of steps for each time.
+        """
+        run = gate._run
+        first = max(gate._now, run.edge(run.days.start))
+        series = run.forecast.scenarios(gate._now, first, run.reach(gate._day))
+        varying = [key for key, rows in series.items() if len(rows) > 1]
+        plain = not (_has_recourse(gate) or run.case.risk or run.case.regulation)
+        if plain and all(map(is_price, varying)):  # then the mean is as good as all the scenarios
+            series = {key: rows.mean(axis=0, keepdims=True) for key, rows in series.items()}
+        return _bids(gate, _look_ahead(gate, first, series).solve(), run.edge(gate._day) - first)
+
+    def dispatch(self, gate: Gate) -> Mapping[Any, Any]:
+        """The orders for the interval that is beginning, in the products that are not committed.
+
+        Args:
+            gate: What is known as it begins, which includes its own prices.
+
+        Returns:
+            A number for each of `gate.products`. The units carry it out as far as they can.
+        """
+        now, memory = gate._now, gate._memory
+        series = gate._run.forecast.expected(now, gate._run.reach(gate._day))
+        if not (memory and _stands(gate, series, **memory)):
+            [solved] = _look_ahead(gate, now, series).solve()
+            memory.update(first=now, expected=series, values=planned(solved))
+        plan = {key: values[now - memory["first"]] for key, values in memory["values"].items()}
+        return Orders(gate, {offer: np.array([[plan[offer.key]]]) for offer in gate._due}, plan)
 
 
-def as_history(case: Case, user: str) -> Case:
-    """The case as it could be known at the time, if it is one that can be operated."""
-    check_case(case, user)
-    check_operable(case, user)
-    if len(case.scenario_names) > 1:
-        remedy = "Keep one, with where = { scenario = ... } in each series that has several."
-        if case.scenarios and case.scenarios.count:
-            remedy = "Remove [scenarios]: it makes its own, from the past."
-        raise InputError(f"scenarios: {user} needs the one history that really happened. {remedy}")
-    for k, unit in enumerate(case.storage):
-        if case.capacity and unit.capacity_mw is None:
-            raise InputError(
-                f"storage.{k}.capacity_mw: capacity is sold long before a day's gate, so {user} "
-                f"takes it as given. Say how much {unit.name!r} has sold, or remove [capacity]."
-            )
-    if reason := obstacles.oversold(case):
-        raise InputError(reason)
-    return case._causal()
+class Naive(Policy):
+    """Repeats the offers that were best for the last whole day before the gate."""
+
+    def bid(self, gate: Gate) -> Orders:
+        run, day, units = gate._run, gate._day, gate._run.case.storage
+        grid, stored = Stretch.of(run.grid, run.edge(day), run.edge(day + 1)), run.stored(Book(), 0)
+        aims, past = [], {}
+        for k, unit in enumerate(units):
+            closing = day == run.days[-1] and unit.final_soc != "free"
+            final = float(unit.final_soc) * unit.energy_mwh if closing else stored[k]
+            aims.append(Aim((final, final), 0.0))
+            # Each day has an equal share of `max_cycles`, as if the other days had used theirs.
+            budget = (unit.max_cycles or 0) * (unit.energy_mwh - unit.min_energy_mwh)
+            past[f"storage.{k}.drawn_mwh"] = np.array([budget * (1 - 1 / len(run.days))])
+        start = Start(grid, run.forecast.same_as(day - 2, grid.clock), units, stored, past)
+        return _bids(gate, LookAhead(run.case, start, Book(), aims).solve(), 0)
 
 
-def as_date(name: str, given: Any) -> date:
-    try:
-        return TypeAdapter(Day).validate_python(given)
-    except ValidationError as error:
-        raise InputError(f"{name}: {error.errors()[0]['ctx']['error']}") from None
+def _look_ahead(gate: Gate, first: int, series: Series) -> LookAhead:
+    """From the true state, towards charges from which the final ones can still be reached."""
+    run, book, units = gate._run, gate._book, gate._run.case.storage
+    stop, end, aims = run.reach(gate._day), run.edge(run.days.stop), []
+    left_h = np.inf if run.opening_mwh else (end - stop) * run.grid.dt
+    for unit in units:
+        band = -np.inf, np.inf
+        if unit.final_soc != "free":
+            final, hours = unit.final_soc * unit.energy_mwh, RETURN_RATE * left_h
+            band = final - hours * unit.gain(unit.charge_mw, 0), final + hours * unit.discharge_mw
+        aims.append(Aim(band, None if left_h else unit.final_value, (stop - first) / (end - first)))
+    grid, past = Stretch.of(run.grid, first, stop), book.during(slice(first)).done
+    start = Start(grid, series, units, run.stored(book, first), past, gate._live)
+    return LookAhead(run.case, start, Book(book.during(slice(first, stop)).offered), aims)
 
 
-def late_issues(forecaster: Forecaster, gates: list[int]) -> list[str]:
-    """Warnings about a table of forecasts that the gates cannot use as its author may expect."""
-    if forecaster.own is None or forecaster.own.function:
-        return []
-    issued, times = [each.issued for each in forecaster.own.issues], forecaster.grid.seconds[gates]
-    if np.isin(times, issued).any():
-        return [
-            "forecast: an issue that is stamped at a gate is too late for it. Stamp it earlier."
-        ]
-    if min(issued) > times.max():
-        return ["forecast: every issue is later than the last gate, so no bid uses it."]
-    return []
+def _has_recourse(gate: Gate) -> bool:
+    """Whether anything is left to decide, once the offers are committed."""
+    run = gate._run
+    return bool(run.case.plant) or not all(each.committed and not each.price for each in run.offers)
+
+
+def _stands(gate: Gate, series: Series, first: int, expected: Series, values: Series) -> bool:
+    """Whether all has gone as the last plan expected, so that it need not be solved again."""
+    if has_signal(gate._run.case):
+        return False
+    gone = gate._now - first
+    for key, offered in gate._book.offered.items():
+        if key in values and values[key][gone] < offered[gate._now, 0] - ROUNDING:
+            return False  # the plan foresaw a shortfall, which may yet be put off
+    keys = (key for key in series if _has_recourse(gate) or not is_price(key))
+    return all(np.array_equal(series[key], expected[key][:, gone:]) for key in keys)
+
+
+def _bids(gate: Gate, solved: list[Solved], skipped: int) -> Orders:
+    """A day's offers, from solutions that begin `skipped` intervals before it."""
+    case, own = gate._run.case, slice(skipped, skipped + gate._span.stop - gate._span.start)
+    found: dict[Offer, Floats] = {}
+    for offer in gate._due:
+        positions = [(days.market.fleet[offer.unit], x) for days, x in solved]
+        found[offer] = offer.terms.chosen(offer, positions)[own]
+    # Cells that follow a signal see only the net power, so they cannot dump energy.
+    nets, bids = has_signal(case) and case.model.losses == "net", {}
+    for offer, mw in found.items():
+        unit, opposite = case.storage[offer.unit], (offer.unit, offer.product, -offer.sign)
+        for other in found if nets else ():
+            if (other.unit, other.product, other.sign) == opposite:
+                mw = mw - np.minimum(mw, found[other])
+        for level in (0.0, unit.discharge_mw, unit.charge_mw, -unit.charge_mw):
+            mw = np.where(abs(mw - level) < ROUNDING * unit.discharge_mw, level, mw)
+        bids[offer] = mw
+    return Orders(gate, bids)

@@ -1,84 +1,94 @@
-"""What a storage unit really does when it is asked for power. Discharge is positive."""
+"""Run any policy through some days: ask for orders at each gate, and carry them out."""
+
+import traceback
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from decomp.base.arrays import Floats
-from decomp.engine.solvers.algebra import Numbers
-from decomp.storage.assets import Storage
+from decomp.base.errors import DecompError, InputError
+from decomp.operation.delivery import delivered, planned
+from decomp.operation.gate import Gate, Operation
+from decomp.operation.look_ahead import Aim, LookAhead
+from decomp.operation.orders import Orders, read_orders
+from decomp.operation.policy import Policy
+from decomp.storage.book import Book
+from decomp.storage.start import Start, Stretch
 
 
-def step(
-    unit: Storage, stored_mwh: Numbers, wanted_mw: Numbers, hours: float, availability: Numbers = 1
-) -> tuple[Floats, Floats]:
-    """Hold a set-point as far as ratings and stored energy allow: the power, and the energy after.
+class Simulator(Operation):
+    """A study whose plant follows other rules than the model's overrides `carry_out`."""
 
-    Arrays are stepped element by element, so many runs can advance at once.
-    """
-    kept = unit.retention_per_hour**hours * stored_mwh
-    emptying = _power(unit, np.minimum(unit.min_energy_mwh - kept, 0) / hours)
-    filling = _power(unit, np.maximum(unit.energy_mwh - kept, 0) / hours)
-    power = np.clip(
-        wanted_mw,
-        np.maximum(filling, -availability * unit.charge_mw),
-        np.minimum(emptying, availability * unit.discharge_mw),
-    )
-    return power, kept + hours * _gain(unit, power)
+    def begin(self) -> Book:
+        return Book.blank((each for each in self.offers if each.booked), self.grid.intervals)
 
+    def run(self, policy: Policy, book: Book, days: range) -> Book:
+        """Add some days to a book that is complete up to the first of them."""
+        # With all of its offers committed, a plant has only to deliver them.
+        live = [offer for offer in self.offers if not offer.committed]
+        dispatcher = policy if live else Policy()
+        for day in days:
+            if day == self.days.start and len(live) < len(self.offers):
+                self.bid(policy, book, day)
+            if self.forecast and day:
+                self.forecast.consult(max(self.gates(day)), self.reach(day))
+            gates = self.gates(day + 1) if self.forecast and day + 1 in self.days else {}
+            memory: dict[str, Any] = {}
+            for now in range(self.edge(day), self.edge(day + 1)):
+                if now in gates:
+                    self.bid(policy, book, day + 1, now)
+                    memory.clear()
+                due = [each for each in live if book.is_open(each, now)]
+                gate = Gate(self, book, now, day, due, True, memory)
+                for key, value in self.carry_out(dispatcher, gate).items():
+                    if key not in book.done:
+                        book.done[key] = np.zeros((self.grid.intervals, *np.shape(value)))
+                    book.done[key][now] = value
+        return book
 
-def follow(
-    unit: Storage,
-    stored_mwh: float,
-    phases: Floats,
-    asked_mw: Floats,
-    hours: float,
-    net_losses: bool = True,
-) -> tuple[Floats, Floats, Floats]:
-    """One interval, by sample: the regulation delivered, and the power into and out of the cells.
+    def bid(self, policy: Policy, book: Book, day: int, only: int | None = None) -> None:
+        """Pass a day's gates, or only the one at this interval."""
+        for now, due in self.gates(day).items():
+            if only in (None, now):
+                self.forecast.consult(now, self.reach(day))
+                orders = ask(policy.bid, Gate(self, book, now, day, due)).mw if due else {}
+                for offer, mw in orders.items():
+                    book.enter(offer, self.grid, self.edge(day), mw)
 
-    Each row of `phases` is a share of the time, and the steady charging and discharging during it.
-    They are firm. Regulation gives way at any sample that would take energy, or room for it, that
-    they need before the interval ends.
-    """
-    share, inflow, outflow = np.transpose(phases)[..., None]
+    def carry_out(self, policy: Policy, gate: Gate) -> dict[str, Any]:
+        """What is really done in the gate's interval, under the keys of `Book.done`."""
+        book, now, orders = gate._book, gate._now, ask(policy.dispatch, gate)
+        plan = orders.plan or self._nearest_plan(orders)
+        for offer in gate._due:
+            if offer.booked:  # a block begins, and is offered as far as it is backed
+                book.enter(offer, self.grid, now, np.array([[plan[offer.key]]]))
+        return delivered(self.case, now, self.stored(book, now), plan)
 
-    def cells(mw: Floats) -> tuple[Floats, Floats]:
-        into, out_of = inflow - np.minimum(mw, 0), outflow + np.maximum(mw, 0)
-        netted = net_losses * np.minimum(into, out_of)
-        return (share * (into - netted)).sum(axis=0), (share * (out_of - netted)).sum(axis=0)
-
-    def added(mw: Floats) -> Floats:
-        """The MWh that a sample of regulation adds to the store."""
-        into, out_of = np.subtract(cells(mw), cells(np.zeros(1)))
-        gain = unit.charge_efficiency * into - out_of / unit.discharge_efficiency
-        return hours / len(asked_mw) * gain
-
-    into, out_of = cells(0 * asked_mw)
-    alone = unit.levels(np.array([stored_mwh]), into[None], out_of[None], hours)[0]
-    least = np.minimum(unit.min_energy_mwh - np.minimum(alone, alone[-1]), 0)
-    most = np.maximum(unit.energy_mwh - np.maximum(alone, alone[-1]), 0)
-    delivered, wanted = asked_mw, added(asked_mw)
-    if ((wanted.cumsum() < least) | (wanted.cumsum() > most)).any():
-        taken = np.diff(_bounded_sum(wanted, least, most), prepend=0)
-        bends = np.unique([0, asked_mw.min(), asked_mw.max(), *(inflow - outflow).ravel()])
-        delivered = np.interp(-taken, -added(bends), bends)
-        delivered = np.clip(delivered, np.minimum(asked_mw, 0), np.maximum(asked_mw, 0))
-    return delivered, *cells(delivered)
-
-
-def _gain(unit: Storage, power_mw: Numbers) -> Floats:
-    """The MWh an hour that the store gains at a net power."""
-    return -power_mw * np.where(power_mw < 0, unit.charge_efficiency, 1 / unit.discharge_efficiency)
+    def _nearest_plan(self, orders: Orders) -> dict[str, float]:
+        """The model of this one interval, which keeps the offers and then the orders if it can."""
+        gate, units = orders.gate, self.case.storage
+        book, now = gate._book, gate._now
+        gate._memory.clear()
+        series = self.forecast.expected(now, now + 1)
+        grid, past = Stretch.of(self.grid, now, now + 1), book.during(slice(now)).done
+        start = Start(grid, series, units, self.stored(book, now), past, live=True)
+        due = book.during(gate._span).offered | {each.key: mw for each, mw in orders.mw.items()}
+        [solved] = LookAhead(self.case, start, Book(due), [Aim(value=0.0)] * len(units)).solve()
+        return {key: values[0] for key, values in planned(solved).items()}
 
 
-def _power(unit: Storage, gain: Numbers) -> Floats:
-    return -gain * np.where(gain > 0, 1 / unit.charge_efficiency, unit.discharge_efficiency)
-
-
-def _bounded_sum(terms: Floats, least: Floats, most: Floats) -> list[float]:
-    """A running sum that stops at its limits. Each value needs the last, so this is a loop."""
-    total, sums = 0.0, []
-    for term, low, high in zip(terms.tolist(), least.tolist(), most.tolist(), strict=True):
-        total += term
-        total = low if total < low else high if total > high else total
-        sums.append(total)
-    return sums
+def ask(method: Callable[[Gate], Any], gate: Gate) -> Orders:
+    """Call a policy's method. A fault in a user's own is reported with its place and its gate."""
+    try:
+        answer = method(gate)
+    except Exception as error:
+        if isinstance(error, DecompError) or method.__module__.startswith("decomp."):
+            raise
+        frames = traceback.extract_tb(error.__traceback__)
+        *_, own = (each for each in frames if each.filename == frames[:2][-1].filename)
+        fault = f"{own.filename}, line {own.lineno}: {type(error).__name__}: {error}"
+        raise InputError.at("policy", f"at {gate.time}, {fault}. Mend it.") from error
+    try:
+        return read_orders(answer, gate)
+    except InputError as error:
+        raise InputError.at("policy", f"at {gate.time}, {method.__qualname__} {error}") from None

@@ -29,6 +29,12 @@ def backtest(run: Run, figures: Figures) -> list[Content]:
         added = money(found["hindsight_profit"] - alone, run.prefix)
         of = "not known" if np.isnan(alone) else f"of the {added} that storage adds with hindsight"
     source = "" if policy["forecast"] == "history" else ", and on the user's own forecasts"
+    how = (
+        f"Offers were made at hour {policy['gate_hour']:g} of the day before, on scenarios from up "
+        f"to {count(policy['history_days'], 'earlier day')}{source}."
+    )
+    if policy.get("name", "Policy") != "Policy":
+        how = f"Orders came from the policy {policy['name']}, which saw only the past."
     return [
         tiles(
             ("Profit", profit, "without foresight"),
@@ -39,9 +45,8 @@ def backtest(run: Run, figures: Figures) -> list[Content]:
         ),
         tag(
             "p.foresight",
-            f"Offers were made at hour {policy['gate_hour']:g} of the day before, on scenarios "
-            f"from up to {count(policy['history_days'], 'earlier day')}{source}. Each interval was "
-            "run on its own prices and no later ones. Hindsight knew everything in advance.",
+            f"{how} Each interval was run on its own prices and no later ones. Hindsight knew "
+            "everything in advance.",
         ),
         tag("p", caution) if caution else None,
         section("Against hindsight", figures.add(cumulative(run)), *_captures(run, usd)),

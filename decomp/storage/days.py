@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache, partial
+from typing import Self
 
 import numpy as np
 
@@ -12,11 +13,14 @@ from decomp.base.arrays import Bools, Floats, Ints
 from decomp.engine.protocol import EXACT
 from decomp.engine.solvers.program import Program
 from decomp.storage import refinement
+from decomp.storage.assets import Storage
+from decomp.storage.book import Book, Offer
 from decomp.storage.case import Case
 from decomp.storage.market import Ledger, Market, Part, Per, Position
 from decomp.storage.schedule import Schedule, read_schedule
 from decomp.storage.signal.groups import Groups
 from decomp.storage.signal.ranking import Ranking, Signal
+from decomp.storage.start import Start
 
 SIGNAL = "regulation.signal"
 WASTE = 1e-5  # as a share of a unit's rating: more power than this flowing both ways is noticed
@@ -35,7 +39,7 @@ def _by_sample(case: Case) -> bool:
 
 
 @lru_cache(maxsize=1)  # large, and quick to make again
-def signal_of(case: Case, days: range, scenario: int) -> Signal:
+def signal_of(case: Case | Start, days: range, scenario: int) -> Signal:
     return Signal(np.concatenate(_inputs(case, days, scenario)[1]))
 
 
@@ -47,34 +51,56 @@ class Days:
     series: dict[str, Floats]  # all but the signal
     groups: dict[int, Groups]  # by unit
     chords: bool = True
-    decided: Callable[[Days], Floats] | None = None  # values fixed in advance, and NaN elsewhere
+    start: Start | None = None
+    book: Book = field(default_factory=Book)
     amend: Callable[[Market], None] | None = None  # adds terms that are no part of the case
 
     @classmethod
-    def of(cls, case: Case, days: range, scenario: int) -> Days:
-        series, signals = _inputs(case, days, scenario)
+    def of(
+        cls,
+        case: Case,
+        days: range,
+        scenario: int,
+        start: Start | None = None,
+        book: Book | None = None,
+    ) -> Self:
+        """The model of a case, for a solve, a plan or hindsight.
+
+        With a `start` it is a plan, which keeps the book's offers as far as it can. With a book of
+        what was `done` it is the model of that run, by which the run is settled and hindsight is
+        solved. Otherwise it is a solve, in which any offers in the book are fixed.
+        """
+        series, signals = _inputs(start or case, days, scenario)
         grouping = Groups.by_sample if _by_sample(case) else Groups.by_sign
         groups = dict.fromkeys(range(len(case.storage)), grouping(signals))
-        return cls(case, days, scenario, series, groups)
+        return cls(case, days, scenario, series, groups, start=start, book=book or Book())
+
+    @property
+    def storage(self) -> Sequence[Storage]:
+        return (self.start or self.case).storage
+
+    def _ranking(self, edges: Ints) -> Callable[[], Ranking]:
+        data, days, scenario = self.start or self.case, self.days, self.scenario
+        return partial(_ranking, data, days, scenario, edges)
 
     @cached_property
     def market(self) -> Market:
-        case = self.case
-        read = partial(_read, case, self.scenario)
-        market = Market(case.grid, self.days, case.model, self.series, read, case.bill_limits)
+        case, data = self.case, self.start or self.case
+        read, bills = partial(_read, data, self.scenario), case.bill_limits
+        market = Market(
+            data.grid, self.days, case.model, self.series, read, bills, self.start, self.book
+        )
         for key, asset in case.plant.items():
             asset.enter(market, key)
         for index, groups in self.groups.items():
-            unit, firmness = case.storage[index], case.firmness[case.periods[self.days[0]], index]
-            rank = partial(_ranking, case, self.days, self.scenario, groups.edges)
+            unit, firmness = self.storage[index], case.firmness[case.periods[self.days[0]], index]
+            rank = self._ranking(groups.edges) if self.chords else None
             meter, key = market.meter(unit.connection), f"storage.{index}"
-            market.fleet.append(
-                Position(market, key, unit, meter, groups, rank if self.chords else None, firmness)
-            )
+            market.fleet.append(Position(market, key, unit, meter, groups, rank, firmness))
         for key, product in case.products.items():
             product.enter(market, key)
         for index, position in zip(self.groups, market.fleet, strict=True):
-            case.storage[index].operate(position)
+            self.storage[index].operate(position)
         for key, part in (case.products | case.plant).items():
             part.close(market, key)
         if self.amend:
@@ -84,7 +110,8 @@ class Days:
     @cached_property
     def program(self) -> Program:
         program = self.market.program()
-        return _with_decided(program, self.decided(self)) if self.decided else program
+        binding = self.book.offered and not (self.start or self.book.done)
+        return _with_decided(program, self.market.offered()) if binding else program
 
     @property
     def links(self) -> Ints:
@@ -109,7 +136,7 @@ class Days:
         """Each unit and then the rest of the plant, with the parts that have a say in it."""
         case, ledgers = self.case, []
         for index, position in self.positions():
-            unit = case.storage[index]
+            unit = self.storage[index]
             parts = [*case.products.values(), unit, *filter(None, [unit.site])]
             ledgers.append((position, parts))
         return [*ledgers, *((each, [case.plant[key]]) for key, each in self.market.plant.items())]
@@ -157,14 +184,14 @@ class Days:
         points = refinement.breakpoints(self.market, self.program, x, y, tolerance, budget)
         x, groups = self.tidied(x), dict(self.groups)
         for index, position in self.positions():
-            old, unit = position.groups, self.case.storage[index]
+            old, unit = position.groups, self.storage[index]
             if position.key in points:
                 found = np.union1d(old.breakpoints, points[position.key])
                 old = groups[index] = replace(old, breakpoints=found)
             if self.case.model.soc_check == "sample" and len(
                 times := refinement.excursions(unit, position, x, tolerance)
             ):
-                new = _ranking(self.case, self.days, self.scenario, old.inherited(old.edges, times))
+                new = self._ranking(old.inherited(old.edges, times))()
                 groups[index] = replace(
                     new.groups, breakpoints=old.inherited(old.breakpoints, times)
                 )
@@ -212,6 +239,12 @@ class Days:
         return True
 
 
+def offers_of(case: Case) -> list[Offer]:
+    """All that the products declare, unit by unit."""
+    market = replace(Days.of(case, range(1), 0), chords=False).market
+    return [offer for position in market.fleet for offer in position.offers]
+
+
 def _with_decided(program: Program, values: Floats) -> Program:
     """Pinning drops the rows that it settles. Keep any that fails by more than rounding."""
     values = np.where(np.isnan(values) & (program.lower == program.upper), program.lower, values)
@@ -225,7 +258,9 @@ def _with_decided(program: Program, values: Floats) -> Program:
     )
 
 
-def _inputs(case: Case, days: range, scenario: int) -> tuple[dict[str, Floats], list[Floats]]:
+def _inputs(
+    case: Case | Start, days: range, scenario: int
+) -> tuple[dict[str, Floats], list[Floats]]:
     """The series of these days end to end, and apart from them each day's signal."""
     each = [case.day(day, scenario) for day in days]
     series = {key: np.concatenate([day[key] for day in each]) for key in each[0] if key != SIGNAL}
@@ -235,12 +270,12 @@ def _inputs(case: Case, days: range, scenario: int) -> tuple[dict[str, Floats], 
     return series, [np.zeros((edges[days.stop] - edges[days.start], 1))]
 
 
-def _read(case: Case, scenario: int, key: str, days: range) -> Floats:
+def _read(case: Case | Start, scenario: int, key: str, days: range) -> Floats:
     return np.concatenate([case.day(day, scenario)[key] for day in days])
 
 
-def _ranking(case: Case, days: range, scenario: int, edges: Ints) -> Ranking:
-    return Ranking(signal_of(case, days, scenario), edges)
+def _ranking(data: Case | Start, days: range, scenario: int, edges: Ints) -> Ranking:
+    return Ranking(signal_of(data, days, scenario), edges)
 
 
 def _kept(per: Per, groups: Groups, whole: Bools) -> Bools | slice:

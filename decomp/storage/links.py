@@ -7,6 +7,7 @@ import numpy as np
 from decomp.base.arrays import Floats, Ints
 from decomp.engine.solvers.algebra import Builder, Linear
 from decomp.inputs.grid import Grid
+from decomp.storage.start import Start
 
 
 @dataclass(frozen=True)
@@ -40,14 +41,15 @@ class Commitment:
 class Linked(Builder):
     """A program for consecutive days. Any days of a case declare the same links, in one order."""
 
-    def __init__(self, grid: Grid, days: range) -> None:
+    def __init__(self, grid: Grid, days: range, start: Start | None) -> None:
         super().__init__()
-        self.grid, self.days, self.dt = grid, days, grid.dt
+        self.grid, self.days, self.dt, self.start = grid, days, grid.dt, start
         self.span = slice(grid.day_edges[days.start], grid.day_edges[days.stop])
         self.intervals = int(self.span.stop - self.span.start)
         self.midnights = grid.day_edges[days.start : days.stop + 1] - self.span.start
         self.shared: list[Linear] = []  # the decisions that all days and scenarios have in common
         self.states: list[State] = []
+        self.totals: dict[str, Linear] = {}  # by name: what each interval adds to a state
         self.commitments: list[Commitment] = []
 
     @property
@@ -55,11 +57,22 @@ class Linked(Builder):
         """Of each interval, counted from the first of these days."""
         return np.repeat(np.arange(len(self.days)), np.diff(self.midnights))
 
-    def carry(self, table: Floats) -> State:
+    def carry(self, table: Floats, name: str = "", added: Linear | None = None) -> State:
+        """Hand a quantity from each day to the next, within the bounds of `table`.
+
+        With a name, it is at least the running total of what each interval has `added`. A backtest
+        then records that under the name, and starts each plan from the true total.
+        """
         count, (lower, _, upper) = len(self.days), table[:, self.days.start : self.days.stop + 1]
+        if name and self.start:
+            so_far = self.start.total(name)
+            lower, upper = np.append(so_far, lower[1:]), np.append(so_far, upper[1:].clip(so_far))
         starts = self.variables(count, lower[:-1], upper[:-1])
         ends = self.variables(count, lower[1:], upper[1:])
         rows = self.require(count - 1, starts[1:] - ends[:-1], 0.0, 0.0)
+        if added is not None:
+            self.totals[name] = added
+            self.require(count, starts + added.sum_by(self.day) - ends, upper=0)
         self.states.append(state := State(table, starts, ends, rows))
         return state
 

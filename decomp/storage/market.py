@@ -1,4 +1,4 @@
-"""The books that products and assets write their terms into, while a program is built."""
+"""The program that products and assets write their terms into, and what each can ask of it."""
 
 from __future__ import annotations
 
@@ -13,15 +13,19 @@ from decomp.base.arrays import Floats, Ints
 from decomp.engine.solvers.algebra import Linear, Numbers
 from decomp.inputs.fields import Table
 from decomp.inputs.grid import Grid
+from decomp.storage.book import Book, Offer
 from decomp.storage.links import Linked
 from decomp.storage.rules import Model
 from decomp.storage.signal.groups import Groups
 from decomp.storage.signal.ranking import Chords, Ranking
 from decomp.storage.signal.replay import Flows, Steady
+from decomp.storage.start import Series, Start
 from decomp.storage.tariffs.limits import Limits
 
 # An instant begins or ends a segment.
 Per = Literal["interval", "group", "instant", "day", "period"]
+# What a plan may miss, from the gravest: firm load, an offer, an order, a level of charge, a pace.
+Priority = Literal["firm", "offer", "order", "charge", "pace"]
 
 
 @dataclass(frozen=True)
@@ -65,6 +69,23 @@ class Part(Table):
         """Its result variables, other than those that are decisions of the same name."""
         return {}
 
+    # The rest is for plans and backtests.
+
+    def bar(self, solved: list[tuple[Market, Floats]]) -> Series:
+        """Series to solve a plan again with, if it did in some scenario what no real unit can."""
+        return {}
+
+    def settle(self, ledger: Any, x: Floats) -> None:
+        """Put into `x`, which has what was really done, whatever only the actual prices decide."""
+
+    def shortfalls(self, position: Position, offered: Floats, done: Floats) -> dict[str, Floats]:
+        """By product, the MW that were offered and not delivered or backed."""
+        return {}
+
+    def missed(self, ledger: Any, x: Floats) -> dict[str, Numbers]:
+        """By key, how far a run passed its limits. Zero or less is within them."""
+        return {}
+
 
 class Unit(Protocol):
     """What a product may know of a storage unit."""
@@ -77,7 +98,13 @@ class Unit(Protocol):
     discharge_efficiency: float
     initial_soc: float
     capacity_mw: float | None
+    retention_per_hour: float
     max_cycles_per_day: float | None
+    max_cycles: float | None
+
+    def gain(self, into: Any, out_of: Any) -> Any: ...
+    def busy(self, charge: Linear, discharge: Linear) -> Linear: ...
+    def drawn(self, out_of: Any) -> Any: ...
 
 
 class Market(Linked):
@@ -91,10 +118,14 @@ class Market(Linked):
         series: dict[str, Floats],
         read: Callable[[str, range], Floats],
         bills: dict[str, Limits],
+        start: Start | None,
+        book: Book,
     ) -> None:
         """`series` covers these days. `read` gives one series of this scenario on any others."""
-        super().__init__(grid, days)
+        super().__init__(grid, days, start)
         self.rules, self.series, self.read, self.bills = rules, series, read, bills
+        self.book = book
+        self.penalties: list[tuple[Priority, Linear, Ints | slice | None]] = []
         self.net_losses = rules.losses == "net"
         self.fleet: list[Position] = []
         self.meters: dict[str, Meter] = {}  # by name
@@ -106,6 +137,28 @@ class Market(Linked):
         if not self.meters:
             self.meters[""] = Meter(self, "")
         return self.meters[name] if name else next(iter(self.meters.values()))
+
+    def penalise(self, priority: Priority, mw: Linear, at: Ints | slice = slice(None)) -> None:
+        """Note what a plan misses in some intervals. The policy says what that costs."""
+        self.penalties.append((priority, mw, at))
+
+    def aim(
+        self, priority: Priority, terms: Linear, band: Any, most: float, count: int = 0
+    ) -> None:
+        """Keep `terms` within a band, or be penalised for missing it by up to `most`."""
+        count = count or len(terms.columns)
+        under, over = (self.variables(count, 0.0, most) for _ in band)
+        self.require(count, terms + under - over, *band)
+        self.penalties.append((priority, under + over, None))
+
+    def offered(self) -> Floats:
+        """The book's offers as values of the variables, and NaN for all others."""
+        x = np.full(self.width, np.nan)
+        for position in self.fleet:
+            for offer in position.offers:
+                if offer.key in self.book.offered and not offer.price:
+                    x[position[offer.name].columns] = self.book.offered[offer.key][self.span, 0]
+        return x
 
     def sell(
         self,
@@ -240,6 +293,7 @@ class Position(Ledger):
     groups: Groups
     rank: Callable[[], Ranking] | None  # None leaves out the chords, which gives a relaxation
     firmness: float = 1.0  # the part of the capacity it sells that the market pays for
+    offers: list[Offer] = field(default_factory=list)
     chord_rows: list[ChordRows] = field(default_factory=list)
     balance: range = range(0)  # the rows that carry stored energy through each segment
     closing: list[range] = field(default_factory=list)  # rows on each interval's final energy
@@ -264,6 +318,10 @@ class Position(Ledger):
         if per == "instant":
             return len(self.groups.segments[0]) + 1
         return len(self.groups) if per == "group" else super().count(per)
+
+    @property
+    def index(self) -> int:
+        return int(self.key.removeprefix("storage."))
 
     def promise(self, direction: str, power: Linear, hours: float, committed: bool) -> None:
         """Stand ready to move `power` "up" or "down", and to keep that up for `hours`."""
@@ -341,7 +399,7 @@ class Position(Ledger):
     def drawn(self) -> Linear:
         """The MWh that leave the cells."""
         power = self.outflow + (self.groups.share * self.out_of).sum_by(self.groups.interval)
-        return self.market.dt / self.unit.discharge_efficiency * power
+        return self.market.dt * self.unit.drawn(power)
 
     @property
     def ranking(self) -> Ranking:

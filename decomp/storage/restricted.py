@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from decomp.base.arrays import Floats
 from decomp.engine.protocol import Outline
+from decomp.storage.book import Book
 from decomp.storage.case import Case
 from decomp.storage.days import Days
 from decomp.storage.fleet import Fleet
@@ -26,12 +27,11 @@ class Restricted(Fleet):
     capacity_mw: Floats | None = None  # by period and unit, or by unit; kept within what is allowed
     separate_days: bool = False  # each midnight's charge is on the line from initial to final
     trading: bool = True  # if not, the energy price serves only to settle the other products
-    # Offers already made: by the name of a decision, and then by unit and interval.
-    offers_mw: dict[str, Floats] = field(default_factory=dict)
+    book: Book = field(default_factory=Book)  # offers that are already made
 
     @cached_property
     def outline(self) -> Outline:
-        free = Fleet(self.case).outline
+        free = super().outline
         states, shared = free.states.copy(), free.shared.copy()
         if self.separate_days:
             units = len(self.case.storage)
@@ -39,24 +39,24 @@ class Restricted(Fleet):
         if self.capacity_mw is not None and self.case.capacity:
             shared[:] = np.clip(self.capacity_mw, free.shared[0], free.shared[2])
         committed = free.committed
-        if committed.size and self._made:
+        if committed.size and self._made.offered:
             whole = replace(self.stage(range(free.periods), 0), chords=False)
             columns = np.concatenate([each.variables.columns for each in whole.market.commitments])
-            made = _offered(self._made, whole)[columns]
+            made = whole.market.offered()[columns]
             committed = np.where(np.isnan(made), committed, made)
         joinable = not self.separate_days
         return replace(free, states=states, shared=shared, committed=committed, joinable=joinable)
 
     @property
-    def _made(self) -> dict[str, Floats]:
+    def _made(self) -> Book:
         if self.trading:
-            return self.offers_mw
-        none = np.zeros((len(self.case.storage), self.case.grid.intervals))
-        return self.offers_mw | {"charge_mw": none, "discharge_mw": none}
+            return self.book
+        none, units = np.zeros((self.case.grid.intervals, 1)), range(len(self.case.storage))
+        idle = {f"storage.{k}.{way}_mw": none for k in units for way in ("charge", "discharge")}
+        return replace(self.book, offered=self.book.offered | idle)
 
     def stage(self, periods: range, scenario: int) -> Days:
-        days = super().stage(periods, scenario)
-        return replace(days, decided=partial(_offered, self._made)) if self._made else days
+        return Days.of(self.case, periods, scenario, book=self._made)
 
 
 @dataclass(eq=False)
@@ -90,11 +90,3 @@ class WithoutStorage(Fleet):
     def arrays(self, schedules: list[list[Schedule]], summary: bool) -> dict[str, Any]:
         series, money = totals(self.case, schedules)
         return money if summary else series | money
-
-
-def _offered(offers_mw: dict[str, Floats], days: Days) -> Floats:
-    values = np.full(days.market.width, np.nan)
-    for unit, position in days.positions():
-        for name in offers_mw.keys() & position.decisions.keys():
-            values[position[name].columns] = offers_mw[name][unit, days.market.span]
-    return values

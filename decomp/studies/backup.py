@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from decomp.base.arrays import Floats
+from decomp.operation import physics
 from decomp.storage.assets import Storage
 
 
@@ -12,18 +13,13 @@ class Backup:
     """Stored energy is an array by run and unit, so that many runs advance together."""
 
     def __init__(self, units: Sequence[Storage], dt: float = 1.0) -> None:
-        def each(key: str) -> Floats:
-            return np.array([getattr(unit, key) for unit in units], dtype=float)
-
-        self.dt, self.full, self.empty = dt, each("energy_mwh"), each("min_energy_mwh")
-        self.charge_mw, self.discharge_mw = each("charge_mw"), each("discharge_mw")
-        self.gain, self.drain = dt * each("charge_efficiency"), dt / each("discharge_efficiency")
-        self.kept = each("retention_per_hour") ** dt
-
-    @property
-    def standby_mw(self) -> float:
-        """The surplus that makes up what the full units leak."""
-        return float(((1 - self.kept) * self.full / self.gain).sum())
+        keys = ["charge_mw", "discharge_mw", "energy_mwh", "min_energy_mwh", "retention_per_hour"]
+        keys += ["charge_efficiency", "discharge_efficiency"]
+        each = {key: np.array([getattr(unit, key) for unit in units], dtype=float) for key in keys}
+        # One unit whose keys are arrays stands for them all.
+        self.fleet, self.dt = Storage.model_construct(None, **each), dt
+        self.full = each["energy_mwh"]
+        self.standby_mw = -physics.able(self.fleet, self.full, dt)[0]  # what keeps each unit full
 
     def step(
         self, stored: Floats, surplus_mw: Floats, available: Floats | float = 1.0
@@ -32,14 +28,13 @@ class Backup:
 
         Units with the most hours left discharge first, and those with the fewest charge first.
         """
-        stored, short = self.kept * stored, surplus_mw[:, None] < 0
-        left = np.maximum(stored - self.empty, 0) / self.drain
-        room = (self.full - stored) / self.gain
-        rating = available * np.where(short, self.discharge_mw, self.charge_mw)
-        able = np.minimum(np.where(short, left, room), rating)
-        order = np.argsort(np.where(short, -left, left) / self.discharge_mw, kind="stable")
+        fleet, sign = self.fleet, np.where(surplus_mw < 0, 1.0, -1.0)[:, None]
+        filling, left = physics.able(fleet, stored, self.dt)
+        rating = available * np.where(sign > 0, fleet.discharge_mw, fleet.charge_mw)
+        able = np.minimum(np.where(sign > 0, left, -filling), rating)
+        order = np.argsort(-sign * left / fleet.discharge_mw, kind="stable")
         runs, ahead = np.arange(len(stored))[:, None], np.empty_like(able)
         ahead[runs, order] = able[runs, order].cumsum(axis=1) - able[runs, order]
         power = np.minimum(np.maximum(abs(surplus_mw)[:, None] - ahead, 0), able)
-        stored += np.where(short, -self.drain, self.gain) * power
+        stored = physics.after(fleet, stored, sign * power, self.dt)
         return np.minimum(stored, self.full), np.maximum(-surplus_mw - power.sum(axis=1), 0)

@@ -1,9 +1,11 @@
+from functools import partial
+
 import numpy as np
 import pytest
 
 import decomp
-from decomp.base.errors import InputError
-from decomp.operation import record
+from decomp import InputError
+from tests.operation import cases
 from tests.operation.cases import START, committed, day, first, history, run, short
 
 USUAL = day(h3=10, h18=50)
@@ -127,23 +129,26 @@ def test_aversion_to_risk_passes_up_a_gamble():
     assert (bold, wary) == pytest.approx((1, 0))
 
 
-def test_a_run_resumes_to_the_same_result(tmp_path, monkeypatch):
-    case, save = committed(*np.random.default_rng(0).uniform(0, 60, (12, 24))), record.save
+def test_a_run_resumes_to_the_same_result(tmp_path):
+    case = committed(*np.random.default_rng(0).uniform(0, 60, (12, 24)))
+    stop = ["2025-01-11"]
 
-    def save_and_stop(*arguments):
-        save(*arguments)
-        raise KeyboardInterrupt
+    def forecast(past, times):
+        if str(times[0].date()) in stop:
+            raise KeyboardInterrupt
+        return {}
 
-    monkeypatch.setattr(record, "save", save_and_stop)
+    run = partial(cases.run, forecast=forecast)
     with pytest.raises(KeyboardInterrupt):
         run(case, checkpoint=tmp_path)
-    monkeypatch.undo()
+    stop.clear()
     with pytest.raises(InputError, match="already there"):
         run(case, checkpoint=tmp_path)
     with pytest.raises(InputError, match="other inputs or options"):
         run(case, checkpoint=tmp_path, resume=True, gate_hour=9)
     assert run(case, checkpoint=tmp_path, resume=True).dataset.equals(run(case).dataset)
-    (tmp_path / record.FILE).write_bytes((tmp_path / record.FILE).read_bytes()[:-99])
+    [file] = tmp_path.iterdir()
+    file.write_bytes(file.read_bytes()[:-99])
     with pytest.raises(InputError, match="damaged"):
         run(case, checkpoint=tmp_path, resume=True)
 
@@ -154,7 +159,7 @@ def test_a_run_resumes_to_the_same_result(tmp_path, monkeypatch):
         ({}, {"start": "2025-01-02"}, "from 2025-01-03 to 2025-01-03"),
         ({}, {"start": "2025-01-04"}, "cannot begin"),
         ({}, {"start": "soon"}, "from: .* is not a date"),
-        ({}, {"gate_hour": 24}, "no time of day"),
+        ({}, {"gate_hour": 24}, "gate_hour = 24 is out of range"),
         ({}, {"history_days": 0}, "history_days"),
         ({}, {"resume": True}, "no checkpoint"),
         ({"scenarios": {"count": 2}}, {}, r"Remove \[scenarios\]"),

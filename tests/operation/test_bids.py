@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import decomp
-from decomp.base.errors import InputError
+from decomp import InputError
 from tests.operation.cases import START, committed, day, first, history, run
 
 USUAL, ODD = day(h3=10, h18=50), day(h7=0, h9=90)

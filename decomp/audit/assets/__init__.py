@@ -7,15 +7,15 @@ from decomp.audit.assets.generator import Generator
 from decomp.audit.assets.load import Load
 from decomp.audit.assets.site import Site
 from decomp.audit.assets.tariff import Tariff
-from decomp.audit.assets.unit import Unit
-from decomp.audit.scenario import PlantPart, Scenario
+from decomp.audit.assets.unit import Cells
+from decomp.audit.scenario import PlantTerms, Scenario
 
-ASSETS = (Unit, Site)
+ASSETS = (Cells, Site)
 
 
-def plant_parts(scenario: Scenario) -> list[PlantPart]:
+def plant_terms(scenario: Scenario) -> list[PlantTerms]:
     case = scenario.case
-    kinds: dict[type[PlantPart], dict[str, Any]] = {
+    kinds: dict[type[PlantTerms], dict[str, Any]] = {
         Generator: case.generators,
         Load: case.loads,
         Connection: case.connections,

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from decomp.audit.scenario import PlantPart, Scenario
+from decomp.audit.scenario import PlantTerms, Scenario
 
 
-class Connection(PlantPart):
+class Connection(PlantTerms):
     costs = ("import_fee", "export_fee")
 
     def __init__(self, scenario: Scenario, key: str, table: Any) -> None:

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from decomp.audit.scenario import PlantPart, Scenario
+from decomp.audit.scenario import PlantTerms, Scenario
 
 
-class Generator(PlantPart):
+class Generator(PlantTerms):
     costs = ("generation_cost",)
 
     def __init__(self, scenario: Scenario, key: str, table: Any) -> None:

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from decomp.audit.scenario import PlantPart, Scenario
+from decomp.audit.scenario import PlantTerms, Scenario
 
 
-class Load(PlantPart):
+class Load(PlantTerms):
     costs = ("load", "lost_load")
 
     def __init__(self, scenario: Scenario, key: str, table: Any) -> None:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from decomp.audit.run import Part, Run
+from decomp.audit.run import Run, UnitTerms
 from decomp.audit.schedule import Samples
 
 
-class Site(Part):
+class Site(UnitTerms):
     costs = ("site_penalty",)
 
     def replay(self, run: Run, day: Samples) -> None:

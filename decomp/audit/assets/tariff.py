@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from decomp.audit.calendar import local_times, within
-from decomp.audit.scenario import PlantPart, Scenario
+from decomp.audit.scenario import PlantTerms, Scenario
 from decomp.base.arrays import Floats
 
 
-class Tariff(PlantPart):
+class Tariff(PlantTerms):
     costs = ("bill",)
 
     def __init__(self, scenario: Scenario, key: str, table: Any) -> None:

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from decomp.audit.run import Part, Run
+from decomp.audit.run import Run, UnitTerms
 from decomp.audit.schedule import Samples
 
 
-class Unit(Part):
+class Cells(UnitTerms):
     costs = ("wear",)
     columns = ("in_mw", "out_mw", "power_mw", "energy_mwh")
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from decomp.audit.run import Part, Run
+from decomp.audit.run import Run, UnitTerms
 from decomp.audit.worst import Place
 from decomp.base.arrays import Floats, sum_by
 
 
-class Capacity(Part):
+class Capacity(UnitTerms):
     def __init__(self, run: Run) -> None:
         case = run.case
         self.fleet = run.scenario.schedule.read("capacity_mw", "period", "storage").values

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from decomp.audit.products.terms import blocks, check_blocks
-from decomp.audit.run import Part, Run
+from decomp.audit.run import Run, UnitTerms
 from decomp.audit.worst import SHARE
 from decomp.base.arrays import Floats, Ints, sum_by
 
 
-class DayAhead(Part):
+class DayAhead(UnitTerms):
     def __init__(self, run: Run) -> None:
         self.traded = bool(run.meter.day_ahead) or "day_ahead_mw" in run.scenario.schedule
         if not self.traded:

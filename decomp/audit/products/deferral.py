@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from decomp.audit.calendar import local_times, within
-from decomp.audit.run import Part, Run
+from decomp.audit.run import Run, UnitTerms
 
 
-class Deferral(Part):
+class Deferral(UnitTerms):
     def __init__(self, run: Run) -> None:
         if (table := run.case.deferral) is not None:
             self.given_mw = run.reported("deferral_mw")

@@ -3,11 +3,11 @@
 import numpy as np
 
 from decomp.audit.products.terms import check_committed
-from decomp.audit.run import Part, Run
+from decomp.audit.run import Run, UnitTerms
 from decomp.audit.worst import SHARE
 
 
-class Energy(Part):
+class Energy(UnitTerms):
     def __init__(self, run: Run) -> None:
         self.chg, self.dis = run.reported("charge_mw"), run.reported("discharge_mw")
         run.highest_mw += self.dis - self.chg

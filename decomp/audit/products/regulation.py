@@ -3,14 +3,14 @@
 import numpy as np
 
 from decomp.audit.products.terms import check_terms
-from decomp.audit.run import Part, Run
-from decomp.audit.scenario import Market
+from decomp.audit.run import Run, UnitTerms
+from decomp.audit.scenario import PriceCurve
 from decomp.audit.schedule import Samples
 from decomp.audit.worst import SHARE
 from decomp.base.arrays import Floats
 
 
-class Regulation(Part):
+class Regulation(UnitTerms):
     columns = ("regulation_mw",)
 
     def __init__(self, run: Run) -> None:
@@ -28,7 +28,7 @@ class Regulation(Part):
         run.offer_up(self.up, *terms)
         run.offer_down(self.down, *terms)
         impact = table.impact if table else 0.0
-        self.markets = {offer: Market(f"regulation.price{offer}", impact) for offer in offers}
+        self.markets = {offer: PriceCurve(f"regulation.price{offer}", impact) for offer in offers}
         for offer, reg in self.reg.items():
             run.scenario.sell(self.markets[offer], reg)
 

@@ -4,17 +4,19 @@ from collections import defaultdict
 from dataclasses import replace
 
 from decomp.audit.products.terms import check_terms
-from decomp.audit.run import Part, Run
-from decomp.audit.scenario import Market
+from decomp.audit.run import Run, UnitTerms
+from decomp.audit.scenario import PriceCurve
 from decomp.base.arrays import Floats
 
 
-class Reserve(Part):
+class Reserve(UnitTerms):
     def __init__(self, run: Run) -> None:
         tables = run.case.reserves
         self.total_mw, self.upward_mw = run.reported("reserve_mw"), run.zeros()
         self.offers = dict(zip(tables, _offers(run), strict=False))
-        self.markets = {key: Market(f"{key}.price", table.impact) for key, table in tables.items()}
+        self.markets = {
+            key: PriceCurve(f"{key}.price", table.impact) for key, table in tables.items()
+        }
         if not tables:
             run.highest_mw += self.total_mw
         for key, table in tables.items():

@@ -73,5 +73,12 @@ class Connection(Part):
             if meter[way]:
                 x[meter[way].columns] = np.maximum(sign * meter.flow.at(x), 0)
 
+    def missed(self, meter: Meter, x: Floats) -> dict[str, Any]:
+        return {
+            f"{meter.key}.{way}_mw": meter.called(sign).at(x) - most
+            for way, sign in SIGNS.items()
+            if (most := meter.series(f"{way}_mw")) is not None
+        }
+
     def report(self, meter: Meter, x: Floats) -> dict[str, Floats]:
         return {"meter_mw": meter.flow.at(x, meter.market.intervals)}

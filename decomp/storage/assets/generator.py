@@ -44,8 +44,10 @@ class Generator(Part):
     def enter(self, market: Market, key: str) -> None:
         ledger = market.plant[key] = Ledger(market, key)
         meter, available = market.meter(self.connection), ledger.series("available")
-        least = 0.0 if self.curtailable else available
+        least = 0.0 if self.curtailable or market.start else available
         output = ledger.decide("generation_mw", available, least)
         ledger.earn(output, generation_cost=-ledger.series("cost", 0.0))
+        if market.start and not self.curtailable:
+            market.penalise("firm", -output)
         meter.generation += output
         meter.available, meter.must_run = meter.available + available, meter.must_run + least

@@ -22,8 +22,11 @@ class Load(Part):
     def enter(self, market: Market, key: str) -> None:
         ledger = market.plant[key] = Ledger(market, key)
         meter, power = market.meter(self.connection), ledger.series("power")
-        shed = ledger.decide("shed_mw", 0.0 if self.lost_load_cost is None else power)
+        firm = self.lost_load_cost is None
+        shed = ledger.decide("shed_mw", 0.0 if firm and not market.start else power)
+        if firm and market.start:
+            market.penalise("firm", shed)
         ledger.earn(shed, lost_load=-ledger.series("lost_load_cost", 0.0))
         meter.consumption += ledger.decide("load", power, power) - shed
         meter.load = meter.load + power
-        meter.firm = meter.firm + power * (self.lost_load_cost is None)
+        meter.firm = meter.firm + power * firm

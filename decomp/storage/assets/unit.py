@@ -126,6 +126,18 @@ class Storage(Part):
     def costs(self) -> tuple[str, ...]:
         return ("wear",)
 
+    def gain(self, into: Any, out_of: Any) -> Any:
+        """The MWh an hour that the store gains. The MW may be numbers or terms of a program."""
+        return self.charge_efficiency * into - self.drawn(out_of)
+
+    def drawn(self, out_of: Any) -> Any:
+        """The MWh an hour that discharging takes from the store."""
+        return 1 / self.discharge_efficiency * out_of
+
+    def busy(self, charge: Linear, discharge: Linear) -> Linear:
+        """The share of the converter's time that trades take."""
+        return 1 / self.discharge_mw * discharge + 1 / self.charge_mw * charge
+
     def operate(self, position: Position) -> None:
         """Add the physics, once the products have said what they ask of the unit."""
         position.limit(position.upward, upper=position.availability * self.discharge_mw)
@@ -137,7 +149,7 @@ class Storage(Part):
         if self.max_cycles_per_day is not None or self.max_cycles is not None:
             self._limit_cycles(position)
         market = position.market
-        if self.final_value and market.days.stop == market.grid.days:
+        if self.final_value and market.days.stop == market.grid.days and not market.start:
             initial = self.initial_soc * self.energy_mwh
             gained = position["stored"][-1:] - market.variables(1, initial, initial)
             market.earn(self.final_value * gained)
@@ -168,12 +180,14 @@ class Storage(Part):
         market, groups = position.market, position.groups
         firsts, segment = groups.segments
         t, length = firsts // groups.samples, sum_by(segment, groups.share)
-        stored = position.decide("stored", self.energy_mwh, self.min_energy_mwh, per="instant")
+        most, least = np.repeat([[self.energy_mwh], [self.min_energy_mwh]], len(firsts) + 1, axis=1)
+        if market.start:
+            most[0] = least[0] = market.start.stored_mwh[position.index]
+        stored = position.decide("stored", most, least, per="instant")
         opens = np.flatnonzero(firsts % groups.samples == 0)
         opening = stored[opens]
-        gain, drain = self.charge_efficiency, 1 / self.discharge_efficiency
-        steady = gain * position.inflow - drain * position.outflow
-        varying = groups.share * (gain * position.into - drain * position.out_of)
+        steady = self.gain(position.inflow, position.outflow)
+        varying = groups.share * self.gain(position.into, position.out_of)
         flow = length * steady[t] + varying.sum_by(segment)
         leak = (1 - self.retention_per_hour**market.dt) * length * opening[t]
         change = stored[1:] - stored[:-1] + leak - market.dt * flow
@@ -188,34 +202,39 @@ class Storage(Part):
         """Keep the energy, and the room for it, that offers need to last their duration."""
         rows = []
         if position.held:
-            left = stored - 1 / self.discharge_efficiency * position.held
+            left = stored - self.drawn(position.held)
             rows.append(position.limit(left, lower=self.min_energy_mwh))
         if position.room:
-            filled = stored + self.charge_efficiency * position.room
+            filled = stored + self.gain(position.room, Linear())
             rows.append(position.limit(filled, upper=self.energy_mwh))
         return rows
 
     def _limit_cycles(self, position: Position) -> None:
         """A cycle draws the usable energy from the cells. What has been drawn is a state."""
         market, grid = position.market, position.market.grid
-        usable, days = self.energy_mwh - self.min_energy_mwh, len(market.days)
-        drawn = position.drawn.sum_by(market.day)
+        usable, name = self.energy_mwh - self.min_energy_mwh, f"{position.key}.drawn_mwh"
         if self.max_cycles_per_day is not None:
-            market.require(days, drawn, upper=self.max_cycles_per_day * usable)
+            left = np.full(len(market.days), self.max_cycles_per_day * usable)
+            if market.start:
+                left[0] = max(left[0] - market.start.total(name, today=True), 0)
+            market.require(len(left), position.drawn.sum_by(market.day), upper=left)
         if self.max_cycles is not None:
             ceaseless = grid.intervals * grid.dt * (self.charge_mw + self.discharge_mw)
-            budget = min(self.max_cycles * usable, ceaseless / self.discharge_efficiency)
-            gone = np.linspace(0, 1, grid.days + 1)
-            so_far = market.carry(budget * np.array([gone == 1, gone, gone > 0]))
-            market.require(days, so_far.starts + drawn - so_far.ends, upper=0)
+            most = self.drawn(ceaseless) + (market.start.total(name) if market.start else 0)
+            gone, budget = np.linspace(0, 1, grid.days + 1), min(self.max_cycles * usable, most)
+            market.carry(budget * np.array([gone == 1, gone, gone > 0]), name, position.drawn)
 
     def levels(self, opening: Floats, into: Floats, out_of: Floats, dt: float) -> Floats:
         """The stored energy after each sample, given the cells' power as (interval, sample)."""
-        step = dt / into.shape[1]
-        gained = step * self.charge_efficiency * into - step / self.discharge_efficiency * out_of
+        gained = dt / into.shape[1] * self.gain(into, out_of)
         gained -= (1 - self.retention_per_hour**dt) / into.shape[1] * opening[:, None]
         gained[:, 0] += opening
         return np.cumsum(gained, axis=1, out=gained)
+
+    def missed(self, position: Position, x: Floats) -> dict[str, Any]:
+        if not (rows := [row for each in position.closing for row in each]):
+            return {}
+        return {f"{position.key}.duration_mwh": position.market.program().violations(x)[rows]}
 
     def report(self, position: Position, x: Floats) -> dict[str, Floats]:
         market = position.market

@@ -9,7 +9,7 @@ from decomp.storage.assets import PLANT
 from decomp.storage.case.schema import Settings
 from decomp.storage.case.series import put
 from decomp.storage.products import PRODUCTS
-from decomp.storage.products.blocks import InBlocks
+from decomp.storage.products.product import InBlocks
 
 # A reserve's name labels its revenue and its bids, beside these.
 TAKEN = {

@@ -23,7 +23,7 @@ from decomp.inputs.fields import (
 )
 from decomp.inputs.grid import Grid
 from decomp.inputs.months import Monthly
-from decomp.storage.market import Market, Part, Unit
+from decomp.storage.market import Market, Part, Position, Unit
 
 
 def _capacity_price(value: Any) -> float | tuple[float, ...]:
@@ -87,15 +87,31 @@ class Capacity(Part):
             lower, upper = self.bounds(position.unit)
             capacity = position.decide("capacity_mw", upper, lower, per="period")
             due = called * position.availability * capacity[np.zeros(market.intervals, np.int64)]
-            if (most := position.series("unbacked_mw")) is not None:  # only in live operation
+            if (most := self._unbacked(position, called)) is not None:
                 due -= (unbacked := position.decide("unbacked_mw", most))
-                position.earn(unbacked, capacity=-self.hourly_price(market.grid, market.days))
+                if market.start:
+                    market.penalise("offer", unbacked)
+                else:
+                    position.earn(unbacked, capacity=-self.hourly_price(market.grid, market.days))
             position.promise("up", due, self.hold_h, committed=True)
             position.activate("up", due, self.deployed * called)
             market.shared.append(capacity)
+        if market.start:  # it was sold long before
+            return
         price, part = self.sale(market.grid, market.days)
         paid = [(each, "capacity", each.firmness * each["capacity_mw"]) for each in market.fleet]
         market.sell([*paid], price, self.impact, part)
+
+    def _unbacked(self, position: Position, called: Bools) -> Floats | None:
+        """How much may go unbacked: all of it in a plan, and in hindsight as much as did."""
+        market = position.market
+        if market.start:
+            return called * position.availability * position.unit.capacity_mw
+        done = market.book.done
+        return done[f"{position.key}.unbacked_mw"][market.span] if done else None
+
+    def shortfalls(self, position: Position, offered: Floats, done: Floats) -> dict[str, Floats]:
+        return {"capacity": position["unbacked_mw"].at(done)}
 
 
 @dataclass(frozen=True, eq=False)

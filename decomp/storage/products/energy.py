@@ -8,11 +8,13 @@ from decomp.base.arrays import Floats
 from decomp.engine.solvers.algebra import Linear
 from decomp.inputs.fields import Flag, NonNegative
 from decomp.inputs.series import Price
-from decomp.storage.market import Ledger, Market, Part, Position, Quote, Variable
-from decomp.storage.products.blocks import blocks
+from decomp.storage.book import ROUNDING
+from decomp.storage.market import Ledger, Market, Position, Quote, Variable
+from decomp.storage.products.product import Product, blocks
+from decomp.storage.start import Series
 
 
-class Energy(Part):
+class Energy(Product):
     price: Price
     impact: NonNegative = 0.0
     committed: Flag = False
@@ -33,7 +35,7 @@ class Energy(Part):
         sales: dict[Quote, list[tuple[Ledger, str, Linear]]] = {}
         for position in market.fleet:
             if quote := position.meter.energy:
-                sold = self._trade(position) - position["day_ahead_mw"]
+                sold = self._trade(position, key) - position["day_ahead_mw"]
                 sales.setdefault(quote, []).append((position, "energy", sold))
         for meter in market.meters.values():
             if quote := meter.energy:
@@ -42,16 +44,19 @@ class Energy(Part):
         for quote, sellers in sales.items():
             market.sell(sellers, quote.price, quote.impact)
 
-    def _trade(self, position: Position) -> Linear:
-        unit = position.unit
-        discharge = self._decide(position, "discharge_mw", unit.discharge_mw)
-        charge = self._decide(position, "charge_mw", unit.charge_mw)
-        used = 1 / unit.discharge_mw * discharge + 1 / unit.charge_mw * charge
-        position.limit(used, upper=position.availability)
-        if position.market.rules.exclusive:
+    def _trade(self, position: Position, key: str) -> Linear:
+        unit, market = position.unit, position.market
+        discharge = self.offer(position, key, key, "discharge_mw", unit.discharge_mw)
+        charge = self.offer(position, key, key, "charge_mw", unit.charge_mw, sign=-1)
+        position.limit(unit.busy(charge, discharge), upper=position.availability)
+        if (barred := position.series("barred")) is not None:
+            position.limit((barred > 0) * discharge + (barred < 0) * charge, upper=0)
+        if market.rules.exclusive and not market.start:
             # With one rating in both rows, rounding favours the direction that has more power.
             most = max(unit.charge_mw, unit.discharge_mw)
-            position.market.integers += (selling := self._decide(position, "selling", 1.0))
+            market.integers += (selling := position.decide("selling", 1.0))
+            if self.committed:
+                market.hold(selling, 1.0, blocks(market.grid), committed=True)
             position.limit(discharge - most * selling, upper=0)
             position.limit(charge + most * selling, upper=most)
         position.upward += discharge - charge
@@ -60,11 +65,20 @@ class Energy(Part):
         position.inflow += charge
         return discharge - charge
 
-    def _decide(self, position: Position, name: str, most: float) -> Linear:
-        variables, market = position.decide(name, most), position.market
-        if self.committed:
-            market.hold(variables, most, blocks(market.grid), committed=True)
-        return variables
+    def bar(self, solved: list[tuple[Market, Floats]]) -> Series:
+        """A plan has no integers. Where an exclusive unit buys and sells, it keeps the larger."""
+        (first, _), series = solved[0], {}
+        for k, position in enumerate(first.fleet if first.rules.exclusive else ()):
+            charge, discharge = (
+                np.array([market.fleet[k][name].at(x, first.intervals) for market, x in solved])
+                for name in ("charge_mw", "discharge_mw")
+            )
+            barred = position.series("barred", np.zeros(first.intervals))  # 1 bars selling
+            both = np.minimum(charge, discharge).max(axis=0) > ROUNDING * position.unit.discharge_mw
+            if (new := both & (barred == 0)).any():
+                lesser = np.where((discharge - charge).mean(axis=0) > 0, -1, 1)
+                series[f"{position.key}.barred"] = (barred + new * lesser)[None]
+        return series
 
     def tidy(self, position: Position, x: Floats) -> None:
         """Buying and selling at once changes nothing if it all cancels, or if nothing is lost."""

@@ -13,14 +13,15 @@ from decomp.base.arrays import Bools, Floats
 from decomp.inputs.fields import Flag, Fraction, NonNegative
 from decomp.inputs.series import Bonus, Payment, Ratio, Samples
 from decomp.storage.market import Market, Position, Variable
-from decomp.storage.products.blocks import Ancillary
+from decomp.storage.products.product import Ancillary
+from decomp.storage.products.swings import SWING, fit_steady_power, leave_headroom
 from decomp.storage.signal.groups import Groups
 
 IDLE = 2e-7  # power below this share of the unit's rating is a solver's rounding
 
 
 @dataclass(frozen=True)
-class Offer:
+class Side:
     """One offer of regulation, and its prices by interval."""
 
     side: str  # "" for an offer that follows all samples; or "_up", or "_down"
@@ -134,9 +135,9 @@ class Regulation(Ancillary):
             )
         return self
 
-    def offers(self, series: dict[str, Floats]) -> list[Offer]:
+    def offers(self, series: dict[str, Floats]) -> list[Side]:
         return [
-            Offer(
+            Side(
                 side,
                 price := series[f"regulation.price{side}"],
                 series[f"regulation.mileage_price{side}"] * series["regulation.mileage_ratio"],
@@ -146,16 +147,21 @@ class Regulation(Ancillary):
         ]
 
     def enter(self, market: Market, key: str) -> None:
-        sides = self.offers(market.series)
+        terms = self
+        if market.start and SWING in market.series:
+            # A unit follows the signal for as long as it can, whatever its score comes to.
+            least = 0.0 if market.start.live and self.committed else self.min_score
+            terms = self.model_copy(update={"min_score": least, "score_scales": "both"})
+        sides = terms.offers(market.series)
         for position in market.fleet:
-            self._follow(position, sides)
+            terms._follow(position, key, sides)
             settlement = position.energy_price if self.settle_energy else 0.0
             position.earn(position.delivered, regulation_energy=settlement)
         for side in sides:
             sales = [(position, "regulation", position[side.name]) for position in market.fleet]
             market.sell([*sales], side.price, self.impact)
 
-    def _follow(self, position: Position, sides: list[Offer]) -> None:
+    def _follow(self, position: Position, key: str, sides: list[Side]) -> None:
         unit, groups = position.unit, position.groups
         ratings = unit.charge_mw, unit.discharge_mw
         most = sum(ratings) if len(sides) == 2 else min(ratings)
@@ -167,10 +173,12 @@ class Regulation(Ancillary):
         may_miss = 0.0 if self.samples else 1 - self.min_score
         leeway = may_miss * own_size / share
         short = position.decide("short", most * np.minimum(magnitude, leeway), per="group")
-        excess = position.decide("excess", most * np.minimum(1 - magnitude, leeway), per="group")
+        beyond = np.minimum(1 - magnitude, leeway) * (SWING not in position.market.series)
+        excess = position.decide("excess", most * beyond, per="group")
 
         for side in sides:
-            regulation, size = self.offer(position, side.name, most), sizes[side.name]
+            regulation = self.offer(position, key, key + side.side, side.name, most)
+            size = sizes[side.name]
             miss = (side.follows(groups) * share * (short + excess)).sum_by(t)
             position.limit(miss - may_miss * size * regulation, upper=0)
             position.earn(regulation, mileage=side.mileage)
@@ -186,6 +194,16 @@ class Regulation(Ancillary):
         for stray, room in ((short, magnitude), (excess, 1 - magnitude)):
             open_ = np.flatnonzero((room < leeway) & (room > 0))
             position.market.require(len(open_), (stray - room * position.offered)[open_], upper=0)
+
+    def close(self, market: Market, key: str) -> None:
+        """A plan does not know the signal, so a store near a limit risks the pay that it misses."""
+        sides = self.offers(market.series)
+        for position in market.fleet if SWING in market.series else ():
+            for way, side in enumerate((sides[0], sides[-1])):
+                pay, size = side.price + side.mileage, side.size(position.groups).mean()
+                per_mwh = np.maximum(pay, pay.mean()) / max(size, 1e-3)
+                leave_headroom(position, way, position[side.name], per_mwh)
+            fit_steady_power(position)
 
     def tidy(self, position: Position, x: Floats) -> None:
         """A shortfall and an excess in one group cancel, unless they flatten its response."""
@@ -209,7 +227,8 @@ class Regulation(Ancillary):
         for side, offered, size in zip(sides, offers, sizes, strict=True):
             missed = groups.per_interval(side.follows(groups) * strays.at(x)) * _inverse(size)
             offered = offered * (offered > IDLE * min(unit.charge_mw, unit.discharge_mw))
-            measured = np.maximum(1 - missed * _inverse(offered), self.min_score)
+            least = 0.0 if position.market.book.done else self.min_score  # against rounding
+            measured = np.maximum(1 - missed * _inverse(offered), least)
             scores.append(np.where(offered > 0, self.assumed_score, 1) * measured)
             found[f"score{side.side}"] = scores[-1]
         if self.two_offers:
@@ -217,6 +236,22 @@ class Regulation(Ancillary):
             lost = (1 - scores[0]) * sizes[0] + (1 - scores[1]) * sizes[1]
             found["score"] = 1 - lost * _inverse(sizes[0] + sizes[1])
         return found
+
+    def shortfalls(self, position: Position, offered: Floats, done: Floats) -> dict[str, Floats]:
+        scores, found = self.report(position, offered), {}
+        for side in self.offers(position.market.series):
+            kept = scores[f"score{side.side}"] / self.assumed_score if self.assumed_score else 1.0
+            found[f"regulation{side.side}"] = position[side.name].at(offered) * (1 - kept)
+        return found
+
+    def missed(self, position: Position, x: Floats) -> dict[str, Any]:
+        """The score that counts here is that of the regulation which was backed."""
+        groups, lost = position.groups, 0.0
+        for side in self.offers(position.market.series):
+            asked = position[side.name].at(x) * side.size(groups)
+            miss = groups.per_interval(side.follows(groups) * position["short"].at(x))
+            lost = max(lost, (miss * _inverse(asked)).max())
+        return {"regulation.min_score": self.min_score - max(1 - lost, 0.0)}
 
 
 def _inverse(values: Floats) -> Floats:

@@ -9,7 +9,7 @@ from decomp.engine.solvers.algebra import Linear
 from decomp.inputs.fields import Flag, Fraction, Name, NonNegative
 from decomp.inputs.series import CapacityPrice, NonNegativePower, Price
 from decomp.storage.market import Market, Position, Variable
-from decomp.storage.products.blocks import Ancillary
+from decomp.storage.products.product import Ancillary
 
 
 class Reserve(Ancillary):
@@ -44,9 +44,8 @@ class Reserve(Ancillary):
     def enter(self, market: Market, key: str) -> None:
         name = self.decision(key)
         for position in market.fleet:
-            reserve = self.offer(
-                position, name, position.unit.charge_mw + position.unit.discharge_mw
-            )
+            most = position.unit.charge_mw + position.unit.discharge_mw
+            reserve = self.offer(position, key, self.name, name, most)
             position.promise(self.direction, reserve, self.duration_h, self.committed)
             deployed = position.activate(self.direction, reserve, self.deployed)
             if self.direction == "up":
@@ -61,9 +60,9 @@ class Reserve(Ancillary):
                 )
         sales = [(position, self.name, position[name]) for position in market.fleet]
         market.sell([*sales], market.series[f"{key}.price"], self.impact)
-        if (most := market.series.get(f"{key}.max_mw")) is not None:
+        if (max_mw := market.series.get(f"{key}.max_mw")) is not None:
             total = sum((offer for *_, offer in sales), Linear())
-            market.require(market.intervals, total, upper=most)
+            market.require(market.intervals, total, upper=max_mw)
 
     @property
     def _variable(self) -> str:

@@ -16,11 +16,11 @@ def shortfalls(margin_mw: Floats, backup: Backup) -> Iterator[tuple[Ints, Ints, 
     """
     draws, hours = margin_mw.shape
     margin = margin_mw.ravel()
-    tight = np.flatnonzero(margin < backup.standby_mw)
+    tight = np.flatnonzero(margin < backup.standby_mw.sum())
     if not len(backup.full):
         yield *np.divmod(tight, hours), -margin[tight]
         return
-    if (backup.charge_mw * backup.gain < (1 - backup.kept) * backup.full).any():
+    if (backup.fleet.charge_mw < backup.standby_mw).any():
         tight = np.arange(len(margin))  # a unit cannot stay full
     tight = np.r_[tight, len(margin)]
     draw, stored = np.arange(draws), np.tile(backup.full, (draws, 1))

@@ -104,9 +104,8 @@ def _island(
     for step in range(math.ceil(hours / dt - 1e-9)):
         backup = Backup(fleet, min(dt, hours - step * dt))
         now, share = np.roll(surplus, -step), np.roll(available, -step, axis=0)
-        rating = (share * backup.discharge_mw * (stored > backup.empty + SHORT * backup.full)).sum(
-            1
-        )
+        running = stored > backup.fleet.min_energy_mwh + SHORT * backup.full
+        rating = (share * backup.fleet.discharge_mw * running).sum(axis=1)
         stored, short = backup.step(stored, now, share)
         fails = short > rounding
         # Energy runs out part of the way through an interval. Power is short from its start.

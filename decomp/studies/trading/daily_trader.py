@@ -1,4 +1,4 @@
-"""Trade energy on each day of a case apart, as the backtest's operator would."""
+"""Trade energy on each day of a case apart, by the backtest's own policy."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,11 +7,13 @@ from functools import partial
 import numpy as np
 
 from decomp.base.arrays import Floats
-from decomp.operation.operating import Operator
+from decomp.operation.policy import Policy
 from decomp.operation.settlement import Settlement
-from decomp.operation.variant import Series, Variant, stretch
+from decomp.operation.simulator import Simulator
 from decomp.storage.case import Case
+from decomp.storage.products import PRODUCTS
 from decomp.storage.schedule import streams
+from decomp.storage.start import Series
 from decomp.studies.runner import VariantSolver
 from decomp.studies.trading.prices import PRICE
 
@@ -41,17 +43,14 @@ class DailyTrader:
     def __init__(self, case: Case) -> None:
         assert case.energy is not None
         self.case, self.grid, self.impact = case, case.grid, case.energy.impact
-        units = [
-            unit.model_copy(update={"final_soc": unit.initial_soc, "final_value": 0.0})
-            for unit in case.storage
-        ]
-        self._terms = {
-            "storage": units,
-            "products": {"energy": case.energy.model_copy(update={"committed": False})},
-            "capacity": None,
+        daily = {"final_value": None, "capacity_mw": None}
+        self._traded = case.replace(
+            **{name: None for name in PRODUCTS if name != "energy"},
+            storage=[dict(unit) | daily | {"final_soc": unit.initial_soc} for unit in case.storage],
+            energy={"committed": False},
             # With one product, gross losses are the same as net ones, and smaller to state.
-            "model": case.model.model_copy(update={"losses": "gross"}),
-        }
+            model={"losses": "gross"},
+        )
 
     def trade(
         self,
@@ -97,24 +96,20 @@ class DailyTrader:
         """For each: the schedule, its cost, and the limits that it broke."""
         found = []
         for day in days:
-            span, own = self.grid.day(day), self.case.day(day, 0)
-            series = {
-                key: own[key][None] for key in own if key.startswith(("storage", "connection"))
-            }
+            span, case = self.grid.day(day), self._traded.select(days=[day])
+            series = {key: values[None] for key, values in case.day(0, 0).items()}
             series[PRICE] = (prices[span] + shift[span])[None]
-            case = Variant(self.case, series, stretch(self.grid, span.start, day), **self._terms)
-            operator = Operator(case, case.grid, range(1))
-            beliefs = _Beliefs(series, forecast and partial(forecast, day), shift[span])
-            operator.operate(record := operator.begin(), range(case.grid.intervals), beliefs)
-            run, units = Settlement(case, record), range(len(case.storage))
-            schedule = [[run.done[f"storage.{k}.{name}"] for name in RECORDED] for k in units]
+            known = _DayForecast(series, forecast and partial(forecast, day), shift[span])
+            simulator, units = Simulator(case, case.grid, range(1), known), range(len(case.storage))
+            run = Settlement(case, simulator.run(Policy(), simulator.begin(), range(1)))
+            schedule = [[run.book.done[f"storage.{k}.{name}"] for name in RECORDED] for k in units]
             cost = -run.money[..., len(streams(case)[0]) :].sum()
             found.append((np.array(schedule), cost, list(run.broken())))
         return found
 
 
 @dataclass(frozen=True, eq=False)
-class _Beliefs:
+class _DayForecast:
     """Of one day. All but its prices is known."""
 
     series: Series

@@ -1,4 +1,5 @@
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,6 +13,16 @@ from decomp.studies.markets.pay_for_performance import bidding_rules
 from tests.studies.handmade import ideal_case, random_case
 
 FLYWHEEL = {"power_mw": 20, "energy_mwh": 5, "charge_efficiency": 0.85, "retention_per_hour": 0.98}
+
+
+def under_rule(case, rule):
+    """What the first unit delivers under the published rule (0) or the recharging one (1)."""
+    found = vars(bidding_rules.deliveries(case)[rule])
+    return SimpleNamespace(**{name: values[0] for name, values in found.items()})
+
+
+def following(signal, unit):
+    return ideal_case(unit=unit, energy={"price": 30}, regulation={"price": 9, "signal": signal})
 
 
 def test_credits_by_month_and_a_forfeited_hour_by_hand(tmp_path):
@@ -83,7 +94,7 @@ def test_the_recharging_rule_is_feasible_and_never_beats_the_optimum(seed):
     )
     assert pay_for_performance(case).summary["recharging_rule_percent"] <= 100
 
-    run = bidding_rules.recharging(case.storage[0], signal, 1.0)
+    run = under_rule(case, 1)
     stored = unit["initial_soc"] * size
     for t, samples in enumerate(signal):
         into = run.charge_mw[t] + run.paid_mw[t] * np.maximum(-samples, 0).mean()
@@ -95,20 +106,20 @@ def test_the_recharging_rule_is_feasible_and_never_beats_the_optimum(seed):
 
 
 def test_a_unit_at_its_limit_spends_the_rest_of_the_hour_recharging():
-    unit = ideal_case(unit={"final_soc": "free", "energy_mwh": 1.2}).storage[0]
-    run = bidding_rules.recharging(unit, np.array([[1.0] * 4, [0.0] * 4]), 1.0)
+    signal = np.array([[1.0] * 4, *[[0.0] * 4] * 23])
+    run = under_rule(following(signal, {"final_soc": "free", "energy_mwh": 1.2}), 1)
     # From 0.6 MWh it follows for two quarters, and buys the 0.5 MWh back in the other two.
-    assert run.discharge_mw == pytest.approx([0.5, 0])
-    assert run.charge_mw == pytest.approx([0.5, 0])
-    assert run.paid_mw == pytest.approx([0, 1])
+    assert run.discharge_mw[:2] == pytest.approx([0.5, 0])
+    assert run.charge_mw[:2] == pytest.approx([0.5, 0])
+    assert run.paid_mw[:2] == pytest.approx([0, 1])
 
 
-@pytest.mark.parametrize("rule", [bidding_rules.published, bidding_rules.recharging])
+@pytest.mark.parametrize("rule", [0, 1])
 def test_a_later_signal_changes_no_earlier_hour(rule):
     signal, other = np.random.default_rng(0).uniform(-1, 1, (2, 24, 30))
     other[:12] = signal[:12]
-    unit = ideal_case(unit=FLYWHEEL).storage[0]
-    first, second = (np.array(list(vars(rule(unit, s, 1.0)).values())) for s in (signal, other))
+    runs = (under_rule(following(each, FLYWHEEL), rule) for each in (signal, other))
+    first, second = (np.array([*vars(run).values()]) for run in runs)
     assert np.array_equal(first[:, :12], second[:, :12])
     assert not np.array_equal(first, second)
 

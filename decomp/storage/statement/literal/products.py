@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 
 from decomp.storage.case import Case
 from decomp.storage.statement.literal.sums import (
-    Market,
+    MarketPrice,
     Model,
     Sums,
     Term,
@@ -117,7 +117,9 @@ def regulation(m: Model, case: Case, sums: Sums) -> None:
         mileage = sums.series(f"regulation.mileage_price{suffix}", w)[t]
         mileage *= sums.series("regulation.mileage_ratio", w)[t]
         for s in m.S:
-            sums.sell(Market(f"regulation.price{suffix}", market.impact), w, t, m.reg[w, s, t, o])
+            sums.sell(
+                MarketPrice(f"regulation.price{suffix}", market.impact), w, t, m.reg[w, s, t, o]
+            )
             unearned = m.miss[w, s, t, o] / asked if asked else 0
             if market.signal is None:
                 unearned = (1 - market.assumed_score) * m.reg[w, s, t, o]
@@ -132,7 +134,7 @@ def reserves(m: Model, case: Case, sums: Sums) -> None:
     for key, table in case.reserves.items():
         name, market = (
             key.replace("reserve", "res").replace(".", "_"),
-            Market(f"{key}.price", table.impact),
+            MarketPrice(f"{key}.price", table.impact),
         )
         m.add_component(name, res := pyo.Var(m.W, m.S, m.T, bounds=lambda m, w, s, t: (0, most[s])))
         hold(m, case, table, res)

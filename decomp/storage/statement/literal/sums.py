@@ -15,12 +15,12 @@ Term = Any  # a number or a Pyomo expression
 Terms = dict[tuple[int, ...], Term]
 
 
-class Market(NamedTuple):
+class MarketPrice(NamedTuple):
     price: str  # the key of its series
     impact: float
 
 
-BILLED = Market("tariff", 0.0)  # behind a tariff, units trade and no market pays them
+BILLED = MarketPrice("tariff", 0.0)  # behind a tariff, units trade and no market pays them
 
 
 class Sums:
@@ -48,7 +48,7 @@ class Sums:
         self.least_base: Terms = defaultdict(int)  # with no load shed, and the least generation
         self.most_base: Terms = defaultdict(int)  # and the most
 
-        self.sold: dict[Market, Terms] = defaultdict(lambda: defaultdict(int))  # MW by (w, t)
+        self.sold: dict[MarketPrice, Terms] = defaultdict(lambda: defaultdict(int))  # MW by (w, t)
         self.profit: list[list[Term]] = [[] for _ in case.scenario_names]
 
     def _series(self, key: str, w: int) -> Any:
@@ -60,7 +60,7 @@ class Sums:
         """Add what one interval of scenario `w` earns to its profit."""
         self.profit[w].append(self._case.grid.dt * usd_per_hour)
 
-    def sell(self, market: Market | None, w: int, t: int, mw: Term) -> None:
+    def sell(self, market: MarketPrice | None, w: int, t: int, mw: Term) -> None:
         if market:
             self.sold[market][w, t] += mw
 
@@ -89,22 +89,22 @@ def connection_of(case: Case, asset: Any) -> int:
     return names.index(asset.connection) if asset.connection else 0
 
 
-def energy_market(case: Case, asset: Any) -> Market | None:
+def energy_market(case: Case, asset: Any) -> MarketPrice | None:
     if _billed(case, asset):
         return BILLED
     if own := _priced(case, asset):
-        return Market(f"{own}.price", case.connections[own].impact)
-    return Market("energy.price", case.energy.impact) if case.energy else None
+        return MarketPrice(f"{own}.price", case.connections[own].impact)
+    return MarketPrice("energy.price", case.energy.impact) if case.energy else None
 
 
-def day_ahead_market(case: Case, asset: Any) -> Market | None:
+def day_ahead_market(case: Case, asset: Any) -> MarketPrice | None:
     if _billed(case, asset):
         return None
     if own := _priced(case, asset):
         connection = case.connections[own]
-        market = Market(f"{own}.day_ahead_price", connection.day_ahead_impact)
+        market = MarketPrice(f"{own}.day_ahead_price", connection.day_ahead_impact)
         return None if connection.day_ahead_price is None else market
-    return Market("day_ahead.price", case.day_ahead.impact) if case.day_ahead else None
+    return MarketPrice("day_ahead.price", case.day_ahead.impact) if case.day_ahead else None
 
 
 def _billed(case: Case, asset: Any) -> bool:

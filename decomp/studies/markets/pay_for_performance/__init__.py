@@ -5,7 +5,6 @@ Storage in PJM".
 """
 
 from collections.abc import Iterator
-from dataclasses import astuple
 from typing import Unpack
 
 import numpy as np
@@ -27,7 +26,7 @@ from decomp.studies.study import Figure, Study
 
 OPTIMUM = "optimum"
 SOLD = ("energy", "regulation")
-RULES = {"published rule": bidding_rules.published, "recharging rule": bidding_rules.recharging}
+RULES = ("published rule", "recharging rule")
 CREDITS = ["capability_usd", "performance_usd", "arbitrage_usd"]
 FIGURES = [*CREDITS, "wear_usd", "profit_usd", "forfeited_h"]
 BEYOND_THE_RULES = (
@@ -60,7 +59,7 @@ def pay_for_performance(case: Case, *, score: float = 0.95, **options: Unpack[Ru
 
     money, deployed = np.zeros((1 + len(RULES), len(FIGURES), case.grid.intervals)), np.zeros(2)
     for scenario, probability in enumerate(hourly.probabilities):
-        market = _Market(hourly, scenario)
+        market = _Scenario(hourly, scenario)
         money += probability * np.array([market.settle(each) for each in market.operations(best)])
         deployed += probability * np.array([market.up.mean(), market.down.mean()])
 
@@ -119,7 +118,7 @@ def _narrow(case: Case) -> tuple[Case, list[str]]:
     return narrowed, [left_out] if others else []
 
 
-class _Market:
+class _Scenario:
     """One scenario of the hourly case, whose prices already carry the score."""
 
     def __init__(self, case: Case, scenario: int) -> None:
@@ -130,18 +129,16 @@ class _Market:
         self.up = np.maximum(self.signal, 0).mean(axis=1)
         self.down = np.maximum(-self.signal, 0).mean(axis=1)
 
-    def operations(self, best: Result) -> Iterator[bidding_rules.Operation]:
+    def operations(self, best: Result) -> Iterator[bidding_rules.Delivery]:
         """The fleet's operation under the optimum and under each rule, a row a unit."""
         paid, charge, discharge = (
             best.dataset[name].values[self.scenario]
             for name in ("regulation_mw", "charge_mw", "discharge_mw")
         )
-        yield bidding_rules.Operation(paid, charge, discharge, np.zeros(paid.shape))
-        for rule in RULES.values():
-            fleet = [rule(unit, self.signal, self.case.grid.dt) for unit in self.case.storage]
-            yield bidding_rules.Operation(*np.swapaxes([astuple(unit) for unit in fleet], 0, 1))
+        yield bidding_rules.Delivery(paid, charge, discharge, np.zeros(paid.shape))
+        yield from bidding_rules.deliveries(self.case.select(scenarios=[self.scenario]))
 
-    def settle(self, fleet: bidding_rules.Operation) -> Floats:
+    def settle(self, fleet: bidding_rules.Delivery) -> Floats:
         """Each of FIGURES, by interval."""
         case, series = self.case, self.series
         assert case.energy is not None

@@ -164,7 +164,7 @@ def _try_out(solver: VariantSolver, unseen: Case, plans: dict[int, Plan]) -> pd.
             mean_and_margin((x["bound"] - x["profit"]).to_numpy(), weights)[0] for x in (own, last)
         )
         row: dict[str, float] = {"scenarios": size, "not_kept": int((~kept).sum())}
-        if plan.curves_mw is not None:
+        if plan.has_curves:
             row["position_not_runnable"] = int(own["financial"].sum())
         row |= {
             "fresh_profit_usd": mean,

@@ -3,68 +3,49 @@
 from __future__ import annotations
 
 import math
-from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import pandas as pd
 
 from decomp.base.arrays import Floats
 from decomp.engine.result import Result
+from decomp.storage.book import Book
 from decomp.storage.case import Case
-from decomp.storage.products.day_ahead import Cleared, DayAhead, Financial
+from decomp.storage.days import offers_of
 from decomp.storage.restricted import Restricted
 from decomp.studies.metrics import sells_capacity
 from decomp.studies.runner import VariantSolver
 
 
 def offers_in_advance(case: Case) -> bool:
-    return "day_ahead" in case.products or bool(_committed(case))
+    return any(offer.committed for offer in offers_of(case))
 
 
 def decides_in_advance(case: Case) -> bool:
     return sells_capacity(case) or offers_in_advance(case)
 
 
-def _committed(case: Case) -> list[str]:
-    return [key for key, each in case.products.items() if getattr(each, "committed", False)]
-
-
 @dataclass(frozen=True, eq=False)
 class Plan:
     capacity_mw: Floats  # by period and unit
-    offers_mw: dict[str, Floats]  # by the name of a decision, and then by unit and interval
-    curves_mw: Floats | None  # day-ahead, by unit, step and interval
+    book: Book
+    has_curves: bool
 
     @classmethod
     def of(cls, case: Case, result: Result) -> Plan:
-        found, committed = result.dataset.isel(scenario=0), _committed(case)
-        names = ["charge_mw", "discharge_mw"] * ("energy" in committed)
-        if "regulation" in committed:
-            two = "regulation_up_mw" in found
-            names += ["regulation_up_mw", "regulation_down_mw"] if two else ["regulation_mw"]
-        # Copies, so that the other scenarios' schedules can be freed.
-        offers = {name: found[name].to_numpy().copy() for name in names}
-        for key, reserve in case.reserves.items():
-            if reserve.committed:
-                offered = found["reserve_offer_mw"].sel(reserve=reserve.name)
-                offers[reserve.decision(key)] = offered.to_numpy().copy()
-        curves = found["day_ahead_offer_mw"].to_numpy() if "day_ahead" in case.products else None
-        return cls(found["capacity_mw"].to_numpy(), offers, curves)
+        offers, sold = offers_of(case), result.dataset["capacity_mw"].to_numpy()
+        return cls(sold, Book.of(offers, result.dataset), any(each.price for each in offers))
 
     @property
     def key(self) -> bytes:
         """The same for plans that agree to the watt."""
-        parts = [self.capacity_mw, *self.offers_mw.values(), self.curves_mw]
-        return b"".join((mw.round(6) + 0.0).tobytes() for mw in parts if mw is not None)
+        parts = [self.capacity_mw, *self.book.offered.values()]
+        return b"".join((mw.round(6) + 0.0).tobytes() for mw in parts)
 
     def held_in(self, case: Case, runnable: bool = True) -> Restricted:
         """Unless it must be `runnable`, the day-ahead position is only money."""
-        if isinstance(market := case.products.get("day_ahead"), DayAhead):
-            kind, case = Cleared if runnable else Financial, copy(case)
-            cleared = kind.model_construct(**vars(market), offered_mw=self.curves_mw)
-            case.products = case.products | {"day_ahead": cleared}
-        return Restricted(case, self.capacity_mw, offers_mw=self.offers_mw)
+        return Restricted(case, self.capacity_mw, book=replace(self.book, financial=not runnable))
 
 
 def outcomes(
@@ -80,7 +61,7 @@ def _outcome(
 ) -> dict[str, float | None]:
     alone, name = case.select(scenarios=[scenario]), f"scenario {case.scenario_names[scenario]}"
     result, financial = solver.attempt(plan.held_in(alone) if plan else alone, name, aim), False
-    if plan and plan.curves_mw is not None and result.objective is None:
+    if plan and plan.has_curves and result.objective is None:
         result = solver.attempt(plan.held_in(alone, runnable=False), name, aim)
         financial = result.objective is not None
     return {"profit": result.objective, "bound": result.bound, "financial": financial}

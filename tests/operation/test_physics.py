@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from decomp.operation.simulator import follow, step
+from decomp.operation.physics import follow, step
 from decomp.storage.assets import Storage
 
 

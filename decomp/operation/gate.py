@@ -1,0 +1,169 @@
+"""The days to be run, and what a policy knows of them at a gate."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from decomp.base.arrays import Floats
+from decomp.inputs.grid import Grid
+from decomp.operation.bids import table
+from decomp.storage.book import Book, Offer
+from decomp.storage.case import Case
+from decomp.storage.days import SIGNAL, offers_of
+
+LOOK_AHEAD_DAYS = 1  # beyond the day that is being run, or bid for
+
+
+@dataclass(eq=False)
+class Operation:
+    """Days and intervals are counted along `grid`, which begins as the case does."""
+
+    case: Case
+    grid: Grid
+    days: range  # the run begins at `initial_soc`, and ends at `final_soc`
+    forecast: Any = None  # a `Forecaster`. A single day with no bids needs only its `expected`
+    gate_hour: float = 0.0
+    opening_mwh: list[float] | None = None  # if given, the days are amid a run that has no end
+
+    @cached_property
+    def offers(self) -> list[Offer]:
+        return offers_of(self.case)
+
+    @cached_property
+    def actual(self) -> dict[str, Floats]:
+        """Every series but the signal."""
+        return {key: self.case.series(key) for key in self.case.day(0, 0) if key != SIGNAL}
+
+    def edge(self, day: int) -> int:
+        """The first interval of a day."""
+        return int(self.grid.day_edges[day])
+
+    def reach(self, day: int) -> int:
+        """The interval at which the look-ahead of a day ends."""
+        return self.edge(min(day + LOOK_AHEAD_DAYS + 1, self.days.stop))
+
+    def gates(self, day: int) -> dict[int, list[Offer]]:
+        """A day's offers that are due at each of its gates. The usual gate is always among them."""
+        span = self.grid.day(day - 1)
+        ends = self.grid.clock[span] + self.grid.dt
+
+        def gate(hour: float) -> int:
+            """The first interval that is not over by that hour."""
+            return span.start + int(np.searchsorted(np.maximum.accumulate(ends), hour + 1e-9))
+
+        due: dict[int, list[Offer]] = {gate(self.gate_hour): []}
+        for offer in self.offers:
+            if offer.committed:
+                due.setdefault(gate(offer.terms.gate(self.gate_hour)), []).append(offer)
+        return dict(sorted(due.items()))
+
+    def stored(self, book: Book, now: int) -> list[Any]:
+        """The energy in each unit as an interval begins."""
+        units = self.case.storage
+        if now <= self.edge(self.days.start):
+            return self.opening_mwh or [unit.initial_soc * unit.energy_mwh for unit in units]
+        return [book.done[f"storage.{k}.energy_mwh"][now - 1] for k in range(len(units))]
+
+
+@dataclass(eq=False, repr=False)
+class Gate:
+    """A moment at which a policy must give orders, with all that is known then.
+
+    The simulator makes it. Series are named by their keys in the case, such as "energy.price", and
+    times are in the horizon's zone.
+
+    Example:
+        >>> class Curious(decomp.Policy):
+        ...     def bid(self, gate):
+        ...         print(gate.time, gate.products, len(gate.times), len(gate.past))
+        ...         return {}
+        >>> ahead = case.replace(energy={"committed": True})
+        >>> bids = decomp.plan(ahead, "2025-01-04", policy=Curious())
+        2025-01-03 10:00:00+00:00 ['energy'] 24 48
+    """
+
+    # These also reach what is not yet known, and so are for this package alone.
+    _run: Operation
+    _book: Book
+    _now: int
+    _day: int  # that the orders are for
+    _due: list[Offer]
+    _live: bool = False  # the orders are for the interval `_now`
+    _memory: dict[str, Any] = field(default_factory=dict)  # kept while all goes as planned
+
+    @property
+    def time(self) -> pd.Timestamp:
+        """The present moment."""
+        return self._times(self._now, self._now + 1)[0]
+
+    @property
+    def times(self) -> pd.DatetimeIndex:
+        """The beginning of each interval that the orders are for."""
+        return self._times(self._span.start, self._span.stop)
+
+    @property
+    def products(self) -> list[str]:
+        """The names of those whose orders are due."""
+        return list(dict.fromkeys(offer.product for offer in self._due))
+
+    @cached_property
+    def units(self) -> list[SimpleNamespace]:
+        """Each unit's `name`, its present `stored_mwh`, and its keys that are plain numbers."""
+        found = []
+        for unit, mwh in zip(
+            self._run.case.storage, self._run.stored(self._book, self._now), strict=True
+        ):
+            numbers = {key: value for key, value in vars(unit).items() if isinstance(value, float)}
+            found.append(SimpleNamespace(name=unit.name, stored_mwh=mwh, **numbers))
+        return found
+
+    @property
+    def latest(self) -> dict[str, Any]:
+        """The last row of `past`. In `dispatch`, that is of the interval which is beginning."""
+        return {key: values[self._known - 1] for key, values in self._run.actual.items()}
+
+    @cached_property
+    def past(self) -> pd.DataFrame:
+        """Every series but the signal, as far as it is known, from `history_days` before today."""
+        today = self._run.grid.day_of(self._now)
+        first = self._run.edge(max(today - self._run.forecast.history_days, 0))
+        known = {key: values[first : self._known] for key, values in self._run.actual.items()}
+        return pd.DataFrame(known, self._times(first, self._known), copy=True)
+
+    @cached_property
+    def forecast(self) -> pd.DataFrame:
+        """Those series as they are expected, from the first of `times` to the next day's end."""
+        run, first, stop = self._run, self._span.start, self._run.reach(self._day)
+        if self._live:
+            series = run.forecast.expected(first, stop)
+        else:
+            series = run.forecast.scenarios(self._now, first, stop)
+        means = {key: series[key].mean(axis=0) for key in run.actual}
+        return pd.DataFrame(means, self._times(first, stop))
+
+    @cached_property
+    def bids(self) -> pd.DataFrame:
+        """The offers that are made and not yet run, in the table of `decomp.bids`."""
+        run, span = self._run, slice(self._now, self._run.reach(self._day))
+        made = table(run.case, run.offers, self._book.during(span), run.grid.times[span])
+        return made.dropna(subset="mw").reset_index(drop=True)
+
+    @property
+    def _span(self) -> slice:
+        return slice(self._now, self._now + 1) if self._live else self._run.grid.day(self._day)
+
+    @property
+    def _known(self) -> int:
+        """How many intervals of the series are known."""
+        return min(self._now + self._live, self._run.case.grid.intervals)
+
+    def _times(self, first: int, stop: int) -> pd.DatetimeIndex:
+        grid = self._run.grid
+        times = pd.to_datetime(grid.seconds[first:stop], unit="s", utc=True)
+        return times.as_unit("ns").tz_convert(grid.timezone).rename("time")

@@ -1,0 +1,96 @@
+"""The offers that units can make, and the book of what they have offered and delivered."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from decomp.base.arrays import Floats, Ints
+from decomp.inputs.grid import Grid
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+ROUNDING = 1e-7  # as a share of a unit's rating
+
+
+@dataclass(frozen=True)
+class Offer:
+    """One decision of one unit in one product. The product declares it."""
+
+    unit: int
+    product: str  # as a bid names it
+    name: str  # of the decision
+    table: str  # the product's key in the case
+    terms: Any = field(compare=False)  # that table
+    bounds: tuple[float, float] = field(compare=False)
+    sign: int = 1  # in a bid, which is negative to buy
+    price: str = ""  # for a curve, the key of the price at which it clears
+
+    @property
+    def key(self) -> str:
+        return f"storage.{self.unit}.{self.name}"
+
+    @property
+    def committed(self) -> bool:
+        return self.terms.gate(0) is not None
+
+    @property
+    def booked(self) -> bool:
+        """Whether it binds the unit for longer than the interval in which it is made."""
+        return self.committed or bool(getattr(self.terms, "block_h", None))
+
+    @property
+    def prices(self) -> tuple[float, ...]:
+        """The least price of each step."""
+        return (np.nan, *(self.terms.offer_prices if self.price else ()))
+
+    def within(self, dataset: xr.Dataset) -> Floats:
+        """Its values in a result, by interval and step. Changing them changes the result."""
+        if self.price:
+            return dataset[self.name.replace("_mw", "_offer_mw")].values[self.unit].T
+        variable, _, reserve = self.name.partition(".")
+        values = dataset[variable].sel(reserve=reserve) if reserve else dataset[variable]
+        return values.values[0, self.unit, :, None]
+
+
+@dataclass
+class Book:
+    """Arrays are by interval, under keys such as `storage.0.charge_mw`.
+
+    Besides its decisions, each unit has `energy_mwh`, `drawn_mwh` and `wasted_mwh` in `done`, and
+    `short.up`, `short.down`, `cancel.up` and `cancel.down` as means over the whole interval.
+    """
+
+    offered: dict[str, Floats] = field(default_factory=dict)  # by step too; NaN while it is open
+    done: dict[str, Floats] = field(default_factory=dict)
+    breaks: dict[str, Ints] = field(default_factory=dict)  # by table: where a block was not kept up
+    financial: bool = False  # if so, positions are settled even if no unit could run them
+
+    @classmethod
+    def blank(cls, offers: Iterable[Offer], intervals: int) -> Book:
+        return cls({each.key: np.full((intervals, len(each.prices)), np.nan) for each in offers})
+
+    @classmethod
+    def of(cls, offers: Iterable[Offer], dataset: xr.Dataset) -> Book:
+        """The offers that a result made in advance."""
+        return cls({each.key: each.within(dataset).copy() for each in offers if each.committed})
+
+    def during(self, span: slice) -> Book:
+        offered, done = (
+            {k: v[span] for k, v in each.items()} for each in (self.offered, self.done)
+        )
+        return Book(offered, done)
+
+    def is_open(self, offer: Offer, interval: int) -> bool:
+        return not offer.booked or bool(np.isnan(self.offered[offer.key][interval, 0]))
+
+    def enter(self, offer: Offer, grid: Grid, first: int, mw: Floats) -> None:
+        """Offer what is still open from `first` on. A block keeps its first value to its end."""
+        blocks, offered = offer.terms.blocks(grid)[first:], self.offered[offer.key][first:]
+        blocks = blocks[: np.searchsorted(blocks, blocks[len(mw) - 1], side="right")]
+        own = offered[: len(blocks)]
+        np.copyto(own, mw[np.searchsorted(blocks, blocks)], where=np.isnan(own))
