@@ -102,14 +102,22 @@ class Result(engine.Result):
 
 
 class Backtest(Result):
-    """What a plant earned without foresight. Its `bound` is the profit of hindsight."""
+    """What a plant earned without foresight: a `Result` whose `bound` is hindsight's profit.
+
+    Example:
+        >>> days = case.replace(horizon={"days": 3}, energy={"price": 3 * ([20] * 12 + [120] * 12)})
+        >>> list(decomp.backtest(days, "2025-01-03").comparison)
+        ['date', 'profit', 'naive_profit', 'hindsight_profit']
+    """
 
     @property
     def hindsight_profit(self) -> float:
+        """The most that these days could have earned, had all their data been known."""
         return float(self.dataset.attrs["bound"])
 
     @property
     def naive_profit(self) -> float:
+        """What the plant earns by repeating the offers that were best for an earlier day."""
         return float(self.dataset.attrs["naive_profit"])
 
     @property
