@@ -13,16 +13,21 @@ LARGE = 1e3  # a bound beyond this may be a stand-in for infinity
 ROUNDS = 500
 
 
+def of(program: Program) -> Floats:
+    """The bounds of all variables, as (lower | upper, variable)."""
+    return np.array([program.lower, program.upper])
+
+
 def magnitude(lower: Floats, upper: Floats) -> Floats:
     return np.maximum(abs(lower), abs(upper))
 
 
 @np.errstate(invalid="ignore")  # a missing limit less an unbounded sum is NaN, and is skipped
 def reach(program: Program) -> tuple[Floats, Floats]:
-    """Two pairs of (lower, upper) for each variable.
+    """Two ranges for each variable: the feasible one, and the useful one.
 
-    The rows allow nothing outside the first. Outside the second, neither a row nor the objective
-    has any use for the variable: moving back does no harm.
+    No value outside the first meets the rows. From outside the second, the variable can move back
+    without breaking a row or lowering the objective.
     """
     A, Q, width = program.A, program.Q, len(program.c)
     least, most = _others(A.row, A.col, A.data, program)
@@ -34,7 +39,7 @@ def reach(program: Program) -> tuple[Floats, Floats]:
 
     # The objective stops rising with a variable where its slope, c - Qx, reaches zero.
     curved, off = Q.diagonal(), Q.row != Q.col
-    ends = Q.data[off] * np.array([program.lower, program.upper])[:, Q.col[off]]
+    ends = Q.data[off] * of(program)[:, Q.col[off]]
     steepest = program.c - sum_by(Q.row[off], ends.min(axis=0), width)
     flattest = program.c - sum_by(Q.row[off], ends.max(axis=0), width)
     top = np.divide(steepest, curved, np.where(steepest > 0, np.inf, -np.inf), where=curved > 0)
@@ -69,12 +74,11 @@ def narrowed(allowed: Floats, useful: Floats, whole: Bools) -> Floats:
 
 
 def implied(program: Program, links: Ints) -> Program:
-    """The program with bounds that keep an optimum, wherever the links are."""
+    """Tighten the bounds as far as keeps an optimum for every value of the links."""
     for _ in range(ROUNDS):
         allowed, useful = reach(program)
         useful[:, links] = [[-np.inf], [np.inf]]  # other stages may have a use for them
-        before = np.array([program.lower, program.upper])
-        after = narrowed(allowed, useful, integers(program))
+        before, after = of(program), narrowed(allowed, useful, integers(program))
         program = replace(program, lower=after[0], upper=after[1])
         if not shrank(before, after).any():
             break
@@ -113,7 +117,7 @@ def with_room(stated: Floats, tight: Floats, families: Ints) -> Floats:
 
 
 def negligible(sizes: Floats, families: Ints) -> Bools:
-    """Sizes that are zero but for rounding, and so say nothing about a variable."""
+    """Which sizes are zero up to rounding, and so cannot serve as a variable's scale."""
     largest = np.zeros(len(sizes))
     np.maximum.at(largest, families, sizes)
     return sizes <= np.maximum(1e-9 * largest[families], 1e-12)
@@ -121,7 +125,7 @@ def negligible(sizes: Floats, families: Ints) -> Bools:
 
 def _others(rows: Ints, columns: Ints, a: Floats, program: Program) -> list[Floats]:
     """For each entry of the matrix, the least and the most that the rest of its row can add."""
-    ends = np.sort(a * np.array([program.lower, program.upper])[:, columns], axis=0)
+    ends = np.sort(a * of(program)[:, columns], axis=0)
     found = []
     for terms, sign in zip(ends, (-1, 1), strict=True):
         endless = np.isinf(terms)

@@ -11,7 +11,7 @@ from numbers import Real
 from typing import Any
 
 from decomp.base import limits
-from decomp.base.errors import InputError
+from decomp.base.errors import InputError, count
 from decomp.engine.options import check_count
 
 MAX_STAGES = 1_000_000
@@ -94,28 +94,27 @@ class Chain:
         self.scenarios = _probabilities("scenarios", ["base"] if scenarios is None else scenarios)
         if self.periods * len(self.scenarios) > MAX_STAGES:
             raise InputError(
-                f"{self.periods:,} periods in {len(self.scenarios):,} scenario(s) are too many. "
-                f"A chain has at most {MAX_STAGES:,} stages: make the periods longer."
+                f"{self.periods:,} periods in {count(len(self.scenarios), 'scenario')} are too "
+                f"many. A chain has at most {MAX_STAGES:,} stages: make the periods longer."
             )
         self.noise = None if noise is None else _noise(noise, self.periods)
         self.tree = None if tree is None else _tree(tree, self.periods)
-        self.cvar_weight = _share("cvar_weight", cvar_weight, "from 0 to 1", below_one=False)
-        self.cvar_level = _share("cvar_level", cvar_level, "from 0 to below 1", below_one=True)
+        self.cvar_weight = _share("cvar_weight", cvar_weight, below_one=False)
+        self.cvar_level = _share("cvar_level", cvar_level, below_one=True)
         self.initial, self.final = _ends("initial", initial), _ends("final", final)
         self.seasons = ["all"] * self.periods
         if seasons is not None:
             self.seasons = _labels("seasons", _in_order("seasons", seasons, "period"))
         if len(self.seasons) != self.periods:
             raise InputError(
-                f"seasons has {len(self.seasons)} label(s) for {self.periods} period(s). "
-                "Give one for each period."
+                f"seasons has {count(len(self.seasons), 'label')} for "
+                f"{count(self.periods, 'period')}. Give one for each period.",
+                key="seasons",
             )
 
     def __repr__(self) -> str:
-        uncertain = (
-            f"{len(self.tree)} path(s)" if self.tree else f"{len(self.scenarios)} scenario(s)"
-        )
-        return f"Chain({self.periods} period(s), {'noise' if self.noise else uncertain})"
+        uncertain = count(len(self.tree or self.scenarios), "path" if self.tree else "scenario")
+        return f"Chain({count(self.periods, 'period')}, {'noise' if self.noise else uncertain})"
 
 
 def stage_name(period: int, scenario: Any, chain: Chain | None = None) -> str:
@@ -140,24 +139,31 @@ def check_function(key: str, function: Any, *arguments: str) -> None:
     except TypeError:
         raise InputError(
             f"{key} cannot be called as {key}({', '.join(arguments)}). "
-            "Give a function that takes these arguments."
+            "Give a function that takes these arguments.",
+            key=key,
         ) from None
     except ValueError:  # compiled functions may have no signature
         pass
 
 
+def is_list(given: Any) -> bool:
+    return isinstance(given, Iterable) and not isinstance(given, str)
+
+
 def _labels(key: str, given: Any) -> list[Any]:
-    if isinstance(given, Iterable) and not isinstance(given, str):
+    if is_list(given):
         labels = list(given)
         if all(isinstance(label, Hashable) for label in labels):
             return labels
-    raise InputError(f"{key} is not a list of names. Give one such as ['dry', 'wet'] or range(3).")
+    raise InputError(
+        f"{key} is not a list of names. Give one such as ['dry', 'wet'] or range(3).", key=key
+    )
 
 
 def _in_order(key: str, given: Any, place: str) -> Any:
     """The values of a dict or a series, which must be labelled by their places."""
     if isinstance(given, set | frozenset):
-        raise InputError(f"{key} is a set, which has no order. Give a list.")
+        raise InputError(f"{key} is a set, which has no order. Give a list.", key=key)
     if not hasattr(given, "keys"):
         return given
     labels = list(given.keys())
@@ -167,7 +173,8 @@ def _in_order(key: str, given: Any, place: str) -> Any:
         return list(given.sort_index())
     raise InputError(
         f"{key} is labelled {', '.join(map(str, labels[:3]))}, which does not say which {place} is "
-        f"which. Give a list in the order of the {place}s, or number them from 0."
+        f"which. Give a list in the order of the {place}s, or number them from 0.",
+        key=key,
     )
 
 
@@ -175,22 +182,26 @@ def _probabilities(key: str, given: Any) -> dict[Any, float]:
     weighted = hasattr(given, "keys")
     names = _labels(key, given.keys() if weighted else given)
     if not 1 <= len(names) <= limits.SCENARIOS:
-        raise InputError(f"{key} has {len(names):,} names. Give 1 to {limits.SCENARIOS:,}.")
+        raise InputError(
+            f"{key} has {len(names):,} names. Give 1 to {limits.SCENARIOS:,}.", key=key
+        )
     if len(set(names)) < len(names):
         twice = next(name for name in names if names.count(name) > 1)
         raise InputError(
             f"{key} lists '{twice}' twice. Give each a name of its own, or list it once in a dict "
-            "of probabilities."
+            "of probabilities.",
+            key=key,
         )
     shares = {name: given[name] if weighted else 1 / len(names) for name in names}
     for name, share in shares.items():
         if not isinstance(share, Real) or not float(share) > 0:
-            raise InputError(
-                f"{key}: the probability of '{name}' is {share!r}. "
-                "Give a number above 0, or leave it out."
+            raise InputError.at(
+                key,
+                f"the probability of '{name}' is {share!r}. "
+                "Give a number above 0, or leave it out.",
             )
     if abs((total := math.fsum(shares.values())) - 1) > 1e-6:
-        raise InputError(f"{key}: the probabilities add up to {total:.7g}. Make that 1.")
+        raise InputError.at(key, f"the probabilities add up to {total:.7g}. Make that 1.")
     return {name: float(share) / total for name, share in shares.items()}
 
 
@@ -205,7 +216,8 @@ def _noise(noise: Any, periods: int) -> list[dict[Any, float]]:
         if (stages := stages + len(found[-1])) > MAX_STAGES:
             raise InputError(
                 f"noise has more than {MAX_STAGES:,} outcomes in all its periods together, and a "
-                "chain has at most so many stages. Sample fewer outcomes for each period."
+                "chain has at most so many stages. Sample fewer outcomes for each period.",
+                key="noise",
             )
     return found
 
@@ -213,26 +225,33 @@ def _noise(noise: Any, periods: int) -> list[dict[Any, float]]:
 def _tree(tree: Any, periods: int) -> dict[Any, float]:
     example = "Give one such as {('dry', 'dry'): 0.4, ('dry', 'wet'): 0.6}."
     if not hasattr(tree, "keys"):
-        raise InputError(f"tree is not a dict from each path to its probability. {example}")
+        raise InputError(
+            f"tree is not a dict from each path to its probability. {example}", key="tree"
+        )
     if len(tree) > (most := min(limits.SCENARIOS, MAX_STAGES // periods)):
         raise InputError(
-            f"tree has {len(tree):,} paths, and one of {periods:,} period(s) may have {most:,}. "
-            "Sample it: keep fewer paths, or give independent outcomes as noise."
+            f"tree has {len(tree):,} paths, and one of {count(periods, 'period')} may have "
+            f"{most:,}. Sample it: keep fewer paths, or give independent outcomes as noise.",
+            key="tree",
         )
     paths = _probabilities("tree", tree)
     for path in paths:
         if not isinstance(path, tuple) or len(path) != periods:
-            raise InputError(
-                f"tree: the path {path!r} is not a tuple of {periods} outcome(s). "
-                "Give one for each period, the first included."
+            raise InputError.at(
+                "tree",
+                f"the path {path!r} is not a tuple of {count(periods, 'outcome')}. "
+                "Give one for each period, the first included.",
             )
     return paths
 
 
-def _share(key: str, value: Any, allowed: str, below_one: bool) -> float:
+def _share(key: str, value: Any, below_one: bool) -> float:
     number = isinstance(value, Real) and not isinstance(value, bool)
     if not (number and 0 <= value <= 1) or (below_one and value == 1):
-        raise InputError(f"{key} = {value!r} is out of range. Give a number {allowed}.")
+        allowed = "0 to below 1" if below_one else "0 to 1"
+        raise InputError(
+            f"{key} = {value!r} is out of range. Give a number from {allowed}.", key=key
+        )
     return float(value)
 
 
@@ -240,12 +259,12 @@ def _ends(key: str, given: Any) -> list[float | None] | None:
     if given is None:
         return None
     given = _in_order(key, given, "state")
-    listed = isinstance(given, Iterable) and not isinstance(given, str)
-    values: list[Any] = list(given) if listed else [given]
+    values: list[Any] = list(given) if is_list(given) else [given]
     for value in values:
         if value is not None and not (isinstance(value, Real) and math.isfinite(value)):
             raise InputError(
                 f"{key} holds {value!r}. Give a list with a finite number for each state, "
-                "or None for one that is free."
+                "or None for one that is free.",
+                key=key,
             )
     return [None if value is None else float(value) for value in values]

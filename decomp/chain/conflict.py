@@ -28,10 +28,6 @@ if TYPE_CHECKING:
 SHOWN = 10  # in the message
 
 
-def explain(finding: str) -> str:
-    return f"{finding} Check the constraints, the links' bounds, and initial and final."
-
-
 def add_conflict(
     dataset: xr.Dataset, report: Report, stages: Stages, suspects: Iterable[Ints]
 ) -> None:
@@ -102,7 +98,7 @@ def _stacked(stages: Stages, histories: Histories) -> tuple[Program, Ints]:
 
 
 def _named(stages: Stages, histories: Histories, owners: Ints) -> list[tuple[int, Any, str]]:
-    """Names would slow every run down, so the few stages concerned are built again for them."""
+    """Name these rows. Keeping all names would be slow, so their stages are built again."""
     from decomp.chain.reader import constraints_of
 
     places = stages.places

@@ -13,7 +13,7 @@ import xarray as xr
 from decomp.base import limits
 from decomp.base.arrays import Floats, Ints
 from decomp.base.errors import InputError
-from decomp.chain.places import Places
+from decomp.chain.stages import Stages
 from decomp.chain.statement import Statement, Variable
 from decomp.chain.variables import plain
 from decomp.engine.protocol import Report
@@ -48,14 +48,14 @@ class Entry:
 class Labels:
     """Where each variable goes. A name that NetCDF forbids, or that is taken, gains underscores."""
 
-    def __init__(self, layout: Places, statements: list[Statement], paths: int) -> None:
+    def __init__(self, stages: Stages, statements: list[Statement], paths: int) -> None:
         """There is a statement for each node, and the dataset is to hold this many `paths`."""
-        self.chain, self.statements, self.paths = layout.chain, statements, paths
-        self.taken = OURS | (OF_TREES if layout.branches else set())
-        self.branches = layout.branches
+        self.chain, self.statements, self.paths = stages.chain, statements, paths
+        self.branches, self.objective_units = stages.places.branches, stages.reader.objective_units
+        self.taken = OURS | (OF_TREES if self.branches else set())
         self.dims: dict[tuple[str, int], str] = {}  # by set, and its turn within one variable
         self.entries: dict[tuple[str, tuple[str, ...]], Entry] = {}
-        self.places: dict[str, dict[Hashable, int]] = {}  # by dimension: the place of each label
+        self.positions: dict[str, dict[Hashable, int]] = {}  # by dimension: where each label is
 
         distinct = {id(each.variables): each.variables for each in statements}.values()
         variables = [each for group in distinct for each in group if not each.private]
@@ -72,12 +72,12 @@ class Labels:
                 )
             by_axis = zip(*variable.indices, strict=True)
             for dim, labels in zip(self.entries[_key(variable)].dims, by_axis, strict=True):
-                self.places.setdefault(dim, {}).update(dict.fromkeys(labels, 0))
-        for dim, found in self.places.items():
+                self.positions.setdefault(dim, {}).update(dict.fromkeys(labels, 0))
+        for dim, found in self.positions.items():
             ordered: list[Any] = list(found)
             if _coordinate(ordered).dtype.kind != "U":
                 ordered.sort()
-            self.places[dim] = {label: place for place, label in enumerate(ordered)}
+            self.positions[dim] = {label: place for place, label in enumerate(ordered)}
         for entry in self.entries.values():
             if (size := math.prod(self._shape(entry))) > limits.SAMPLES:
                 raise InputError(
@@ -85,8 +85,8 @@ class Labels:
                     f"{limits.SAMPLES:,}. Index it alike in every period, such as by hour of day."
                 )
 
-    def frame(self, fingerprint: str, objective_units: str) -> xr.Dataset:
-        """What a result has even with no solution."""
+    def frame(self, fingerprint: str) -> xr.Dataset:
+        """The coordinates and attributes, which a result has even with no solution."""
         chain, (start, _, shared) = self.chain, self.statements[0].link_names
         dataset = xr.Dataset(
             coords={
@@ -98,12 +98,12 @@ class Labels:
                 "season": _coordinate(map(plain, dict.fromkeys(chain.seasons))),
                 "state_link": np.array(start, dtype=str),
                 "shared_link": np.array(shared, dtype=str),
-                **{dim: _coordinate(labels) for dim, labels in self.places.items()},
+                **{dim: _coordinate(labels) for dim, labels in self.positions.items()},
             },
             attrs={
                 "model": "chain",
                 "sense": "maximise" if self.statements[0].sense > 0 else "minimise",
-                "objective_units": objective_units,
+                "objective_units": self.objective_units,
                 "fingerprint": fingerprint,
             },
         )
@@ -112,7 +112,7 @@ class Labels:
         return dataset
 
     def add_outcomes(self, dataset: xr.Dataset, paths: Ints, outcomes: Sequence[Any]) -> None:
-        """`paths` has a node for each scenario and period, and `outcomes` are by node."""
+        """Add each path's outcomes. `paths` holds nodes, and `outcomes` are by node."""
         labels = [plain(outcome) for outcome in outcomes]
         distinct = {label: k for k, label in enumerate(dict.fromkeys(labels))}
         by_node = _coordinate(distinct)[[distinct[label] for label in labels]]
@@ -121,7 +121,7 @@ class Labels:
     def add_variables(
         self, dataset: xr.Dataset, paths: Ints, schedules: Sequence[Floats | None]
     ) -> None:
-        """`schedules` go path after path. None leaves a stage's variables NaN."""
+        """Add the user's variables. `schedules` go path after path, and None leaves NaN."""
         arrays = {key: np.full(self._shape(entry), np.nan) for key, entry in self.entries.items()}
         alike: dict[int, list[int]] = {}
         nodes = paths.ravel()
@@ -136,7 +136,7 @@ class Labels:
                     continue
                 dims, last = self.entries[_key(variable)].dims, first + len(variable.indices)
                 places: list[Any] = [
-                    [self.places[dim][index[axis]] for index in variable.indices]
+                    [self.positions[dim][index[axis]] for index in variable.indices]
                     for axis, dim in enumerate(dims)
                 ]
                 arrays[_key(variable)][scenario, period, *places] = values[:, first:last]
@@ -147,15 +147,14 @@ class Labels:
     def add_objectives(self, dataset: xr.Dataset, earned: Any) -> None:
         """`earned` is by scenario and period, as the engine maximises it."""
         objectives = self.statements[0].sense * np.array(earned) + 0.0
-        units = {"units": dataset.attrs["objective_units"]}
+        units = {"units": self.objective_units}
         dataset["stage_objective"] = ("scenario", "period"), objectives, units
 
     def add_values(self, dataset: xr.Dataset, report: Report) -> None:
         """The stages' objectives and the links' duals."""
         assert report.outcomes
         self.add_objectives(dataset, [[each.value for each in path] for path in report.outcomes])
-        money = dataset.attrs["objective_units"]
-        per_unit = {"units": f"{money} per unit of the link"}
+        per_unit = {"units": f"{self.objective_units} per unit of the link"}
         dataset["state_dual"] = (
             ("scenario", "boundary", "state_link"),
             report.state_values,
@@ -185,7 +184,7 @@ class Labels:
         return tuple(dims)
 
     def _shape(self, entry: Entry) -> tuple[int, ...]:
-        own = (len(self.places[dim]) for dim in entry.dims)
+        own = (len(self.positions[dim]) for dim in entry.dims)
         return self.paths, self.chain.periods, *own
 
 

@@ -5,18 +5,21 @@ from typing import Any
 import numpy as np
 
 from decomp.base.arrays import Bools, Floats, Ints
-from decomp.base.errors import InputError
+from decomp.base.errors import InputError, count
 from decomp.chain import bounds
 from decomp.chain.scaling import with_links
 from decomp.chain.statement import ROLES, Statement
-from decomp.engine.solvers.program import FEASIBLE, Program
+from decomp.engine.solvers.program import FEASIBLE
 from decomp.engine.solvers.solver import Infeasible
 from decomp.engine.tree.structure import Tree
 
 
 class Links:
-    """Arrays are by link, or by (stage, place among its links). `numbers` leads from one to the
-    other. `obstacle` says why no solution exists, if that is plain."""
+    """The links of a whole chain, and the range of each.
+
+    `numbers[stage, k]` is the link that a stage lists in place k. `obstacle` says why no solution
+    exists, if the bounds show that.
+    """
 
     def __init__(
         self, tree: Tree, seasons: Ints, statements: list[Statement], fixed: list[Any]
@@ -33,7 +36,7 @@ class Links:
         ]
         # With noise, any one of several stages may end at a link.
         self.closing = slice(states, 2 * states)
-        self.own = np.stack([_link_bounds(each.program, each.links) for each in statements], 1)
+        self.own = np.stack([bounds.of(each.program)[:, each.links] for each in statements], 1)
         whole = np.array([bounds.integers(each.program)[each.links] for each in statements])
         self.whole = self._common(np.array([whole, whole + np.inf]))[0] > 0
 
@@ -44,7 +47,7 @@ class Links:
         self.obstacle = empty_range(statements) or self._conflict(stated, given)
         self.bounds = np.where(np.isnan(given), [stated[0], np.maximum(*stated)], given)
         self.bounds = np.where(self.whole, bounds.inward(self.bounds), self.bounds)
-        self.stated = self._by_stage(self.bounds)  # before rows have any say
+        self.stated = self._by_stage(self.bounds)  # before constraints tighten them
         self.obstacle = self.obstacle or self._unmet(whole)
         self.bounds_conflict = bool(self.obstacle)
         # What the rest of the chain asks of a stage's links, whatever that stage's own bounds.
@@ -92,7 +95,7 @@ class Links:
         return np.where(own <= lower, lower, np.where(own >= upper, upper, own))
 
     def _unmet(self, whole: Bools) -> str | None:
-        """A stage that has no value in common with the range of one of its links."""
+        """A message, if some stage's own bounds lie wholly outside the range of a link."""
         lower, upper = self.bounds[:, self.numbers]
         ranges = np.array([np.maximum(lower, self.own[0]), np.minimum(upper, self.own[1])])
         unmet = cross(*np.where(whole, bounds.inward(ranges), ranges))
@@ -178,10 +181,6 @@ def cross(lower: Floats, upper: Floats) -> Bools:
     return lower - upper > FEASIBLE * np.maximum(bounds.magnitude(lower, upper), 0.1) / 2
 
 
-def _link_bounds(program: Program, links: Ints) -> Floats:
-    return np.array([program.lower[links], program.upper[links]])
-
-
 def check_alike(statements: list[Statement]) -> None:
     first = statements[0]
     for other in statements:
@@ -204,8 +203,10 @@ def _ends(key: str, values: list[float | None] | None, first: Statement) -> Floa
     names = first.link_names[key == "final"]
     if values is not None and len(values) != len(names):
         raise InputError(
-            f"{key} has {len(values)} value(s), but {first.where} has {len(names)} state(s)"
-            f"{': ' * bool(names)}{', '.join(names)}. Give one for each, with None if it is free."
+            f"{key} has {count(len(values), 'value')}, but {first.where} has "
+            f"{count(len(names), 'state')}{': ' * bool(names)}{', '.join(names)}. "
+            "Give one for each, with None if it is free.",
+            key=key,
         )
     return np.array([None] * len(names) if values is None else values, dtype=float)
 

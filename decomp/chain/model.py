@@ -10,26 +10,39 @@ import numpy as np
 
 from decomp.base.arrays import Floats
 from decomp.chain.bounds import LARGE, magnitude
-from decomp.chain.conflict import add_conflict, explain
+from decomp.chain.conflict import add_conflict
 from decomp.chain.scaling import Scaled
 from decomp.chain.stages import Stages, fingerprint
-from decomp.engine.protocol import Cvar, Outline, Report
+from decomp.engine.protocol import Outline, Report
 
 if TYPE_CHECKING:
     import xarray as xr
 
 
-class ChainModel:
-    def __init__(self, stages: Stages) -> None:
+class ModelOfStages:
+    """What the two models of a chain share. Its result is to hold this many `paths`."""
+
+    def __init__(self, stages: Stages, paths: int) -> None:
         from decomp.chain.dataset import Labels  # workers need no xarray
 
-        self.read, self.stages, self.outline = stages, stages.scaled, _outline(stages)
-        self.labels = Labels(stages.places, stages.statements, len(stages.chain.scenarios))
-        self.names = [each.where for each in stages.statements]
+        self.read, self.labels = stages, Labels(stages, stages.statements, paths)
 
     def __getstate__(self) -> dict[str, Any]:
         """Workers need no names, and the user's function need not be one that can be sent."""
         return {name: value for name, value in vars(self).items() if name not in ("labels", "read")}
+
+    def obstacle(self) -> str | None:
+        return self.read.links.obstacle
+
+    def explain(self, finding: str) -> str:
+        return f"{finding} Check the constraints, the links' bounds, and initial and final."
+
+
+class ChainModel(ModelOfStages):
+    def __init__(self, stages: Stages) -> None:
+        self.stages, self.outline = stages.scaled, _outline(stages)
+        self.names = [each.where for each in stages.statements]
+        super().__init__(stages, len(stages.chain.scenarios))
 
     @cached_property
     def fingerprint(self) -> str:
@@ -44,19 +57,13 @@ class ChainModel:
     def name(self, period: int, scenario: int) -> str:
         return self.names[scenario * self.outline.periods + period]
 
-    def obstacle(self) -> str | None:
-        return self.read.links.obstacle
-
-    def explain(self, finding: str) -> str:
-        return explain(finding)
-
     def arrays(self, schedules: list[list[Floats]], summary: bool) -> dict[str, Any]:
         stages = [values for periods in schedules for values in periods]
         sizes = np.array([len(values) for values in stages])
         return {} if summary else {"values": np.concatenate(stages), "sizes": sizes}
 
     def dataset(self, report: Report) -> xr.Dataset:
-        dataset = self.labels.frame(self.fingerprint, self.read.reader.objective_units)
+        dataset = self.labels.frame(self.fingerprint)
         paths = np.arange(len(self.names)).reshape(-1, self.outline.periods)
         if report.status == "infeasible":
             add_conflict(dataset, report, self.read, [paths])
@@ -79,11 +86,11 @@ def _outline(stages: Stages) -> Outline:
         sizes=np.maximum(sizes.max(axis=0), 1),
         states=np.zeros((3, scenarios, periods + 1, stages.states)),
         shared=np.zeros((3, seasons.max() + 1, stages.shared)),
-        risk=Cvar(chain.cvar_weight, chain.cvar_level) if chain.cvar_weight else None,
+        risk=stages.risk,
         integer=stages.integer,
         linear=stages.linear,
         unbounded=any((each > LARGE).any() for each in extents),
-        sense=stages.statements[0].sense,
+        sense=stages.sense,
     )
     scenario, period = np.divmod(np.arange(scenarios * periods), periods)
     numbers, table = blank.links(period, scenario), np.full(blank.table.shape, np.nan)

@@ -12,7 +12,7 @@ Node = tuple[Place, int, int, float]  # its place, the forks before and after it
 
 
 class Places:
-    """With scenarios, the nodes go scenario after scenario."""
+    """The period and scenario of each node. With scenarios, nodes are in their order."""
 
     def __init__(self, chain: Chain) -> None:
         self.chain = chain

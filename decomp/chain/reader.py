@@ -18,7 +18,7 @@ from scipy import sparse
 from decomp.base.arrays import Bools, Floats, Ints, sum_by
 from decomp.base.errors import InputError
 from decomp.chain.bounds import inward
-from decomp.chain.chain import Stage
+from decomp.chain.chain import Stage, is_list
 from decomp.chain.convexity import wrong_curvature
 from decomp.chain.statement import ROLES, Statement
 from decomp.chain.variables import catalogue, units_of
@@ -32,11 +32,14 @@ UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)
 def read(
     stage: Any, where: str, tracked: Sequence[Any] = (), rows: Sequence[Any] = ()
 ) -> Statement:
-    """Only a caller that follows `tracked` variables and `rows` may give a relaxation."""
+    """The stage as matrices, with the places of any `tracked` variables and `rows`.
+
+    A battery day that is a relaxation is refused unless variables are tracked, to refine it by.
+    """
     try:
         return _read(stage, where, tracked, rows)
     except InputError as error:
-        raise InputError(f"{where}: {error}") from None
+        raise error.reworded(f"{where}: {error}") from None
 
 
 def _read(stage: Any, where: str, tracked: Sequence[Any], rows: Sequence[Any]) -> Statement:
@@ -73,7 +76,7 @@ def _read(stage: Any, where: str, tracked: Sequence[Any], rows: Sequence[Any]) -
     finally:
         for link in fixed:
             link.fixed = True
-    c, Q, constant, A, (*limits, constants) = terms or _terms(stage.model, objective, columns)
+    c, Q, constant, A, (low, high, constants) = terms or _terms(stage.model, objective, columns)
 
     used = c != 0
     used[np.concatenate([A.col, Q.col, linked])] = True
@@ -83,9 +86,7 @@ def _read(stage: Any, where: str, tracked: Sequence[Any], rows: Sequence[Any]) -
         bounds[:, column] = np.clip(members[column].value or 0, *bounds[:, column])
 
     spacing = _spacing(members, whole & (bounds[0] != bounds[1]))
-    program = Program(
-        c, Q, A, limits[0], limits[1], bounds[0], bounds[1], constant, spacing=spacing
-    )
+    program = Program(c, Q, A, low, high, bounds[0], bounds[1], constant, spacing=spacing)
     program, linked = _separate(program, linked)
     active = constraints_of(stage.model) if rows else ()
     numbers = {id(row): k for k, row in enumerate(active)}
@@ -159,10 +160,7 @@ def members_of(role: str, given: Any) -> list[Any]:
     if given is None:
         return []
     # A slice answers to any attribute. Whatever else has keys would be read by position.
-    listed = (
-        isinstance(given, Iterable) and not isinstance(given, str) and not hasattr(given, "keys")
-    )
-    if listed or isinstance(given, IndexedComponent_slice):
+    if isinstance(given, IndexedComponent_slice) or (is_list(given) and not hasattr(given, "keys")):
         return [member for each in given for member in members_of(role, each)]
     raise InputError(
         f"{role} holds {given}, which is not a variable. "

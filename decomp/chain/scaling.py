@@ -56,16 +56,16 @@ class Scaled:
 
 
 def scaled(statement: Statement, link_bounds: Floats, whole: Bools | bool = False) -> Scaled:
-    """The whole chain gives the links their lower and upper bounds, and makes some `whole`."""
+    """Scale a stage, given the bounds of its links and which are `whole`, that is, integer."""
     program, links, families = statement.program, statement.links, statement.families
     program = with_links(program, links, link_bounds)
     integers = bounds.integers(program)
     integers[links] |= whole
     program = replace(program, spacing=integers.astype(float) if integers.any() else None)
-    stated = np.array([program.lower, program.upper])
+    stated = bounds.of(program)
     if (abs(stated) > LARGE).any():
         tight = bounds.implied(program, links)
-        lower, upper = bounds.with_room(stated, np.array([tight.lower, tight.upper]), families)
+        lower, upper = bounds.with_room(stated, bounds.of(tight), families)
         program = with_links(replace(program, lower=lower, upper=upper), links, link_bounds)
     scale = _grown(statement, program, _sizes(program, families))
 
@@ -77,9 +77,9 @@ def scaled(statement: Statement, link_bounds: Floats, whole: Bools | bool = Fals
 
 
 def _grown(statement: Statement, program: Program, scale: Floats) -> Floats:
-    """The sizes, with a remote bound in place of any that the objective would carry that far."""
+    """Raise the size of each variable that the objective would push to a distant bound."""
     while True:
-        stated = np.array([program.lower, program.upper])
+        stated = bounds.of(program)
         remote = abs(stated) > REMOTE * scale
         remote[:, statement.links] = False
         lower, upper = np.where(remote, [[-np.inf], [np.inf]], stated)
@@ -103,7 +103,7 @@ def with_links(program: Program, links: Ints, link_bounds: Floats) -> Program:
 
 
 def _sizes(program: Program, families: Ints) -> Floats:
-    """A variable's bounds give its size, unless they dwarf all the terms that it meets."""
+    """Each variable's typical size: from its bounds or, if those are huge, from its rows."""
     A, stated = program.A, bounds.magnitude(program.lower, program.upper)
     doubted = (stated > LARGE) & (program.lower < program.upper)
     sizes = np.where(doubted, 0, stated)

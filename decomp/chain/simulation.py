@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable
 from dataclasses import replace
 from numbers import Integral
 from typing import Any
@@ -12,9 +12,9 @@ import xarray as xr
 
 from decomp.actors import Pool, run
 from decomp.base.arrays import Floats, Ints
-from decomp.base.errors import InputError
+from decomp.base.errors import InputError, count
 from decomp.chain import bounds
-from decomp.chain.chain import Chain
+from decomp.chain.chain import Chain, is_list
 from decomp.chain.dataset import Labels
 from decomp.chain.links import check_alike, cross, empty_range
 from decomp.chain.scaling import scaled, with_links
@@ -54,20 +54,20 @@ def simulate(chain: Chain, result: Result, paths: Any, seed: int) -> xr.Dataset:
 
 
 def _listed(paths: Any, chain: Chain) -> list[tuple[Any, ...]]:
-    def is_list(given: Any) -> bool:
-        return isinstance(given, Iterable) and not isinstance(given, str)
-
     if hasattr(paths, "to_numpy"):  # a table has a path in each row
         paths = paths.to_numpy()
     listed = list(paths) if is_list(paths) else []
     if not listed:
-        raise InputError("paths holds no path. Give a list of them, or how many to draw.")
+        raise InputError(
+            "paths holds no path. Give a list of them, or how many to draw.", key="paths"
+        )
     check_sample("paths", len(listed), chain)
     for k, path in enumerate(listed):
         if not is_list(path) or len(path := tuple(path)) != chain.periods:
-            raise InputError(
-                f"paths: {path!r} is not a path of {chain.periods} outcome(s). "
-                "Give a list of tuples, each with an outcome for every period."
+            raise InputError.at(
+                "paths",
+                f"{path!r} is not a path of {count(chain.periods, 'outcome')}. "
+                "Give a list of tuples, each with an outcome for every period.",
             )
         listed[k] = path
     return listed
@@ -94,14 +94,12 @@ class Simulation:
             nodes = self.model.tree.draw(int(paths), np.random.default_rng(seed))
         else:
             nodes = self._nodes(paths)
-        labels, histories = (
-            Labels(self.stages.places, self.statements, len(nodes)),
-            Histories(nodes),
-        )
+        labels = Labels(self.stages, self.statements, len(nodes))
+        histories = Histories(nodes)
         answers = walk(histories, self.policy.shared, self._ask, self._plan(histories))
         outcomes = [answers[history].outcome for history in histories.index.ravel()]
 
-        dataset = labels.frame(self.model.fingerprint, self.stages.reader.objective_units)
+        dataset = labels.frame(self.model.fingerprint)
         labels.add_outcomes(dataset, nodes, self.outcomes)
         labels.add_variables(dataset, nodes, [each.schedule if each else None for each in outcomes])
         earned = [each.value if each else np.nan for each in outcomes]
@@ -119,9 +117,10 @@ class Simulation:
             for period, outcome in enumerate(path):
                 key: Any = fork, outcome if _hashes(outcome) else (id, id(outcome))
                 if key not in numbers and chain.tree:
-                    raise InputError(
-                        f"paths: {path!r} leaves the tree in period {period}. Give paths of the "
-                        "tree, or state the chain with noise, whose policy takes any outcome."
+                    raise InputError.at(
+                        "paths",
+                        f"{path!r} leaves the tree in period {period}. Give paths of the "
+                        "tree, or state the chain with noise, whose policy takes any outcome.",
                     )
                 if key not in numbers:
                     numbers[key] = len(self.statements)
@@ -169,19 +168,19 @@ class Simulation:
         if question.node >= self.known:
             return False
         assert question.links is not None
-        count = self.model.states if period else 0
-        states, (lower, upper) = question.links[:count], self.stages.links.ranges[:, question.node]
-        return not cross(np.maximum(states, lower[:count]), np.minimum(states, upper[:count])).any()
+        first = slice(self.model.states if period else 0)
+        states, (lower, upper) = question.links[first], self.stages.links.ranges[:, question.node]
+        return not cross(np.maximum(states, lower[first]), np.minimum(states, upper[first])).any()
 
     def _alone(self, period: int, question: Question) -> Answer:
-        """Scale a stage for just these links. The chain's ranges rest on its own outcomes."""
+        """Solve a stage scaled for just these links: the chain's ranges fit only its outcomes."""
         statement, model, links = self.statements[question.node], self.model, self.stages.links
         program, states, usual = statement.program, model.states, self._usual(period)
         assert question.links is not None
         ranges = links.limits[:, usual].copy()
         ranges[:, 2 * states :] = question.links[states:][model.shared_in(period)]
         ranges[:, :states] = question.links[:states] if period else ranges[:, :states]
-        own = np.array([program.lower, program.upper])[:, statement.links]
+        own = bounds.of(program)[:, statement.links]
         whole = links.whole[links.numbers[usual]] | bounds.integers(program)[statement.links]
         ranges = np.array([np.maximum(own[0], ranges[0]), np.minimum(own[1], ranges[1])])
         ranges = np.where(whole, bounds.inward(ranges), ranges)
@@ -191,7 +190,7 @@ class Simulation:
         # Draw in limits that are missing or remote, but only as far as this stage's rows do.
         ranges[1] = np.maximum(*ranges)
         tight = bounds.implied(with_links(program, statement.links, ranges), statement.links)
-        implied = np.array([tight.lower, tight.upper])[:, statement.links]
+        implied = bounds.of(tight)[:, statement.links]
         ends = np.vstack(
             [np.where(implied != ranges, implied, np.nan), links.bounds[:, links.numbers[usual]]]
         )

@@ -15,6 +15,7 @@ from decomp.chain.links import Links
 from decomp.chain.places import Place, Places
 from decomp.chain.scaling import Scaled, scaled
 from decomp.chain.statement import Statement, Variable
+from decomp.engine.protocol import Cvar
 
 
 class Reader:
@@ -38,7 +39,7 @@ class Reader:
 
 
 class Stages:
-    """Its lists are by node. If the links have an obstacle, no stage is `scaled`."""
+    """Every stage of a chain, by node. If the links have an obstacle, `scaled` is empty."""
 
     def __init__(self, reader: Reader, pool: Pool, halt: Callable[[], bool]) -> None:
         self.reader, self.chain, self.halt = reader, reader.chain, halt
@@ -55,6 +56,8 @@ class Stages:
         ]
         self.integer = any(each.program.spacing is not None for each in statements)
         self.linear = all(each.program.linear for each in statements)
+        self.sense, chain = statements[0].sense, reader.chain
+        self.risk = Cvar(chain.cvar_weight, chain.cvar_level) if chain.cvar_weight else None
 
 
 def check_linear(statements: Sequence[Statement]) -> None:

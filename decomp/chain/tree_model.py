@@ -10,11 +10,12 @@ import numpy as np
 
 from decomp.base import limits
 from decomp.base.arrays import Ints
-from decomp.base.errors import InputError
+from decomp.base.errors import InputError, count
 from decomp.chain.chain import MAX_STAGES, Chain
-from decomp.chain.conflict import add_conflict, explain
+from decomp.chain.conflict import add_conflict
+from decomp.chain.model import ModelOfStages
 from decomp.chain.stages import Stages, fingerprint
-from decomp.engine.protocol import Cvar, Report
+from decomp.engine.protocol import Report
 from decomp.engine.tree.cuts import CutPolicy
 from decomp.engine.tree.structure import TreeModel
 
@@ -26,7 +27,7 @@ SAMPLED_STAGES = 10_000_000  # paths times periods
 
 
 def sample_size(chain: Chain, samples: int | None) -> int | None:
-    """On how many paths the policy is to be tried. None if on all."""
+    """How many sampled paths to try the policy on, or None to try it on every path."""
     if not chain.noise:
         return None
     paths = math.prod(float(len(outcomes)) for outcomes in chain.noise)
@@ -42,25 +43,23 @@ def sample_size(chain: Chain, samples: int | None) -> int | None:
 
 def check_sample(key: str, paths: int, chain: Chain) -> int:
     if paths * chain.periods > SAMPLED_STAGES:
-        raise InputError(
-            f"{key}: {paths:,} paths of {chain.periods:,} period(s) are too many. "
-            f"Ask for at most {SAMPLED_STAGES // chain.periods:,}."
+        raise InputError.at(
+            key,
+            f"{paths:,} paths of {count(chain.periods, 'period')} are too many. "
+            f"Ask for at most {SAMPLED_STAGES // chain.periods:,}.",
         )
     return int(paths)
 
 
-class ChainTree(TreeModel):
+class ChainTree(ModelOfStages, TreeModel):
     def __init__(self, stages: Stages, samples: int | None) -> None:
-        from decomp.chain.dataset import Labels  # workers need no xarray
-
-        chain, links, places, tree = stages.chain, stages.links, stages.places, stages.places.tree
+        links, places, tree, risk = stages.links, stages.places, stages.places.tree, stages.risk
         shape = 3, places.seasons.max() + 1, stages.shared
         shared = np.vstack([links.bounds, links.whole])[:, : math.prod(shape[1:])].reshape(shape)
-        risk = Cvar(chain.cvar_weight, chain.cvar_level) if chain.cvar_weight else None
-        sense = stages.statements[0].sense
-        outline: list[Any] = [tree.before, tree.after, tree.chance, places.seasons, sense]
+        outline: list[Any] = [tree.before, tree.after, tree.chance, places.seasons, stages.sense]
         outline += [[risk.weight, risk.level] if risk else []]
-        super().__init__(
+        TreeModel.__init__(
+            self,
             tree,
             stages.scaled,
             [each.where for each in stages.statements],
@@ -68,26 +67,15 @@ class ChainTree(TreeModel):
             places.seasons,
             shared,
             risk,
-            sense,
+            stages.sense,
             fingerprint(outline, stages.scaled),
             samples,
         )
-        self.read = stages
-        self.labels = Labels(places, stages.statements, samples or int(tree.path_count))
-
-    def __getstate__(self) -> dict[str, Any]:
-        """Workers need no names, and the user's function need not be one that can be sent."""
-        return {name: value for name, value in vars(self).items() if name not in ("labels", "read")}
-
-    def obstacle(self) -> str | None:
-        return self.read.links.obstacle
-
-    def explain(self, finding: str) -> str:
-        return explain(finding)
+        ModelOfStages.__init__(self, stages, samples or int(tree.path_count))
 
     def dataset(self, report: Report) -> xr.Dataset:
         labels, places, arrays = self.labels, self.read.places, report.arrays
-        dataset = labels.frame(self.fingerprint, self.read.reader.objective_units)
+        dataset = labels.frame(self.fingerprint)
         if report.status == "infeasible":
             add_conflict(dataset, report, self.read, self._suspects(arrays.get("witnesses")))
         if report.outcomes:
@@ -108,14 +96,11 @@ class ChainTree(TreeModel):
         terms = "fork, child, whether of feasibility, intercept, then a slope in each link"
         attrs = {"units": "1", "long_name": terms, "precision": policy.precision}
         dataset["policy_cuts"] = ("cut", "term"), stored["cuts"], attrs
+        units = {"units": "those of the link"}
         dims, shape = ("season", "shared_link"), self.shared.shape[1:]
-        dataset["policy_shared"] = dims, shared.reshape(shape), {"units": "those of the link"}
+        dataset["policy_shared"] = dims, shared.reshape(shape), units
         if policy.plan is not None:
-            dataset["policy_plan"] = (
-                ("history", "link"),
-                policy.plan,
-                {"units": "those of the link"},
-            )
+            dataset["policy_plan"] = ("history", "link"), policy.plan, units
 
     def policy_in(self, dataset: xr.Dataset) -> CutPolicy:
         cuts, plan = dataset["policy_cuts"], dataset.get("policy_plan")
