@@ -4,28 +4,18 @@ Ray and mpi4py are imported only when their back end is opened. Imports within t
 relative, so that it works under any name: `decomp` loads it as `decomp.actors`.
 """
 
-from .backends import run
-from .host import cores, is_root, mpi_is_running, ray_is_running, under_mpi
-from .pool import BadAddress, Halted, Lost, Pool, PoolError
-from .process import ProcessPool
-from .ray_private import private_ray_obstacle
-from .ray_session import job_address
-from .serial import SerialPool
-
-__all__ = [
-    "BadAddress",
-    "Halted",
-    "Lost",
-    "Pool",
-    "PoolError",
-    "ProcessPool",
-    "SerialPool",
-    "cores",
-    "is_root",
-    "job_address",
-    "mpi_is_running",
-    "private_ray_obstacle",
-    "ray_is_running",
-    "run",
-    "under_mpi",
-]
+from .backends import run as run
+from .host import cores as cores
+from .host import is_root as is_root
+from .host import mpi_is_running as mpi_is_running
+from .host import ray_is_running as ray_is_running
+from .host import under_mpi as under_mpi
+from .pool import BadAddress as BadAddress
+from .pool import Halted as Halted
+from .pool import Lost as Lost
+from .pool import Pool as Pool
+from .pool import PoolError as PoolError
+from .process import ProcessPool as ProcessPool
+from .ray_private import private_ray_obstacle as private_ray_obstacle
+from .ray_session import job_address as job_address
+from .serial import SerialPool as SerialPool

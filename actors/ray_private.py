@@ -56,6 +56,8 @@ def private_ray(cpus: int) -> Iterator[None]:
             spawn("ray_node", folder, cpus, environment=ONE_THREAD | ON_LOOPBACK, stderr=log)
         )
         # Only now, so that the two processes import Ray side by side.
+        from unittest.mock import patch
+
         from ray._private import ray_constants
         from ray.util import serialization_addons
 
@@ -67,9 +69,9 @@ def private_ray(cpus: int) -> Iterator[None]:
                 f"Ray did not start ({cause}). Use the serial back end, or run "
                 "`ray start --head` and give its address."
             )
-        stack.enter_context(_replaced(serialization_addons, "apply", lambda context: None))
+        stack.enter_context(patch.object(serialization_addons, "apply", lambda context: None))
         # This is ON_LOOPBACK, for a process that may have imported Ray already.
-        stack.enter_context(_replaced(ray_constants, "ENABLE_RAY_CLUSTER", False))
+        stack.enter_context(patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False))
         _reread_settings()
         stack.enter_context(connection(address))
         yield
@@ -80,13 +82,3 @@ def _reread_settings() -> None:
     core = importlib.import_module("ray._raylet")
     core.Config.initialize("")
     core.AuthenticationTokenLoader.instance().reset_cache()
-
-
-@contextmanager
-def _replaced(owner: object, name: str, value: object) -> Iterator[None]:
-    original = getattr(owner, name)
-    setattr(owner, name, value)
-    try:
-        yield
-    finally:
-        setattr(owner, name, original)
