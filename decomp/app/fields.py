@@ -28,7 +28,7 @@ class Field:
     choices: tuple[str, ...] = ()
 
     def value(self, typed: str) -> Any:
-        """The case checks it further, and so words its own faults."""
+        """What was typed, as a value of the case file. The case makes all further checks."""
         if self.kind == "numbers":
             return [self._number(word) for word in typed.replace(",", " ").split()]
         if self.kind == "date":

@@ -58,7 +58,7 @@ class Form:
         self.guessed_again = []
 
     def roles(self) -> dict[str, str]:
-        """Those that the user chose, as `draft_case` takes them."""
+        """The roles that the user chose, as `draft_case` takes them."""
         return {
             ":".join(filter(None, [series.keys["file"], self.typed.get(f"{key}.column")])): role
             for key, series in self.unused.items()

@@ -53,11 +53,7 @@ def create_app(workspace: Workspace) -> Flask:
 
         return answer
 
-    for path, view in {
-        "/": pages.files,
-        "/project": pages.project,
-        "/result": pages.result,
-    }.items():
+    for path, view in (("/", pages.files), ("/project", pages.project), ("/result", pages.result)):
         app.add_url_rule(path, view_func=in_turn(view), methods=["GET", "POST"])
     app.add_url_rule("/progress", view_func=in_turn(pages.progress))
     app.add_url_rule("/result/<name>", view_func=in_turn(pages.download))

@@ -23,7 +23,7 @@ HOST = "127.0.0.1"
 
 @dataclass(frozen=True)
 class Guard:
-    """The token begins every path. A cookie would also be sent to this computer's other ports."""
+    """Refuse a request whose path lacks the token. A cookie would leak to other local ports."""
 
     app: WSGIApplication
     port: int
@@ -42,7 +42,7 @@ class Guard:
 
 
 def serve(folder: Path, port: int, announce: Callable[[str], None]) -> None:
-    """Until it is interrupted. Then any solve is ended, and the uploads are removed."""
+    """Serve the app until it is interrupted. Then end any solve, and remove the uploads."""
     try:
         listener = socket.create_server((HOST, port))
     except OSError as error:

@@ -56,7 +56,7 @@ class Workspace:
         ][:LISTED]
 
     def add(self, name: str, content: IO[bytes]) -> None:
-        """A file of the same name is replaced."""
+        """Store an uploaded file, in place of any of the same name."""
         name = PureWindowsPath(name).name
         if name.lower().endswith(".toml"):
             raise InputError(

@@ -5,7 +5,7 @@ SIGNS |= {"AUD": "A$", "CAD": "C$", "NZD": "NZ$", "SGD": "S$", "BRL": "R$"}
 
 
 def sign(currency: str) -> str:
-    """For headings and units, as in €/MWh. A currency with no well-known sign keeps its code."""
+    """A currency's sign for headings, as in €/MWh, or its code if it has no well-known sign."""
     return SIGNS.get(currency, currency)
 
 

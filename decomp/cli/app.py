@@ -42,7 +42,7 @@ class _Studies(TyperGroup):
 
 
 class _Compare(TyperCommand):
-    """The one study that stands among the main commands. It waits likewise."""
+    """The one study among the main commands. It too is imported only when looked at."""
 
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings)

@@ -9,6 +9,7 @@ from decomp.base.errors import listed
 from decomp.report.markup import SHORT, Content, figure, folded, label, rating, section, table, tag
 from decomp.results.run import Run
 from decomp.storage.assets import PLANT
+from decomp.storage.case.prices import heading
 from decomp.storage.cautions import in_advance, simplified, unmeasured
 from decomp.storage.products import PRODUCTS
 
@@ -51,7 +52,7 @@ def assumptions(run: Run) -> Element:
         entry
         for kind in (*PRODUCTS, *PLANT, "risk", "scenarios")
         for keys in run.tables(kind)
-        for entry in (tag("dt", _word(kind).capitalize()), tag("dd", *_keys(keys)))
+        for entry in (tag("dt", heading(kind)), tag("dd", *_keys(keys)))
     ]
     return section(
         "Assumptions",
@@ -64,9 +65,9 @@ def assumptions(run: Run) -> Element:
 
 
 def foresight(run: Run) -> str:
-    signal = " and regulation signal" * ("signal" in run.settings.get("regulation", {}))
+    signal = " and regulation signal" * run.has_signal
     known = f"each scenario's prices{signal}"
-    if offers := _common(run):
+    if offers := _offered_in_advance(run):
         return (
             f"The offers of {listed(offers)} are made before the scenario is known. For all "
             f"else the model knows {known} in advance. Live operation does not, and earns less."
@@ -74,13 +75,9 @@ def foresight(run: Run) -> str:
     return f"The model knows {known} in advance. Live operation does not, and earns less."
 
 
-def _common(run: Run) -> list[str]:
-    """With one scenario, even an offer made in advance knows what will happen."""
+def _offered_in_advance(run: Run) -> list[str]:
+    """Empty with one scenario, where even an offer made in advance has foresight."""
     return in_advance(run.dataset) if len(run.probability) > 1 else []
-
-
-def _word(kind: str) -> str:
-    return kind.replace("_", "-")
 
 
 def cautions(run: Run) -> list[str]:
@@ -115,7 +112,7 @@ def cautions(run: Run) -> list[str]:
 
 
 def _trading_does_not_pay(run: Run) -> bool:
-    """Only an optimal schedule shows that: one that was stopped early may be idle too."""
+    """Whether an optimal schedule trades nothing. One that was stopped early shows nothing."""
     if run.dataset.attrs["status"] != "optimal" or "day_ahead" in run.markets:
         return False
     most = max(run["charge_mw"].max(), run["discharge_mw"].max())
@@ -125,7 +122,7 @@ def _trading_does_not_pay(run: Run) -> bool:
 def _statements(run: Run) -> list[str]:
     settings, model = run.settings, run.settings["model"]
     shared = ["the sale of capacity"] * ("capacity" in settings)
-    shared += ["the offers made in advance"] * bool(_common(run))
+    shared += ["the offers made in advance"] * bool(_offered_in_advance(run))
     common = f" Scenarios share only {listed(shared)}." if shared else ""
     costs = "costs" if PLANT.keys() & settings.keys() else "wear and site penalties"
     texts = [

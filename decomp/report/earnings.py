@@ -23,13 +23,8 @@ from decomp.results.operation import View
 from decomp.results.run import PERCENTILES, Run
 
 
-def streams(run: Run) -> dict[str, Floats]:
-    """Expected money by owner."""
-    return {name: run.expected(usd) for name, usd in run.streams.items()}
-
-
 def sources(run: Run, figures: Figures) -> Element:
-    by_owner, units = streams(run), len(run.units)
+    by_owner, units = {name: run.expected(usd) for name, usd in run.streams.items()}, len(run.units)
     profit = sum(by_owner.values(), np.zeros(units + run.has_plant))
     places = 0 if max(abs(usd.sum()) for usd in (profit, *by_owner.values())) >= 1000 else 2
 
@@ -48,17 +43,14 @@ def sources(run: Run, figures: Figures) -> Element:
     )
     return section(
         "Revenue and cost",
-        tag(
-            "p",
-            f"Energy is sales less purchases. {scaled}",
-        ),
+        tag("p", f"Energy is sales less purchases. {scaled}"),
         tag("div.pair", figures.add(earnings.by_stream(View(run), labelled=False)), totals),
         *(_units(run, by_owner) if units > 1 else ()),
     )
 
 
 def _units(run: Run, by_owner: dict[str, Floats]) -> list[Element]:
-    """The fleet's own streams."""
+    """A table of each unit's money, without the streams that are only the plant's."""
     units = len(run.units)
     by_unit = {k: v[:units] for k, v in by_owner.items() if v[:units].any() or not v[units:].any()}
     profit = sum(by_unit.values(), np.zeros(units))

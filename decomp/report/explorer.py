@@ -59,7 +59,7 @@ def explorer(run: Run, figures: Figures) -> Element:
 
 
 def _choices(run: Run) -> Iterator[Choice]:
-    """Those that a reader is likeliest to want come first, as the page may not hold them all."""
+    """Every scenario and unit, the most wanted first, since the page may not hold them all."""
     scenarios = np.argsort(run.profits).tolist() if len(run.scenarios) > 1 else []
     units = list(range(len(run.units))) if len(run.units) > 1 else []
     yield from product([None, *_marked(run)], [None])

@@ -58,11 +58,11 @@ class Figures:
         return tag("figure", tag("figcaption", tag("h3", title), legend), place, note)
 
     def add_view(self, key: str, specs: list[Spec]) -> None:
-        """Other data for the charts that have a role, in their order."""
+        """Store the data of one choice of scenario and unit, for each chart that has a role."""
         self._write("view", [key, self._pooled([spec["data"] for spec in specs])])
 
     def scripts(self) -> list[Element]:
-        """For the end of the page, after which no chart can be added."""
+        """The scripts for the end of the page. No chart can be added after this call."""
         if not self._count:
             return []
         contents = {
@@ -99,7 +99,7 @@ class Figures:
 
 @cache
 def script_sources() -> str:
-    """For a content security policy that lets these scripts run, and no other."""
+    """The scripts' hashes, for a content security policy that lets no other script run."""
     digests = (hashlib.sha256(code.encode()).digest() for code in (_loader(), _plotly()))
     return " ".join(f"'sha256-{b64encode(digest).decode()}'" for digest in digests)
 

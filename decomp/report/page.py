@@ -6,14 +6,14 @@ from importlib.resources import files
 from typing import Any
 from xml.etree.ElementTree import Element, tostring
 
-from decomp.base.errors import InputError, count
+from decomp.base.errors import count
 from decomp.base.files import replacing
 from decomp.base.money import prefix as prefix_of
 from decomp.engine.result import Result
 from decomp.report.assumptions import assumptions, cautions, foresight
 from decomp.report.backtest import backtest
 from decomp.report.convergence import convergence
-from decomp.report.earnings import by_month, sources, spread, streams
+from decomp.report.earnings import by_month, sources, spread
 from decomp.report.explorer import explorer
 from decomp.report.figures import Figures, script_sources
 from decomp.report.hour import closeup
@@ -53,7 +53,9 @@ def write_report(
         >>> decomp.write_report(result, "report.html")["status"]
         'optimal'
     """
-    _check(result, case)
+    result = Result(dataset_of(result, "a report"))
+    if case is not None:
+        solved_from(case, result, "a report with a case", "leave the case out")
     facts: dict[str, Any] = {"status": result.status, "profit": result.objective}
     facts |= {"bound": result.bound, "gap": result.gap, "percentiles_usd": None}
     facts["streams_usd"], figures = None, Figures()
@@ -61,11 +63,8 @@ def write_report(
         run = Run(result.dataset)
         facts |= run.others
         if run.scheduled:
-            profits = run.profits
-            facts["percentiles_usd"] = {
-                f"p{p}": float(run.percentile(profits, p)) for p in PERCENTILES
-            }
-            facts["streams_usd"] = {name: float(usd.sum()) for name, usd in streams(run).items()}
+            facts["percentiles_usd"] = {f"p{p}": run.profit_at(p) for p in PERCENTILES}
+            facts["streams_usd"] = run.expected_streams
         if model == "backtest":
             title, body = f"Backtest, {_dates(run)}", _backtest(run, figures)
         else:
@@ -79,17 +78,6 @@ def write_report(
     with replacing(path) as draft:
         draft.write_text(page, encoding="utf-8", errors="replace")
     return facts
-
-
-def _check(result: Result, case: Case | None) -> None:
-    if not isinstance(result, Result):
-        raise InputError(
-            f"A {type(result).__name__} is not a result. Give what decomp.solve or "
-            "decomp.load_result returns."
-        )
-    dataset_of(result, "a report")
-    if case is not None:
-        solved_from(case, result, "a report with a case", "leave the case out")
 
 
 def _storage(result: Result, run: Run, figures: Figures, case: Case | None) -> list[Content]:
@@ -142,13 +130,13 @@ def _headline(result: Result, run: Run) -> Element:
         ("Proven upper bound", amount(result.bound), _gap(result)),
     ]
     if run.scheduled and several:
-        low, median, high = (amount(float(run.percentile(run.profits, p))) for p in PERCENTILES)
+        low, median, high = (amount(run.profit_at(p)) for p in PERCENTILES)
         figures.append(("Median scenario, P50", median, f"P10\xa0{low}, P90\xa0{high}"))
     if run.scheduled and (risk := run.settings.get("risk")):
         worst = f"the mean of the worst {100 * (1 - risk['cvar_level']):g}%"
-        figures += [
-            ("Expected profit", amount(run.others["expected_profit"]), "the plain mean")
-        ] * run.averse
+        if run.averse:
+            mean = amount(run.others["expected_profit"])
+            figures.append(("Expected profit", mean, "the plain mean"))
         figures.append(("CVaR", amount(run.others["cvar"]), worst))
     if profit is not None and (alone := run.others.get("profit_without_storage", 0)) is not None:
         daily, name = (profit - alone) / run.power_mw.sum() / run.grid.days, "Profit"

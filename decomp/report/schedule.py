@@ -1,4 +1,4 @@
-"""What the fleet offers on the whole, and what stored energy is worth."""
+"""What the fleet offers, and what stored energy is worth."""
 
 from dataclasses import replace
 from xml.etree.ElementTree import Element

@@ -22,7 +22,7 @@ NAMES = {"profit": "Best found", "estimate": "Estimate, not yet feasible"}
 
 
 def curves(history: pd.DataFrame, chart: str) -> Iterator[tuple[str, str, list[int], list[float]]]:
-    """The name, line, passes and values of each that has any."""
+    """Each curve of a chart that has any values: its name, dash, passes and values."""
     # Where schedules need refining, a run has only an estimate until its last passes.
     estimate = history["estimate"].where(history["profit"].isna())
     estimated_gap = abs(history["bound"] - estimate) / abs(estimate).clip(1)

@@ -10,7 +10,7 @@ from decomp.results.run import PERCENTILES, Run
 
 
 def by_stream(view: View, labelled: bool = True) -> Spec:
-    """The fleet's view has the plant's own money too. `labelled` bars have their figures."""
+    """A bar for each stream, with its figure if `labelled`. The fleet's include the plant's."""
     run = view.run
     totals = {name: float(view.total(usd)) for name, usd in run.streams.items()}
     usd = [*totals.values(), sum(totals.values())]
@@ -39,7 +39,7 @@ def by_stream(view: View, labelled: bool = True) -> Spec:
 
 
 def months(run: Run) -> tuple[list[str], Floats]:
-    """The months of the horizon, and by day and month whether the one lies in the other."""
+    """The months of the horizon, and a matrix that sums days into them."""
     names, month = np.unique([f"{day:%Y-%m}" for day in run.grid.dates], return_inverse=True)
     return names.tolist(), np.eye(len(names))[month]
 
@@ -77,7 +77,7 @@ def distribution(run: Run) -> Spec:
     line = {"color": charts.PROFIT, "shape": "hv", "width": 1.7}
     marks = charts.scatter(
         "Percentile",
-        [float(run.percentile(run.profits, percent)) for percent in PERCENTILES],
+        [run.profit_at(percent) for percent in PERCENTILES],
         list(PERCENTILES),
         mode="markers+text",
         text=[f"P{percent}" for percent in PERCENTILES],

@@ -61,7 +61,7 @@ def _rows(**labels: Sequence[Any] | pd.Index) -> pd.DataFrame:
 
 
 def _filled(frame: pd.DataFrame, run: Run, by_unit: bool) -> pd.DataFrame:
-    """Where a variable is by reserve or asset too, and there are several, each has a column."""
+    """Add a column for each variable over time, or one for each of its reserves or assets."""
     for name, values in run.dataset.data_vars.items():
         dims = set(values.dims)
         if dims >= {"scenario", "time"} and ("storage" in dims) == by_unit and "price" not in dims:

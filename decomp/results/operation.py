@@ -27,13 +27,13 @@ class View:
     unit: int | None = None
 
     def panels(self) -> list[Panel]:
-        """Those that have something to show."""
+        """The panels that have something to show."""
         prices = [self.prices()] if "price_usd_per_mwh" in self.run else []
         panels = (*prices, self.offers(), self.offer_curve(), self.charge(), self.plant())
         return [panel for panel in panels if panel.curves]
 
     def pick(self, values: Floats) -> Floats:
-        """Of values whose first axis is the scenario."""
+        """This view's scenario, or the mean, of values whose first axis is the scenario."""
         return self.run.expected(values) if self.scenario is None else values[self.scenario]
 
     @property
@@ -41,7 +41,7 @@ class View:
         return slice(None) if self.unit is None else slice(self.unit, self.unit + 1)
 
     def total(self, values: Floats) -> Floats:
-        """Of values by scenario and unit."""
+        """The same, summed over this view's units, which are the second axis."""
         return self.pick(values[:, self.units]).sum(axis=0)
 
     def prices(self) -> Panel:
@@ -50,7 +50,7 @@ class View:
         return price_panel(prices, run.settings, run.currency)
 
     def offers(self) -> Panel:
-        """What would discharge the unit is piled upwards, and what would charge it downwards."""
+        """Trades and offers, stacked: upwards if they discharge, and downwards if they charge."""
         run, curves = self.run, self._capacity()
         for k, name in enumerate(run.labels("reserve")):
             sign = -1 if run.tables("reserve")[k]["direction"] == "down" else 1
@@ -70,7 +70,7 @@ class View:
         return Panel("Trades and offers, MW", curves)
 
     def offer_curve(self) -> Panel:
-        """It is the same in every scenario. With one step, it is the position itself."""
+        """The day-ahead offer at several prices. It is empty if the curve has only one step."""
         run, curves = self.run, []
         prices = run["offer_price"] if "day_ahead_offer_mw" in run else np.empty(0)
         steps = np.linspace(0, len(prices) - 1, min(len(prices), STEPS)).round().astype(int)
@@ -107,7 +107,7 @@ class View:
         return Panel("State of charge, %", [*band * (len(run.scenarios) > 1), line], (-2, 102))
 
     def plant(self) -> Panel:
-        """The whole plant's, whichever unit is chosen. Export is positive."""
+        """The whole plant's flows, whichever unit is chosen. Export is positive."""
         curves = [
             Curve(name, mw, charts.colour("generation", k), "up")
             for k, (name, mw) in enumerate(self._each("generator", "Generation", "generation_mw"))

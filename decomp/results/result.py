@@ -178,7 +178,7 @@ class Plots:
     def profit(self, scenario: Name = None, storage: Name = None, *, by: str = "day") -> Figure:
         """Profit by "day" or by "month"."""
         if by not in ("day", "month"):
-            raise InputError(f'by = {by!r} is not a choice. Use "day" or "month".')
+            raise InputError(f'by = {by!r} is not a choice. Use "day" or "month".', key="by")
         return charts.figure(earnings.over_time(self._view(scenario, storage), by == "month"))
 
     def cumulative(self) -> Figure:

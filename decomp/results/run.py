@@ -67,7 +67,7 @@ class Run:
 
     @cached_property
     def markets(self) -> list[str]:
-        """The case's own, and those in which a connection has prices of its own or a tariff."""
+        """The case's markets, including any that only a connection's prices or tariff open."""
         keys = {key for table in self.tables("connection") for key in table}
         keys |= {"price"} if "tariff" in self.settings else set()
         own = {"energy": "price", "day_ahead": "day_ahead_price"}
@@ -92,14 +92,19 @@ class Run:
                     found[name] = direction * usd[..., k] + 0.0
         return found
 
+    @property
+    def expected_streams(self) -> dict[str, float]:
+        """The whole plant's expected money in each stream."""
+        return {name: float(self.expected(usd).sum()) for name, usd in self.streams.items()}
+
     @cached_property
     def profits(self) -> Floats:
-        """By scenario."""
+        """The profit of each scenario."""
         return accounts.profits(self.dataset)
 
     @cached_property
     def daily_profits(self) -> Floats:
-        """By scenario, owner and day."""
+        """Profit by scenario, owner and day."""
         return self._with_plant("daily_profit_usd")
 
     @property
@@ -116,7 +121,7 @@ class Run:
         return "regulation_mw", "regulation_mw"
 
     def title(self, stream: str) -> str:
-        """A reserve's own name is left as it was written."""
+        """A stream's name as a heading. A reserve's own name is left as it was written."""
         return (
             stream if stream != "reserve" and stream in self.labels("reserve") else heading(stream)
         )
@@ -127,13 +132,13 @@ class Run:
         return charts.colour(stream)
 
     def cycles(self, units: list[int] | slice = slice(None)) -> Floats:
-        """Expected on each day, with each unit weighted by its usable energy."""
+        """Expected cycles on each day, with each unit weighted by its usable energy."""
         usable = self.energy_mwh - [unit["min_energy_mwh"] for unit in self.units]
         return np.average(self.expected(self["cycles"][:, units]), axis=0, weights=usable[units])
 
     @cached_property
     def scales_to_year(self) -> bool:
-        """Not if a part of a month has a whole month's charges, tiers or price of capacity."""
+        """False if part of a month bears a whole month's charges, tiers or capacity price."""
         first, last = self.grid.dates[0], self.grid.dates[-1]
         whole = first.day == (last + timedelta(days=1)).day == 1
         monthly = self.settings.get("capacity", {}).get("period") == "month" or any(
@@ -155,13 +160,16 @@ class Run:
         return np.tensordot(self.probability, values, 1)
 
     def percentile(self, values: Floats, percent: float) -> Floats:
-        """The least value that the scenarios at or below it give this much probability."""
+        """The percentile over the scenarios, weighted by probability and not interpolated."""
         share = percent / 100 - 1e-9  # nine probabilities of 0.1 add up to just under 0.9
         return np.quantile(values, share, axis=0, weights=self.probability, method="inverted_cdf")
 
+    def profit_at(self, percent: float) -> float:
+        return float(self.percentile(self.profits, percent))
+
     def scenario_at(self, percent: float) -> int:
-        """The one whose profit is this percentile."""
-        return int(abs(self.profits - self.percentile(self.profits, percent)).argmin())
+        """The scenario whose profit is this percentile."""
+        return int(abs(self.profits - self.profit_at(percent)).argmin())
 
     def _with_plant(self, name: str) -> Floats:
         if not self.has_plant:

@@ -58,7 +58,9 @@ def sweep(
 
 def _combinations(vary: Mapping[str, Iterable[Any]]) -> list[dict[str, Any]]:
     if not isinstance(vary, Mapping) or not vary:
-        raise InputError('vary: give keys and their values, as in {"storage.energy_mwh": [2, 4]}.')
+        raise InputError.at(
+            "vary", 'give keys and their values, as in {"storage.energy_mwh": [2, 4]}.'
+        )
     choices = {}
     for key, values in vary.items():
         several = isinstance(values, Iterable) and not isinstance(values, str | Mapping)
@@ -85,7 +87,6 @@ def _solve(solver: VariantSolver, case: Case) -> dict[str, Any]:
     attrs, run = result.dataset.attrs, Run(result.dataset)
     row = {"status": result.status, "profit_usd": attrs["profit"], "bound_usd": attrs["bound"]}
     row |= {"gap": attrs["gap"], "message": result.message}
-    streams = run.streams if run.scheduled else {}
-    for name, usd in streams.items():
-        row[f"{name}{'_stream' * (f'{name}_usd' in row)}_usd"] = float(run.expected(usd).sum())
+    for name, usd in run.expected_streams.items() if run.scheduled else ():
+        row[f"{name}{'_stream' * (f'{name}_usd' in row)}_usd"] = usd
     return row

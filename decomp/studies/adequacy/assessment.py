@@ -103,7 +103,9 @@ def _split(case: Case, table: Adequacy, test_from: object) -> tuple[History, His
     if test_from is not None:
         days = (checked("test_from", test_from, Day) - grid.start).days
         if table.model != "quantile":
-            raise InputError('test_from: model = "history" has no fit to test. Drop one of them.')
+            raise InputError.at(
+                "test_from", 'model = "history" has no fit to test. Drop one of them.'
+            )
         if not 0 < days < grid.days:
             raise InputError.at(
                 "test_from", f"give a day after {grid.start}, and no later than {grid.dates[-1]}."
@@ -116,7 +118,9 @@ def _split(case: Case, table: Adequacy, test_from: object) -> tuple[History, His
         )
     history, end = History.of(case, table), grid.day_edges[days]
     if not history.load[:end].any():
-        raise InputError("adequacy.load is zero throughout. Give the system's load in MW.")
+        raise InputError(
+            "adequacy.load is zero throughout. Give the system's load in MW.", key="adequacy.load"
+        )
     return history[:end], None if test_from is None else history[end:]
 
 

@@ -57,6 +57,7 @@ def _series(case: Case, key: str) -> Floats:
     if (rows != rows[0]).any():
         raise InputError(
             f"adequacy.{key} differs between scenarios, but the study takes one history. "
-            "Choose one with `where`, and leave it out of scenarios.vary."
+            "Choose one with `where`, and leave it out of scenarios.vary.",
+            key=f"adequacy.{key}",
         )
     return rows[0]

@@ -67,9 +67,10 @@ def _range(name: str, given: Any, own: float) -> tuple[float, float]:
             return ends[0], ends[-1]
     except ValueError:
         pass
-    raise InputError(
-        f"{name}: {shown(given)} is not a range. Give the least and the most, both above zero, "
-        "such as 1,20, or one number to hold it fixed."
+    raise InputError.at(
+        name,
+        f"{shown(given)} is not a range. Give the least and the most, both above zero, "
+        "such as 1,20, or one number to hold it fixed.",
     )
 
 

@@ -109,7 +109,9 @@ def _plan(
     if fresh is None:
         fresh = FRESH if generates else spare if spare >= 2 else 0
     if (fresh := checked("fresh", fresh, Annotated[int, whole(0)])) == 1:
-        raise InputError("fresh = 1 gives no confidence interval. Give at least 2, or 0 for none.")
+        raise InputError(
+            "fresh = 1 gives no confidence interval. Give at least 2, or 0 for none.", key="fresh"
+        )
     if fresh > spare:
         have = f"the limit is {limits.SCENARIOS:,}" if generates else f"the case has {own:,}"
         raise InputError.at(
