@@ -15,6 +15,7 @@ from decomp.chain.links import Links
 from decomp.chain.places import Place, Places
 from decomp.chain.scaling import Scaled, scaled
 from decomp.chain.statement import Statement, Variable
+from decomp.engine.dispatch import Dispatcher
 from decomp.engine.protocol import Cvar
 
 
@@ -98,19 +99,21 @@ def _read_all(
             f"The chain cannot be sent to the workers ({error}). Open files, connections and "
             'solvers inside its function, or use backend="serial".'
         ) from error
-    edges = np.linspace(0, len(places), min(pool.size, len(places)) + 1).astype(int)
-    shares = {worker: places[edges[worker] : edges[worker + 1]] for worker in range(len(edges) - 1)}
-    replies = pool.map("read", shares, halt)
+
+    def in_runs(left: list[Place]) -> list[int]:
+        """Each worker takes consecutive stages, so the first error is the earliest stage's."""
+        return [k * pool.size // len(left) for k in range(len(left))]
+
     statements = []
     seen: dict[tuple[Variable, ...], tuple[Variable, ...]] = {}  # most stages have the same ones
-    for worker, share in shares.items():
-        for place, reply in zip(share, replies[worker], strict=True):
-            if isinstance(reply, Lost):
-                raise DecompError(
-                    f"A worker was lost while building {stage_name(*place, reader.chain)}: "
-                    f"{reply.reason}. "
-                    'Give it more memory or patience, or look for the cause with backend="serial".'
-                )
-            variables = seen.setdefault(reply.variables, reply.variables)
-            statements.append(replace(reply, variables=variables))
+    replies = Dispatcher(pool, halt).send("read", places, in_runs)
+    for place, reply in zip(places, replies, strict=True):
+        if isinstance(reply, Lost):
+            raise DecompError(
+                f"A worker was lost while building {stage_name(*place, reader.chain)}: "
+                f"{reply.reason}. "
+                'Give it more memory or patience, or look for the cause with backend="serial".'
+            )
+        variables = seen.setdefault(reply.variables, reply.variables)
+        statements.append(replace(reply, variables=variables))
     return statements

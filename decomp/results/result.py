@@ -96,8 +96,8 @@ class Result(engine.Result):
             "Method": f"{credit(self.passes)} in {self.seconds:,.1f} s",
         }
         if storage and (run := Run(self.dataset)).scheduled:
-            totals = {run.title(k): run.expected(usd).sum() for k, usd in run.streams.items()}
-            facts["Streams"] = "; ".join(f"{name} {amount(usd)}" for name, usd in totals.items())
+            streams = run.expected_streams.items()
+            facts["Streams"] = "; ".join(f"{run.title(k)} {amount(usd)}" for k, usd in streams)
         return card("Result", facts, self.message)
 
 
@@ -182,7 +182,7 @@ class Plots:
         return charts.figure(earnings.over_time(self._view(scenario, storage), by == "month"))
 
     def cumulative(self) -> Figure:
-        """Of a backtest: its profit so far, beside the naive policy's and hindsight's."""
+        """A backtest's profit so far, beside the naive policy's and hindsight's."""
         if "daily_usd" not in self._dataset:
             raise InputError("The result is not a backtest's. Run decomp.backtest for one.")
         return charts.figure(backtest.cumulative(_run(self._dataset)))
