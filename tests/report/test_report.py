@@ -287,7 +287,7 @@ def test_a_chain_has_its_summary_and_convergence(report):
 def test_another_case_is_refused_and_nothing_is_written(fleet, spikes, tmp_path):
     with pytest.raises(InputError, match="not solved from this case"):
         decomp.write_report(spikes, tmp_path / "report.html", case=fleet[0])
-    with pytest.raises(InputError, match="not a result"):
+    with pytest.raises(InputError, match="needs a result, and this is a path"):
         decomp.write_report("result.nc", tmp_path / "report.html")
     assert not list(tmp_path.iterdir())
 
