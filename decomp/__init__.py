@@ -10,53 +10,33 @@ from typing import TYPE_CHECKING, Any
 from decomp.base import __version__ as __version__
 
 if TYPE_CHECKING:
-    from decomp.api import Chain, dispatch, simulate, solve
-    from decomp.base.errors import DecompError, InputError
-    from decomp.base.spreadsheet import write_csv
-    from decomp.chain.chain import Stage
-    from decomp.engine.links import Links
-    from decomp.engine.method import Method, Pass, Search
-    from decomp.engine.methods import Admm, Benders, LinearSensitivities
-    from decomp.operation.backtest import backtest
-    from decomp.operation.bids import bids
-    from decomp.operation.gate import Gate
-    from decomp.operation.plan import plan
-    from decomp.operation.policy import Policy
-    from decomp.report import write_report
-    from decomp.results.result import Result, load_result
-    from decomp.storage.case import Case, load_case
-    from decomp.studies import compare
-    from decomp.studies.sweep import sweep
-
-__all__ = [
-    "Admm",
-    "Benders",
-    "Case",
-    "Chain",
-    "DecompError",
-    "Gate",
-    "InputError",
-    "LinearSensitivities",
-    "Links",
-    "Method",
-    "Pass",
-    "Policy",
-    "Result",
-    "Search",
-    "Stage",
-    "backtest",
-    "bids",
-    "compare",
-    "dispatch",
-    "load_case",
-    "load_result",
-    "plan",
-    "simulate",
-    "solve",
-    "sweep",
-    "write_csv",
-    "write_report",
-]
+    from decomp.api import Chain as Chain
+    from decomp.api import dispatch as dispatch
+    from decomp.api import simulate as simulate
+    from decomp.api import solve as solve
+    from decomp.base.errors import DecompError as DecompError
+    from decomp.base.errors import InputError as InputError
+    from decomp.base.spreadsheet import write_csv as write_csv
+    from decomp.chain.chain import Stage as Stage
+    from decomp.engine.links import Links as Links
+    from decomp.engine.method import Method as Method
+    from decomp.engine.method import Pass as Pass
+    from decomp.engine.method import Search as Search
+    from decomp.engine.methods import Admm as Admm
+    from decomp.engine.methods import Benders as Benders
+    from decomp.engine.methods import LinearSensitivities as LinearSensitivities
+    from decomp.operation.backtest import backtest as backtest
+    from decomp.operation.bids import bids as bids
+    from decomp.operation.gate import Gate as Gate
+    from decomp.operation.plan import plan as plan
+    from decomp.operation.policy import Policy as Policy
+    from decomp.report import write_report as write_report
+    from decomp.results.result import Result as Result
+    from decomp.results.result import load_result as load_result
+    from decomp.storage.case import Case as Case
+    from decomp.storage.case import load_case as load_case
+    from decomp.studies import compare as compare
+    from decomp.studies.sweep import sweep as sweep
 
 _HOMES = {
     "api": ("Chain", "dispatch", "simulate", "solve"),
@@ -77,6 +57,7 @@ _HOMES = {
     "studies": ("compare",),
     "studies.sweep": ("sweep",),
 }
+__all__ = sorted(name for names in _HOMES.values() for name in names)
 
 
 def __getattr__(name: str) -> Any:
