@@ -29,6 +29,7 @@ DRIVER_ENVIRONMENT = {
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",  # Or each worker under `uv run` builds an environment.
     "RAY_DISABLE_FAILURE_SIGNAL_HANDLER": "1",  # It would take over SIGTERM.
     "PYTHONBREAKPOINT": None,  # Ray sets it. Naming it here has it put back.
+    "RAY_CLIENT_MODE": None,  # So does importing Ray.
 }
 
 # Or Ray swaps loopback for the address by which this machine reaches the internet.
