@@ -200,3 +200,20 @@ def test_convexity_agrees_with_the_eigenvalues():
         matrix -= (values[0] + 1e-4) * np.outer(vectors[:, 0], vectors[:, 0])
         units = 10.0 ** rng.integers(-4, 5, size)
         assert wrong_curvature(sparse.coo_array(units * matrix * units[:, None])) is not None
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        {"scenarios": []},
+        {"noise": {"wet": 0.5}},
+        {"tree": {("wet",): 1}},
+        {"seasons": ["summer"]},
+        {"initial": [math.nan]},
+        {"cvar_level": 1},
+    ],
+)
+def test_a_refused_argument_is_the_key_of_its_error(given):
+    with pytest.raises(decomp.InputError) as caught:
+        decomp.Chain(lambda period, scenario: None, periods=2, **given)
+    assert [caught.value.key] == list(given)
