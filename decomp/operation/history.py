@@ -10,7 +10,7 @@ from pydantic import TypeAdapter, ValidationError
 from decomp.base import limits, parameters
 from decomp.base.errors import InputError
 from decomp.base.parameters import parameter
-from decomp.inputs.fields import Day, shown
+from decomp.inputs.fields import Day
 from decomp.inputs.grid import Grid
 from decomp.operation.forecast import Forecaster
 from decomp.operation.own_forecast import OwnForecast
@@ -94,7 +94,7 @@ def as_policy(given: Any, asked: set[str]) -> Policy:
         return Policy()
     if not isinstance(given, Policy):
         remedy = "Give an instance of a subclass of decomp.Policy, as in Mine()."
-        raise InputError.at("policy", f"{shown(given)} is no policy. {remedy}")
+        raise InputError.at("policy", f"this {type(given).__name__} is no policy. {remedy}")
     own = [name for name in asked if getattr(type(given), name) is not getattr(Policy, name)]
     if type(given) is not Policy and asked and not own:
         raise InputError.at(

@@ -84,9 +84,10 @@ def ask(method: Callable[[Gate], Any], gate: Gate) -> Orders:
     except Exception as error:
         if isinstance(error, DecompError) or method.__module__.startswith("decomp."):
             raise
-        frames = traceback.extract_tb(error.__traceback__)
-        *_, own = (each for each in frames if each.filename == frames[:2][-1].filename)
-        fault = f"{own.filename}, line {own.lineno}: {type(error).__name__}: {error}"
+        frames = traceback.extract_tb(error.__traceback__)[1:]  # none, if it could not be called
+        own = [each for each in frames if each.filename == frames[0].filename]
+        place = f"{own[-1].filename}, line {own[-1].lineno}" if own else "its signature"
+        fault = f"{method.__qualname__} failed in {place}: {type(error).__name__}: {error}"
         raise InputError.at("policy", f"at {gate.time}, {fault}. Mend it.") from error
     try:
         return read_orders(answer, gate)

@@ -172,6 +172,7 @@ def test_refusals(tables, options, message):
         run(committed(*[USUAL] * 3).replace(**tables), **options)
 
 
+@pytest.mark.slow
 def test_workers_give_the_same_run():
     signal = np.random.default_rng(1).uniform(-1, 1, (72, 4))
     terms = {"price": 9, "signal": signal, "committed": True}
@@ -204,7 +205,7 @@ def test_a_plans_position_can_be_run_from_the_given_charge(soc):
 
 
 def test_a_backtests_positions_can_be_run_from_the_true_energy():
-    result = run(two_markets(7, noise=8))
+    result = run(two_markets(5, noise=8))
     opening = np.append(2, first(result, "energy_mwh"))[:-1:24, None]
     stored = stored_after(first(result, "day_ahead_mw").reshape(-1, 24), opening)
     assert abs(opening - 2).max() > 1

@@ -12,8 +12,8 @@ from decomp import InputError, Policy
 from decomp.storage.products.regulation import Regulation
 from decomp.storage.products.reserve import Reserve
 from tests.operation.cases import START, committed, day, first, history, run, short
+from tests.operation.plants import GATE, GRID, backtest, draw, plant
 from tests.operation.test_bids import write_case
-from tests.operation.test_causality import GATE, GRID, draw, plant
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "own_policy.py"
 USUAL = day(h3=10, h18=50)
@@ -59,7 +59,7 @@ def test_an_order_gives_way_to_an_offer_that_was_made():
 @pytest.mark.parametrize("two_markets", [0, 1])
 def test_a_run_of_a_backtests_own_bids_earns_its_profit(two_markets):
     case = plant(draw(two_markets), two_markets, GATE)
-    table = decomp.bids(case, own := run(case, "2025-11-01"))
+    table = decomp.bids(case, own := backtest(two_markets, GATE, False))
 
     def replay(gate):
         rows = table[table["time"].isin(gate.times)].groupby(["storage", "product"])["mw"]
