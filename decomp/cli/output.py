@@ -45,6 +45,16 @@ def show_table(headers: Sequence[str], rows: Iterable[Sequence[str]], left: int 
     Console(width=width).print(table)
 
 
+def failure(write: Callable[[Path], object] | None, out: Path | None) -> str:
+    """Write `out`, if one is named. If that fails, this says why."""
+    try:
+        if write and out:
+            write(out)
+    except DecompError as error:
+        return str(error)
+    return ""
+
+
 @contextmanager
 def writing(
     out: Path | None, write: Callable[[Path], object], problem: str = ""
@@ -54,12 +64,10 @@ def writing(
     It yields the keys for `--json`: `out`, which is None unless written, and those of an error.
     `problem` is an earlier failure of the same kind.
     """
-    try:
-        if out:
-            write(out)
-    except DecompError as error:
-        out, problem = None, f"{problem} {error}".strip()
-    yield {"out": out and str(out)} | ({"error": problem, "exit_code": FAILURE} if problem else {})
+    failed = failure(write, out)
+    problem = f"{problem} {failed}".strip()
+    written = {"out": str(out) if out and not failed else None}
+    yield written | ({"error": problem, "exit_code": FAILURE} if problem else {})
     if problem:
         print(f"Error: {problem}", file=sys.stderr)
         raise typer.Exit(FAILURE)

@@ -1,6 +1,6 @@
 """`decomp study NAME` and `decomp compare`: each command is made from its study's signature."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from inspect import Parameter, signature
 from pathlib import Path
 from typing import Annotated, Any, get_args, get_origin
@@ -13,11 +13,19 @@ from decomp.actors import is_root
 from decomp.base.errors import InputError
 from decomp.cli.arguments import HELP, CasePath, Json, option, read_case, taking
 from decomp.cli.exits import FAILURE, INFEASIBLE, STOPPED
-from decomp.cli.output import show_json, show_table, writing
-from decomp.studies.signature import SHARED, Flag, Output, entries, sections
-from decomp.studies.study import PICTURES, Study, UnwrittenError, check_picture
+from decomp.cli.output import failure, show_json, show_table, writing
+from decomp.studies.finance.workbook import check_workbook
+from decomp.studies.signature import SHARED, Flag, entries, sections
+from decomp.studies.study import PICTURES, Study, check_picture
 
 ROWS = 40  # of a table on the screen; JSON has them all
+DRAW = "Draw it in this file: .png, .svg or .pdf."
+PLOT = [option("plot", Path | None, None, "--plot", "--out", help=DRAW)]
+EITHER = "As --workbook for an .xlsx name, and otherwise as --plot."
+PLOT_OR_WORKBOOK = [
+    option("plot", Path | None, None, help=DRAW),
+    option("out", Path | None, None, help=EITHER),
+]
 
 
 def commands() -> dict[str, Any]:
@@ -31,76 +39,56 @@ def commands() -> dict[str, Any]:
 
 def _command(function: Callable[..., Study]) -> Callable[..., None]:
     _, *parameters = (p for p in signature(function).parameters.values() if p.name != "progress")
-    marked = (p for p in parameters if get_origin(p.annotation) is Annotated)
-    marks = {p.name: get_args(p.annotation)[1] for p in marked}
-    outputs = {name: mark for name, mark in marks.items() if isinstance(mark, Output)}
-
+    flags = {p.name: getattr(p.annotation, "__metadata__", [Flag()])[0] for p in parameters}
     helps = entries(sections(function).get("Args", "")) | {key: HELP.get(key, "") for key in SHARED}
-    options = [_option(p, marks.get(p.name), helps.get(p.name, "")) for p in parameters]
+    options = [_option(p, flags[p.name], helps.get(p.name, "")) for p in parameters]
 
-    @taking([*options, *_plot_options(outputs)])
+    @taking(options + (PLOT_OR_WORKBOOK if "workbook" in flags else PLOT))
     def command(path: CasePath, as_json: Json = False, **typed: Any) -> None:
-        if out := typed.pop("out", None):
-            typed[_meant_by(out, outputs, typed)] = out
-        plot = typed.pop("plot")
-        given = {
-            name: flag.parse(value) if isinstance(flag := marks.get(name), Flag) else value
-            for name, value in typed.items()
-            if value is not None
-        }
-        if plot:
-            check_picture(plot)
-        case = read_case(path, plot, *map(given.get, outputs))
-        try:
-            answer, problem = function(case, progress=True, **given), ""
-        except UnwrittenError as error:
-            answer, problem = error.answer, str(error)
+        plot, workbook = _outputs(*(typed.pop(name, None) for name in ("plot", "workbook", "out")))
+        given = {key: flags[key].parse(value) for key, value in typed.items() if value is not None}
+        answer = function(read_case(path, plot, workbook), progress=True, **given)
         if is_root():
+            problem = failure(answer.workbook, workbook)
             with writing(plot, answer.plot, problem) as written:
                 if as_json:
                     show_json(answer.to_dict() | written)
                 else:
                     _show(answer, written["out"])
-                for name, output in () if as_json or problem else outputs.items():
-                    advice = f"Add --{name} FILE{output.suffix} for {output.content}."
-                    print(f"Wrote {given[name]}" if name in given else advice)
+                if answer.workbook and not (as_json or problem):
+                    advice = "Add --workbook FILE.xlsx for the cash flows."
+                    print(f"Wrote {workbook}" if workbook else advice)
         if function is studies.compare:
             raise typer.Exit(_exit_code(set(answer.table["status"])))
 
     return command
 
 
-def _option(parameter: Parameter, mark: Flag | Output | None, text: str) -> Parameter:
+def _option(parameter: Parameter, flag: Flag, text: str) -> Parameter:
     name, kind, default = parameter.name, parameter.annotation, parameter.default
-    if isinstance(mark, Output):
-        return option(name, Path | None, None, help=text)
-    kind, mark = get_args(kind)[0] if mark else kind, mark or Flag()
-    if mark.takes:
-        kind, default = mark.takes | None, None  # left out, so that the study's own default holds
-    text = mark.help or text or HELP.get(name, "")
-    return option(name, kind, default, *mark.names.split(), help=text, metavar=mark.metavar)
+    kind = get_args(kind)[0] if get_origin(kind) is Annotated else kind
+    if flag.takes:
+        kind, default = flag.takes | None, None  # left out, so that the study's own default holds
+    text = flag.help or text or HELP.get(name, "")
+    return option(name, kind, default, *flag.names.split(), help=text, metavar=flag.metavar)
 
 
-def _plot_options(outputs: dict[str, Output]) -> Iterator[Parameter]:
-    """`--out` is `--plot`, unless the study writes other files too."""
-    flags = ["--plot"] if outputs else ["--plot", "--out"]
-    text = "Draw it in this file: .png, .svg or .pdf."
-    yield option("plot", Path | None, None, *flags, help=text)
-    if outputs:
-        others = ", ".join(f"--{name} for an {each.suffix} name" for name, each in outputs.items())
-        yield option("out", Path | None, None, help=f"As {others}, and otherwise as --plot.")
-
-
-def _meant_by(out: Path, outputs: dict[str, Output], typed: dict[str, Any]) -> str:
-    """The option that `--out` stands for, by its suffix."""
-    kinds = {name: (output.suffix,) for name, output in outputs.items()} | {"plot": PICTURES}
-    for name, suffixes in kinds.items():
-        if out.suffix.lower() in suffixes and not typed[name]:
-            return name
-    choice = " or ".join(f"a {name} ({', '.join(suffixes)})" for name, suffixes in kinds.items())
-    raise InputError(
-        f"--out {out} must name {choice} that no other option names. Use --{' and --'.join(kinds)}."
-    )
+def _outputs(plot: Path | None, workbook: Path | None, out: Path | None) -> list[Path | None]:
+    """The plot and the workbook. `--out` stands for either, by its suffix."""
+    if out and not workbook and out.suffix.lower() == ".xlsx":
+        workbook = out
+    elif out and not plot and out.suffix.lower() in PICTURES:
+        plot = out
+    elif out:
+        raise InputError(
+            f"--out {out} must name a workbook (.xlsx) or a plot ({', '.join(PICTURES)}) that no "
+            "other option names. Use --workbook and --plot."
+        )
+    if plot:
+        check_picture(plot)
+    if workbook:
+        check_workbook(workbook)
+    return [plot, workbook]
 
 
 def _exit_code(statuses: set[str]) -> int:

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NoReturn, TypedDict, TypeVar
@@ -149,10 +149,12 @@ class VariantSolver:
             self._check(report, "the plant without storage", accepts_feasible=True)
         return report
 
-    def without_storage(self, case: Case) -> float:
-        """What the generators and loads earn alone. NaN if they cannot do without the storage."""
-        profit = self.alone(case).profit if case.generators or case.loads or case.tariffs else 0.0
-        return math.nan if profit is None else profit
+    def require_alone(self, case: Case) -> tuple[float, Mapping[str, Any]]:
+        """The profit and the variables of a plant that must be able to do without the storage."""
+        report = self.alone(case)
+        if report.profit is None:
+            self.refuse(case, DEPENDENT)
+        return report.profit, report.arrays
 
     def refuse(self, case: Case, cause: str) -> NoReturn:
         """Give up for `cause`, unless the deeper one is that the case has no schedule at all."""

@@ -30,14 +30,6 @@ class Flag:
     metavar: str | None = None
 
 
-@dataclass(frozen=True)
-class Output:
-    """In `Annotated`, marks a file that the study writes. Its command checks the path first."""
-
-    content: str
-    suffix: str
-
-
 # Values may be typed with commas between, or one to a flag.
 LIST = Flag(takes=list[str], parse=lambda texts: ",".join(texts).split(","), metavar="A,B,...")
 

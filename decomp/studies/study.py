@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from textwrap import shorten
@@ -49,6 +49,7 @@ class Study:
     draw: Callable[[Study, Figure], None]
     unprinted: tuple[str, ...] = ()  # the tables that are too detailed for the screen
     currency: str = "USD"
+    workbook: Callable[[Any], None] | None = None  # writes one to a path, if the study has one
 
     @property
     def table(self) -> pd.DataFrame:
@@ -104,10 +105,9 @@ class Study:
         return figure
 
 
-class UnwrittenError(InputError):
-    """A study has its `answer`, but could not write a file that was asked of it."""
-
-    answer: Study
+def applicable(notes: Mapping[str, object]) -> tuple[str, ...]:
+    """Of notes that each have a condition, those whose condition holds."""
+    return tuple(text for text, holds in notes.items() if holds)
 
 
 def check_picture(path: str | os.PathLike[str]) -> None:

@@ -1,16 +1,21 @@
 """From a size to a project: solve the case at it, and at what is left of it as it fades."""
 
+import os
 from dataclasses import replace
-from typing import NoReturn
+from functools import cache, partial
+from typing import Any, NoReturn
 
+from decomp.base.errors import InfeasibleError, InputError
+from decomp.results.result import Result, load_result
 from decomp.storage.case import Case
+from decomp.storage.case.arguments import solved_from
 from decomp.storage.case.finance import Finance
 from decomp.studies.finance.cycles import Cycles
 from decomp.studies.finance.fade import aged
 from decomp.studies.finance.project import Project
-from decomp.studies.finance.sizes import Size, resized
-from decomp.studies.finance.year import YEAR_DAYS, demand_of_other_days
-from decomp.studies.runner import DEPENDENT, VariantSolver
+from decomp.studies.finance.sizes import Size, resized, size_of
+from decomp.studies.finance.year import demand_of_other_days
+from decomp.studies.runner import VariantSolver
 
 # The solver's own advice is to free the final charge, which this study would set back.
 OBSTACLE = (
@@ -23,35 +28,70 @@ OBSTACLE = (
 class Appraiser:
     def __init__(self, solver: VariantSolver, case: Case) -> None:
         self.solver, self.case = replace(solver, accepts_feasible=True), case
-        self.alone = 0.0
+        self.terms, self.alone = case.finance or Finance(), 0.0
         if case.generators or case.loads or case.tariffs:
-            alone = solver.alone(case.replace(risk=None))
-            if alone.profit is None:
-                solver.refuse(case, DEPENDENT)
-            self.alone = alone.profit + demand_of_other_days(case, alone.arrays)
+            profit, variables = solver.require_alone(case.replace(risk=None))
+            self.alone = profit + demand_of_other_days(case, variables)
 
     def at(self, size: Size) -> Project | None:
-        """On the case's own terms. None if the size has no schedule."""
-        terms = self.case.finance or Finance()
+        """On the case's own terms. None if the size has no schedule, when new or as it fades."""
+        try:
+            new = self._left(size, 1)
+            return aged(new, partial(self._left, size)) if self.terms.fades else new
+        except InfeasibleError:
+            return None
 
-        def left(share: float) -> Project | None:
-            faded = Size(size.power_mw, share * size.energy_mwh)
-            return self.solve(self.case, faded, terms, count=bool(terms.cycle_life))
-
-        new = left(1)
-        return aged(new, left) if new and terms.fades else new
-
-    def solve(self, case: Case, size: Size, terms: Finance, count: bool) -> Project | None:
+    def solve(self, case: Case, size: Size, terms: Finance, count: bool) -> Project:
         """With cells that stay new. `count` adds their cycles."""
         case = resized(case, size)
-        result = self.solver.attempt(case, str(size))
-        if result.status == "infeasible":
-            return None
-        project = Project.of(size, terms, case, result, self.alone)
-        if not count:
-            return project
-        cycles = Cycles.of(case, result, YEAR_DAYS / case.grid.days, terms.depth_exponent)
-        return replace(project, cycles=cycles)
+        result = self.solver.require(case, str(size))
+        cycles = Cycles.of(case, result, terms.depth_exponent) if count else None
+        return replace(Project.of(size, terms, case, result, self.alone), cycles=cycles)
 
     def refuse(self, what: str) -> NoReturn:
         self.solver.refuse(self.case, f"No {what} has a schedule. {OBSTACLE}")
+
+    def _left(self, size: Size, share: float) -> Project:
+        """With that share of the size's energy."""
+        faded = Size(size.power_mw, share * size.energy_mwh)
+        return self.solve(self.case, faded, self.terms, count=bool(self.terms.cycle_life))
+
+
+class Backtested(Appraiser):
+    """The fleet's own size, earning what a backtest did and not what foresight would.
+
+    As the cells fade, money falls as it would with foresight.
+    """
+
+    def __init__(self, solver: VariantSolver, case: Case, result: Result, horizon: int) -> None:
+        """`case` has the days that were run, of a `horizon` of so many."""
+        super().__init__(solver, case)
+        self.earned = Project.of(size_of(case), self.terms, case, result, self.alone)
+        if case.capacity and case.capacity.period == "horizon":  # its price is for all the days
+            revenues = self.earned.revenues
+            revenues["capacity"] = round(revenues["capacity"] * case.grid.days / horizon, 2)
+        self._foreseen = cache(super()._left)
+
+    def _left(self, size: Size, share: float) -> Project:
+        if not self.terms.fades:
+            return self.earned
+        faded, new = self._foreseen(size, share), self._foreseen(size, 1)
+
+        def scaled(kind: str) -> dict[str, float]:
+            left, whole = (sum(getattr(each, kind).values()) for each in (faded, new))
+            kept = left / whole if whole > 0 else 1.0
+            return {name: round(usd * kept, 2) for name, usd in getattr(self.earned, kind).items()}
+
+        return replace(faded, revenues=scaled("revenues"), costs=scaled("costs"))
+
+
+def read_backtest(case: Case, given: Any) -> tuple[Case, Result]:
+    """The days of the case that were run, and the run."""
+    result = load_result(given) if isinstance(given, str | os.PathLike) else given
+    dataset = solved_from(case, result, "a study of finance", "run the backtest again")
+    if dataset.attrs["model"] != "backtest":
+        raise InputError.at(
+            "backtest", "this result is a solve's. Give one from decomp backtest --out."
+        )
+    days = range(case.grid.days - dataset.sizes["day"], case.grid.days)
+    return case.select(days=days), Result(dataset)

@@ -10,6 +10,7 @@ from decomp.base.arrays import Floats, sum_by
 from decomp.engine.result import Result
 from decomp.storage.case import Case
 from decomp.storage.dispatch import frames
+from decomp.studies.finance.year import YEAR_DAYS
 
 BANDS = 10  # of depth
 SHALLOWEST = 1e-6  # less is a solver's rounding
@@ -27,11 +28,11 @@ class Cycles:
     wearing: float  # the number of full cycles that would wear the cells as much
 
     @classmethod
-    def of(cls, case: Case, result: Result, repeats: float, exponent: float) -> "Cycles":
+    def of(cls, case: Case, result: Result, exponent: float) -> "Cycles":
         by_band, full, wearing = np.zeros(BANDS), 0.0, 0.0
         for weight, levels in _levels(case, result):
             depths, counts = count(levels)
-            counts *= weight * repeats
+            counts *= weight * (YEAR_DAYS / case.grid.days)
             bands = (BANDS * (depths - SHALLOWEST)).astype(int).clip(max=BANDS - 1)
             by_band += sum_by(bands, counts, BANDS)
             full += float(counts @ depths)
@@ -61,13 +62,11 @@ def _turns(levels: Floats) -> Floats:
 def _levels(case: Case, result: Result) -> Iterator[tuple[float, Floats]]:
     """Each unit's state of charge at every sample of each scenario, and its weight."""
     total = sum(unit.energy_mwh for unit in case.storage)
-    for s, (name, probability) in enumerate(
-        zip(case.scenario_names, case.probabilities, strict=True)
-    ):
+    for s, name in enumerate(case.scenario_names):
         for u, unit in enumerate(case.storage):
             if case.regulation and not case.regulation.samples:
                 days = frames(case, result, name, unit.name, None)
                 mwh = np.concatenate([day["energy_mwh"].to_numpy() for day in days])
             else:
                 mwh = result.dataset["energy_mwh"].values[s, u]
-            yield probability * unit.energy_mwh / total, mwh / unit.energy_mwh
+            yield case.probabilities[s] * unit.energy_mwh / total, mwh / unit.energy_mwh

@@ -2,8 +2,10 @@
 
 import math
 import os
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Unpack
 
@@ -14,11 +16,10 @@ from decomp.base.errors import InputError
 from decomp.engine.session import writes_files
 from decomp.storage.case import Case
 from decomp.storage.case.finance import Finance
-from decomp.studies.finance.appraiser import OBSTACLE, Appraiser
-from decomp.studies.finance.backtested import Backtested, read_backtest
+from decomp.studies.finance.appraiser import Appraiser, Backtested, read_backtest
 from decomp.studies.finance.cash_flows import discounted
 from decomp.studies.finance.cycles import BANDS
-from decomp.studies.finance.notes import basis, choice, fade, missing, placeholders, wear
+from decomp.studies.finance.notes import notes
 from decomp.studies.finance.plot import draw
 from decomp.studies.finance.project import Project
 from decomp.studies.finance.search import FIRST, Limits, Search
@@ -26,12 +27,11 @@ from decomp.studies.finance.sizes import Size, Wanted, read_sizes, size_of
 from decomp.studies.finance.workbook import check_workbook, write_workbook
 from decomp.studies.finance.year import YEAR_DAYS
 from decomp.studies.runner import Runner, RunOptions, VariantSolver
-from decomp.studies.signature import LIST, Flag, Output, study
-from decomp.studies.study import Study, UnwrittenError
+from decomp.studies.signature import LIST, Flag, study
+from decomp.studies.study import Study
 
 Range = float | tuple[float, float] | None
-LOSS = "The NPV is negative: on these terms, this size is not worth building."
-LOSSES = "Every NPV is negative: on these terms, no size is worth building."
+TABLES = ("sizes", "first_year", "terms", "cash_flows", "life", "cycles")
 
 
 @study("Cash flows, NPV, IRR, MIRR and payback of the fleet, and its best size.")
@@ -43,7 +43,7 @@ def finance(
     power_mw: Annotated[Range, Flag(names="--power", takes=str, metavar="LEAST,MOST")] = None,
     energy_mwh: Annotated[Range, Flag(names="--energy", takes=str, metavar="LEAST,MOST")] = None,
     backtest: Annotated[Any, Flag(takes=Path, metavar="RESULT")] = None,
-    workbook: Annotated[str | os.PathLike[str] | None, Output("the cash flows", ".xlsx")] = None,
+    workbook: Annotated[str | os.PathLike[str] | None, Flag(takes=Path)] = None,
     **options: Unpack[RunOptions],
 ) -> Study:
     """Cash flows, NPV, IRR, MIRR and payback of the fleet at each size.
@@ -64,7 +64,7 @@ def finance(
         >>> studies.finance(case, sizes=[1, (1, 2)]).table["capital_usd"].tolist()
         [550000.0, 800000.0]
     """
-    runner, terms = Runner(**options), case.finance or Finance()
+    runner = Runner(**options)
     search = search or power_mw is not None or energy_mwh is not None
     horizon, run = case.grid.days, None
     if backtest is not None:
@@ -83,9 +83,9 @@ def finance(
     def main(solver: VariantSolver) -> tuple[dict[Size, Project | None], Search | None]:
         appraiser = Backtested(solver, case, run, horizon) if run else Appraiser(solver, case)
         found = Search(appraiser.at, limits, runner.gap) if search else None
-        shown: dict[Size, Project | None] = {}
-        if found and found.best:
-            shown[found.best.size] = found.best
+        shown: dict[Size, Project | None] = (
+            {found.best.size: found.best} if found and found.best else {}
+        )
         shown |= {size: appraiser.at(size) for size in wanted if size not in shown}
         if not any(shown.values()):
             appraiser.refuse("size")
@@ -103,88 +103,44 @@ def finance(
         "horizons_per_year": YEAR_DAYS / case.grid.days,
         "revenue_from": "backtest" if run else "foresight",
     }
-    notes = (
-        *placeholders(case),
-        *[LOSS if len(projects) == 1 and not found else LOSSES] * (best.npv < 0),
-        *choice(limits.met_by(best.size), len(shown), found),
-        *basis(case, max(runner.gap, *(project.gap for project in projects)), backtested=bool(run)),
-        *wear(projects, terms),
-        *fade(projects, terms),
-        *missing(projects),
-        *[f"An infeasible size has no schedule. {OBSTACLE}"] * (len(projects) < len(shown)),
-    )
-    tables = _tables(list(shown), projects, terms) | _ageing(projects)
+    said = notes(case, shown, found, limits.met_by(best.size), runner.gap, backtested=bool(run))
+    tables = _tables(shown, best.terms)
     if found:
         rows = [(*size, p.npv if p else math.nan) for size, p in sorted(found.tried.items())]
         tables["surface"] = pd.DataFrame(rows, columns=[*Size._fields, "npv_usd"])
-    unprinted = ("cash_flows", "life", "cycles", "surface")
-    answer = Study("finance", summary, tables, notes, draw, unprinted)
+    write = partial(write_workbook, projects, case, tables["terms"], said)
     if workbook is not None and writes_files():
-        try:
-            write_workbook(workbook, answer, projects, case)
-        except InputError as error:
-            unwritten = UnwrittenError(str(error))
-            unwritten.answer = replace(answer, currency=case.currency)
-            raise unwritten from None
-    return answer
+        write(workbook)
+    unprinted = ("cash_flows", "life", "cycles", "surface")
+    return Study("finance", summary, tables, said, draw, unprinted, workbook=write)
 
 
-def _tables(wanted: list[Size], projects: list[Project], terms: Finance) -> dict[str, pd.DataFrame]:
-    solved = {
-        p.size: {"status": "feasible" if p.gap else "optimal", **p.measures, "no_irr": p.no_irr}
-        for p in projects
-    }
-    sizes = [size._asdict() | solved.get(size, {"status": "infeasible"}) for size in wanted]
-    first_year = [
-        p.size._asdict()
-        | {
-            "first_year_revenue_usd": p.first_year(p.revenues),
-            "first_year_wear_usd": p.first_year(["wear"]),
-            "first_year_cash_flow_usd": p.flows[1],
-        }
-        | ({"full_cycles_per_year": p.cycles.full} if p.cycles else {})
-        for p in projects
-    ]
-    flows = [
-        pd.DataFrame(
-            p.size._asdict()
-            | {"year": np.arange(len(p.flows))}
-            | {f"{name}_usd": usd for name, usd in p.items.items()}
-            | {"cash_flow_usd": p.flows, "cumulative_usd": p.flows.cumsum()}
-            | {"present_value_usd": discounted(p.flows, terms.discount_rate)}
-        )
-        for p in projects
-    ]
-    defaults = vars(Finance())
-    keys: list[dict[str, Any]] = [
-        {"key": key, "value": value, "is_default": value == defaults[key]} for key, value in terms
-    ]
-    return {
-        "sizes": pd.DataFrame(sizes),
-        "first_year": pd.DataFrame(first_year),
-        "terms": pd.DataFrame(keys),
-        "cash_flows": pd.concat(flows, ignore_index=True),
-    }
+def _tables(shown: dict[Size, Project | None], terms: Finance) -> dict[str, pd.DataFrame]:
+    parts, defaults = defaultdict(list), vars(Finance())
+    for size, project in shown.items():
+        for name, columns in _columns(project):
+            parts[name].append(pd.DataFrame(size._asdict() | columns))
+    tables = {name: pd.concat(each, ignore_index=True) for name, each in parts.items()}
+    keys = [(key, value, value == defaults[key]) for key, value in terms]
+    tables["terms"] = pd.DataFrame(keys, columns=["key", "value", "is_default"])
+    return {name: tables[name] for name in TABLES if name in tables}
 
 
-def _ageing(projects: list[Project]) -> dict[str, pd.DataFrame]:
-    depths = 100 / BANDS * np.arange(1, BANDS + 1)
-    columns = {
-        "life": [
-            p.size._asdict()
-            | {"year": np.arange(1, len(p.flows)), "health_percent": 100 * p.life.health}
-            | {"augmentation_mwh": p.life.added_mwh}
-            for p in projects
-            if p.life
-        ],
-        "cycles": [
-            p.size._asdict() | {"depth_up_to_percent": depths, "cycles_per_year": p.cycles.by_band}
-            for p in projects
-            if p.cycles
-        ],
-    }
-    return {
-        name: pd.concat(map(pd.DataFrame, each), ignore_index=True)
-        for name, each in columns.items()
-        if each
-    }
+def _columns(project: Project | None) -> Iterator[tuple[str, dict[str, Any]]]:
+    """What one size adds to each table."""
+    if project is None:
+        yield "sizes", {"status": ["infeasible"]}
+        return
+    flows, years = project.flows, np.arange(len(project.flows))
+    yield "sizes", {"status": ["feasible" if project.gap else "optimal"]} | project.measures
+    yield "first_year", {name: [value] for name, value in project.first_year.items()}
+    items = {f"{name}_usd": usd for name, usd in project.items.items()}
+    totals = {"cash_flow_usd": flows, "cumulative_usd": flows.cumsum()}
+    totals["present_value_usd"] = discounted(flows, project.terms.discount_rate)
+    yield "cash_flows", {"year": years} | items | totals
+    if (life := project.life) is not None:
+        health = {"year": years[1:], "health_percent": 100 * life["health"]}
+        yield "life", health | {"augmentation_mwh": life["augmentation_mwh"]}
+    if project.cycles:
+        depths = 100 / BANDS * np.arange(1, BANDS + 1)
+        yield "cycles", {"depth_up_to_percent": depths, "cycles_per_year": project.cycles.by_band}

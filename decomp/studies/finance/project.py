@@ -1,10 +1,11 @@
 """One size of the fleet as an investment: from a solved horizon to a life of cash flows."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from decomp.base.arrays import Floats
 from decomp.engine.result import Result
@@ -18,17 +19,13 @@ from decomp.studies.finance.year import YEAR_DAYS, capacity_repeats, demand_of_o
 
 
 @dataclass(frozen=True, eq=False)
-class Life:
-    """By year, from the first. Amounts are at the first year's prices."""
-
-    health: Floats  # the share of the energy rating that is left as the year ends
-    added_mwh: Floats
-    amounts: dict[str, Floats]  # revenues and costs, by stream
-
-
-@dataclass(frozen=True, eq=False)
 class Project:
-    """Revenues and costs are expected amounts in a year with new cells, by stream."""
+    """Revenues and costs are expected amounts in a year with new cells, by stream.
+
+    If the cells fade, `life` has a row for each year from the first: the `health`, which is the
+    share of the energy rating that is left as it ends, the `augmentation_mwh`, and each stream at
+    the first year's prices.
+    """
 
     size: Size
     terms: Finance
@@ -36,7 +33,7 @@ class Project:
     costs: dict[str, float]
     gap: float = 0.0  # one that integers left open, or 0
     cycles: Cycles | None = None
-    life: Life | None = None  # None if the cells stay new
+    life: pd.DataFrame | None = None
 
     @classmethod
     def of(
@@ -47,21 +44,17 @@ class Project:
         gain = {}
         if case.generators or case.loads or case.tariffs:
             alone -= demand_of_other_days(case, dataset)
-            plant = dataset["plant_revenue_usd"].sum("market") - dataset["plant_cost_usd"].sum(
-                "cost"
-            )
-            gain["plant_gain"] = round(days * (float(plant @ dataset["probability"]) - alone), 2)
+            revenue, cost = dataset["plant_revenue_usd"], dataset["plant_cost_usd"]
+            plant = float((revenue.sum("market") - cost.sum("cost")) @ dataset["probability"])
+            gain["plant_gain"] = round(days * (plant - alone), 2)
             dataset = dataset.drop_vars(["plant_revenue_usd", "plant_cost_usd"])
         # A reserve may bear the name of another item, such as "replacement".
         named = {each.name for each in case.reserves.values()} - {"reserve"}
 
         def yearly(variable: str) -> dict[str, float]:
-            repeats = {"capacity": capacity_repeats(case)}
-            return {
-                f"{name}{'_reserve' * (name in named)}": round(usd * repeats.get(name, days), 2)
-                + 0.0
-                for name, usd in expected(dataset, variable).to_series().items()
-            }
+            usd = expected(dataset, variable).to_series()
+            usd *= np.where(usd.index == "capacity", capacity_repeats(case), days)
+            return {k + "_reserve" * (k in named): round(each, 2) + 0.0 for k, each in usd.items()}
 
         gap = result.gap if result.status == "feasible" and result.gap else 0.0
         return cls(size, terms, yearly("revenue_usd") | gain, yearly("cost_usd"), gap)
@@ -70,26 +63,14 @@ class Project:
     def capital(self) -> float:
         return cash_flows.capital(self.terms, *self.size)
 
-    @property
-    def amounts(self) -> dict[str, float]:
-        return self.revenues | self.costs
-
-    def first_year(self, streams: Iterable[str]) -> float:
-        life = self.life
-        return sum(life.amounts[name][0] if life else self.amounts[name] for name in streams)
-
     @cached_property
     def items(self) -> dict[str, Floats]:
-        terms, life = self.terms, self.life
-        revenues, costs = (
-            {name: np.r_[0, life.amounts[name]] if life else usd for name, usd in streams.items()}
-            for streams in (self.revenues, self.costs)
-        )
+        terms, revenues, costs = self.terms, self._by_year(self.revenues), self._by_year(self.costs)
         if not terms.wear_is_cash:
-            costs["wear"] = 0.0
-        if life:
+            costs["wear"] = np.zeros(terms.life_years + 1)
+        if self.life is not None:
             price = terms.augmentation_cost_per_mwh
-            added_mwh = np.r_[0, life.added_mwh]
+            added_mwh = np.r_[0, self.life["augmentation_mwh"]]
             costs["augmentation"] = added_mwh * (terms.cost_per_mwh if price is None else price)
         return cash_flows.statement(terms, *self.size, revenues, costs)
 
@@ -102,11 +83,7 @@ class Project:
         return np.sum(list(self.items.values()), axis=0).round(2)
 
     @cached_property
-    def no_irr(self) -> str:
-        return cash_flows.no_irr(self.flows)
-
-    @cached_property
-    def measures(self) -> dict[str, float]:
+    def measures(self) -> dict[str, Any]:
         flows, rate = self.flows, self.terms.discount_rate
         return {
             "capital_usd": self.capital,
@@ -114,4 +91,20 @@ class Project:
             "irr_percent": 100 * cash_flows.irr(flows),
             "mirr_percent": 100 * cash_flows.mirr(flows, rate, self.terms.reinvestment_rate),
             "payback_years": cash_flows.payback(flows),
+            "no_irr": cash_flows.no_irr(flows),
         }
+
+    @property
+    def first_year(self) -> dict[str, float]:
+        return {
+            "first_year_revenue_usd": sum(usd[1] for usd in self._by_year(self.revenues).values()),
+            "first_year_wear_usd": self._by_year(self.costs)["wear"][1],
+            "first_year_cash_flow_usd": self.flows[1],
+        } | ({"full_cycles_per_year": self.cycles.full} if self.cycles else {})
+
+    def _by_year(self, streams: dict[str, float]) -> dict[str, Floats]:
+        """From year 0, which earns nothing."""
+        years = (
+            pd.DataFrame(streams, range(self.terms.life_years)) if self.life is None else self.life
+        )
+        return {name: np.r_[0, years[name]] for name in streams}

@@ -16,9 +16,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from decomp.base.errors import InputError
-from decomp.inputs.fields import argument_list, positive, shown
+from decomp.inputs.fields import shown
 from decomp.studies.finance.project import Project
-from decomp.studies.finance.sizes import Size
+from decomp.studies.finance.sizes import Size, ratings
 
 REACH = 4  # by default, from the fleet's own size divided by this to its size times this
 FIRST, MOST = 5, 14  # points on a line
@@ -60,13 +60,8 @@ class Limits:
 def _range(name: str, given: Any, own: float) -> tuple[float, float]:
     if given is None:
         return own / REACH, own * REACH
-    try:
-        parts = given.split(",") if isinstance(given, str) else argument_list(name, given)
-        ends = [positive(float(part) if isinstance(part, str) else part) for part in parts]
-        if len(ends) in (1, 2) and ends[0] <= ends[-1]:
-            return ends[0], ends[-1]
-    except ValueError:
-        pass
+    if len(ends := ratings(given, ",")) in (1, 2) and ends[0] <= ends[-1]:
+        return ends[0], ends[-1]
     raise InputError.at(
         name,
         f"{shown(given)} is not a range. Give the least and the most, both above zero, "

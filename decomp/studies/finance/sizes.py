@@ -4,9 +4,11 @@ import re
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from decomp.base.errors import InputError
-from decomp.inputs.fields import argument_list, labelled, listed, positive, shown
-from decomp.storage.case import Case
+from decomp.inputs.fields import argument_list, labelled, positive, shown
+from decomp.storage.case import Case, Storage
 
 MOST = 50
 # Multiples of the fleet's power and energy: as it is, shorter, longer, and twice the size.
@@ -45,18 +47,23 @@ def read_sizes(case: Case, wanted: Iterable[Wanted] | None) -> list[Size]:
     return sizes
 
 
-def _read(entry: Any, own: Size) -> Size:
+def ratings(given: Any, separators: str) -> list[float]:
+    """One number above zero or several, which text may hold between `separators`. Else empty."""
     try:
-        parts = map(float, re.split("[xX/]", entry)) if isinstance(entry, str) else entry
-        if (row := labelled(entry)) is not None and len(row) == 2:
-            parts = row.iloc[sorted((0, 1), key=lambda k: _is_energy(row.index[k]))]
-        match [positive(p) for p in (listed(parts) if isinstance(parts, Iterable) else [parts])]:
-            case [multiple]:
-                return Size(multiple * own.power_mw, multiple * own.energy_mwh)
-            case [power_mw, energy_mwh]:
-                return Size(power_mw, energy_mwh)
-    except ValueError:
-        pass
+        parts = re.split(separators, given) if isinstance(given, str) else argument_list("", given)
+        return [positive(float(part) if isinstance(part, str) else part) for part in parts]
+    except (ValueError, InputError):
+        return []
+
+
+def _read(entry: Any, own: Size) -> Size:
+    if (row := labelled(entry)) is not None and len(row) == 2:
+        entry = row.iloc[np.argsort(row.index.astype(str).str.contains("(?i)energy|mwh"))]
+    match ratings(entry, "[xX/]"):
+        case [multiple]:
+            return Size(multiple * own.power_mw, multiple * own.energy_mwh)
+        case [power_mw, energy_mwh]:
+            return Size(power_mw, energy_mwh)
     raise InputError.at(
         "sizes",
         f"{shown(entry)} is not a size. Give a multiple of the fleet above zero, such as 2, "
@@ -64,27 +71,19 @@ def _read(entry: Any, own: Size) -> Size:
     )
 
 
-def _is_energy(label: object) -> bool:
-    return bool(re.search("(?i)energy|mwh", str(label)))
-
-
 def resized(case: Case, size: Size) -> Case:
     """Every unit scaled alike, and ending as it starts, so that the horizon can be repeated."""
     own = size_of(case)
     power, energy = size.power_mw / own.power_mw, size.energy_mwh / own.energy_mwh
-    units = [
-        unit.model_copy(
-            update={
-                "charge_mw": power * unit.charge_mw,
-                "discharge_mw": power * unit.discharge_mw,
-                "energy_mwh": energy * unit.energy_mwh,
-                "min_energy_mwh": energy * unit.min_energy_mwh,
-                "final_soc": unit.initial_soc,
-                "final_value": 0.0,
-                # By the lesser factor, so that a sale that could be delivered still can.
-                "capacity_mw": unit.capacity_mw and min(power, energy) * unit.capacity_mw,
-            }
-        )
-        for unit in case.storage
-    ]
-    return case.replace(storage=units)
+
+    def scaled(unit: Storage) -> dict[str, Any]:
+        return {
+            **{key: power * getattr(unit, key) for key in ("charge_mw", "discharge_mw")},
+            **{key: energy * getattr(unit, key) for key in ("energy_mwh", "min_energy_mwh")},
+            "final_soc": unit.initial_soc,
+            "final_value": 0.0,
+            # By the lesser factor, so that a sale that could be delivered still can.
+            "capacity_mw": unit.capacity_mw and min(power, energy) * unit.capacity_mw,
+        }
+
+    return case.replace(storage=[unit.model_copy(update=scaled(unit)) for unit in case.storage])

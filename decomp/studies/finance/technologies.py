@@ -1,13 +1,13 @@
 """Which kind of storage pays best in the case's markets."""
 
-import math
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
-from decomp.base.errors import InputError
+from decomp.base.errors import InfeasibleError, InputError
 from decomp.inputs.fields import Positive
 from decomp.storage.assets.technologies import FLATTERED, TECHNOLOGIES, Technology
 from decomp.storage.case import Case
@@ -26,6 +26,8 @@ ROWS = {name: row for name, row in TECHNOLOGIES.items() if row.life_years}
 # The keys of [finance] that belong to the owner. All others belong to a technology.
 OWNERS = {"discount_rate", "reinvestment_rate", "revenue_growth", "cost_growth"}
 OWNERS |= {"down_payment", "finance_rate"}
+COLUMNS = ["technology", "npv_per_year_usd", "life_years", "capital_usd", "npv_usd", "irr_percent"]
+COLUMNS += ["first_year_revenue_usd", "first_year_wear_usd", "full_cycles_per_year", "no_irr"]
 
 
 @study("Which kind of storage pays best, for each year of its life?")
@@ -55,20 +57,21 @@ def technologies(
     rate = checked("usd_rate", 1 if usd_rate is None else usd_rate, Positive)
 
     def main(solver: VariantSolver) -> dict[str, Project | None]:
-        appraiser, found = Appraiser(solver, case), {}
+        appraiser, found = Appraiser(solver, case), dict.fromkeys(ROWS)
         for name in ROWS:
             row = ROWS[name].converted(rate)
             solver.say(f"As {name}:")
             units = [u.model_copy(update=row.keys(u.energy_mwh)) for u in case.storage]
-            found[name] = appraiser.solve(
-                case.replace(storage=units), size, _terms(case, row), True
-            )
+            built, terms = case.replace(storage=units), _terms(case, row)
+            with suppress(InfeasibleError):
+                found[name] = appraiser.solve(built, size, terms, count=True)
         if not any(found.values()):
             appraiser.refuse("technology")
         return found
 
     found = runner.run(main, case, solves=len(ROWS))
-    table = pd.DataFrame([{"technology": name} | _figures(p) for name, p in found.items()])
+    rows = [{"technology": name} | (_figures(p) if p else {}) for name, p in found.items()]
+    table = pd.DataFrame(rows, columns=COLUMNS)
     table = table.sort_values("npv_per_year_usd", ascending=False, ignore_index=True)
     summary = {"best_technology": table["technology"][0], **size._asdict()}
     gap = max(runner.gap, *(project.gap for project in found.values() if project))
@@ -81,20 +84,11 @@ def _terms(case: Case, row: Technology) -> Finance:
     return Finance(**keys, **(case.finance or Finance()).model_dump(include=OWNERS))
 
 
-def _figures(project: Project | None) -> dict[str, Any]:
-    if project is None:
-        return {}
-    terms = project.terms
-    annuity = npv(np.r_[0, np.ones(terms.life_years)], terms.discount_rate)
-    return {
-        "npv_per_year_usd": project.npv / annuity,
-        "life_years": terms.life_years,
-        **{key: project.measures[key] for key in ("capital_usd", "npv_usd", "irr_percent")},
-        "first_year_revenue_usd": project.first_year(project.revenues),
-        "first_year_wear_usd": project.first_year(["wear"]),
-        "full_cycles_per_year": project.cycles.full if project.cycles else math.nan,
-        "no_irr": project.no_irr,
-    }
+def _figures(project: Project) -> dict[str, Any]:
+    years = project.terms.life_years
+    annuity = npv(np.r_[0, np.ones(years)], project.terms.discount_rate)
+    own = {"npv_per_year_usd": project.npv / annuity, "life_years": years}
+    return own | project.measures | project.first_year
 
 
 def _notes(found: dict[str, Project | None], rate: float, currency: str) -> Iterator[str]:
@@ -112,9 +106,9 @@ def _notes(found: dict[str, Project | None], rate: float, currency: str) -> Iter
         if project is None:
             yield f"As {name}, the fleet has no schedule. {OBSTACLE}"
             continue
-        if project.no_irr:
+        if project.measures["no_irr"]:
             yield f"As {name}, there is no IRR: {why_no_irr(project)}."
-        cycles, yearly = ROWS[name].cycles, project.cycles.full if project.cycles else 0
+        cycles, yearly = ROWS[name].cycles, project.first_year["full_cycles_per_year"]
         if cycles and yearly * project.terms.life_years > cycles:
             yield (
                 f"At this pace {name} would use up its {cycles:,} cycles in {cycles / yearly:.0f} "

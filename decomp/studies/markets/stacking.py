@@ -59,7 +59,8 @@ def stacking(case: Case, **options: Unpack[RunOptions]) -> Study:
             rows[stack] = {"markets": name} | _row(result, streams)
             gap = max(gap, result.gap or 0)
         rows = {key: rows[key] for key in sorted(rows, key=len)}
-        return _study(case, rows, solver.without_storage(case), gap)
+        alone = solver.alone(case).profit if case.generators or case.loads or case.tariffs else 0.0
+        return _study(case, rows, np.nan if alone is None else alone, gap)
 
     return runner.run(main, case, solves=len(stacks) / 2)
 

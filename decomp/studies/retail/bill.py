@@ -38,9 +38,8 @@ def bill(case: Case, **options: Unpack[RunOptions]) -> Study:
 
     def main(solver: VariantSolver) -> Study:
         result = customers.cheapest(solver, case)
-        alone, before = customers.alone(solver, case)
-        flows = before, customers.imports(case, result.dataset)
-        sides = [_charges(case, flow) for flow in flows]
+        alone, before = solver.require_alone(case)
+        sides = [_charges(case, customers.imports(case, each)) for each in (before, result.dataset)]
         months = _months(*sides)
         without, with_ = (float(side["bill_usd"].sum()) for side in sides)
         summary = {

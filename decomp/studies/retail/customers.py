@@ -10,7 +10,7 @@ from decomp.base.errors import InputError
 from decomp.engine.result import Result
 from decomp.storage.case import Case
 from decomp.storage.restricted import Amended, leave_ties
-from decomp.studies.runner import DEPENDENT, VariantSolver
+from decomp.studies.runner import VariantSolver
 
 FORESIGHT = "The schedule knows the load in advance. Live operation misses some peaks."
 
@@ -22,14 +22,6 @@ def check_tariffs(case: Case) -> None:
 
 def cheapest(solver: VariantSolver, case: Case) -> Result:
     return replace(solver, accepts_feasible=True).require(Amended(case, leave_ties), "the case")
-
-
-def alone(solver: VariantSolver, case: Case) -> tuple[float, Floats]:
-    """The profit and the imports with no storage."""
-    report = solver.alone(case)
-    if report.profit is None:
-        solver.refuse(case, DEPENDENT)
-    return report.profit, imports(case, report.arrays)
 
 
 def imports(case: Case, variables: Any) -> Floats:

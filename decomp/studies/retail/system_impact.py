@@ -55,7 +55,7 @@ def system_impact(
 
     def main(solver: VariantSolver) -> Study:
         result = customers.cheapest(solver, case)
-        before = customers.alone(solver, case)[1].sum(axis=1)
+        before = customers.imports(case, solver.require_alone(case)[1]).sum(axis=1)
         smoothest = _smoothest(solver, case, result)
         after = customers.imports(case, (smoothest or result).dataset).sum(axis=1)
         loads = {share: before + share * (after - before) for share in shares}
