@@ -51,6 +51,7 @@ class Decomposition(Algorithm):
         self.coordinator = Coordinator(Blocks(model, layout, dispatcher), self.aim)
         self.bounds, self.search = self.coordinator.bounds, Search(self.coordinator)
         self.method: Method | None = None
+        self.started = bool(usable)
         self.last = self.name  # of the method that made the latest pass
         if usable:
             self._restore(usable)
@@ -62,7 +63,7 @@ class Decomposition(Algorithm):
         if first is not options.method:
             dispatcher.say(_choice(first, layout))
         # With nothing to agree on, any method comes down to solving the blocks.
-        self.method = self._call(deepcopy(first).start) if len(layout) else Benders()
+        self.method = deepcopy(first) if len(layout) else Benders()
 
     @property
     def finished(self) -> bool:
@@ -71,6 +72,8 @@ class Decomposition(Algorithm):
     def advance(self, closing: bool) -> tuple[str, Tally]:
         coordinator, method = self.coordinator, self.method
         coordinator.tally, coordinator.closing = Tally(), closing
+        if method and not self.started:
+            self.method, self.started = (method := self._call(method.start)), True
         ripe = closing or method is None or coordinator.distance < 0.7 * coordinator.slack
         if self._unproven() and ripe:
             self._prove()

@@ -114,6 +114,14 @@ class Cvar:
     weight: float
     level: float
 
+    def objective(self, mean: Any, threshold: Any, shortfall: Any) -> Any:
+        """The measure, once maximised over a threshold, given the expected shortfall below it.
+
+        This is Rockafellar and Uryasev's, from "Optimization of Conditional Value-at-Risk".
+        """
+        tail = threshold - 1 / (1 - self.level) * shortfall
+        return (1 - self.weight) * mean + self.weight * tail
+
     def of(self, values: Floats, probabilities: Floats) -> float:
         return float((1 - self.weight) * probabilities @ values) + self.weight * self.tail(
             values, probabilities

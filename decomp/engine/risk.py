@@ -1,9 +1,8 @@
 """CVaR of the scenarios' totals, as an ordinary model with one more state.
 
-After Rockafellar and Uryasev, "Optimization of Conditional Value-at-Risk": the CVaR is the most
-that `threshold - E[shortfall] / (1 - level)` can be, where the shortfall is how far a scenario's
-total lies below the threshold. The threshold is committed in the first period. What remains of it
-to be earned is carried forward, so that each stage can count its own part of the shortfall.
+`Cvar.objective` needs a threshold, and how far each scenario's total lies below it. The threshold
+is committed in the first period. What remains of it to be earned is carried forward, so that each
+stage can count its own part of the shortfall.
 """
 
 from __future__ import annotations
@@ -134,11 +133,11 @@ class AverseStage:
         own, weight, (low, high) = self.stage.program, self.risk.weight, self.span
         (height, width), first = own.A.shape, self.periods.start == 0
         row = np.append(own.c, [-1, 1, -1, 1])
-        columns = np.flatnonzero(row)
+        columns, (threshold, shortfall) = np.flatnonzero(row), np.eye(2, len(row), len(row) - 2)
         at = np.append(own.A.row, np.full(len(columns), height)), np.append(own.A.col, columns)
         shape = height + 1, width + ADDED
         return Program(
-            np.append((1 - weight) * own.c, [0, 0, weight, -weight / (1 - self.risk.level)]),
+            self.risk.objective(np.pad(own.c, (0, ADDED)), threshold, shortfall),
             sparse.coo_array((shape[1], shape[1])),
             sparse.coo_array((np.append(own.A.data, row[columns]), at), shape),
             np.append(own.row_lower, -own.constant),

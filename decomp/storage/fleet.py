@@ -63,7 +63,9 @@ class Fleet:
         if not case.tariffs:
             return 0, False
         whole = replace(self.stage(range(case.grid.days), 0), chords=False).market
-        prices = (billing.prices(case.by_scenario, tier=np.min) for billing in case.billings.values())
+        prices = (
+            billing.prices(case.by_scenario, tier=np.min) for billing in case.billings.values()
+        )
         dearer = any((exports > imports).any() for imports, exports in prices)
         return int(whole.integers.total(whole.width).sum()), dearer
 

@@ -91,6 +91,16 @@ def test_a_method_with_no_end_has_a_limit_and_a_schedule_on_the_way():
     assert (len(profits), np.isfinite(profits).argmax()) == (25, 20)
 
 
+def test_a_limit_may_be_met_while_a_method_starts():
+    class Eager(Lagrangian):
+        def start(self, search):
+            search.fix(search.links.guess)
+            return super().start(search)
+
+    assert solve(CASE, Eager(), time_limit=1e-9).status == "time_limit"
+    assert solve(CASE, Eager(), max_iterations=2).iterations == 2
+
+
 def test_a_resumed_run_goes_on_as_if_it_had_not_stopped(tmp_path):
     whole = solve(CASE, BUNDLE, max_iterations=7).dataset
     solve(CASE, BUNDLE, max_iterations=4, checkpoint=tmp_path)

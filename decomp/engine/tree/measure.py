@@ -41,7 +41,7 @@ class Extension(Builder):
     ) -> Linear:
         """By fork, `(1 - weight) * mean + weight * CVaR` of its children's `values`.
 
-        The CVaR is Rockafellar and Uryasev's, as in `engine/risk.py`. All values lie in `span`.
+        All values lie in `span`.
         """
         mean = (chances * values).sum_by(forks)
         if risk is None:
@@ -49,9 +49,8 @@ class Extension(Builder):
         threshold = self.variables(count := forks.max() + 1, *span)
         shortfall = self.variables(len(forks), 0, span[1] - span[0])
         self.require(len(forks), values + shortfall - threshold[forks], lower=0)
-        beyond = (chances / (1 - risk.level) * shortfall).sum_by(forks)
-        tail = threshold.sum_by(np.arange(count)) - beyond
-        return (1 - risk.weight) * mean + risk.weight * tail
+        beyond = (chances * shortfall).sum_by(forks)
+        return risk.objective(mean, threshold.sum_by(np.arange(count)), beyond)
 
 
 def product(matrix: Sparse | Floats, columns: Ints | None = None) -> Linear:
