@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,7 +14,7 @@ from decomp.base.errors import InputError
 from decomp.base.money import money, sign
 from decomp.cli.arguments import CasePath, Json, option, protect, read_case, taking
 from decomp.cli.bids import POLICY
-from decomp.cli.output import show_json, show_table
+from decomp.cli.output import show_json, show_table, writing
 from decomp.cli.solve import check_result_name, save_result
 
 RUN = [
@@ -54,13 +55,12 @@ def backtest(
     if not is_root():
         return
     results = results if policies else [results]
-    if out:
-        save_result(results[0], out)
-    runs = [result.to_dict() | {"out": out and str(out)} for result in results]
-    if as_json:
-        show_json({"runs": runs} if len(runs) > 1 else runs[0])
-    for facts in () if as_json else runs:
-        _show(facts)
+    with writing(out, partial(save_result, results[0])) as written:
+        runs = [result.to_dict() | written for result in results]
+        if as_json:
+            show_json({"runs": runs} if len(runs) > 1 else runs[0])
+        for facts in () if as_json else runs:
+            _show(facts)
 
 
 def _show(facts: dict[str, Any]) -> None:
@@ -98,4 +98,5 @@ def _show(facts: dict[str, Any]) -> None:
         print(f"Missed {key} by up to {amount:.3g}. Hindsight is allowed as much.")
     if caution := naive_caution(facts):
         print(caution)
-    print(f"Wrote {facts['out']}" if facts["out"] else "Add --out FILE.nc to keep the run.")
+    if "error" not in facts:
+        print(f"Wrote {facts['out']}" if facts["out"] else "Add --out FILE.nc to keep the run.")

@@ -54,6 +54,7 @@ def test_the_summary_says_what_was_curtailed(command):
     [
         ("solve plant.toml --out a.nc", "This one earns", "profit"),
         ("sweep plant.toml --vary storage.energy_mwh=1 --out a.csv", "optimal", "rows"),
+        ("backtest case.toml --from 2025-02-03 --out a.nc", "without foresight", "profit"),
         ("study finance plant.toml --sizes 1 --out a.xlsx", "best npv", "tables"),
         ("study horizon plant.toml --out a.svg", "optimal", "tables"),
     ],
