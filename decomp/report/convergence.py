@@ -1,5 +1,6 @@
 """How the best solution and the bound closed on each other."""
 
+from functools import partial
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -11,32 +12,25 @@ from decomp.report.figures import Figures
 from decomp.report.markup import SHORT, figure, percent, section, table, tag
 from decomp.results import convergence as drawn
 
+COLUMNS = ["pass", "profit", "bound", "gap", "seconds"]
+
 
 def convergence(result: Result, figures: Figures, name: str, prefix: str) -> Element | None:
     """`name` is what the objective is called, and `prefix` its currency."""
     if not result.iterations:
         return None
-    attrs, passes = result.dataset.attrs, result.dataset["iteration"].values
-    best, bound, gap, seconds = (
-        result.dataset[f"history_{column}"].values
-        for column in ("profit", "bound", "gap", "seconds")
-    )
-    charts = []
-    if max(np.isfinite(best).sum(), np.isfinite(bound).sum()) > 2:
+    attrs, history, charts = result.dataset.attrs, drawn.history_of(result.dataset), []
+    known = np.isfinite(history[COLUMNS]).sum(axis=0)
+    if max(known["profit"], known["bound"]) > 2:
         charts.append(figures.add(drawn.objective(result.dataset, f"{name} and bound")))
-    if np.isfinite(gap).sum() > 2:
+    if known["gap"] > 2:
         charts.append(figures.add(drawn.gap(result.dataset)))
 
-    shown = np.unique(np.linspace(0, len(passes) - 1, SHORT // 2).round().astype(int))
+    shown = np.unique(np.linspace(0, len(history) - 1, SHORT // 2).round().astype(int))
+    amount = partial(figure, places=2 if prefix else 4, prefix=prefix)
     rows = [
-        (
-            figure(passes[k]),
-            figure(best[k], 2 if prefix else 4, prefix),
-            figure(bound[k], 2 if prefix else 4, prefix),
-            percent(gap[k]),
-            figure(seconds[k], 1),
-        )
-        for k in shown
+        (figure(number), amount(best), amount(bound), percent(gap), figure(seconds, 1))
+        for number, best, bound, gap, seconds in history.loc[shown, COLUMNS].to_numpy()
     ]
     return section(
         "Convergence",

@@ -9,6 +9,7 @@ import xarray as xr
 from decomp import charts
 from decomp.base.money import sign
 from decomp.charts import Spec, axis
+from decomp.engine.result import HISTORY
 
 FLOOR = 1e-10  # of a log scale: a smaller gap is drawn at this, and all else is left out
 # Each chart's title, and the columns of the history that it draws: dashed, dotted and solid.
@@ -19,6 +20,14 @@ CHARTS = {
     "seconds": ("Seconds, and ideal seconds (dashed)", ("ideal_seconds", "", "seconds")),
 }
 NAMES = {"profit": "Best found", "estimate": "Estimate, not yet feasible"}
+
+
+def history_of(dataset: xr.Dataset) -> pd.DataFrame:
+    """A row for each pass."""
+    names = [name for name in HISTORY if f"history_{name}" in dataset]
+    return pd.DataFrame(
+        {"pass": dataset["iteration"]} | {k: dataset[f"history_{k}"] for k in names}
+    )
 
 
 def curves(history: pd.DataFrame, chart: str) -> Iterator[tuple[str, str, list[int], list[float]]]:
@@ -56,9 +65,8 @@ def gap(dataset: xr.Dataset) -> Spec:
 
 def _chart(dataset: xr.Dataset, chart: str, title: str) -> tuple[Spec, list[float]]:
     """Each value has a marker, as a run may know its best solution at the last pass alone."""
-    history = {key: dataset[f"history_{key}"] for key in ("profit", "bound", "estimate", "gap")}
     data, last = [], dataset.sizes["iteration"]
-    for name, dash, x, y in curves(pd.DataFrame(history | {"pass": dataset["iteration"]}), chart):
+    for name, dash, x, y in curves(history_of(dataset), chart):
         bound = dash == "dash"  # it is grey, and shows behind the best
         line = {"color": charts.GREY} if bound else {"color": charts.PROFIT, "dash": dash}
         size = (6 if len(x) < 40 else 3) * (1 + bound)

@@ -2,10 +2,7 @@
 
 import math
 
-import xarray as xr
-
 from decomp.engine.result import Result
-from decomp.storage import accounts
 from decomp.storage.case import Case
 
 
@@ -34,8 +31,3 @@ def capacity_sold_mw(result: Result) -> float:
     if result.objective is None:
         return math.nan
     return round(float(result.dataset["capacity_mw"].sum("storage").mean()), 6)
-
-
-def expected(result: Result, variable: str) -> xr.DataArray:
-    """The whole plant's total of a variable, as a mean over the scenarios."""
-    return accounts.expected(result.dataset, variable)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from itertools import product
+from itertools import islice, product
 from typing import Any, Unpack
 
 import pandas as pd
@@ -64,9 +64,7 @@ def _combinations(vary: Mapping[str, Iterable[Any]]) -> list[dict[str, Any]]:
     choices = {}
     for key, values in vary.items():
         several = isinstance(values, Iterable) and not isinstance(values, str | Mapping)
-        choices[key] = (
-            [v for v, _ in zip(values, range(VARIANTS + 1), strict=False)] if several else []
-        )
+        choices[key] = list(islice(values, VARIANTS + 1)) if several else []
         if not choices[key]:
             raise InputError.at(key, "give a list of values, as in [2, 4].")
     if math.prod(map(len, choices.values())) > VARIANTS:

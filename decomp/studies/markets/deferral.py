@@ -5,11 +5,10 @@ Storage", section 4.6.1.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
-from typing import Unpack
+from typing import NamedTuple, Unpack
 
-import numpy as np
 import pandas as pd
 
 from decomp.base.errors import InputError
@@ -27,8 +26,7 @@ STEPS = 40
 ROUNDING = 1e-7
 
 
-@dataclass(frozen=True)
-class Trial:
+class Trial(NamedTuple):
     price_usd_per_mwh: float
     profit_usd: float
     delivered_percent: float
@@ -88,7 +86,7 @@ def deferral(case: Case, **options: Unpack[RunOptions]) -> Study:
             trial = at(trial.price_usd_per_mwh + ahead / missing)
         least = math.nan if math.isnan(full) else float(f"{trial.price_usd_per_mwh:.6g}")
         if not math.isnan(least):
-            trials[trial.price_usd_per_mwh] = replace(trial, delivered_percent=100.0)
+            trials[trial.price_usd_per_mwh] = trial._replace(delivered_percent=100.0)
 
         summary = {
             "profit_without_usd": round(unpaid.profit_usd, 2),
@@ -105,11 +103,10 @@ def deferral(case: Case, **options: Unpack[RunOptions]) -> Study:
             else "At the least price, delivering all earns the owner as much as any other "
             "schedule. The utility's saving is on all that is asked, against the case's price."
         )
-        if (
-            gap := max(t.error_usd / max(abs(t.profit_usd), 1) for t in trials.values())
-        ) > runner.gap:
+        gap = max(each.error_usd / max(abs(each.profit_usd), 1) for each in trials.values())
+        if gap > runner.gap:
             notes.append(f"Integers left a gap of up to {gap:.1e}, so the figures are estimates.")
-        table = pd.DataFrame([trials[price] for price in sorted(trials)]).iloc[:, :3]
+        table = pd.DataFrame(sorted(trials.values())).iloc[:, :3]
         return Study("deferral", summary, {"prices": table}, tuple(notes), draw)
 
     return runner.run(main, case, solves=8)
@@ -127,5 +124,5 @@ def draw(answer: Study, figure: Figure) -> None:
     for axes, column in zip(both, ("profit_usd", "delivered_percent"), strict=True):
         axes.plot(table["price_usd_per_mwh"], table[column], "o:")
         axes.set_xlabel(f"Price of deferral ({answer.sign}/MWh)")
-        if np.isfinite(least):
+        if math.isfinite(least):
             axes.axvline(least, label=f"least price, {least:.4g}", **ZERO)

@@ -17,7 +17,7 @@ from decomp.studies.drawing import bars, panels
 from decomp.studies.metrics import advantage, capacity_sold_mw, percent, profit, sells_capacity
 from decomp.studies.runner import Runner, RunOptions, VariantSolver
 from decomp.studies.signature import study
-from decomp.studies.study import Figure, Study
+from decomp.studies.study import Figure, Study, applicable
 
 SHARES = (0.0, 0.5, 1.0)  # of a unit's discharge rating, sold as capacity
 SPANNING = (
@@ -76,22 +76,19 @@ def _row(name: str, result: Result, best: Result) -> dict[str, Any]:
 
 
 def _notes(case: Case, table: pd.DataFrame, gap: float) -> tuple[str, ...]:
-    notes = [
+    spanning, infeasible = any(map(case.keys_set, SPANNING)), table["profit_usd"].hasnans
+    notes = {
         "A gain is what the whole horizon earns over that row. "
-        f"Each profit is within a relative gap of {gap:g} of its optimum.",
-        "Separate days meet at a set charge, which moves evenly from initial_soc to final_soc.",
-    ]
-    if sells_capacity(case):
-        notes.append(
-            "A percentage sold is of each unit's discharge rating, capped at what it may sell. "
-            "Capacity is paid once a period. The best sale is chosen over all the days, so its "
-            "gain comes only from carrying energy past midnight."
-        )
-    if any(map(case.keys_set, SPANNING)):
-        notes.append("Separate days still share max_cycles, and any block that spans a midnight.")
-    if (table["status"] == "infeasible").any():
-        notes.append("Infeasible: some day cannot keep to that strategy's charge and capacity.")
-    return tuple(notes)
+        f"Each profit is within a relative gap of {gap:g} of its optimum.": True,
+        "Separate days meet at a set charge, which moves evenly from initial_soc to "
+        "final_soc.": True,
+        "A percentage sold is of each unit's discharge rating, capped at what it may sell. "
+        "Capacity is paid once a period. The best sale is chosen over all the days, so its "
+        "gain comes only from carrying energy past midnight.": sells_capacity(case),
+        "Separate days still share max_cycles, and any block that spans a midnight.": spanning,
+        "Infeasible: some day cannot keep to that strategy's charge and capacity.": infeasible,
+    }
+    return applicable(notes)
 
 
 def draw(answer: Study, figure: Figure) -> None:

@@ -15,12 +15,13 @@ from decomp.api import size_of
 from decomp.base.errors import InputError
 from decomp.engine.result import Result
 from decomp.engine.session import SAFE_VARIABLES
+from decomp.storage.accounts import expected
 from decomp.storage.case import Case
 from decomp.storage.case.arguments import refuse_keys
 from decomp.storage.fleet import Fleet
 from decomp.studies.drawing import ZERO, panels
 from decomp.studies.markets.hourly_model import HOURLY_PHYSICS, hourly_model
-from decomp.studies.metrics import advantage, expected, percent, profit
+from decomp.studies.metrics import advantage, percent, profit
 from decomp.studies.runner import Runner, RunOptions, VariantSolver
 from decomp.studies.signature import study
 from decomp.studies.study import Figure, Study
@@ -117,7 +118,7 @@ def _money(result: Result, model: Case, real: Case) -> dict[str, float]:
             extra = paid.price - assumed.price + paid.mileage - assumed.mileage
             unpaid += probability * real.grid.dt * float((offered_mw @ extra).sum())
     return {
-        "revenue_usd": float(expected(result, "revenue_usd").sum()),
+        "revenue_usd": float(expected(result.dataset, "revenue_usd").sum()),
         "profit_usd": profit(result),
         "settled_profit_usd": profit(result) + unpaid,
     }

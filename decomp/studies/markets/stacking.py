@@ -13,15 +13,15 @@ import pandas as pd
 
 from decomp.base.errors import InputError
 from decomp.engine.result import Result
-from decomp.storage.accounts import other_profits
+from decomp.storage.accounts import expected, other_profits
 from decomp.storage.case import Case
 from decomp.storage.products import PRODUCTS
 from decomp.storage.restricted import Restricted
 from decomp.studies.drawing import ZERO, panels, piled
-from decomp.studies.metrics import expected, percent, profit
+from decomp.studies.metrics import percent, profit
 from decomp.studies.runner import DEPENDENT, Runner, RunOptions, VariantSolver
 from decomp.studies.signature import study
-from decomp.studies.study import Figure, Study
+from decomp.studies.study import Figure, Study, applicable
 
 Stack = tuple[str, ...]
 OTHER_REVENUES = ("generation", "final_value")  # of no one market
@@ -93,10 +93,10 @@ def _only(case: Case, stack: Stack) -> Case | Restricted:
 def _row(result: Result, streams: dict[str, list[str]]) -> dict[str, Any]:
     if result.objective is None:
         return {"status": "infeasible", "profit_usd": np.nan}
-    revenue = expected(result, "revenue_usd").to_series()
+    revenue = expected(result.dataset, "revenue_usd").to_series()
     streams = streams | {name: [name] for name in OTHER_REVENUES if name in revenue}
     money = {f"{m}_usd": revenue.reindex(own).sum() for m, own in streams.items()}
-    money["cost_usd"] = expected(result, "cost_usd").sum()
+    money["cost_usd"] = expected(result.dataset, "cost_usd").sum()
     if (mean := other_profits(result.dataset).get("expected_profit")) is not None:
         money["expected_profit_usd"] = mean
     cents = {name: round(float(usd), 2) for name, usd in money.items()}
@@ -139,11 +139,10 @@ def _notes(case: Case, table: pd.DataFrame, alone: float, gap: float) -> tuple[s
         "Without energy or regulation a unit cannot recharge at will, so it may be unable to "
         "sell any reserve or capacity that gets deployed.": case.reserves or case.capacity,
         "Capacity that is already sold is owed, so every combination includes it.": _has_sold(case),
-        "Infeasible: those markets cannot keep the charge or the limits that the case demands.": (
-            table["status"] == "infeasible"
-        ).any(),
+        "Infeasible: those markets cannot keep the charge or the limits that the case "
+        "demands.": table["profit_usd"].hasnans,
     }
-    return tuple(text for text, applies in notes.items() if applies)
+    return applicable(notes)
 
 
 def draw(answer: Study, figure: Figure) -> None:

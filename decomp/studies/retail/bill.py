@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 
 from decomp.base.arrays import Floats
+from decomp.storage.accounts import expected
 from decomp.storage.case import Case
 from decomp.studies.drawing import panels, piled
-from decomp.studies.metrics import expected, percent, profit
+from decomp.studies.metrics import percent, profit
 from decomp.studies.retail import customers
 from decomp.studies.runner import Runner, RunOptions, VariantSolver
 from decomp.studies.signature import study
@@ -47,7 +48,7 @@ def bill(case: Case, **options: Unpack[RunOptions]) -> Study:
             "bill_with_usd": round(with_, 2),
             "saving_usd": round(without - with_, 2),
             "saving_percent": percent(without - with_, without),
-            "wear_usd": round(float(expected(result, "cost_usd").sel(cost="wear")), 2),
+            "wear_usd": round(float(expected(result.dataset, "cost_usd").sel(cost="wear")), 2),
             "storage_adds_usd": round(profit(result) - alone, 2),
         }
         charges = pd.concat(sides, keys=SIDES, names=["storage"]).reset_index("storage")

@@ -1,12 +1,9 @@
 """The one history of energy prices that a trading study looks at, and others to set beside it."""
 
-import tomllib
-from pathlib import Path
 from typing import Any
 
 from decomp.base.arrays import Floats
 from decomp.base.errors import InputError
-from decomp.engine.log import say
 from decomp.storage.case import Case
 
 PRICE = "energy.price"
@@ -64,36 +61,10 @@ def other_prices(case: Case, series: Any, label: str) -> tuple[Floats, list[str]
 
 def price_table(case: Case, label: str) -> dict[str, Any]:
     """The keys with which the case reads its energy price from a file."""
-    table = case.resolved()["energy"]["price"]
+    table = case.resolved().get("energy", {}).get("price")
     if not isinstance(table, dict) or not table.get("file"):
         raise InputError(
             f"{label}: the case's energy.price is not from a file, so there is none to look in. "
             "Give the series itself."
         )
     return table
-
-
-def parse_prices(text: str) -> dict[str, Any]:
-    """The series that `--prices` names: a file, or a table as in a case file."""
-    table: dict[str, Any] = {"file": text}
-    if text.lstrip().startswith("{"):
-        try:
-            table = tomllib.loads(f"series = {text}")["series"]
-        except tomllib.TOMLDecodeError:
-            raise InputError(
-                "--prices: this is not a TOML table. Write it as in a case file, such as "
-                """'{ file = "prices.csv", column = "real_time" }'."""
-            ) from None
-    # A path on the command line starts from the working folder, not from the case's.
-    if isinstance(table.get("file"), str):
-        table["file"] = str(Path(table["file"]).expanduser().absolute())
-    return table
-
-
-def with_column(case: Case, series: Any, column: str) -> dict[str, Any]:
-    """Another column of the file that `series` names, or with none, of the case's price file."""
-    if not isinstance(series, dict | None):
-        raise InputError.at("column", "prices is not a table that names a file. Leave column out.")
-    if series and series.get("column", column) != column:
-        say(f"Warning: --column {column} replaces the column that --prices names.")
-    return (series or price_table(case, "--column")) | {"column": column}

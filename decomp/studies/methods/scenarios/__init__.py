@@ -15,17 +15,11 @@ from decomp.storage.case import Case
 from decomp.storage.fleet import Fleet
 from decomp.studies.drawing import panels
 from decomp.studies.methods.memory import PeakMemory
-from decomp.studies.methods.scenarios import stochastic_value
-from decomp.studies.methods.scenarios.plans import (
-    Plan,
-    decides_in_advance,
-    offers_in_advance,
-    outcomes,
-)
-from decomp.studies.metrics import capacity_sold_mw, profit
+from decomp.studies.methods.scenarios.plans import Plan, offers_in_advance, outcomes, values
+from decomp.studies.metrics import capacity_sold_mw, profit, sells_capacity
 from decomp.studies.runner import Runner, RunOptions, VariantSolver
 from decomp.studies.signature import LIST, checked, numbers, study
-from decomp.studies.study import Figure, Study
+from decomp.studies.study import Figure, Study, applicable
 
 LADDER = (1, 3, 10, 30, 100, 300, 1_000, 3_000)
 FRESH = 30
@@ -68,7 +62,7 @@ def scenarios(
             unseen = source.select(scenarios=range(ladder[-1], ladder[-1] + fresh))
             tables["fresh"] = _try_out(solver, unseen, plans)
         valued = largest if _generates(case) else case
-        tables["values"], not_kept = stochastic_value.values(solver, valued)
+        tables["values"], not_kept = values(solver, valued)
         tables["capacity"] = pd.DataFrame(
             {"scenarios": count, "period": period, "storage": unit.name, "capacity_mw": mw}
             for count, plan in plans.items()
@@ -134,16 +128,9 @@ def _grow(
         with PeakMemory() as peak:
             result = solver.require(case.select(scenarios=range(size)), name)
         plans[size] = Plan.of(case, result)
-        rows.append(
-            {
-                "scenarios": size,
-                "profit_usd": profit(result),
-                "gap": result.gap,
-                "capacity_mw": capacity_sold_mw(result),
-                "seconds": result.seconds,
-                "memory_mb": peak.bytes / 1e6,
-            }
-        )
+        row = {"scenarios": size, "profit_usd": profit(result), "gap": result.gap}
+        row["capacity_mw"] = capacity_sold_mw(result)
+        rows.append(row | {"seconds": result.seconds, "memory_mb": peak.bytes / 1e6})
         del result  # or it would count in the next one's memory
     return pd.DataFrame(rows), plans
 
@@ -197,46 +184,35 @@ def mean_and_margin(sample: Floats, weights: Floats) -> tuple[float, float]:
 
 def _notes(case: Case, tables: dict[str, Any], not_kept: int) -> tuple[str, ...]:
     plan = "the offers made in advance" if offers_in_advance(case) else "the capacity"
-    notes = ["Memory is the peak of this process and those that it started, together."]
-    if case.risk and case.risk.cvar_weight:
-        notes.append("Profit and both values are adjusted for risk. Fresh profit is a plain mean.")
-    if "fresh" not in tables:
-        notes.append(f"No scenarios were set aside to try {plan} on.")
-    else:
-        notes.append(
-            f"Fresh profit holds {plan} and chooses all else again. Low, high and the margin "
-            f"are {CONFIDENCE:.0%} confidence limits, widened by the gap. A change within its "
-            "margin is no evidence."
-        )
-        if tables["fresh"]["not_kept"].any():
-            notes.append(
-                f"Not kept counts the fresh scenarios in which no schedule delivers {plan}. A "
-                "row's figures leave those out, and so flatter it: no penalty is charged."
-            )
-        if not _generates(case):
-            notes.append("The limits assume that the scenarios are independent, in no set order.")
-    if "day_ahead" in case.products:
-        notes.append(
-            "Where a plan is tried on other scenarios, its day-ahead curve clears at their prices. "
-            "A position that the unit could not run is counted, and settled in the real-time "
-            "market. It may earn more than the model allows itself."
-        )
-    if _generates(case) and case.scenarios and case.scenarios.probabilities:
-        notes.append("Generated scenarios are taken as equally likely here.")
-    if not decides_in_advance(case):
-        notes.append("Nothing is left to sell in advance, so both values are exactly 0.")
-    else:
-        notes.append(
-            f"The stochastic solution is valued against taking {plan} from the mean scenario, and "
-            "perfect information as knowing the scenario before selling. The limits are proven "
-            "for these scenarios. Where the lower is 0, the value cannot be told from none."
-        )
-    if not_kept:
-        notes.append(
-            f"In {count(not_kept, 'scenario')}, no schedule delivers {plan} from the mean one. "
-            "So the stochastic solution's value has no limit."
-        )
-    return tuple(notes)
+    fresh, generates = tables.get("fresh"), _generates(case)
+    averse, tried = case.risk and case.risk.cvar_weight, fresh is not None
+    flattered = fresh is not None and fresh["not_kept"].any()
+    weighted = generates and case.scenarios and case.scenarios.probabilities
+    decides = sells_capacity(case) or offers_in_advance(case)
+    notes = {
+        "Memory is the peak of this process and those that it started, together.": True,
+        "Profit and both values are adjusted for risk. Fresh profit is a plain mean.": averse,
+        f"No scenarios were set aside to try {plan} on.": not tried,
+        f"Fresh profit holds {plan} and chooses all else again. Low, high and the margin are "
+        f"{CONFIDENCE:.0%} confidence limits, widened by the gap. A change within its margin is "
+        "no evidence.": tried,
+        f"Not kept counts the fresh scenarios in which no schedule delivers {plan}. A row's "
+        "figures leave those out, and so flatter it: no penalty is charged.": flattered,
+        "The limits assume that the scenarios are independent, in no set order.": (
+            tried and not generates
+        ),
+        "Where a plan is tried on other scenarios, its day-ahead curve clears at their prices. "
+        "A position that the unit could not run is counted, and settled in the real-time "
+        "market. It may earn more than the model allows itself.": "day_ahead" in case.products,
+        "Generated scenarios are taken as equally likely here.": weighted,
+        "Nothing is left to sell in advance, so both values are exactly 0.": not decides,
+        f"The stochastic solution is valued against taking {plan} from the mean scenario, and "
+        "perfect information as knowing the scenario before selling. The limits are proven "
+        "for these scenarios. Where the lower is 0, the value cannot be told from none.": decides,
+        f"In {count(not_kept, 'scenario')}, no schedule delivers {plan} from the mean one. "
+        "So the stochastic solution's value has no limit.": not_kept,
+    }
+    return applicable(notes)
 
 
 def draw(answer: Study, figure: Figure) -> None:

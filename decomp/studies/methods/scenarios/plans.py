@@ -1,14 +1,14 @@
 """What a solution decides before the scenario is known, and what that earns in other scenarios."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, replace
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from decomp.base.arrays import Floats
+from decomp.engine.protocol import Cvar
 from decomp.engine.result import Result
 from decomp.storage.book import Book
 from decomp.storage.case import Case
@@ -17,13 +17,12 @@ from decomp.storage.restricted import Restricted
 from decomp.studies.metrics import sells_capacity
 from decomp.studies.runner import VariantSolver
 
+AIM = 1e-6
+VALUES = ("stochastic solution", "perfect information")
+
 
 def offers_in_advance(case: Case) -> bool:
     return any(offer.committed for offer in offers_of(case))
-
-
-def decides_in_advance(case: Case) -> bool:
-    return sells_capacity(case) or offers_in_advance(case)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +32,7 @@ class Plan:
     has_curves: bool
 
     @classmethod
-    def of(cls, case: Case, result: Result) -> Plan:
+    def of(cls, case: Case, result: Result) -> "Plan":
         offers, sold = offers_of(case), result.dataset["capacity_mw"].to_numpy()
         return cls(sold, Book.of(offers, result.dataset), any(each.price for each in offers))
 
@@ -65,3 +64,35 @@ def _outcome(
         result = solver.attempt(plan.held_in(alone, runnable=False), name, aim)
         financial = result.objective is not None
     return {"profit": result.objective, "bound": result.bound, "financial": financial}
+
+
+def values(solver: VariantSolver, case: Case) -> tuple[pd.DataFrame, int]:
+    """A row for each of `VALUES`, and the scenarios that cannot keep the mean one's plan.
+
+    With any of those, the first value is infinite. Both are differences of optima, and can be
+    smaller than a gap. So each optimum is taken as the range from its profit to its bound, and the
+    difference as the range that those allow.
+    """
+    limits, not_kept = np.zeros((2, 2)), 0  # with nothing decided in advance, both are zero
+    if (sells_capacity(case) or offers_in_advance(case)) and len(case.scenario_names) > 1:
+        solver.say("Solving for the mean scenario, and for each scenario alone.")
+        best = solver.require(case, "the case", AIM)
+        hedged = np.array([best.objective, best.bound])
+        mean = case.mean().replace(risk=None)
+        plan = Plan.of(mean, solver.require_variant(mean, "the mean scenario", case, AIM))
+        naive, informed = (outcomes(solver, case, each, AIM) for each in (plan, None))
+        not_kept = int(naive["profit"].isna().sum())
+        limits[0] = np.inf if not_kept else hedged - _objective(case, naive)[::-1]
+        limits[1] = _objective(case, informed) - hedged[::-1]
+    # To the cent, outwards. Neither value can be negative.
+    least, most = np.maximum(100 * limits, 0).T
+    cents = {"at_least_usd": np.floor(least) / 100, "at_most_usd": np.ceil(most) / 100}
+    return pd.DataFrame({"value_of": VALUES} | cents), not_kept
+
+
+def _objective(case: Case, each: pd.DataFrame) -> Floats:
+    """The range of what the case maximises, which rises with each scenario's profit."""
+    risk = Cvar(case.risk.cvar_weight, case.risk.cvar_level) if case.risk else Cvar(0, 0)
+    return np.array(
+        [risk.of(each[end].to_numpy(), case.probabilities) for end in ("profit", "bound")]
+    )

@@ -141,15 +141,10 @@ def _daily(solver: VariantSolver, trader: DailyTrader, prices: Floats) -> pd.Dat
     # To a millionth of a dollar, so that an idle day shows 0 and not the solver's rounding.
     revenue, profit = np.round([revenue, revenue - trades.cost_usd], 6) + 0.0
     by_day = np.split(prices, trader.grid.day_edges[1:-1])
-    return pd.DataFrame(
-        {
-            "date": trader.grid.dates,
-            "revenue_usd": revenue,
-            "profit_usd": profit,
-            "profit_usd_per_mw": profit / sum(unit.discharge_mw for unit in trader.case.storage),
-        }
-        | {f"{name}_usd_per_mwh": list(map(of, by_day)) for name, of in STATISTICS.items()}
-    )
+    power_mw = sum(unit.discharge_mw for unit in trader.case.storage)
+    money = {"revenue_usd": revenue, "profit_usd": profit, "profit_usd_per_mw": profit / power_mw}
+    spreads = {f"{name}_usd_per_mwh": list(map(of, by_day)) for name, of in STATISTICS.items()}
+    return pd.DataFrame({"date": trader.grid.dates} | money | spreads)
 
 
 def _regress(daily: pd.DataFrame) -> pd.DataFrame:
@@ -187,15 +182,9 @@ def _summers(summer: Bools, grid: Grid) -> pd.DataFrame:
 
 
 def _rank(daily: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    table = pd.DataFrame(
-        {
-            "node": name,
-            "profit_usd": rows["profit_usd"].sum(),
-            "daily_profit_usd_per_mw": rows["profit_usd_per_mw"].mean(),
-            "daily_range_usd_per_mwh": rows["range_usd_per_mwh"].mean(),
-        }
-        for name, rows in daily.items()
-    )
+    nodes = pd.concat(daily, names=["node"]).groupby("node", sort=False)
+    means = nodes[["profit_usd_per_mw", "range_usd_per_mwh"]].mean().add_prefix("daily_")
+    table = nodes[["profit_usd"]].sum().join(means).reset_index()
     for name, column in (("rank", "profit_usd"), ("rank_by_range", "daily_range_usd_per_mwh")):
         table[name] = table[column].round(4).rank(ascending=False, method="min").astype(int)
     return table.sort_values("rank", kind="stable", ignore_index=True)

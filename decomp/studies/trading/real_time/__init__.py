@@ -1,7 +1,9 @@
 """How much of arbitrage's profit is left when prices are not known in advance."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+import tomllib
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
 from typing import Annotated, Any, Unpack
 
 import numpy as np
@@ -9,6 +11,7 @@ import pandas as pd
 
 from decomp.base.arrays import Floats
 from decomp.base.errors import InputError
+from decomp.engine.log import say
 from decomp.inputs.fields import Fraction, NonNegative, whole
 from decomp.storage.case import Case
 from decomp.studies.drawing import bars, panels, percents
@@ -17,13 +20,7 @@ from decomp.studies.runner import Runner, RunOptions, VariantSolver
 from decomp.studies.signature import Flag, checked, numbers, study
 from decomp.studies.study import Figure, Study
 from decomp.studies.trading.daily_trader import PLAN_SECONDS, DailyTrader, Forecast, Trades
-from decomp.studies.trading.prices import (
-    PRICE,
-    one_history,
-    other_prices,
-    parse_prices,
-    with_column,
-)
+from decomp.studies.trading.prices import PRICE, one_history, other_prices, price_table
 from decomp.studies.trading.real_time.forecasts import blurred, day_before, unchanging
 
 FORESIGHT, YESTERDAY, DAY_AHEAD = "foresight", "yesterday", "day-ahead price"
@@ -32,11 +29,28 @@ MONEY = ["day_ahead_usd", "real_time_usd", "cost_usd", "profit_usd"]
 KEYS = ["market", "plan", "forecast"]
 
 
+def _parse_prices(text: str) -> dict[str, Any]:
+    """The series that `--prices` names: a file, or a table as in a case file."""
+    table: dict[str, Any] = {"file": text}
+    if text.lstrip().startswith("{"):
+        try:
+            table = tomllib.loads(f"series = {text}")["series"]
+        except tomllib.TOMLDecodeError:
+            raise InputError(
+                "--prices: this is not a TOML table. Write it as in a case file, such as "
+                """'{ file = "prices.csv", column = "real_time" }'."""
+            ) from None
+    # A path on the command line starts from the working folder, not from the case's.
+    if isinstance(table.get("file"), str):
+        table["file"] = str(Path(table["file"]).expanduser().absolute())
+    return table
+
+
 @study("The arbitrage profit that is left without foresight.")
 def real_time(
     case: Case,
     *,
-    prices: Annotated[Any, Flag(takes=str, parse=parse_prices, metavar="FILE")] = None,
+    prices: Annotated[Any, Flag(takes=str, parse=_parse_prices, metavar="FILE")] = None,
     column: str | None = None,
     errors: Annotated[Sequence[float], Flag(names="--error", takes=list[float])] = (0.2,),
     full_error_h: float = 24.0,
@@ -63,7 +77,7 @@ def real_time(
     """
     runner = Runner(**options)
     if column is not None:
-        prices = with_column(case, prices, column)
+        prices = _with_column(case, prices, column)
     errors = numbers("errors", errors, Fraction, least=0)
     full_error_h = checked("full_error_h", full_error_h, NonNegative)
     seed = checked("seed", seed, Annotated[int, whole(0)])
@@ -96,12 +110,9 @@ def real_time(
         bids[name] = trader.at_midnight(blurred(ahead, trader.grid, error, 0.0, seed))
         forecasts[name] = blurred(live, trader.grid, error, full_error_h, seed)
 
-    markets = _Markets(trader, ahead, live, bids, forecasts)
     plans = trader.grid.intervals / trader.grid.days * len(forecasts) * (2 if trader.impact else 1)
-    rows = runner.share(
-        lambda solver: [*markets.strategies(solver)], trader.grid.days, plans * PLAN_SECONDS
-    )
-    daily = pd.concat(rows, ignore_index=True)
+    strategies = partial(_strategies, trader, ahead, live, bids, forecasts)
+    daily = runner.share(strategies, trader.grid.days, plans * PLAN_SECONDS)
     table = daily.groupby(KEYS, sort=False)[MONEY].sum().reset_index()
     best = table.groupby("market")["profit_usd"].transform("first")
     table["percent"] = list(map(percent, table["profit_usd"], best))
@@ -130,61 +141,59 @@ def real_time(
     return Study("real-time", summary, tables, tuple(notes), draw, ("days",))
 
 
-@dataclass(frozen=True, eq=False)
-class _Markets:
-    trader: DailyTrader
-    ahead: Floats
-    live: Floats
-    bids: dict[str, Floats]  # forecasts of the day-ahead prices
-    forecasts: dict[str, Forecast]  # of the real-time prices
+def _with_column(case: Case, series: Any, column: str) -> dict[str, Any]:
+    """Another column of the file that `series` names, or with none, of the case's price file."""
+    if not isinstance(series, dict | None):
+        raise InputError.at("column", "prices is not a table that names a file. Leave column out.")
+    if series and series.get("column", column) != column:
+        say(f"Warning: --column {column} replaces the column that --prices names.")
+    return (series or price_table(case, "--column")) | {"column": column}
 
-    def strategies(self, solver: VariantSolver) -> Iterator[pd.DataFrame]:
-        """Each strategy's money by day. The first of each market is its optimum."""
-        trader, flat = self.trader, np.zeros(len(self.live))
-        believed = {FORESIGHT: self.ahead} | self.bids
-        positions = {name: trader.trade(solver, prices) for name, prices in believed.items()}
-        for name, trades in positions.items():
-            yield self._settle("day-ahead", ONCE, name, trades.sold_mw, trades)
 
-        alone = self._operate(solver, "real-time", flat)
-        for (plan, name), trades in alone.items():
-            yield self._settle("real-time", plan, name, flat, trades)
+def _strategies(
+    trader: DailyTrader,
+    ahead: Floats,
+    live: Floats,
+    bids: dict[str, Floats],
+    forecasts: dict[str, Forecast],
+    solver: VariantSolver,
+) -> pd.DataFrame:
+    """Each strategy's money by day. The first of each market is its optimum.
 
-        # What is sold ahead is sunk: it changes the best output only by the price that it moves.
-        position = positions[YESTERDAY].sold_mw
-        stacked = (
-            self._operate(solver, "both", trader.impact * position) if trader.impact else alone
-        )
-        for (plan, name), trades in stacked.items():
-            yield self._settle("both", plan, name, position, trades)
+    `bids` are forecasts of the day-ahead prices, and `forecasts` of the real-time ones.
+    """
 
-    def _operate(
-        self, solver: VariantSolver, market: str, shift: Floats
-    ) -> dict[tuple[str, str], Trades]:
-        trader, live = self.trader, self.live
-        found = {
-            (ONCE, FORESIGHT): trader.trade(solver, live + shift),
-            (ONCE, YESTERDAY): trader.trade(
-                solver, trader.at_midnight(self.forecasts[YESTERDAY]) + shift
-            ),
-        }
-        for name, forecast in self.forecasts.items():
+    def operate(market: str, shift: Floats) -> dict[tuple[str, str], Trades]:
+        once = {FORESIGHT: live, YESTERDAY: trader.at_midnight(forecasts[YESTERDAY])}
+        found = {(ONCE, name): trader.trade(solver, each + shift) for name, each in once.items()}
+        for name, forecast in forecasts.items():
             solver.say(f"Planning again at each interval: {market}, {name}.")
             found[SHRINKING, name] = trader.trade(solver, live, forecast, shift)
         return found
 
-    def _settle(
-        self, market: str, plan: str, forecast: str, position: Floats, trades: Trades
-    ) -> pd.DataFrame:
-        trader, output = self.trader, trades.sold_mw
-        ahead = trader.paid_usd(position, self.ahead - trader.impact * position)
-        live = trader.paid_usd(output - position, self.live - trader.impact * output)
-        money = ahead, live, trades.cost_usd, ahead + live - trades.cost_usd
-        return pd.DataFrame(
-            dict(zip(KEYS, (market, plan, forecast), strict=True))
-            | {"date": trader.grid.dates}
-            | dict(zip(MONEY, money, strict=True))
+    def settle(position: Floats, trades: Trades, *keys: str) -> pd.DataFrame:
+        sold = trader.paid_usd(position, ahead - trader.impact * position)
+        rest = trader.paid_usd(trades.sold_mw - position, live - trader.impact * trades.sold_mw)
+        columns = (
+            *keys,
+            trader.grid.dates,
+            sold,
+            rest,
+            trades.cost_usd,
+            sold + rest - trades.cost_usd,
         )
+        return pd.DataFrame(dict(zip([*KEYS, "date", *MONEY], columns, strict=True)))
+
+    believed = {FORESIGHT: ahead} | bids
+    positions = {name: trader.trade(solver, prices) for name, prices in believed.items()}
+    flat, position = np.zeros(len(live)), positions[YESTERDAY].sold_mw
+    alone = operate("real-time", flat)
+    # What is sold ahead is sunk: it changes the best output only by the price that it moves.
+    both = operate("both", trader.impact * position) if trader.impact else alone
+    rows = [settle(each.sold_mw, each, "day-ahead", ONCE, name) for name, each in positions.items()]
+    rows += [settle(flat, each, "real-time", *keys) for keys, each in alone.items()]
+    rows += [settle(position, each, "both", *keys) for keys, each in both.items()]
+    return pd.concat(rows, ignore_index=True)
 
 
 def draw(answer: Study, figure: Figure) -> None:

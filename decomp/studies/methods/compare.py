@@ -19,20 +19,24 @@ from decomp.engine.options import Options, method_of
 from decomp.engine.result import Result
 from decomp.engine.session import Session
 from decomp.inputs.fields import argument_list
+from decomp.results.convergence import CHARTS, curves, history_of
 from decomp.storage.case import Case
-from decomp.studies.methods.compare.convergence_plot import draw
+from decomp.studies.drawing import panels
 from decomp.studies.runner import Runner, RunOptions, VariantSolver
 from decomp.studies.signature import Flag, study
-from decomp.studies.study import Study
+from decomp.studies.study import Figure, Study
 
 METHODS = ("ls", "admm", "benders", "auto", "direct")
 FIGURES = ("passes", "block_solves", "seconds", "ideal_seconds", "profit", "bound", "gap")
-HISTORY = [field.name for field in fields(Row) if field.name not in ("iteration", "method")]
+HISTORY = ["method", "pass", "rule"]
+HISTORY += [field.name for field in fields(Row) if field.name not in ("iteration", "method")]
 CHOICE = Flag(
     f"The methods to run, as in the default: {','.join(METHODS)}. Add your own as FILE.py:NAME.",
     takes=str,
 )
 PUBLISHED = Flag("Add ls and admm as first published, without later improvements.")
+LINES = {"solid": "o-", "dash": "x--", "dot": ":"}
+MANY_PASSES = 60  # beyond this, one slow method would squeeze the others off a linear axis
 
 
 @study("Run the methods side by side. The limits apply to each.")
@@ -68,34 +72,18 @@ def compare(
     """
     check_subject(case)
     runner = Runner(**options)
-    runs = _runs(
-        methods,
-        published,
-        Options(gap=runner.gap, max_iterations=max_iterations, time_limit=time_limit),
-    )
+    common = Options(gap=runner.gap, max_iterations=max_iterations, time_limit=time_limit)
+    runs = _runs(methods, published, common)
     decomposed = [run for run in runs.values() if run.method.blocks != "whole"]
 
     def main(solver: VariantSolver) -> Study:
-        session = solver.session
-        _warm_up(session, case, decomposed)
-        rows, histories, notes = [], [], []
-        for name, run in runs.items():
-            row = {"method": name, "status": "skipped"}
-            if not session.watcher.interruptions():
-                session.watcher.say(f"\nRunning {name}")
-                try:
-                    result = _timed(session, bool(runner.progress)).run(
-                        model_of(case, session), run
-                    )
-                except DecompError as error:
-                    row["status"], message = "failed", str(error)
-                    session.watcher.say(message)
-                else:
-                    histories.append(history := _history(name, result))
-                    row, message = row | _figures(result, history), result.message
-                notes += [f"{name}: {message}"] if message else []
-            rows.append(row)
-        return _study(session, rows, histories, notes)
+        session, progress = solver.session, bool(runner.progress)
+        if decomposed:  # one pass is not timed, so that no method pays for workers and imports
+            solver.say("Warming up the workers.")
+            with suppress(DecompError):  # a method that meets the same fault will report it
+                _timed(session, case, replace(decomposed[0], max_iterations=1), progress=False)
+        rows = [{"method": k} | _row(session, case, k, run, progress) for k, run in runs.items()]
+        return _study(session, rows)
 
     slowest = "auto" if {run.method.name for run in decomposed} == {"auto"} else "ls"
     return runner.run(main, case, len(decomposed), slowest if decomposed else "direct")
@@ -137,54 +125,45 @@ def _label(method: Method, namesakes: list[Method]) -> str:
     return f"{method.name} ({', '.join(words)})" if words else method.name
 
 
-def _warm_up(session: Session, case: Case | Chain, runs: list[Options]) -> None:
-    """One pass that is not timed, so that no method pays for starting workers and imports."""
-    if runs:
-        session.watcher.say("Warming up the workers.")
-        with suppress(DecompError):  # a method that meets the same fault will report it
-            _timed(session, False).run(model_of(case, session), replace(runs[0], max_iterations=1))
-
-
-def _timed(session: Session, progress: bool) -> Session:
-    """The same workers, with a clock and a log that start now."""
+def _timed(session: Session, case: Case | Chain, run: Options, progress: bool) -> Result:
+    """On the same workers, with a clock and a log that start now."""
     watcher = logging_watcher() if progress else Watcher()
     watcher = replace(watcher, interruptions=session.watcher.interruptions)
-    return Session(session.pool, watcher, time.monotonic())
+    return Session(session.pool, watcher, time.monotonic()).run(model_of(case, session), run)
 
 
-def _history(name: str, result: Result) -> pd.DataFrame:
-    data = result.dataset
-    labels = {"method": name, "pass": data["iteration"], "rule": data["history_method"]}
-    return pd.DataFrame(labels | {column: data[f"history_{column}"] for column in HISTORY})
-
-
-def _figures(result: Result, history: pd.DataFrame) -> dict[str, Any]:
+def _row(
+    session: Session, case: Case | Chain, name: str, run: Options, progress: bool
+) -> dict[str, Any]:
+    """One method's figures, with its `message` and its `history`."""
+    if session.watcher.interruptions():
+        return {"status": "skipped"}
+    session.watcher.say(f"\nRunning {name}")
+    try:
+        result = _timed(session, case, run, progress)
+    except DecompError as error:
+        session.watcher.say(str(error))
+        return {"status": "failed", "message": str(error)}
+    history = history_of(result.dataset).rename(columns={"method": "rule"}).assign(method=name)
     return {
-        "status": result.status,
+        **{key: getattr(result, key) for key in ("status", "seconds", "bound", "gap", "message")},
         "passes": result.iterations,
         "own_passes": next(iter(result.passes.values()), 0),
         "finished_by": [result.method, *result.passes][-1],
         "block_solves": max(history["solves"], default=0),
-        "seconds": result.seconds,
         "ideal_seconds": max(history["ideal_seconds"], default=0.0),
         "profit": result.objective,
-        "bound": result.bound,
-        "gap": result.gap,
+        "history": history[HISTORY],
     }
 
 
-def _study(
-    session: Session, rows: list[dict[str, Any]], histories: list[pd.DataFrame], notes: list[str]
-) -> Study:
+def _study(session: Session, rows: list[dict[str, Any]]) -> Study:
     table = pd.DataFrame(rows, columns=["method", "status", *FIGURES, "own_passes", "finished_by"])
-    table = table.astype(
-        dict.fromkeys(FIGURES, float) | dict.fromkeys([*FIGURES[:2], "own_passes"], "Int64")
-    )
-    history = pd.concat(
-        [own for own in histories if len(own)]
-        or [pd.DataFrame(columns=["method", "pass", "rule", *HISTORY])],
-        ignore_index=True,
-    )
+    counts = dict.fromkeys(("passes", "block_solves", "own_passes"), "Int64")
+    table = table.astype(dict.fromkeys(FIGURES, float) | counts)
+    histories = [row["history"] for row in rows if row.get("passes")]
+    history = pd.concat(histories or [pd.DataFrame(columns=HISTORY)], ignore_index=True)
+    notes = [f"{row['method']}: {row['message']}" for row in rows if row.get("message")]
     optimal = table[table["status"] == "optimal"].sort_values("seconds")
     summary = {
         "fastest": next(iter(optimal["method"]), None),
@@ -197,3 +176,28 @@ def _study(
     )
     tables = {"methods": table, "history": history}
     return Study("compare", summary, tables, (*notes, timing), draw, unprinted=("history",))
+
+
+def draw(study: Study, figure: Figure) -> None:
+    """After Vejdan, "Service Revenue Evaluation Methodologies to Maximize the Benefits of Energy
+    Storage", figures 36 to 38."""
+    figure.set_size_inches(10, 7)
+    history, titles = study.tables["history"], [title for title, _ in CHARTS.values()]
+    drawn = dict(zip(CHARTS, panels(figure, *titles, rows=2, sharex=True), strict=True))
+    for chart, axes in drawn.items():
+        for k, (method, own) in enumerate(history.groupby("method", sort=False)):
+            for _, dash, passes, values in curves(own, chart):
+                # The first lies on top, since a published rule starts as the default one does.
+                look = {"color": f"C{k}", "markevery": [-1], "zorder": 3 - k / 100}
+                axes.plot(passes, values, LINES[dash], label=method * (dash == "solid"), **look)
+                if dash == "dot":
+                    figure.suptitle("Dotted lines are estimates, not yet made feasible.")
+        axes.set(xlabel="Pass", yscale="log" if axes.lines and chart != "profit" else "linear")
+        axes.grid(alpha=0.25)
+    profit, found = drawn["profit"], study.table["profit"].median()
+    if (history["pass"] > MANY_PASSES).any():
+        profit.set_xscale("log")
+    # Early bounds can be many times the optimum, and would flatten all the rest.
+    if (reach := 1.1 * abs(history["estimate"] - found).max()) > 0:
+        low, high = profit.get_ylim()
+        profit.set_ylim(max(low, found - reach), min(high, found + reach))
