@@ -10,12 +10,8 @@ from decomp.storage.assets.technologies import TECHNOLOGIES, Technology
 from decomp.storage.case.finance import Finance
 
 UNIT = "storage.0"
-OWN = Technology(
-    Finance().cost_per_mwh,
-    efficiency=0.95,
-    cost_per_mw=Finance().cost_per_mw,
-    upkeep_per_mw_year=Finance().upkeep_per_mw_year,
-)
+COSTS = ("cost_per_mwh", "cost_per_mw", "upkeep_per_mw_year")
+OWN = Technology(efficiency=0.95, **Finance().model_dump(include=set(COSTS)))
 
 
 @dataclass(frozen=True)
@@ -120,12 +116,9 @@ FINANCE = [
 def presets(technology: str, usd_rate: float = 1) -> dict[str, float]:
     """By key, the value of each field that is left empty."""
     row = TECHNOLOGIES.get(technology, OWN).converted(usd_rate)
-    return {f"{UNIT}.{key}": value for key, value in row.keys(0).items() if "min_" not in key} | {
-        "finance.cost_per_mwh": row.cost_per_mwh,
-        "finance.cost_per_mw": row.cost_per_mw,
-        "finance.upkeep_per_mw_year": row.upkeep_per_mw_year,
-        "finance.life_years": row.life_years or Finance().life_years,
-    }
+    unit = {f"{UNIT}.{key}": value for key, value in row.keys(0).items() if "min_" not in key}
+    costs = {f"finance.{key}": getattr(row, key) for key in COSTS}
+    return unit | costs | {"finance.life_years": row.life_years or Finance().life_years}
 
 
 def placeholders() -> dict[str, dict[str, str]]:

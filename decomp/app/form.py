@@ -80,16 +80,14 @@ class Form:
             unstated = {k: v for k, v in unstated.items() if UNIT not in k or v != own[k]}
         closed = {market for market in MARKETS if not self.typed.get(market)} | {"unused"}
         for field in self.fields():
-            typed = self.typed[field.key]
-            if field.key.partition(".")[0] not in closed and field != RATE:
-                if field.key.endswith(".price") and not typed.strip():
-                    raise InputError.at(field.key, "it is empty. Type one, or untick its market.")
-                given = (
-                    field.value(typed if field.choices else typed.strip())
-                    if typed.strip()
-                    else None
-                )
-                _put(tables, field.key, unstated.get(field.key) if given is None else given)
+            if field.key.partition(".")[0] in closed or field == RATE:
+                continue
+            if (typed := self.typed[field.key]).strip():
+                _put(tables, field.key, field.value(typed if field.choices else typed.strip()))
+            elif field.key.endswith(".price"):
+                raise InputError.at(field.key, "it is empty. Type one, or untick its market.")
+            else:
+                _put(tables, field.key, unstated.get(field.key))
         return _written({name: table for name, table in tables.items() if name not in closed})
 
     def check_costs(self, currency: str) -> None:
@@ -162,9 +160,8 @@ def _choices(key: str, series: Series) -> Iterator[Field]:
 
 def _role_choices(key: str, series: Series) -> Iterator[Field]:
     yield from (field for field in _choices(key, series) if field.key == f"{key}.column")
-    yield Field(
-        f"{key}.role", "Use it as", default="nothing", kind="text", choices=("nothing", *ROLES)
-    )
+    roles = ("nothing", *ROLES)
+    yield Field(f"{key}.role", "Use it as", default=roles[0], kind="text", choices=roles)
 
 
 def _get(node: Any, key: str) -> Any:

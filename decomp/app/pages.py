@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from datetime import datetime
 from functools import partial, wraps
 from importlib.resources import files
@@ -16,6 +16,7 @@ from markupsafe import Markup
 
 from decomp import charts
 from decomp.app import fields
+from decomp.app.form import Form
 from decomp.app.job import REPORT, Job
 from decomp.app.workspace import CASE, TOO_LARGE, Workspace
 from decomp.base.errors import InputError
@@ -114,7 +115,7 @@ class Pages:
             problem,
             form=form,
             faulty=faulty,
-            series=_series(workspace),
+            series=_series(form, case),
             warnings=case.warnings if case and not problem else (),
             sign=sign(case.currency if case else "USD"),
             placeholders=fields.placeholders(),
@@ -171,19 +172,12 @@ def _charts(case: Case) -> list[charts.Spec]:
     return [charts.timeline(plots.edges(case.grid), [panel]) for panel in panels if panel.curves]
 
 
-def _series(workspace: Workspace) -> list[dict[str, Any]]:
+def _series(form: Form, case: Case | None) -> Iterator[dict[str, Any]]:
     """Each series as `decomp check` describes it, or by its file alone while it is not in use."""
-    assert workspace.form
-    readings = workspace.case.readings if workspace.case else {}
-    return [
-        {
-            "key": key,
-            "title": series.title if series.role else "a series with no role",
-            "origin": series.keys["file"],
-        }
-        | (_as_read(workspace.case, key) if workspace.case and key in readings else {})
-        for key, series in (workspace.form.series | workspace.form.unused).items()
-    ]
+    for key, series in (form.series | form.unused).items():
+        title = series.title if series.role else "a series with no role"
+        read = _as_read(case, key) if case and key in case.readings else {}
+        yield {"key": key, "title": title, "origin": series.keys["file"]} | read
 
 
 def _as_read(case: Case, key: str) -> dict[str, Any]:

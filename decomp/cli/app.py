@@ -7,20 +7,7 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 from decomp.base import __version__
-from decomp.cli import (
-    audit,
-    backtest,
-    bids,
-    browser,
-    check,
-    dispatch,
-    example,
-    export,
-    init,
-    report,
-    solve,
-    sweep,
-)
+from decomp.cli import audit, backtest, bids, browser, check, files, init, solve, sweep
 
 
 def _study_commands() -> dict[str, Any]:
@@ -68,19 +55,19 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-app.command()(example.example)
+app.command()(files.example)
 app.command()(init.init)
 app.command()(check.check)
 app.command()(solve.solve)
 app.command()(sweep.sweep)
 app.command()(audit.audit)
-app.command()(dispatch.dispatch)
-app.command()(export.export)
+app.command()(files.dispatch)
+app.command()(files.export)
 app.command()(bids.bids)
 app.command()(bids.plan)
 app.command()(backtest.backtest)
 app.command(cls=_Compare)(compare)
-app.command()(report.report)
+app.command()(files.report)
 app.command()(browser.app)
 app.add_typer(study, name="study")
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+import decomp
 from decomp.base.errors import count
 from decomp.base.money import sign
 from decomp.cli.arguments import CasePath, Json, ResultPath, read_case
@@ -33,7 +34,6 @@ def audit(
     as_json: Json = False,
 ) -> None:
     """Replay a schedule at every sample, and check its constraints and its profit."""
-    import decomp
     from decomp import audit as simulator
 
     case, solved = read_case(path), decomp.load_result(result)

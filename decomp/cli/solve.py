@@ -13,7 +13,6 @@ from decomp.base.errors import DecompError, InputError
 from decomp.cli.arguments import DECLARED, CasePath, Json, option, read_case, taking
 from decomp.cli.exits import INFEASIBLE, STOPPED
 from decomp.cli.output import warn, writing
-from decomp.cli.summary import show_summary
 from decomp.engine.methods import METHODS
 from decomp.engine.options import Options
 
@@ -43,6 +42,7 @@ def solve(
 ) -> None:
     """Find the most profitable schedule, and prove how good it is."""
     from decomp.api import run, size_of
+    from decomp.cli.summary import show_summary
     from decomp.engine.checkpoint import FILE
     from decomp.engine.log import logging_watcher
     from decomp.engine.session import Session, Workers

@@ -1,26 +1,21 @@
 """What `decomp solve` prints when it ends."""
 
-from __future__ import annotations
-
-import json
 import sys
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from decomp.base.errors import count
-from decomp.base.money import money, sign
+from decomp.base.money import money
 from decomp.cli.output import show_json, show_table, warn
 from decomp.engine.history import credit
-from decomp.storage.accounts import expected, other_profits
+from decomp.engine.result import Result
+from decomp.results.run import Run
+from decomp.storage.accounts import expected
 from decomp.storage.cautions import foresight, simplified, unmeasured
-
-if TYPE_CHECKING:
-    from decomp.engine.result import Result
-
-WASTE_MATTERS = 1e-3  # as a share of the fleet's energy rating, for each day
 
 
 def show_summary(result: Result, written: dict[str, Any], as_json: bool) -> None:
-    facts = _facts(result) | written
+    run = Run(result.dataset)
+    facts = _facts(result, run) | written
     if result.message:
         print(result.message, file=sys.stderr)
     if facts.get("waste_matters"):
@@ -36,9 +31,7 @@ def show_summary(result: Result, written: dict[str, Any], as_json: bool) -> None
         f"\n{result.status.replace('_', ' ').capitalize()}: {credit(result.passes)} in "
         f"{result.seconds:.1f} s, on {count(facts['workers'], facts['backend'] + ' worker')}."
     )
-    currency, case = facts["currency"], json.loads(result.dataset.attrs["case"])
-    risk = case.get("risk", {})
-    adjusted = ", adjusted for risk" * bool(risk.get("cvar_weight"))
+    currency, adjusted = run.currency, ", adjusted for risk" * run.averse
     if result.bound is not None:
         print(f"No schedule earns more than {money(result.bound, currency)}{adjusted}.")
     if result.objective is None:
@@ -48,13 +41,16 @@ def show_summary(result: Result, written: dict[str, Any], as_json: bool) -> None
     streams = facts["revenue_usd"] | {name: -usd for name, usd in facts["cost_usd"].items()}
     rows = [(name.replace("_", " "), f"{usd:z,.2f}") for name, usd in streams.items() if usd]
     mean = facts.get("expected_profit", result.objective)
-    show_table(["Expected profit", sign(currency)], [*rows, ("total", f"{mean:,.2f}")])
-    if risk:
+    show_table(["Expected profit", run.sign], [*rows, ("total", f"{mean:,.2f}")])
+    if risk := run.settings.get("risk"):
         worst = f"{100 * (1 - risk['cvar_level']):g}%"
         print(f"\nCVaR, the mean of the worst {worst}: {money(facts['cvar'], currency)}.")
-    if "profit_without_storage" in facts:
-        print(f"\n{_without_storage(result, facts)}")
-    if "capacity" in case:
+    if (alone := facts.get("profit_without_storage", 0)) is None:
+        print(f"\n{unmeasured(result.dataset)}")
+    elif "profit_without_storage" in facts:
+        earns, adds = money(alone, currency), money(result.objective - alone, currency)
+        print(f"\nWithout storage the plant earns {earns}, so storage adds {adds}.")
+    if "capacity" in run.settings:
         sold = result.dataset["capacity_mw"].to_pandas()
         rows_sold = [(unit, *(f"{mw:.3f}" for mw in sold[unit])) for unit in sold]
         show_table(["Capacity sold, MW", *sold.index], rows_sold)
@@ -70,45 +66,24 @@ def show_summary(result: Result, written: dict[str, Any], as_json: bool) -> None
         print(text)
     print(foresight(result.dataset))
     if "error" not in facts:
-        print(
-            f"Wrote {out}" if (out := facts["out"]) else "Add --out FILE.nc to keep the schedule."
-        )
+        out = facts["out"]
+        print(f"Wrote {out}" if out else "Add --out FILE.nc to keep the schedule.")
 
 
-def _without_storage(result: Result, facts: dict[str, Any]) -> str:
-    if (alone := facts["profit_without_storage"]) is None:
-        return unmeasured(result.dataset)
-    earns, adds = (money(usd, facts["currency"]) for usd in (alone, facts["profit"] - alone))
-    return f"Without storage the plant earns {earns}, so storage adds {adds}."
-
-
-def _facts(result: Result) -> dict[str, Any]:
+def _facts(result: Result, run: Run) -> dict[str, Any]:
     dataset = result.dataset
-    facts = {
-        "status": result.status,
-        "profit": result.objective,
-        "currency": dataset.attrs["objective_units"],
-        "bound": result.bound,
-        "gap": result.gap,
-        "iterations": result.iterations,
-        "seconds": result.seconds,
-        "method": result.method,
-        "passes": result.passes,
-        "capacity_mw": None,
-        "message": result.message,
-        "backend": dataset.attrs["backend"],
-        "workers": dataset.attrs["workers"],
-        **other_profits(dataset),
-    }
+    facts: dict[str, Any] = {"status": result.status, "profit": result.objective}
+    facts["currency"] = run.currency
+    for name in ("bound", "gap", "iterations", "seconds", "method", "passes"):
+        facts[name] = getattr(result, name)
+    facts |= {"capacity_mw": None, "message": result.message}
+    facts |= {name: dataset.attrs[name] for name in ("backend", "workers")} | run.others
     if result.objective is None:
         return facts
 
-    case = json.loads(dataset.attrs["case"])
     wasted = float(expected(dataset, "total_wasted_mwh"))
-    rating = sum(unit["energy_mwh"] for unit in case["storage"]) * dataset.sizes["day"]
     if "total_curtailed_mwh" in dataset:
-        by_scenario = dataset["total_curtailed_mwh"].sum("generator")
-        facts["curtailed_mwh"] = float(by_scenario @ dataset["probability"])
+        facts["curtailed_mwh"] = float(run.expected(run["total_curtailed_mwh"]).sum())
     sites = "peak_site_excess_mw" in dataset
     return facts | {
         "capacity_mw": dataset["capacity_mw"].to_pandas().to_dict("list"),
@@ -116,7 +91,7 @@ def _facts(result: Result) -> dict[str, Any]:
         "cost_usd": expected(dataset, "cost_usd").to_series().to_dict(),
         "simplified": bool(simplified(dataset)),
         "wasted_mwh": wasted,
-        "waste_matters": wasted > WASTE_MATTERS * rating,
+        "waste_matters": run.waste_matters(wasted),
         "site_excess_mwh": float(expected(dataset, "total_site_excess_mwh")) if sites else 0.0,
         "site_excess_peak_mw": float(dataset["peak_site_excess_mw"].max()) if sites else 0.0,
     }

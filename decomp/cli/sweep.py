@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+import decomp
 from decomp.actors import is_root
 from decomp.base.errors import InputError
 from decomp.base.spreadsheet import write_csv
@@ -29,7 +30,6 @@ def sweep(
     **options: Any,
 ) -> None:
     """Solve a case for every combination of some values."""
-    import decomp
     from decomp.cli.study import show_frame
 
     if out and out.suffix.lower() != ".csv":

@@ -48,17 +48,13 @@ SILENT |= {"day_ahead_impact": 0}  # at these values, a setting is not listed
 
 
 def assumptions(run: Run) -> Element:
-    rows = [
-        entry
-        for kind in (*PRODUCTS, *PLANT, "risk", "scenarios")
-        for keys in run.tables(kind)
-        for entry in (tag("dt", heading(kind)), tag("dd", *_keys(keys)))
-    ]
+    kinds = (*PRODUCTS, *PLANT, "risk", "scenarios")
+    tables = [(tag("dt", heading(kind)), keys) for kind in kinds for keys in run.tables(kind)]
     return section(
         "Assumptions",
         tag("ul", *(tag("li", text) for text in _statements(run))),
-        tag("h3", "Settings") if rows else None,
-        tag("dl.settings", *rows),
+        tag("h3", "Settings") if tables else None,
+        _settings(tables),
         tag("h3", "Units"),
         _units(run),
     )
@@ -91,8 +87,7 @@ def cautions(run: Run) -> list[str]:
             "The storage trades no energy. No spread of prices repays its losses and wear, or "
             "another market pays more for its power."
         )
-    wasted = run.expected(run["wasted_mwh"]).sum()
-    if wasted > 1e-3 * run.energy_mwh.sum() * run.grid.days:
+    if run.waste_matters(wasted := run.expected(run["wasted_mwh"]).sum()):
         texts.append(
             f"The schedule dumps {figure(wasted, 2)} MWh by charging and discharging at once. "
             "A unit that cannot do so earns less."
@@ -145,9 +140,8 @@ def _statements(run: Run) -> list[str]:
     if model.get("duration_check") == "both":
         texts.append("Stored energy backs each offer at both ends of its interval.")
     sellers = [keys for kind in (*PRODUCTS, "connection") for keys in run.tables(kind)]
-    clears = "Every offer clears" + " at its own price or above" * (
-        run.dataset.sizes.get("step", 0) > 1
-    )
+    curved = run.dataset.sizes.get("step", 0) > 1
+    clears = "Every offer clears" + " at its own price or above" * curved
     if any(keys.get("impact") or keys.get("day_ahead_impact") for keys in sellers):
         texts.append(f"{clears}, at a price that falls by the impact for each MW sold.")
     else:
@@ -178,12 +172,14 @@ def _regulation(run: Run, terms: dict[str, Any]) -> str:
     )
 
 
-def _keys(settings: dict[str, Any]) -> list[Content]:
-    return [
-        tag("span", tag("code", key), " ", label(_value(value)), " ")
-        for key, value in settings.items()
-        if key not in SILENT or value != SILENT[key]
-    ]
+def _settings(tables: list[tuple[Element, dict[str, Any]]]) -> Element:
+    """Each table's keys and values, beside its title."""
+    entries = tag("dl.settings")
+    for title, settings in tables:
+        shown = {k: v for k, v in settings.items() if k not in SILENT or v != SILENT[k]}
+        keys = (tag("span", tag("code", k), " ", label(_value(v)), " ") for k, v in shown.items())
+        entries.extend([title, tag("dd", *keys)])
+    return entries
 
 
 def _value(value: Any) -> str:
@@ -204,21 +200,13 @@ def _value(value: Any) -> str:
 
 
 def _units(run: Run) -> Element:
-    keys = [
-        key
-        for key in UNIT_COLUMNS
-        if any(unit.get(key, USUAL.get(key)) != USUAL.get(key) for unit in run.units)
-    ]
+    stated = {key for unit in run.units for key, value in unit.items() if value != USUAL.get(key)}
+    keys = [key for key in UNIT_COLUMNS if key in stated]
     rows: list[list[Content]] = [
         [label(unit["name"]), *(_value(unit.get(key, figure(None))) for key in keys)]
         for unit in run.units
     ]
-    sites = [
-        entry
-        for unit in run.units
-        if "site" in unit
-        for entry in (tag("dt", "Site of ", label(unit["name"])), tag("dd", *_keys(unit["site"])))
-    ]
+    sites = [(tag("dt", "Site of ", label(u["name"])), u["site"]) for u in run.units if "site" in u]
     units = table(["Unit", *(UNIT_COLUMNS[key].replace("$", run.sign) for key in keys)], rows)
-    whole = tag("div", units, tag("dl.settings", *sites) if sites else None)
+    whole = tag("div", units, _settings(sites) if sites else None)
     return whole if len(rows) <= SHORT else folded(f"All {len(rows)} units", whole)

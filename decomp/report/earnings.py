@@ -76,11 +76,8 @@ def _units(run: Run, by_owner: dict[str, Floats]) -> list[Element]:
         return [*parts, table(headers, rows, total)]
     top = SHORT - 2
     others: list[Content] = [count(len(rows) - top, "other unit"), *cells(order[top:])]
-    return [
-        *parts,
-        table(headers, [*rows[:top], others], total),
-        folded(f"All {len(rows)} units", table(headers, rows)),
-    ]
+    whole = folded(f"All {len(rows)} units", table(headers, rows))
+    return [*parts, table(headers, [*rows[:top], others], total), whole]
 
 
 def by_month(run: Run, figures: Figures) -> Element | None:
@@ -91,21 +88,14 @@ def by_month(run: Run, figures: Figures) -> Element | None:
     amounts = {"Profit": run.expected(usd)}
     if len(usd) > 1:
         amounts |= {f"P{percent}": run.percentile(usd, percent) for percent in (10, 90)}
-    days, cycles = within.sum(axis=0), run.cycles() @ within
-    rows = [
-        [
-            name,
-            figure(days[k]),
-            *(money(each[k], run.prefix) for each in amounts.values()),
-            figure(cycles[k], 1),
-        ]
-        for k, name in enumerate(names)
-    ]
-    months = table(["Month", "Days", *amounts, "Cycles"], rows)
+    columns = {"Month": names, "Days": map(figure, within.sum(axis=0))}
+    columns |= {name: [money(each, run.prefix) for each in own] for name, own in amounts.items()}
+    columns["Cycles"] = [figure(cycles, 1) for cycles in run.cycles() @ within]
+    months = table(list(columns), zip(*columns.values(), strict=True))
     return section(
         "Month by month",
         figures.add(earnings.over_time(View(run), monthly=True)),
-        months if len(rows) <= SHORT + 1 else folded(f"All {len(rows)} months", months),
+        months if len(names) <= SHORT + 1 else folded(f"All {len(names)} months", months),
     )
 
 

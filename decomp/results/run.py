@@ -19,6 +19,7 @@ from decomp.storage.products import PRODUCTS
 
 PERCENTILES = (10, 50, 90)
 YEAR_DAYS = 365
+WASTE_MATTERS = 1e-3  # as a share of the fleet's energy rating, for each day
 
 
 class Run:
@@ -149,6 +150,9 @@ class Run:
             for tariff in self.tables("tariff")
         )
         return whole or not monthly
+
+    def waste_matters(self, wasted_mwh: float) -> bool:
+        return bool(wasted_mwh > WASTE_MATTERS * self.energy_mwh.sum() * self.grid.days)
 
     def per_kw_year(self, usd: float, power_mw: float) -> float | None:
         if not self.scales_to_year:
