@@ -1,6 +1,7 @@
 """What `check` and `solve` print for a plant, and for offers made in advance."""
 
 import errno
+import re
 from pathlib import Path
 
 import pandas as pd
@@ -54,7 +55,7 @@ def test_the_summary_says_what_was_curtailed(command):
     [
         ("solve plant.toml --out a.nc", "This one earns", "profit"),
         ("sweep plant.toml --vary storage.energy_mwh=1 --out a.csv", "optimal", "rows"),
-        ("backtest case.toml --from 2025-02-03 --out a.nc", "without foresight", "profit"),
+        ("backtest days.toml --from 2025-01-03 --out a.nc", "without foresight", "daily"),
         ("study finance plant.toml --sizes 1 --out a.xlsx", "best npv", "tables"),
         ("study horizon plant.toml --out a.svg", "optimal", "tables"),
     ],
@@ -66,6 +67,7 @@ def test_the_answer_is_printed_though_its_file_cannot_be_written(
         raise OSError(errno.ENOSPC, "")
 
     write("")
+    Path("days.toml").write_text(re.sub(r"\[20.*\]", "50", PLANT.replace("days = 1", "days = 3")))
     monkeypatch.setattr("os.fsync", full)
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     ran, facts = command(*line.split()), command(*line.split(), "--json").json
