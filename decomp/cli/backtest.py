@@ -36,7 +36,10 @@ def backtest(
     out: Annotated[Path | None, typer.Option(help="Write the result to this NetCDF file.")] = None,
     policy: Annotated[
         list[str] | None,
-        typer.Option(metavar="FILE.py:NAME", help="Your own policy. Repeat it to compare several."),
+        typer.Option(
+            metavar="FILE.py:NAME",
+            help="Your own policy, or built-in. Repeat it to compare several.",
+        ),
     ] = None,
     as_json: Json = False,
     **given: Any,
@@ -44,7 +47,9 @@ def backtest(
     """Find what a plant would have earned, bidding and operating on the past alone."""
     import decomp
 
-    policies = [plugins.load(text) for text in policy or ()]
+    policies = [
+        decomp.Policy() if text == "built-in" else plugins.load(text) for text in policy or ()
+    ]
     if out:
         if len(policies) > 1:
             raise InputError("--out keeps one run. Give one --policy, or leave --out out.")
@@ -61,6 +66,10 @@ def backtest(
             show_json({"runs": runs} if len(runs) > 1 else runs[0])
         for facts in () if as_json else runs:
             _show(facts)
+        if len(runs) > 1 and not as_json:
+            rows = [(run["policy"]["name"], f"{run['profit']:z,.2f}") for run in runs]
+            show_table(["Policy", f"Profit, {sign(case.currency)}"], rows)
+            print("Each run has a hindsight of its own, so compare them by their profits.")
 
 
 def _show(facts: dict[str, Any]) -> None:
@@ -96,6 +105,8 @@ def _show(facts: dict[str, Any]) -> None:
             print(f"Short in {name}: {short['mwh']:,.3f} MWh, in {short['intervals']:,} intervals.")
     for key, amount in facts["broken_limits"].items():
         print(f"Missed {key} by up to {amount:.3g}. Hindsight is allowed as much.")
+        if key.endswith("day_ahead_mwh"):
+            print("That is, the unit could not have run its day-ahead position.")
     if caution := naive_caution(facts):
         print(caution)
     if "error" not in facts:

@@ -48,8 +48,8 @@ class Checkpoint:
             refuse_overwrite(path, self.resume)
             if asked not in ("auto", state["asked"]):
                 raise InputError(
-                    f"{path}: the checkpoint is of --method {state['asked']}. Ask for that. "
-                    f"Or: {AFRESH}"
+                    f"{path}: the checkpoint is of --method {state['asked']}. Ask for that, as you "
+                    f"did before. Or: {AFRESH}"
                 )
             return state | {"history": [Row(**row) for row in state["history"]]}
 
@@ -75,8 +75,9 @@ def write(path: Path, state: dict[str, Any]) -> None:
             return {name: plain(each, name) for name, each in value.items()}
         if isinstance(value, np.generic | str | int | float | None):
             return value.item() if isinstance(value, np.generic) else value
+        kind = type(value).__name__ + " with other keys than text" * isinstance(value, dict)
         raise InputError(
-            f"{path}: {key} is a {type(value).__name__} that a checkpoint cannot keep. Keep state "
+            f"{path}: a checkpoint cannot keep {key}, of the type {kind}. Keep state "
             "in numbers, text, NumPy arrays, lists, and dictionaries whose keys are text."
         )
 

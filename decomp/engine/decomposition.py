@@ -136,7 +136,8 @@ class Decomposition(Algorithm):
             raise DecompError(f"The method {method.name} failed. {cause}") from error
         if not isinstance(following, Method) and (following is not None or bound == method.start):
             raise InputError(
-                f"{bound.__qualname__} returned {following!r}. End it with `return self`."
+                f"{bound.__qualname__} returned {type(following).__name__}. "
+                "End it with `return self`."
             )
         return following
 
@@ -166,6 +167,13 @@ class Decomposition(Algorithm):
         report.profit = signed(bounds.profit, self.sense)
         report.bound = None if report.bound is None else signed(bounds.bound, self.sense)
         judge(report, outline.probabilities, outline.integer, self.options.gap)
+        if (
+            report.status == "stalled"
+            and report.gap
+            and not self.method
+            and self.last not in METHODS
+        ):
+            report.message = f"{self.last} stopped the run, by returning None from iterate."
         hurried = status in ("interrupted", "time_limit")
         report.state_values, report.shared_values = link_values(
             coordinator, report.outcomes, hurried

@@ -6,6 +6,7 @@ the blocks' own answers, so no choice of a method can make either wrong.
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass, field
@@ -99,7 +100,7 @@ class Search:
     """
 
     def __init__(self, coordinator: Coordinator) -> None:
-        self._coordinator = coordinator
+        self._coordinator, self._warned = coordinator, False
         self.links = Links()
         for name in Links.__annotations__:  # copies, which a method cannot spoil for the others
             setattr(self.links, name, copy(getattr(coordinator.layout, name)))
@@ -139,7 +140,11 @@ class Search:
 
         With `exact`, blocks are refined to the end now, and not only once the gap looks closed.
         """
-        return self._pass(self._coordinator.fix(self._point("fix", point), exact))
+        within = self._point("fix", point)
+        if (abs(within - point) > 1).any() and not self._warned:
+            self._warned = True
+            print("Warning: search.fix clips a point far outside 0..1.", file=sys.stderr)
+        return self._pass(self._coordinator.fix(within, exact))
 
     def price(
         self,
@@ -178,7 +183,7 @@ class Search:
     def best_near(self, centre: Floats, radius: Floats | float) -> Floats:
         """The point that maximises the cutting-plane model within `radius` of `centre`."""
         radius = abs(_numbers("best_near", "radius", radius, len(self.links)))
-        return self._coordinator.cuts.best_near(self._point("best_near", centre), radius)
+        return self._coordinator.cuts.best_near(self._point("best_near", centre, "centre"), radius)
 
     def warm_start(self) -> tuple[Floats, Floats] | None:
         """A point and prices, from solving a sample of the scenarios in one piece. None if there
@@ -218,8 +223,8 @@ class Search:
         """Write a line in the log."""
         self._coordinator.say(text)
 
-    def _point(self, caller: str, point: Floats) -> Floats:
-        return np.clip(_numbers(caller, "point", point, len(self.links)), 0, 1)
+    def _point(self, caller: str, point: Floats, name: str = "point") -> Floats:
+        return np.clip(_numbers(caller, name, point, len(self.links)), 0, 1)
 
     def _pass(self, answers: dict[int, Any]) -> Pass:
         layout = self._coordinator.layout
@@ -240,5 +245,7 @@ def _numbers(caller: str, name: str, given: Any, count: int, each: str = "link")
             f"Give one number for each {each}, {count:,} in all."
         )
     if not np.isfinite(values).all():
-        raise InputError(f"search.{caller}: {name} holds NaN or infinity. Give finite numbers.")
+        raise InputError(
+            f"search.{caller}: {name} is None, or holds NaN or infinity. Give finite numbers."
+        )
     return values + np.zeros(count)

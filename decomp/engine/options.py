@@ -63,7 +63,9 @@ def method_of(given: Any, **values: Any) -> Method:
     method = plugins.load(given) if plugins.is_named(given) else given
     if isinstance(method, str):
         if method not in METHODS:
-            raise InputError(f"method {method!r} is unknown. {nearest(method, METHODS)}")
+            raise InputError(
+                f"method {method!r} is unknown. {nearest(method, [*METHODS, 'FILE.py:NAME'])}"
+            )
         method = METHODS[method]()
     if not isinstance(method, Method):
         raise InputError(

@@ -114,7 +114,8 @@ class Gate:
 
     @cached_property
     def units(self) -> list[SimpleNamespace]:
-        """Each unit's `name`, its present `stored_mwh`, and its keys that are plain numbers."""
+        """Each unit's `name`, its present `stored_mwh`, and its keys that are plain numbers.
+        `power_mw` is given as `charge_mw` and `discharge_mw`."""
         found = []
         for unit, mwh in zip(
             self._run.case.storage, self._run.stored(self._book, self._now), strict=True

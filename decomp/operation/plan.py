@@ -13,6 +13,7 @@ from decomp.base.errors import InputError, nearest
 from decomp.engine.log import say
 from decomp.inputs.fields import fraction
 from decomp.inputs.readers.values.messages import COVER_HORIZON
+from decomp.operation import physics
 from decomp.operation.bids import check_commits, table
 from decomp.operation.gate import LOOK_AHEAD_DAYS
 from decomp.operation.history import (
@@ -24,6 +25,7 @@ from decomp.operation.history import (
     late_issues,
 )
 from decomp.operation.policy import Policy
+from decomp.storage.assets import Storage
 from decomp.storage.book import Book
 from decomp.storage.case import Case
 from decomp.storage.case.arguments import check_case
@@ -84,7 +86,25 @@ def plan(
         say(f"Warning: {text}")
     committed, span = [each for each in simulator.offers if each.committed], grid.day(today)
     simulator.bid(as_policy(policy, {"bid"}), book := Book.blank(committed, grid.intervals), today)
-    return table(history, committed, book.during(span), grid.times[span])
+    bids = table(history, committed, book.during(span), grid.times[span])
+    for unit, stored in zip(history.storage, simulator.opening_mwh, strict=True) if policy else ():
+        _warn_if_short(unit, stored, bids, grid.dt)
+    return bids
+
+
+def _warn_if_short(unit: Storage, stored: Any, bids: pd.DataFrame, hours: float) -> None:
+    """A backtest reports what a user's policy could not deliver, but a plan has no later chance."""
+    trades = bids[(bids["storage"] == unit.name) & bids["product"].isin(["energy", "day_ahead"])]
+    for time, mw in (
+        zip(trades["time"], trades["mw"], strict=True) if trades["time"].is_unique else ()
+    ):
+        power, stored = physics.step(unit, stored, mw, hours)
+        if abs(power - mw) * hours > 1e-4 * unit.energy_mwh:
+            say(
+                f"Warning: on its energy bids alone, unit {unit.name!r} is "
+                f"{'empty' if mw > 0 else 'full'} at {time:%Y-%m-%d %H:%M} UTC."
+            )
+            return
 
 
 def history_tables(tables: dict[str, Any], day: date | str | None, days: int) -> dict[str, Any]:

@@ -113,7 +113,7 @@ def test_a_resumed_run_goes_on_as_if_it_had_not_stopped(tmp_path):
 def test_state_that_a_checkpoint_cannot_keep_is_refused(tmp_path):
     method = Lagrangian()
     method.seen = {1: 2}
-    with pytest.raises(decomp.InputError, match="seen is a dict that a checkpoint cannot keep"):
+    with pytest.raises(decomp.InputError, match="cannot keep seen, of the type dict with other"):
         solve(CASE, method, checkpoint=tmp_path)
 
 
@@ -183,6 +183,15 @@ def test_a_slip_is_named(iterate, message):
 def test_refusals(subject, method, message):
     with pytest.raises(decomp.InputError, match=message):
         solve(subject, method)
+
+
+def test_two_slips_that_are_no_errors_are_named(capsys):
+    class Once(decomp.Method):
+        def iterate(self, search):
+            search.fix(search.links.guess * search.links.range)
+
+    assert "once stopped the run, by returning None" in solve(CASE, Once()).message
+    assert capsys.readouterr().err.count("far outside 0..1") == 1
 
 
 def test_an_instance_is_its_name_with_keywords():

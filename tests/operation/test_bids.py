@@ -9,6 +9,7 @@ import pytest
 import decomp
 from decomp import InputError
 from tests.operation.cases import START, committed, day, first, history, run
+from tests.studies.handmade import ideal_case
 
 USUAL, ODD = day(h3=10, h18=50), day(h7=0, h9=90)
 CASE = """
@@ -166,3 +167,13 @@ def test_a_function_is_handed_the_past_alone():
 def test_bad_forecasts_are_refused(forecast, message):
     with pytest.raises(InputError, match=message):
         run(committed(USUAL, USUAL, ODD), forecast=forecast)
+
+
+def test_a_plan_warns_of_energy_bids_that_an_own_policy_cannot_keep(capsys):
+    class Sell(decomp.Policy):
+        def bid(self, gate):
+            return {"energy": 1}
+
+    case = ideal_case(3, {"energy_mwh": 4}, energy={"price": 30, "committed": True})
+    decomp.plan(case, "2025-01-04", soc=0.5, policy=Sell())
+    assert "is empty at 2025-01-04 02:00 UTC" in capsys.readouterr().err

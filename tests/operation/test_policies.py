@@ -186,7 +186,7 @@ def test_the_example_by_python_and_by_command(command, tmp_path, capfd):
     case.write_text(case.read_text().replace(", committed = true", ""))
     line = "backtest", case, "--from", START, "--policy", f"{EXAMPLE}:Threshold"
     assert "Threshold earns $15.00" in command(*line).out  # 17 - 0, less 2 of wear
-    assert len(command(*line, *line[-2:], "--json").json["runs"]) == 2
+    assert len(command(*line, "--policy", "built-in", "--json").json["runs"]) == 2
     assert command(*line, *line[-2:], "--out", tmp_path / "run.nc").code == 2
 
 
