@@ -108,8 +108,7 @@ def _as_energy(series: Series, draft: Draft) -> Series:
     """A lone series that says nothing of itself is the price of energy."""
     if series.finding.doubt != SILENT or series.other_columns or series.finding.where:
         return series
-    rows = next(iter(series.column(draft.grid)[1].scenarios.values()))
-    if rows.length.max() < MINUTE:  # no market clears so often
+    if series.column(draft.grid)[1].first.length.max() < MINUTE:  # no market clears so often
         return series
     series = replace(series, finding=series.finding._replace(role="energy", doubt=""))
     why = (

@@ -30,8 +30,8 @@ def find_zone(series: list[Series], start: date) -> tuple[str, str]:
         if "/" in (zone := publisher.market or publisher.zone or ""):
             return zone, f"It is the zone of {publisher.name}'s market days."
     for column in columns:
-        if column.zone:
-            return column.zone, f"It is the zone that {column.tables[0][0]} names."
+        if column.request.market:
+            return column.request.market, f"It is the zone that {column.tables[0][0]} names."
     misfits = {}
     for zone in dict.fromkeys([_HOMES.get(columns[0].currency or "", "UTC"), *_ZONES]):
         misfits[zone] = _misfit(series[0], Grid(start, 1, zone))
@@ -47,11 +47,11 @@ def _misfit(series: Series, grid: Grid) -> tuple[float, bool, bool]:
         settled, column = series.column(grid)
     except InputError:
         return np.inf, True, True
-    rows = next(iter(column.scenarios.values()))
+    rows = column.first
     filled = np.isfinite(rows.value)
     begin, end = rows.begin[filled], rows.end[filled]
     faults = len(rows.clashes) + int((begin[1:] > end[:-1]).sum())
-    faults += sum(np.isfinite(remark.begin) for remark in column.remarks)
+    faults += sum(np.isfinite(remark.begin) for remark in column.request.remarks)
     late = (rows.begin[0] + offset_at(rows.begin[0], ZoneInfo(grid.timezone))) % DAY
     return faults, bool(late), "timezone" in settled.keys
 

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from datetime import UTC
 from typing import Any
 
 import numpy as np
@@ -18,10 +17,11 @@ from decomp.inputs.readers.numerals import numbers
 from decomp.inputs.readers.reader import Reader
 from decomp.inputs.readers.source import Kind, Reading, Source, Undecided
 from decomp.inputs.readers.table import Table, listing
+from decomp.inputs.readers.tables.layouts import with_year
 from decomp.inputs.readers.times.columns import find_time_columns
 from decomp.inputs.readers.values import messages
 from decomp.inputs.readers.values.selection import number_columns
-from decomp.inputs.readers.values.time_series import Column, with_year
+from decomp.inputs.readers.values.time_series import Column
 
 _STEPS_S = {96: 900, 17_520: 1800, 17_568: 1800, 35_040: 900, 35_136: 900}  # by number of values
 
@@ -72,7 +72,7 @@ class Series:
             column = self.reader.column(source, grid, self.kind)
             for rows in column.scenarios.values():
                 if len(rows.clashes) > len(rows.begin) / 4:
-                    raise messages.clash(str(source.file), column, rows, 0, source, UTC)
+                    raise messages.clash(column, rows, 0)
             if column.span is None:
                 raise InputError(f"{source.file} has no number in the column that was chosen.")
             return column

@@ -82,11 +82,8 @@ def numbers(table: Table, column: int, decimal: str | None = None) -> Floats:
         if len(marks) != 1:
             cell = others[int(doubtful.argmax())]
             likely, other = ",." if ("," in cell) == uniform else ".,"
-            raise Undecided(
-                f"{table}, column '{table.names[column]}': the mark in '{cell}' may be a decimal "
-                f'mark or may separate thousands. Set decimal = "{likely}" or decimal = "{other}".',
-                decimal=likely,
-            )
+            finding = f"the mark in '{cell}' may be a decimal mark or may separate thousands"
+            raise Undecided.ask(f"{table.place(column)}: {finding}", "decimal", likely, other)
         decimal = marks.pop()
     first, second = (comma, point) if decimal == "," else (point, comma)
     values = np.empty(len(text))

@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 from datetime import date, datetime
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field
 
 from decomp.base.arrays import Floats, Ints
 from decomp.base.errors import InputError
+from decomp.base.toml import inline
 from decomp.inputs.readers.frequency import Frequency
 
 # What the numbers are, which decides the units and ranges that make sense for them.
@@ -46,12 +47,14 @@ class Undecided(InputError):
     def __init__(self, message: str, **guess: Any) -> None:
         super().__init__(message, cause="rows" if "where" in guess else "invalid")
         self.guess = guess
-        self.labels: dict[str, list[str]] = {}
+        self.labels: dict[str, list[str]] = {}  # that `where` could ask of a column
 
-    def among(self, column: str, labels: list[str]) -> "Undecided":
-        """With the labels that `where` could ask of this column."""
-        self.labels = {column: labels}
-        return self
+    @classmethod
+    def ask(cls, finding: str, key: str, *values: Any) -> Self:
+        """Advise the values of the key that would settle it, the likeliest first."""
+        settings = " or ".join(dict.fromkeys(f"{key} = {inline(value)}" for value in values))
+        advice = f"Set {settings}" if values[1:] else f"Choose one with `{key}`, as in {settings}"
+        return cls(f"{finding}. {advice}.", **{key: values[0]})
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from difflib import SequenceMatcher, get_close_matches
 from functools import cached_property
@@ -99,8 +99,17 @@ class Table:
         """All that the table says about a column."""
         return f"{self.names[column]} {self.units.get(column, '')}".strip()
 
+    def place(self, *columns: int) -> str:
+        """The file and the columns, for a message."""
+        return f"{self}, column " + " and ".join(f"'{self.names[i]}'" for i in columns)
+
     def cell(self, column: int, row: int) -> str:
         return as_text(self.columns[column].slice(row, 1))[0].as_py()
+
+    def map(self, column: int, function: Callable[[str], Any]) -> NDArray[Any]:
+        """A function of each row's text, called once for each different cell."""
+        cells, which = distinct(self.columns[column])
+        return np.array([function(cell) for cell in cells])[which]
 
     def first(self, *keys: str) -> int | None:
         """The column that has the first of these squashed names to be present."""

@@ -18,7 +18,6 @@ import pyarrow as pa
 
 from decomp.base import limits
 from decomp.base.errors import InputError, nearest
-from decomp.base.toml import inline
 from decomp.inputs.readers.source import Source, Undecided
 from decomp.inputs.readers.table import Origin, Table, check_size, listing
 from decomp.inputs.readers.tables.delimited import read_text
@@ -182,13 +181,9 @@ def _by_sheet(tables: Callable[[str | None], list[Table]]) -> Opened:
         if source.column:
             sheets = [table for table in sheets if table.matches(source.column or "")] or sheets[:1]
         if len({table.keys for table in sheets}) > 1:
-            likely = max(sheets, key=_sheet_rank).parts[0].sheet
-            raise Undecided(
-                f"{sheets[0].parts[0].file} has different tables on the sheets "
-                f"{listing(table.parts[0].sheet for table in sheets)}. "
-                f"Choose one with `sheet`, as in sheet = {inline(likely)}.",
-                sheet=likely,
-            )
+            names = listing(table.parts[0].sheet for table in sheets)
+            finding = f"{sheets[0].parts[0].file} has different tables on the sheets {names}"
+            raise Undecided.ask(finding, "sheet", max(sheets, key=_sheet_rank).parts[0].sheet)
         return sheets
 
     return opened

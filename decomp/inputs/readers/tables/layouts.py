@@ -56,7 +56,7 @@ def arrange(table: Table, placed: bool) -> Table:
     return _split_products(lengthen(table))
 
 
-def is_dated_table(table: Table) -> bool:
+def _is_dated(table: Table) -> bool:
     try:
         return find_time_columns(table, Source()) is not None
     except Undecided:
@@ -74,7 +74,7 @@ def _lacks_only_dates(table: Table) -> bool:
     if table.first(*DAY_NAMES) is not None:
         return False
     timed = any(names_time(key) or key in PERIOD_NAMES for key in table.keys)
-    return bool(timed or times_across(table)) and not is_dated_table(table)
+    return bool(timed or times_across(table)) and not _is_dated(table)
 
 
 def _split_products(table: Table) -> Table:
@@ -96,12 +96,14 @@ def _split_products(table: Table) -> Table:
     return table
 
 
-def lay_typical_year(table: Table, grid: Grid, repeats: bool) -> Table:
+def with_year(table: Table, source: Source, grid: Grid) -> Table:
     """A table with months and days but no year, once for each year of the horizon."""
+    stated = is_placed(source) or source.time
+    if stated or not source.file or table.form == "array" or _is_dated(table):
+        return table
     month, day = table.first(*MONTH_NAMES), table.first(*DAY_NAMES)
     if month is not None and day is not None:
-        cells, which = distinct(table.columns[month])
-        names = np.array(["", *MONTHS])[[month_of(cell) for cell in cells]][which]
+        names = np.array(["", *MONTHS])[table.map(month, month_of)]
         stamps = [(f"{m} {d:.0f}", "") for m, d in zip(names, numbers(table, day), strict=True)]
         kept, name = table, "date"
     else:
@@ -115,7 +117,7 @@ def lay_typical_year(table: Table, grid: Grid, repeats: bool) -> Table:
         kept, name = replace(table, names=names_left), table.names[column]
 
     ends = grid.start - timedelta(days=1), grid.start + timedelta(days=grid.days)
-    years = [grid.start.year] if repeats else range(ends[0].year, ends[1].year + 1)
+    years = [grid.start.year] if source.repeat else range(ends[0].year, ends[1].year + 1)
     check_size(len(years) * len(table), table)
     february = {
         r: m[m.lastindex or 0] for r, s in enumerate(stamps) if (m := _FEBRUARY.fullmatch(s[0]))

@@ -10,10 +10,9 @@ import pandas as pd
 import pyarrow as pa
 
 from decomp.base.errors import InputError
-from decomp.base.toml import inline
 from decomp.inputs.readers.source import Source, Undecided
 from decomp.inputs.readers.table import Origin, Table, Typed, check_size, closest, listing, squash
-from decomp.inputs.readers.times.labels import UNNAMED
+from decomp.inputs.readers.times.undated import UNNAMED
 
 _STAMP = pd.Timedelta(minutes=1)  # periods this short serve as time stamps, at any spacing
 
@@ -137,11 +136,9 @@ def from_array(data: Any, part: Origin, name: str = "value") -> Table:
 def choose_variable(names: Sequence[str], wanted: str | None, part: Origin) -> str:
     if not names:
         raise InputError(f"{part} holds no array of numbers. Save the series as a plain one.")
-    if wanted is None:
-        if len(names) > 1:
-            text = f"{part} holds {listing(names)}. Choose one with `variable`"
-            raise Undecided(f"{text}, as in variable = {inline(names[0])}.", variable=names[0])
-        return names[0]
+    if wanted is None and len(names) > 1:
+        raise Undecided.ask(f"{part} holds {listing(names)}", "variable", names[0])
+    wanted = names[0] if wanted is None else wanted
     found = [n for n in names if n == wanted] or [n for n in names if squash(n) == squash(wanted)]
     if len(found) != 1:
         raise InputError(f"{part} has no variable '{wanted}'. {closest(wanted, names)}")

@@ -8,9 +8,8 @@ import numpy as np
 import pyarrow as pa
 
 from decomp.base.errors import InputError
-from decomp.base.toml import inline
 from decomp.inputs.readers.source import Source, Undecided
-from decomp.inputs.readers.table import Table, as_text, listing, sample, words
+from decomp.inputs.readers.table import Table, as_floats, as_text, is_number, listing, sample, words
 from decomp.inputs.readers.times.formats import DATE_THEN_CLOCK, is_dated, parse_clock
 from decomp.inputs.readers.times.stamps import holds_clocks, holds_dates
 from decomp.inputs.readers.times.zone_names import zone_in_header
@@ -45,6 +44,7 @@ PERIOD_NAMES = (
     *("ptu", "block", "timeblock", "slot", "quarterhour", "viertelstunde"),
     *("timecode", "時刻コード", "时段"),
 )
+_UNIX = 3e8  # a smaller number may count rows, even where it could be one of Excel's days
 _PLAIN = ("time", "timestamp", "datetime", "date")
 
 
@@ -119,13 +119,23 @@ def find_time_columns(table: Table, source: Source) -> TimeColumns | None:
         return None
     else:
         raise InputError(
-            f"{table}, column '{table.names[chosen]}', which `time` names, holds no dates that can "
-            f"be read: it begins '{table.cell(chosen, 0)[:40]}'. Write them as 2018-02-01 14:00."
+            f"{table.place(chosen)}, which `time` names, holds no dates that can be read: it "
+            f"begins '{table.cell(chosen, 0)[:40]}'. Write them as 2018-02-01 14:00."
         )
     clock = best(clocks) if clocks else None
     minute = minute if clocks else None
     end = end_of(date, days) if clock is None else end_of(clock, clocks)
     return TimeColumns(date, month_day, clock, minute, interval, end, zone, repeated, every)
+
+
+def dated_level(table: Table) -> str | None:
+    """The name of a level that holds times, though its name does not say so."""
+    for level in table.index:
+        cells = sample(table.columns[level])
+        large = is_number(cells) and bool((as_floats(cells) >= _UNIX).all())
+        if holds_dates(cells, named=large):
+            return table.names[level]
+    return None
 
 
 def edge(table: Table, column: int) -> Edge | None:
@@ -157,11 +167,9 @@ def _best(table: Table, columns: list[int], source: Source) -> int:
     alike = all(table.columns[i].equals(table.columns[tied[0]]) for i in tied[1:])
     # Two absolute beginnings are the same instant, as gridstatus's UTC and local ones are.
     if not alike and not (top[1] and top[3]):
-        raise Undecided(
-            f"{table} has several columns of times: {listing(table.names[i] for i in tied)}. "
-            f"Choose one with `time`, as in time = {inline(table.names[tied[0]])}.",
-            time=table.names[tied[0]],
-        )
+        names = [table.names[i] for i in tied]
+        finding = f"{table} has several columns of times: {listing(names)}"
+        raise Undecided.ask(finding, "time", names[0])
     return tied[0]
 
 

@@ -55,11 +55,8 @@ class DateOrder:
             if usual is None or _runs(list(dates), not usual) > _runs(list(dates), usual):
                 example = next(cell for d, cell in dates.items() if d.first != d.second)
                 likely = _runs(list(dates), True) > _runs(list(dates), False)
-                raise Undecided(
-                    f"{self.place}: nothing shows whether '{example}' has the day or the month "
-                    f"first. Set dayfirst = {inline(likely)} or dayfirst = {inline(not likely)}.",
-                    dayfirst=likely,
-                )
+                finding = f"nothing shows whether '{example}' has the day or the month first"
+                raise Undecided.ask(f"{self.place}: {finding}", "dayfirst", likely, not likely)
             dayfirst = usual
         self.notes.append(f"dates have the {'day' if dayfirst else 'month'} first")
         return dayfirst

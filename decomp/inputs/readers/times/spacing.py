@@ -1,12 +1,27 @@
 """How long each row lasts, judged from the spacing of the rows. Times are milliseconds."""
 
+from typing import NamedTuple, Self
+
 import numpy as np
 
 from decomp.base.arrays import Floats, Ints
-from decomp.inputs.readers.table import constant
+from decomp.inputs.readers.table import Rows, constant
 from decomp.inputs.readers.times.formats import HOUR
 
 _STEADY = 12  # equal steps in a row that make a change of resolution, not a run of gaps
+
+
+class RowTimes(NamedTuple):
+    rows: Rows  # of the table; one may come twice, or not at all
+    begin: Ints
+    end: Ints
+
+    @classmethod
+    def spaced(cls, rows: Rows, at: Ints, edge: str | None, alone: int) -> Self:
+        """Rows that state one end only. A row with no neighbour lasts for `alone`."""
+        if edge == "ending":
+            return cls(rows, at - _lengths(-at[::-1], alone)[::-1], at)
+        return cls(rows, at, at + _lengths(at, alone))
 
 
 def usual_step(times: Floats | Ints) -> int | None:
@@ -29,8 +44,8 @@ def commonest(steps: Floats | Ints) -> int:
     return int(values[counts.argmax()])
 
 
-def lengths(times: Ints, alone: int) -> Ints:
-    """How long each row lasts from its time on. A row with no neighbour lasts for `alone`."""
+def _lengths(times: Ints, alone: int) -> Ints:
+    """How long each row lasts from its time on."""
     steps = np.diff(times)
     if len(steps) and steps[0] > 0 and (steps == steps[0]).all():
         return constant(steps[0], len(times))

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from decomp.base.arrays import Bools, Floats
-from decomp.inputs.readers.table import as_floats, as_text, constant, distinct, is_number
+from decomp.inputs.readers.table import Rows, as_floats, as_text, constant, distinct, is_number
 from decomp.inputs.readers.times.day_order import DateOrder
 from decomp.inputs.readers.times.formats import (
     DATE_THEN_CLOCK,
@@ -34,7 +34,7 @@ _SCALES = (
 )
 
 
-@dataclass(frozen=True)
+@dataclass
 class Stamps:
     """Milliseconds for each row, NaN where the row does not say."""
 
@@ -49,13 +49,22 @@ class Stamps:
         unknown, unmarked = constant(np.nan, len(time)), constant(False, len(time))
         return cls(time, constant(0.0, len(time)) if utc else unknown, unmarked, unknown)
 
+    @property
+    def local(self) -> Bools:
+        """The rows that have a time, but need a zone."""
+        return np.isnan(self.offset) & ~np.isnan(self.time)
+
+    def __getitem__(self, rows: Rows) -> "Stamps":
+        each = (self.time[rows], self.offset[rows], self.repeated[rows], self.length[rows])
+        return Stamps(*each, self.counts_to_24)
+
 
 def read_stamps(column: pa.Array, order: DateOrder) -> Stamps:
     """Dates, with or without a time of day."""
     if pa.types.is_timestamp(column.type):
         return _native(column)
     if pa.types.is_dictionary(column.type):
-        return _take(read_stamps(column.dictionary, order), column.indices.to_numpy())
+        return read_stamps(column.dictionary, order)[column.indices.to_numpy()]
     if (counted := _from_numbers(column)) is not None:
         return counted
     text = as_text(column)
@@ -63,9 +72,9 @@ def read_stamps(column: pa.Array, order: DateOrder) -> Stamps:
         return iso
     dates, clocks = _split(text)
     cells, which = distinct(dates)
-    midnight = order.midnights([parse_date(cell) for cell in cells], cells)[which]
     stamps = _clocks(clocks, alone=False)
-    return replace(stamps, time=midnight + stamps.time)
+    stamps.time += order.midnights([parse_date(cell) for cell in cells], cells)[which]
+    return stamps
 
 
 def read_clocks(column: pa.Array) -> Stamps:
@@ -187,14 +196,8 @@ def _clocks(column: pa.Array, *, alone: bool) -> Stamps:
     time, offset, repeated, length = parsed.reshape(-1, 4).T
     time = _snapped(time)
     written = time[[bool(cell) for cell in cells]]
-    return _take(Stamps(time, offset, repeated > 0, length, _counts_to_24(written)), which)
+    return Stamps(time, offset, repeated > 0, length, _counts_to_24(written))[which]
 
 
 def _counts_to_24(time: Floats) -> bool:
     return bool((time == DAY).any() and not (time == 0).any())
-
-
-def _take(stamps: Stamps, rows: np.ndarray) -> Stamps:
-    each = (stamps.time, stamps.offset, stamps.repeated, stamps.length)
-    time, offset, repeated, length = (np.asarray(values)[rows] for values in each)
-    return Stamps(time, offset, repeated, length, stamps.counts_to_24)

@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from functools import cache
 from itertools import pairwise
 from math import isnan
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
@@ -29,6 +29,20 @@ class Change(NamedTuple):
         """The readings that the clock skips, or shows twice."""
         return self.at + min(self.before, self.after), self.at + max(self.before, self.after)
 
+    @property
+    def day(self) -> str:
+        return f"{moment(self.hour[0], UTC):%Y-%m-%d}"
+
+    @property
+    def standard(self) -> str:
+        """The zone that keeps the winter's offset all year."""
+        return f"UTC{min(self.before, self.after) / HOUR:+g}".removesuffix("+0")
+
+
+# In spring: the skipped hour has values; the hour beside it is skipped instead. In autumn: the
+# repeated hour comes once; its rows run newest first; they are in no order.
+Oddity = Literal["padded", "relabelled", "single", "reversed", "shuffled"]
+
 
 @dataclass
 class Placed:
@@ -36,16 +50,16 @@ class Placed:
 
     utc: Floats  # NaN in the hour that spring skips
     obeyed: bool = False  # the rows skip or repeat an hour as the clock does
-    padded: list[Change] = field(default_factory=list)  # values in the skipped hour
-    relabelled: list[Change] = field(default_factory=list)  # the hour beside that one is skipped
-    single: list[tuple[Change, Ints]] = field(default_factory=list)  # the repeated hour comes once
-    reversed: list[Change] = field(default_factory=list)  # the repeated hours run newest first
-    shuffled: list[Change] = field(default_factory=list)  # they are in no order
+    oddities: list[tuple[Change, Oddity]] = field(default_factory=list)
+    single: dict[Change, Ints] = field(default_factory=dict)  # rows that must serve both passes
+
+    def met(self, *oddities: Oddity) -> list[Change]:
+        return [change for change, oddity in self.oddities if oddity in oddities]
 
     @property
     def faults(self) -> int:
         repeats = len(self.utc) - len(np.unique(self.utc, equal_nan=False))
-        return len(self.padded) + len(self.relabelled) + len(self.single) + repeats
+        return len(self.met("padded", "relabelled", "single")) + repeats
 
 
 def find_zone(name: str) -> tzinfo:
@@ -76,9 +90,9 @@ def offset_at(utc: float, zone: tzinfo) -> int:
     return round((moment(utc, zone).utcoffset() or timedelta()).total_seconds()) * SECOND
 
 
-def changes(zone: tzinfo, first: float, last: float) -> list[Change]:
-    """The changes of the clock from two days before one time to two days after another."""
-    low, high = first - 2 * DAY, last + 2 * DAY
+def changes(zone: tzinfo, times: Floats | Ints) -> list[Change]:
+    """The changes of the clock from two days before these times to two days after them."""
+    low, high = np.nanmin(times) - 2 * DAY, np.nanmax(times) + 2 * DAY
     years = range(moment(low, UTC).year, moment(high, UTC).year + 1)
     return [c for year in years for c in _changes_in(year, zone) if low <= c.at <= high]
 
@@ -89,8 +103,7 @@ def place(wall: Floats, filled: Bools, repeated: Bools, part: Ints, zone: tzinfo
     def has_values(hour: int) -> bool:
         return bool(((hour <= wall) & (wall < hour + HOUR) & filled).any())
 
-    near = changes(zone, wall.min(), wall.max())
-    placed = Placed(first_pass(wall, zone, near))
+    near, placed = changes(zone, wall), Placed(first_pass(wall, zone))
     hours = [np.flatnonzero((c.hour[0] <= wall) & (wall < c.hour[1])) for c in near]
     # A flag that is also set in July marks summer time, not the repeated hour.
     flags_repeats = sum(repeated[inside].sum() for inside in hours) == np.count_nonzero(repeated)
@@ -107,11 +120,11 @@ def place(wall: Floats, filled: Bools, repeated: Bools, part: Ints, zone: tzinfo
             early = not before and has_values(low - 2 * HOUR) and has_values(high)
             if early or (before and not spans and has_values(high + HOUR)):
                 placed.utc[inside] -= early * (high - low)
-                placed.relabelled.append(change)
+                placed.oddities.append((change, "relabelled"))
                 placed.obeyed = True
             else:
                 placed.utc[inside] = np.nan
-                placed.padded.append(change)
+                placed.oddities.append((change, "padded"))
             continue
         if flags_repeats and repeated[inside].any():
             second = inside[repeated[inside]]
@@ -123,15 +136,17 @@ def place(wall: Floats, filled: Bools, repeated: Bools, part: Ints, zone: tzinfo
         if len(second):
             placed.obeyed = True
         elif len(inside) and spans:
-            placed.single.append((change, inside))
+            placed.oddities.append((change, "single"))
+            placed.single[change] = inside
         elif not before and (wall >= high).any():
             second = inside  # the data begins in the second pass
         placed.utc[second] += change.before - change.after
     return placed
 
 
-def first_pass(wall: Floats, zone: tzinfo, near: list[Change]) -> Floats:
+def first_pass(wall: Floats, zone: tzinfo) -> Floats:
     """The earliest instant at which the clock shows each reading, or would have."""
+    near = changes(zone, wall)
     utc = wall - (near[0].before if near else offset_at(wall[0], zone))
     for change in near:
         np.subtract(utc, change.after - change.before, out=utc, where=wall >= change.hour[1])
@@ -148,9 +163,9 @@ def _second_pass(wall: Floats, in_file: Bools, change: Change, placed: Placed) -
     around = np.flatnonzero(in_file & (low - DAY / 2 < wall) & (wall < low + DAY / 2))
     steps = np.diff(np.where(np.isin(around, rows), low, wall[around]))
     if (steps < 0).any() and (steps > 0).any():
-        placed.shuffled.append(change)
+        placed.oddities.append((change, "shuffled"))
     elif (steps < 0).any():
-        placed.reversed.append(change)
+        placed.oddities.append((change, "reversed"))
         rows = rows[::-1]
         once = np.unique(wall[rows], return_index=True)[1]
     back = np.flatnonzero(np.diff(wall[rows]) < 0)

@@ -7,9 +7,9 @@ import numpy as np
 
 from decomp.base.arrays import Floats, Ints
 from decomp.base.errors import InputError
+from decomp.inputs.readers.request import Remark
 from decomp.inputs.readers.source import Kind, Source
 from decomp.inputs.readers.table import Table, as_text, distinct, listing, sample
-from decomp.inputs.readers.times.dated import Remark
 from decomp.inputs.readers.times.formats import DAY, HOUR
 from decomp.inputs.readers.units import UnitOfMeasure, exact_unit, find_unit, target
 
@@ -63,7 +63,7 @@ class Conversion:
                     f"{self._place}: `scale` replaces the factor of {by.rstrip(',')} that would "
                     f"give {goal}. To apply both, also give `unit`"
                 )
-                remarks.append(Remark.always(text))
+                remarks.append(Remark(text))
             factor = 1.0
         elif unit and unit.dimension != "money":
             how = "is already" if low == high == 1 else f"is multiplied by {by} to give"
@@ -79,7 +79,7 @@ class Conversion:
                         f"are so small that they look like prices per {small[1]}. Set unit = "
                         f'"{money}/{small[1]}" if they are, or "{money}/M{small[1][1:]}" if not'
                     )
-                    remarks.append(Remark.always(text))
+                    remarks.append(Remark(text))
         if scale is not None:
             notes.append(f"multiplied by {scale:g}, as `scale` says")
             factor = factor * scale
@@ -124,7 +124,7 @@ class Conversion:
                     f"{finding}. Set {hourly} if it is paid hourly, or {whole} if once a row."
                 )
             text = f"{finding}, so it is taken as paid once a row. If it is hourly, set {hourly}"
-            remarks.append(Remark.always(text))
+            remarks.append(Remark(text))
         return unit
 
     def _misfit(self, unit: UnitOfMeasure) -> str:

@@ -1,52 +1,48 @@
 """One scenario's values, laid on the horizon. Times are milliseconds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from decomp.base.arrays import Bools, Floats, Ints
+from decomp.base.errors import InputError
 from decomp.inputs.readers.table import check_size
-from decomp.inputs.readers.values.time_series import TimeSeries
-
-Window = tuple[int, int]
-
-
-class GapError(Exception):
-    def __init__(self, at: int, fillable: bool) -> None:
-        self.at, self.fillable = at, fillable
+from decomp.inputs.readers.times.formats import DAY, SECOND
+from decomp.inputs.readers.times.zones import show
+from decomp.inputs.readers.values import messages
+from decomp.inputs.readers.values.time_series import Column, TimeSeries, Window
 
 
-class UnevenError(Exception):
-    def __init__(self, at: int) -> None:
-        self.at = at
-
-
-def windows(horizon: Window, cycle: Window | None) -> list[Window]:
+def windows(column: Column, notes: list[str]) -> list[Window]:
     """The stretches of the source that, end to end and over again, fill the horizon."""
-    if cycle is None:
-        return [horizon]
-    start, end = cycle
-    length = min(horizon[1] - horizon[0], end - start)
-    enter = start + (horizon[0] - start) % (end - start)
+    first, last = (int(time) * SECOND for time in column.request.grid.midnights[[0, -1]])
+    if not column.request.source.repeat:
+        return [(first, last)]
+    ends = np.array([(s.begin[0], s.begin[-1], s.end[-1]) for s in column.scenarios.values()])
+    start, (latest, end) = int(ends[:, 0].min()), ends[:, 1:].max(axis=0).tolist()
+    if latest > start and (latest - start) % DAY == 0 and end - latest < DAY / 48:
+        end = latest  # or else each cycle would come a step later than the one before
+        notes.append("the last row, which begins another day, is left out of the cycle")
+    notes.append(f"repeats every {(end - start) / DAY:g} days of elapsed time")
+    length = min(last - first, end - start)
+    enter = start + (first - start) % (end - start)
     spans = [(enter, min(enter + length, end)), (start, start + length - (end - enter))]
     return [(begin, end) for begin, end in spans if begin < end]
 
 
 @dataclass
 class Regridder:
+    column: Column
     windows: list[Window]
-    edges: Ints  # of the horizon's intervals
     step: int  # of the source
-    interpolate: bool
     hold: bool = False  # if so, a gap takes the value before it, and nothing from the one after
-    filled: int = 0  # values interpolated so far
-    first_filled: int | None = None
+    filled: list[Ints] = field(default_factory=list)  # the times interpolated so far
 
     def means(self, series: TimeSeries) -> Floats:
         """The mean over each interval, weighting each value by how long it lasts."""
         pieces = [self._pieces(series, window) for window in self.windows]
         lengths, values = (np.concatenate(each) for each in zip(*pieces, strict=True))
-        edges = self.edges - self.edges[0]
+        edges = self.column.request.step * np.arange(self.column.request.grid.intervals + 1)
         cycles = -(-edges[-1] // lengths.sum())
         check_size(cycles * len(values), "Repeating it")
         ends = np.cumsum(np.tile(lengths, cycles))
@@ -63,10 +59,10 @@ class Regridder:
         """The window cut wherever the value changes: each piece's length and value."""
         rows = series.during(*window)
         cuts = np.union1d(np.r_[series.begin[rows], series.end[rows]].clip(*window), window)
-        values = self._look_up(series, cuts[:-1])
+        values = series.at(cuts[:-1])
         if np.isfinite(values).all():
             return np.diff(cuts), values
-        if self.interpolate:
+        if self.column.request.source.gaps == "interpolate":
             # A long gap is filled at the source's own step, counted from the row before it.
             check_size((window[1] - window[0]) // self.step, "Filling its gaps")
             inner = [cuts]
@@ -76,7 +72,7 @@ class Regridder:
                     np.arange(cuts[i] + (origin - cuts[i]) % self.step, cuts[i + 1], self.step)
                 )
             cuts = np.unique(np.concatenate(inner))
-            values = self._look_up(series, cuts[:-1])
+            values = series.at(cuts[:-1])
         missing = ~np.isfinite(values)
         self._fill(series, values, missing, cuts[:-1][missing])
         return np.diff(cuts), values
@@ -101,7 +97,11 @@ class Regridder:
         inside = slice(*np.searchsorted(slots, [0, count]))
         slots = slots[inside]
         if (crowded := np.flatnonzero(slots[1:] == slots[:-1])).size:
-            raise UnevenError(int(series.begin[rows][inside][crowded[0] + 1]))
+            at = show(series.begin[rows][inside][crowded[0] + 1], self.column.request.zone)
+            raise InputError(
+                f"{series.place} has samples closer than its usual {step / SECOND:g} s at {at}. "
+                "Resample it to one step."
+            )
         values = np.full(count, np.nan)
         values[slots] = series.value[rows][inside]
         if (missing := ~np.isfinite(values)).any():
@@ -109,20 +109,14 @@ class Regridder:
             self._fill(series, values, missing, first + step * np.flatnonzero(missing))
         return values
 
-    @staticmethod
-    def _look_up(series: TimeSeries, times: Ints) -> Floats:
-        rows = np.searchsorted(series.begin, times, "right") - 1
-        return np.where((rows >= 0) & (times < series.end[rows]), series.value[rows], np.nan)
-
     def _fill(self, series: TimeSeries, values: Floats, missing: Bools, times: Ints) -> None:
         known = np.isfinite(series.value)
         begin = series.begin[known]
         between = (begin[0] < times) & (times < begin[-1])
-        if not self.interpolate:
-            raise GapError(int(times[0]), bool(between[0]))
+        if self.column.request.source.gaps != "interpolate":
+            raise messages.gap(self.column, series, int(times[0]), bool(between[0]))
         if not between.all():
-            raise GapError(int(times[between.argmin()]), False)
+            raise messages.gap(self.column, series, int(times[between.argmin()]), False)
         at = begin[np.searchsorted(begin, times, "right") - 1] if self.hold else times
         values[missing] = np.interp(at, begin, series.value[known])
-        self.filled += len(times)
-        self.first_filled = int(times[0]) if self.first_filled is None else self.first_filled
+        self.filled.append(times)

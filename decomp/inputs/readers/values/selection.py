@@ -1,7 +1,7 @@
 """Which rows and which column of a table are the series, and in what unit."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from difflib import SequenceMatcher
 
 import numpy as np
@@ -46,7 +46,7 @@ def select_rows(tables: list[Table], source: Source, notes: list[str]) -> list[T
         hint = "" if tables[0].matches(name) else _elsewhere(tables[0], name, wanted)
         columns = [table.find(name, "where", hint) for table in tables]
         pairs = list(zip(tables, columns, strict=True))
-        kept = [t.keep(_rows(t, i, _equals(wanted))) for t, i in pairs]
+        kept = [t.keep(_holds(t, i, wanted)) for t, i in pairs]
         if not any(map(len, kept)):
             there = dict.fromkeys(c for t, i in pairs for c in distinct(t.columns[i])[0] if c)
             if (stem := str(wanted).split("_")[0]) in there and tables[0].keys[-1] in ADDED:
@@ -66,7 +66,7 @@ def select_rows(tables: list[Table], source: Source, notes: list[str]) -> list[T
         key, stale = table.publisher.superseded
         flag = table.first(key)
         if flag is not None and not any(flag in table.matches(name) for name in source.where):
-            superseded = _rows(table, flag, _equals(stale))
+            superseded = _holds(table, flag, stale)
             if superseded.all():
                 raise InputError(f"every row of {table} is superseded. Download the current rows.")
             if superseded.any():
@@ -85,18 +85,18 @@ def refuse_several_nodes(selected: list[tuple[Table, Rows]], source: Source) -> 
                 cells, which = distinct(table.columns[table.keys.index(key)])
                 nodes |= {cells[i].casefold(): cells[i] for i in np.unique(which[rows]) if cells[i]}
         if len(nodes) > 1:
-            where = source.where | {name: likeliest(selected[0][0], list(nodes.values()))}
-            raise Undecided(
-                f"{selected[0][0]} holds {len(nodes):,} series, told apart by the column '{name}': "
-                f"{listing(nodes.values())}. Choose one, as in {where_clause(where)}.",
-                where=where,
-            ).among(name, list(nodes.values()))
+            first = selected[0][0]
+            finding = f"{first} holds {len(nodes):,} series, told apart by the column '{name}'"
+            raise ask_where(finding, first, name, list(nodes.values()), source)
 
 
-def likeliest(table: Table, labels: list[str]) -> str:
-    """The label to advise: a whole price and not a part of it, at a hub and not a single plant."""
+def ask_where(finding: str, table: Table, name: str, cells: list[str], source: Source) -> Undecided:
+    """Advise a whole price and not a part of it, at a hub and not at a single plant."""
     patterns = filter(None, (table.publisher.usual, "(?i)lmp|total", "(?i).*hub"))
-    return next((c for pattern in patterns for c in labels if re.fullmatch(pattern, c)), labels[0])
+    likely = next((c for pattern in patterns for c in cells if re.fullmatch(pattern, c)), cells[0])
+    doubt = Undecided.ask(f"{finding}: {listing(cells)}", "where", source.where | {name: likely})
+    doubt.labels = {name: cells}
+    return doubt
 
 
 def where_clause(where: Mapping[str, object]) -> str:
@@ -133,7 +133,7 @@ def _holder(table: Table, wanted: str, like: str = "") -> str | None:
     holders = [
         name
         for i, name in enumerate(table.names[:50])
-        if not is_number(table.columns[i]) and _rows(table, i, _equals(wanted)).any()
+        if not is_number(table.columns[i]) and _holds(table, i, wanted).any()
     ]
     return max(holders, key=lambda name: SequenceMatcher(None, like, name).ratio(), default=None)
 
@@ -145,17 +145,11 @@ def value_column(table: Table, source: Source, when: TimeColumns | None) -> int:
         hint = "" if table.matches(name) else _instead(table, name, source, when)
         return table.find(name, "column", hint)
     found = number_columns(table, source, when)
-    if len(found) == 1:
-        return found[0]
-    if not found:
-        raise InputError(
-            f"{table} shows no column of numbers among {listing(table.names)}. "
-            "Name it with `column`."
-        )
-    raise InputError(
-        f"{table} has several columns of numbers: {listing(table.names[i] for i in found)}. "
-        "Choose one with `column`."
-    )
+    if len(found) != 1:
+        finding = "has several columns of numbers:" if found else "shows no column of numbers among"
+        names = listing([table.names[i] for i in found] or table.names)
+        raise InputError(f"{table} {finding} {names}. Choose one with `column`.")
+    return found[0]
 
 
 def _instead(table: Table, name: str, source: Source, when: TimeColumns | None) -> str:
@@ -202,16 +196,11 @@ def scenario_rows(table: Table, rows: Rows, source: Source) -> dict[str | None, 
     return dict(zip(labels, groups, strict=True))
 
 
-def _rows(table: Table, column: int, test: Callable[[str], bool]) -> Bools:
-    cells, which = distinct(table.columns[column])
-    return np.array([test(cell) for cell in cells], bool)[which]
-
-
-def _equals(wanted: str | float | bool) -> Callable[[str], bool]:
+def _holds(table: Table, column: int, wanted: str | float | bool) -> Bools:
     def plain(value: object) -> str | float:
         text = " ".join(str(value).casefold().split())
         return float(text) if re.fullmatch(r"-?\d{1,15}(\.\d+)?(e\+\d\d?)?", text) else text
 
     if isinstance(wanted, bool):
-        return lambda cell: _TRUTH.get(cell.casefold()) is wanted
-    return lambda cell: plain(cell) == plain(wanted)
+        return table.map(column, lambda cell: _TRUTH.get(cell.casefold()) is wanted)
+    return table.map(column, lambda cell: plain(cell) == plain(wanted))

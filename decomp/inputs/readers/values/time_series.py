@@ -1,40 +1,46 @@
 """A source's values in time order, before they are resampled to a horizon."""
 
+import re
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from decomp.base import limits
-from decomp.base.arrays import Floats, Ints
+from decomp.base.arrays import Bools, Floats, Ints
 from decomp.base.errors import InputError
-from decomp.inputs.grid import Grid
 from decomp.inputs.readers.numerals import numbers
-from decomp.inputs.readers.source import Kind, Source
-from decomp.inputs.readers.table import Rows, Table, check_size, join, row_numbers, shorten
-from decomp.inputs.readers.tables.layouts import is_dated_table, is_placed, lay_typical_year
-from decomp.inputs.readers.times.columns import find_time_columns
-from decomp.inputs.readers.times.dated import Remark, RowTimes, place_dated
-from decomp.inputs.readers.times.formats import DAY, HOUR, SECOND
-from decomp.inputs.readers.times.labels import dated_level
-from decomp.inputs.readers.times.spacing import commonest
-from decomp.inputs.readers.times.undated import place_undated
-from decomp.inputs.readers.times.wall_clock import WallClock, read_wall_clock
-from decomp.inputs.readers.values.conversion import Conversion
-from decomp.inputs.readers.values.selection import (
-    refuse_one_block,
-    refuse_several_nodes,
-    scenario_rows,
-    select_rows,
-    value_column,
+from decomp.inputs.readers.request import Request
+from decomp.inputs.readers.source import Source
+from decomp.inputs.readers.table import (
+    Rows,
+    Table,
+    check_size,
+    is_number,
+    join,
+    row_numbers,
+    shorten,
 )
-from decomp.inputs.readers.values.unused_keys import unused_keys
+from decomp.inputs.readers.tables.layouts import with_year
+from decomp.inputs.readers.times.columns import TimeColumns, dated_level, find_time_columns
+from decomp.inputs.readers.times.dated import place_dated
+from decomp.inputs.readers.times.formats import DAY, HOUR, SECOND
+from decomp.inputs.readers.times.spacing import RowTimes, commonest
+from decomp.inputs.readers.times.undated import place_undated
+from decomp.inputs.readers.times.wall_clock import WallClock
+from decomp.inputs.readers.values import selection
+from decomp.inputs.readers.values.conversion import Conversion
+
+_A_COLUMN = re.compile(r"(?i:column ?)?\d+|[A-Z]")
+Window = tuple[int, int]
+_Piece = tuple[Ints, Ints, Floats, Ints]  # the begin, end, value and row of a `TimeSeries`
 
 
 @dataclass(frozen=True)
 class TimeSeries:
     """One scenario: stretches of time that do not overlap, in milliseconds, and their values."""
 
+    place: str  # the file, column and scenario, for messages
     begin: Ints
     end: Ints
     value: Floats
@@ -45,6 +51,10 @@ class TimeSeries:
     def length(self) -> Ints:
         return self.end - self.begin
 
+    def at(self, times: Ints) -> Floats:
+        rows = np.searchsorted(self.begin, times, "right") - 1
+        return np.where((rows >= 0) & (times < self.end[rows]), self.value[rows], np.nan)
+
     def during(self, begin: int, end: int) -> slice:
         first = int(np.searchsorted(self.end, begin, "right"))
         return slice(first, max(first, int(np.searchsorted(self.begin, end))))
@@ -54,15 +64,10 @@ class TimeSeries:
 class Column:
     """A source as read from its tables."""
 
-    kind: Kind
+    request: Request
     currency: str | None = None
-    zone: str | None = None  # of its market, if the data shows one
     scenarios: dict[str | None, TimeSeries] = field(default_factory=dict)
     tables: list[tuple[Table, int]] = field(default_factory=list)  # with the column of values
-    notes: list[str] = field(default_factory=list)
-    remarks: list[Remark] = field(default_factory=list)
-    hints: list[str] = field(default_factory=list)  # what might explain a gap
-    unused: list[dict[str, str]] = field(default_factory=list)  # by table: unused keys, and why
 
     def locate(self, row: int) -> tuple[Table, int, int]:
         """The table, column and row of a row counted through all the tables."""
@@ -72,8 +77,23 @@ class Column:
             row -= len(table)
         raise IndexError(row)
 
+    @property
+    def first(self) -> TimeSeries:
+        return next(iter(self.scenarios.values()))
+
     @cached_property
-    def span(self) -> tuple[int, int] | None:
+    def origin(self) -> str:
+        (table, index), source = self.tables[0], self.request.source
+        origin = source.file or "the data"
+        if source.sheet and table.parts[0].sheet:
+            origin += f", sheet {table.parts[0].sheet}"
+        if table.names[index] != "value" or table.form == "text":
+            noun = "variable" if table.form in ("array", "labelled") else "column"
+            origin += f", {noun} {table.names[index]}"
+        return origin + (f" / {source.divide_by}" if source.divide_by else "")
+
+    @cached_property
+    def span(self) -> Window | None:
         """From the first value to the end of the last."""
         ends = []
         for series in self.scenarios.values():
@@ -83,36 +103,19 @@ class Column:
         return (int(min(ends)), int(max(ends))) if ends else None
 
 
-def read_column(tables: list[Table], source: Source, grid: Grid, kind: Kind) -> Column:
+def read_column(tables: list[Table], request: Request) -> Column:
     check_size(sum(map(len, tables)), tables[0])
-    column = Column(kind)
-    pieces: dict[str | None, list[tuple[RowTimes, Floats, int]]] = {}
-    selected = []
-    for table in select_rows(join(tables), source, column.notes):
-        table = with_year(table, source, grid)
-        column.notes += table.notes
-        before = sum(len(earlier) for earlier, _ in column.tables)
-        values, timed, rows = _read_table(table, source, grid, kind, column)
-        selected.append((table, rows))
-        conversion = Conversion.of(*column.tables[-1], source, kind)
-        if len({column.currency, conversion.currency} - {None}) > 1:
-            raise InputError(
-                f"{table} is in {conversion.currency}, but {column.tables[0][0]} is in "
-                f"{column.currency}. Narrow `file` so that it takes one currency."
-            )
-        column.currency = column.currency or conversion.currency
-        for label, piece in timed.items():
-            own = conversion.apply(
-                values[piece.rows], piece.begin, piece.end, column.notes, column.remarks
-            )
-            pieces.setdefault(label, []).append((piece, own, before))
-            column.remarks += piece.remarks
-    refuse_several_nodes(selected, source)
-    column.remarks += [
-        Remark.always(f"{source.file or 'the data'}: `{key}` has no effect, as {why}")
-        for key, why in column.unused[0].items()
-        if all(key in others for others in column.unused)
+    column, source = Column(request), request.source
+    pieces: dict[str | None, list[_Piece]] = {}
+    selected = [
+        _read_table(with_year(table, source, request.grid), column, pieces)
+        for table in selection.select_rows(join(tables), source, request.notes)
     ]
+    selection.refuse_several_nodes(selected, source)
+    for key, reasons in request.ignored.items():
+        if len(reasons) == len(selected):
+            why = reasons[selected[0][0]]
+            request.warn(f"{source.file or 'the data'}: `{key}` has no effect, as {why}")
     if None in pieces and len(pieces) > 1:
         raise InputError(
             f"only some files of {source.file} have a `scenario` column. Add it to all."
@@ -122,101 +125,104 @@ def read_column(tables: list[Table], source: Source, grid: Grid, kind: Kind) -> 
     labels = list(pieces)
     if all(label and label.isdecimal() for label in labels):
         labels.sort(key=lambda label: (len(label or ""), label))
-    column.scenarios = {label: _in_time_order(pieces[label]) for label in labels}
+    for label in labels:
+        place = column.origin if label is None else f"{column.origin}, scenario {label},"
+        column.scenarios[label] = _in_time_order(pieces[label], place)
     return column
 
 
-def with_year(table: Table, source: Source, grid: Grid) -> Table:
-    if is_placed(source) or source.time or not source.file or table.form == "array":
-        return table
-    return table if is_dated_table(table) else lay_typical_year(table, grid, source.repeat)
-
-
 def _read_table(
-    table: Table, source: Source, grid: Grid, kind: Kind, column: Column
-) -> tuple[Floats, dict[str | None, RowTimes], Rows]:
-    notes = column.notes
+    table: Table, column: Column, pieces: dict[str | None, list[_Piece]]
+) -> tuple[Table, Rows]:
+    """Add each scenario's values to its pieces, and return the rows that were used."""
+    request, source = column.request, column.request.source
+    request.notes += table.notes
     when = find_time_columns(table, source) if table.form != "array" else None
     if when is None and source.start is None and (level := dated_level(table)):
         when = find_time_columns(table, source.model_copy(update={"time": level}))
-    index = value_column(table, source, when)
+    index = selection.value_column(table, source, when)
+    before = sum(len(earlier) for earlier, _ in column.tables)
     column.tables.append((table, index))
     values = numbers(table, index, source.decimal)
-    filled = np.isfinite(values)
-    with np.errstate(all="ignore"):
-        if source.divide_by:
-            values = values / numbers(
-                table, table.find(source.divide_by, "divide_by"), source.decimal
-            )
+    filled, divisor = np.isfinite(values), index
+    if source.divide_by:
+        divisor = table.find(source.divide_by, "divide_by")
+        with np.errstate(all="ignore"):
+            values = values / numbers(table, divisor, source.decimal)
+    if is_number(table.columns[index]) and is_number(table.columns[divisor]):
+        request.ignore(table, "the values are numbers, not text", "decimal")
+    _check_choices(table, index, request)
 
-    if when is None:
-        # Blank rows and footers after the last number are not values.
-        rows: Rows = slice(len(table))
-        if table.form in ("text", "workbook") and filled.any():
-            rows = slice(len(table) - filled[::-1].argmax())
-        column.unused.append(unused_keys(table, index, source, None, None))
-        timed = {
-            s: place_undated(row_numbers(r, table), table, source, grid, kind, notes)
-            for s, r in scenario_rows(table, rows, source).items()
-        }
-        _check_step(timed, source, str(table))
-        return values, timed, rows
+    clock = WallClock(table, when, filled, request) if when else None
+    # Blank rows and footers after the last number are not values.
+    footer = filled[::-1].argmax() if table.form in ("text", "workbook") else 0
+    rows = _timed_rows(clock, filled) if clock else slice(len(table) - footer)
+    timed = {
+        label: place_dated(clock, own, values)
+        if clock
+        else place_undated(table, row_numbers(own, table), request)
+        for label, own in selection.scenario_rows(table, rows, source).items()
+    }
+    for times in timed.values():
+        _check_lengths(times, table, when, source)
 
-    clock = read_wall_clock(table, when, source, grid, filled, notes)
-    if source.start is not None:
-        raise InputError(f"{clock.place} gives the times, so `start` has no use. Remove it.")
-    column.unused.append(unused_keys(table, index, source, when, clock))
-    untimed = np.isnan(clock.stamps.time)
-    rows = np.flatnonzero(~untimed) if untimed.any() else slice(len(table))
-    if (lost := np.flatnonzero(untimed & filled)).size:
-        example = shorten(" ".join(table.cell(i, int(lost[0])) for i in when.used))
-        text = f"rows with no readable time are left out: {lost.size:,}, such as '{example}'"
-        notes.append(text)
-        column.hints.append(f"Note that {text}.")
-    if np.isnan(clock.stamps.offset[rows]).any():
-        _account_for_zone(clock, source, grid, column)
-    groups = scenario_rows(table, rows, source).items()
-    timed = {s: place_dated(clock, r, table, values, grid) for s, r in groups}
-    _check_step(timed, source, clock.place)
-    if source.where and any((t.end - t.begin).min() >= DAY - HOUR for t in timed.values()):
-        refuse_one_block(table, source, when)
-    return values, timed, rows
-
-
-def _account_for_zone(clock: WallClock, source: Source, grid: Grid, column: Column) -> None:
-    if clock.zone_from in ("header", "title") and "/" in str(clock.zone):
-        column.zone = str(clock.zone)
-    if clock.zone_from in ("horizon", "convention"):
-        column.hints.append(f"Times were read in {clock.zone}; if that is wrong, set `timezone`.")
-    # In a horizon in UTC, local time and UTC are one.
-    doubtful = source.file and grid.timezone != "UTC" and not clock.publisher.pads_days
-    if clock.zone_from in ("horizon", "typical") and doubtful:
-        text = (
-            f"{source.file} states no zone, so it is assumed to be in local "
-            f"{'standard ' * (clock.zone_from == 'typical')}time, {clock.zone}. "
-            "Set `timezone` to confirm or correct that"
+    conversion = Conversion.of(table, index, source, request.kind)
+    if len({column.currency, conversion.currency} - {None}) > 1:
+        raise InputError(
+            f"{table} is in {conversion.currency}, but {column.tables[0][0]} is in "
+            f"{column.currency}. Narrow `file` so that it takes one currency."
         )
-        column.remarks.append(Remark.always(text))
+    column.currency = column.currency or conversion.currency
+    for label, (own, begin, end) in timed.items():
+        value = conversion.apply(values[own], begin, end, request.notes, request.remarks)
+        pieces.setdefault(label, []).append((begin, end, value, before + row_numbers(own, table)))
+    return table, rows
 
 
-def _check_step(timed: dict[str | None, RowTimes], source: Source, place: str) -> None:
-    for piece in timed.values() if source.step_s is not None else ():
-        step = commonest(piece.end - piece.begin)
-        if step != round((source.step_s or 0) * SECOND):
+def _check_choices(table: Table, values: int, request: Request) -> None:
+    """The keys that pick a sheet or a column may find nothing to pick from."""
+    if not table.parts[0].sheet:
+        request.ignore(table, "the data is not a workbook", "sheet")
+    read = table.names[values]
+    why = "the values have no names" if read == "value" else f"'{read}' is read"
+    for key in ("column", "variable"):
+        if values not in table.matches(getattr(request.source, key) or ""):
+            request.ignore(table, why, key)
+    for key in ("column", "time"):
+        name = getattr(request.source, key) or ""
+        if table.height and not table.matches(name) and _A_COLUMN.fullmatch(name):
             raise InputError(
-                f"{place} has a row every {step / SECOND:g} s, but `step_s` is "
-                f"{source.step_s:g}. Remove `step_s`, which is for values without times."
+                f"{table} is a matrix with no header, which is read whole, so `{key}` cannot pick "
+                f"'{name}' from it. Give its columns names, or remove `{key}`."
             )
 
 
-def _in_time_order(pieces: list[tuple[RowTimes, Floats, int]]) -> TimeSeries:
-    each = [
-        (timed.begin, timed.end, values, _counted_from(before, timed.rows))
-        for timed, values, before in pieces
-    ]
-    begin, end, value, row = (
-        each[0] if len(each) == 1 else map(np.concatenate, zip(*each, strict=True))
-    )
+def _timed_rows(clock: WallClock, filled: Bools) -> Rows:
+    if clock.request.source.start is not None:
+        raise InputError(f"{clock.place} gives the times, so `start` has no use. Remove it.")
+    untimed = np.isnan(clock.stamps.time)
+    if (lost := np.flatnonzero(untimed & filled)).size:
+        example = shorten(" ".join(clock.table.cell(i, int(lost[0])) for i in clock.when.used))
+        text = f"rows with no readable time are left out: {lost.size:,}, such as '{example}'"
+        clock.request.notes.append(text)
+        clock.request.hints.insert(0, f"Note that {text}.")
+    return np.flatnonzero(~untimed) if untimed.any() else slice(len(untimed))
+
+
+def _check_lengths(times: RowTimes, table: Table, when: TimeColumns | None, source: Source) -> None:
+    lengths = times.end - times.begin
+    if source.step_s and (step := commonest(lengths)) != round(source.step_s * SECOND):
+        raise InputError(
+            f"{table} has a row every {step / SECOND:g} s, but `step_s` is {source.step_s:g}. "
+            "Remove `step_s`, which is for values without times."
+        )
+    if when and source.where and lengths.min() >= DAY - HOUR:
+        selection.refuse_one_block(table, source, when)
+
+
+def _in_time_order(pieces: list[_Piece], place: str) -> TimeSeries:
+    joined = pieces[0] if len(pieces) == 1 else map(np.concatenate, zip(*pieces, strict=True))
+    begin, end, value, row = joined
     clashes = np.empty((0, 2), np.int64)
     if not (begin[1:] > begin[:-1]).all():
         # Of rows with one time, a value comes before a blank, and only the first is kept.
@@ -228,8 +234,4 @@ def _in_time_order(pieces: list[tuple[RowTimes, Floats, int]]) -> TimeSeries:
         clashes = np.column_stack([stretch[differs], row[differs]])
         begin, end, value, row = begin[first], end[first], value[first], row[first]
     np.minimum(end[:-1], begin[1:], out=end[:-1])
-    return TimeSeries(begin, end, value, row, clashes)
-
-
-def _counted_from(first: int, rows: Rows) -> Ints:
-    return np.arange(first, first + rows.stop) if isinstance(rows, slice) else first + rows
+    return TimeSeries(place, begin, end, value, row, clashes)
