@@ -6,19 +6,14 @@ from decomp.base import limits
 from decomp.base.errors import InputError
 from decomp.inputs.fields import labelled
 from decomp.inputs.grid import Grid
+from decomp.inputs.readers.frequency import clip
 from decomp.inputs.readers.source import Kind, Reading, Source
 from decomp.inputs.readers.units import exact_unit, target
 
-SIGNAL_SLACK = 1.05  # a signal up to here is rounded or overshoots; beyond, it has other units
-
 
 def is_bare_array(source: Source) -> bool:
-    keys = source.model_dump(exclude_defaults=True).keys()
-    return isinstance(source.data, np.ndarray | list | tuple) and keys <= {
-        "unit",
-        "scale",
-        "frequency",
-    }
+    keys = source.model_dump(exclude_defaults=True).keys() - {"unit", "scale", "frequency"}
+    return isinstance(source.data, np.ndarray | list | tuple) and not keys
 
 
 def read_array(source: Source, grid: Grid, *, key: str, kind: Kind) -> Reading:
@@ -43,8 +38,8 @@ def read_array(source: Source, grid: Grid, *, key: str, kind: Kind) -> Reading:
     values = given.reshape(shape) * np.float64(1 if source.scale is None else source.scale)
     unit = exact_unit(source.unit) if source.unit else None
     if unit:
-        if not unit.suits(kind, frequency=bool(source.frequency)):
-            goal, example = target(kind, frequency=bool(source.frequency))
+        goal, example, dimensions = target(kind, source)
+        if unit.dimension not in dimensions:
             raise InputError(
                 f'{key}: unit = "{unit.text}" cannot give {goal}. Write one such as "{example}".'
             )
@@ -52,15 +47,8 @@ def read_array(source: Source, grid: Grid, *, key: str, kind: Kind) -> Reading:
     warnings = _unread_indexes(source.data, key)
     if source.frequency:
         values = source.frequency.signal(values, f"{key}: the array")
-    if kind == "signal" and not (peak := np.abs(values).max()) <= 1:
-        if not peak <= SIGNAL_SLACK:
-            bad = ~(np.abs(values) <= SIGNAL_SLACK)
-            raise InputError(
-                f"{key}: {values[bad][0]:g} in interval {np.nonzero(bad)[1][0]} is not within "
-                "[-1, 1]. Give the signal as a fraction of the offer, with no gaps."
-            )
-        warnings += (f"{key}: clipped {(np.abs(values) > 1).sum():,} samples to [-1, 1].",)
-        values = values.clip(-1, 1)
+    elif kind == "signal" and (clipped := clip(values, shape[2], shape[1], f"{key}: the array")):
+        warnings += (f"{key}: clipped {clipped:,} samples to [-1, 1].",)
     return Reading(
         values,
         scenarios=tuple(map(str, range(len(values)))) if len(values) > 1 else None,

@@ -6,26 +6,21 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, datetime
-from itertools import pairwise
 from typing import Annotated, Any, get_args
 
-from pydantic import (
-    PlainValidator,
-)
+from pydantic import PlainValidator
 
 from decomp.inputs.fields import (
     Table,
     day,
     fraction,
     is_array,
-    listed,
     non_negative,
     number,
     positive,
     refuse_unknown,
     shown,
 )
-from decomp.inputs.readers.frequency import Frequency
 from decomp.inputs.readers.source import Kind, Source
 from decomp.inputs.readers.units import exact_unit
 
@@ -70,23 +65,13 @@ def _samples(value: Any) -> float | Source:
         raise ValueError(f"data = {shown(table['data'])} is not an array or a frame. Give one.")
     if isinstance(table.get("file"), os.PathLike):
         table["file"] = os.fspath(table["file"])
-    if "frequency" in table:
-        try:
-            table["frequency"] = _frequency(table["frequency"])
-        except ValueError as error:
-            raise ValueError(f"frequency: {error}") from None
-    return Source.model_validate(
-        _checked(table, scale=number, step_s=positive, start=_moment, unit=_unit)
-    )
-
-
-def _checked(table: dict[str, Any], **checks: Callable[[Any], Any]) -> dict[str, Any]:
+    checks = {"scale": number, "step_s": positive, "start": _moment, "unit": _unit}
     for key in filter(table.__contains__, checks):
         try:
             table[key] = checks[key](table[key])
         except ValueError as error:
             raise ValueError(f"{key} = {error}") from None
-    return table
+    return Source.model_validate(table)
 
 
 def _unit(value: Any) -> str:
@@ -96,38 +81,6 @@ def _unit(value: Any) -> str:
             '"kWh", "%" or "1"; for any other, give the factor as `scale`.'
         )
     return value
-
-
-def _frequency(value: Any) -> Frequency:
-    if not isinstance(value, Mapping | Frequency):
-        raise ValueError(
-            f"{shown(value)} is not a table. Give {{ nominal_hz = 50, full_hz = 0.2 }}."
-        )
-    table = {key: entry for key, entry in dict(value).items() if entry is not None}
-    refuse_unknown(table, list(Frequency.model_fields))
-    _checked(table, nominal_hz=non_negative, full_hz=positive, deadband_hz=non_negative)
-    if "nominal_hz" not in table:
-        raise ValueError("nominal_hz is missing. Add it, as in nominal_hz = 50.")
-    if ("full_hz" in table) == ("curve" in table):
-        raise ValueError("the response needs one shape. Give either full_hz or curve.")
-    full = table.get("full_hz") or _checked(table, curve=_curve)["curve"][-1][0]
-    if table.get("deadband_hz", 0) >= full:
-        end = "full_hz" if "full_hz" in table else "the curve's last deviation"
-        raise ValueError(f"deadband_hz is not below {end}, {full:g}. Lower it.")
-    return Frequency(**table)
-
-
-def _curve(value: Any) -> list[tuple[float, float]]:
-    points = [listed(point) for point in listed(value)]
-    if len(points) < 2 or any(len(point) != 2 for point in points):
-        raise ValueError(
-            f"{shown(value)} is not a curve. Give two or more pairs of a deviation in Hz and a "
-            "share of the offer, as in [[0.015, 0], [0.5, 1]]."
-        )
-    curve = [(non_negative(hz), fraction(share)) for hz, share in points]
-    if any(one[0] >= two[0] for one, two in pairwise(curve)):
-        raise ValueError(f"{shown(value)} has deviations that do not rise. Put them in order.")
-    return curve
 
 
 def _moment(value: Any) -> date:

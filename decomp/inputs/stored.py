@@ -58,33 +58,23 @@ class StoredSeries:
         """The interval of this series at which a grid that it covers begins."""
         return int(self.grid.day_edges[(grid.start - self.grid.start).days])
 
-    def stretch(self, sample: int, count: int, row: int = 0) -> Floats:
+    def stretch(self, sample: int, count: int, row: int | slice = 0) -> Floats:
         """`count` values from `sample` on: a view, unless the cycle ends among them."""
-        cycle = self.values[row]
-        sample %= len(cycle)
-        head = cycle[sample : sample + count]
-        if len(head) == count:
+        cycle, size = self.values[row], self.values.shape[1]
+        head = cycle[..., sample % size :][..., :count]
+        if not (rest := count - head.shape[-1]):
             return head
-        rest = count - len(head)
-        return np.concatenate(
-            [head, cycle[:rest] if rest <= len(cycle) else np.resize(cycle, rest)]
-        )
+        tail = np.tile(cycle[..., :rest], -(-rest // size))[..., :rest]
+        return np.concatenate([head, tail], axis=-1)
 
-    def cut(self, interval: int, intervals: int, row: int = 0) -> Floats:
-        if not self.shape:
-            return self.stretch(interval, intervals, row)
-        return self.stretch(interval * self.samples, intervals * self.samples, row).reshape(
-            intervals, -1
-        )
+    def cut(self, interval: int, intervals: int, row: int | slice = 0) -> Floats:
+        values = self.stretch(interval * self.samples, intervals * self.samples, row)
+        return values.reshape(*values.shape[:-1], intervals, *self.shape)
 
     def on(self, grid: Grid, row: int = 0) -> Floats:
         """One scenario's values over a grid that this series covers."""
         return self.cut(self.first(grid), grid.intervals, row)
 
     def reading(self, grid: Grid) -> Reading:
-        first, count = self.first(grid) * self.samples, grid.intervals * self.samples
-        if first + count <= self.values.shape[1]:
-            values = self.values[:, first : first + count]
-        else:
-            values = np.stack([self.stretch(first, count, row) for row in range(len(self.values))])
-        return replace(self.metadata, values=values.reshape(-1, grid.intervals, *self.shape))
+        values = self.cut(self.first(grid), grid.intervals, slice(None))
+        return replace(self.metadata, values=values)

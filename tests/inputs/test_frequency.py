@@ -48,15 +48,15 @@ def test_deviations_have_a_nominal_of_zero():
     ("frequency", "message"),
     [
         (50, "frequency: 50 is not a table"),
-        ({"full_hz": 0.2}, "nominal_hz is missing"),
+        ({"full_hz": 0.2}, "nominal_hz: this key is missing"),
         ({"nominal_hz": 50}, "either full_hz or curve"),
         (DROOP | CURVE, "either full_hz or curve"),
-        (DROOP | {"full_hz": 0}, "full_hz = 0 is not positive"),
+        (DROOP | {"full_hz": 0}, "full_hz: 0 is not positive"),
         (DROOP | {"deadband_hz": 0.2}, "deadband_hz is not below full_hz"),
         (DROOP | {"deadband": 0.01}, "Did you mean 'deadband_hz'"),
         (DROOP | {"nominal_hz": 60}, "no frequency near nominal_hz = 60"),
         (CURVE | {"curve": [[0.2, 0], [0.1, 1]]}, "do not rise"),
-        (CURVE | {"curve": [[0, 0], [0.2, 100]]}, "curve = 100 is above 1"),
+        (CURVE | {"curve": [[0, 0], [0.2, 100]]}, "curve: 100 is above 1"),
         (CURVE | {"curve": [[0.2, 1]]}, "two or more pairs"),
     ],
 )
@@ -68,3 +68,11 @@ def test_a_faulty_response_is_refused(frequency, message):
 def test_only_a_signal_takes_a_frequency():
     with pytest.raises(decomp.InputError, match=r"energy\.price: `frequency`"):
         case(0, price={"data": HZ[:24], "frequency": DROOP})
+
+
+def test_a_bare_array_may_overshoot_as_far_as_a_file():
+    made = case(np.tile([1.08, -0.5], 24))
+    assert made.series("regulation.signal")[0].tolist() == [1, -0.5]
+    assert "clipped 24 samples" in made.warnings[0]
+    with pytest.raises(decomp.InputError, match=r"reaches -1\.2 in interval 23"):
+        case(np.r_[np.zeros(47), -1.2])

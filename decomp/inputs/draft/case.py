@@ -15,7 +15,7 @@ from decomp.inputs.draft.products import ROLES
 from decomp.inputs.draft.roles import SILENT
 from decomp.inputs.draft.series import Series, find_series
 from decomp.inputs.grid import Grid
-from decomp.inputs.readers.reader import Reader, finer_minutes
+from decomp.inputs.readers.reader import Reader
 from decomp.inputs.readers.source import Reading
 from decomp.inputs.readers.times.formats import DAY, HOUR, MINUTE, SECOND
 from decomp.inputs.readers.values.time_series import Column
@@ -191,7 +191,7 @@ def _fit_horizon(chosen: list[Series], draft: Draft) -> list[Series]:
     draft.guesses["days"] = f"The longest run of days that all the files cover is {run[0]} to "
     draft.guesses["days"] += f"{run[-1]}."
     window = (int(grid.midnights[0]) * SECOND, int(grid.midnights[-1]) * SECOND)
-    finer = [finer_minutes(column, [window], HOUR) for column in priced]
+    finer = [column.first.finer_minutes(window, HOUR) for column in priced]
     draft.grid = replace(grid, interval_minutes=min(filter(None, finer), default=60))
     draft.guesses["interval_minutes"] = "It is the longest that loses none of the files' detail."
     return [series for series, _ in columns]

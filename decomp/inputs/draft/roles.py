@@ -11,6 +11,7 @@ import pandas as pd
 from decomp.base.errors import InputError
 from decomp.inputs.draft.downloads import Download
 from decomp.inputs.draft.products import PRODUCTS
+from decomp.inputs.readers.source import Source
 from decomp.inputs.readers.table import Table, as_text, is_number, squash, words
 from decomp.inputs.readers.units import PRICED, find_unit
 from decomp.inputs.readers.values.conversion import stated_unit
@@ -169,7 +170,7 @@ def _by_words(table: Table, blank: Finding, labels: str, about: str) -> Finding:
     caption = table.caption(blank.column)
     name, own, price = _text(f"{caption} {labels}"), find_unit(caption), None
     with suppress(InputError):  # reading the column will say what is wrong
-        price = stated_unit(table, blank.column, "energy price")
+        price = stated_unit(table, blank.column, Source(), "energy price")
     unit = price.text if price and price.dimension == "price" else ""
     measured = own is not None and own.dimension != "money"
     if re.search(_NOT_A_ROLE, name):

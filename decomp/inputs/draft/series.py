@@ -40,10 +40,6 @@ class Series:
     labels: dict[str, list[str]] = field(default_factory=dict)  # of each column in `where`
 
     @property
-    def source(self) -> Source:
-        return Source(**self.keys)
-
-    @property
     def role(self) -> str:
         return self.finding.role
 
@@ -87,7 +83,7 @@ class Series:
         series = self
         while True:
             try:
-                return series, attempt(series.source)
+                return series, attempt(Source(**series.keys))
             except Undecided as doubt:
                 if series.keys | doubt.guess == series.keys:
                     raise

@@ -1,7 +1,7 @@
 """A draft as the text of a case file."""
 
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import datetime, time, timedelta
 from itertools import groupby
 from zoneinfo import ZoneInfo
@@ -15,6 +15,7 @@ from decomp.inputs.draft.series import Series
 from decomp.inputs.readers.table import listing
 
 GUESS, LEFT_OUT = "Guess: ", "Left out: "
+_TABLES = ("energy", "day_ahead", "regulation", "reserve", "generator", "load")
 
 
 def case_text(draft: Draft) -> tuple[str, list[str]]:
@@ -29,32 +30,20 @@ def _lines(draft: Draft) -> Iterator[str]:
     yield from (f"# {LEFT_OUT}{reason}" for reason in dict.fromkeys(draft.left_out))
     yield "version = 1"
     if not any(draft.readings[role].currency for role in draft.series):
-        yield f'# {GUESS}currency = "USD". No file states one.'
-        yield 'currency = "USD"'
+        yield from _guessed({"currency": "USD"}, "No file states one.")
     yield from ("", "[horizon]")
     for key in ("start", "days", "timezone", "interval_minutes"):
-        setting = f"{key} = {inline(getattr(draft.grid, key))}"
-        if key in draft.guesses:
-            yield f"# {GUESS}{setting}. {draft.guesses[key]}"
-        yield setting
+        yield from _guessed({key: getattr(draft.grid, key)}, draft.guesses.get(key))
 
     if "energy.price" not in draft.series:
-        yield from ("", "[energy]", f"# {GUESS}price = 50. No file gives the price of energy.")
-        yield "price = 50"
-    for table, keys in groupby(
-        sorted(draft.series, key=_place), lambda key: key.rpartition(".")[0]
-    ):
+        yield from ("", "[energy]", *_guessed({"price": 50}, "No file gives the price of energy."))
+    ordered = sorted(draft.series, key=lambda key: _TABLES.index(key.partition(".")[0]))
+    for table, keys in groupby(ordered, lambda key: key.rpartition(".")[0]):
         yield from ("", "[[reserve]]" if "." in table else f"[{table}]")
         yield from _table(draft, list(keys))
     for series in draft.unused:
         yield from _commented(series)
     yield from _storage(draft)
-
-
-def _place(key: str) -> int:
-    return ["energy", "day_ahead", "regulation", "reserve", "generator", "load"].index(
-        key.partition(".")[0]
-    )
 
 
 def _table(draft: Draft, keys: list[str]) -> Iterator[str]:
@@ -93,20 +82,17 @@ def _shape(series: Series, draft: Draft) -> dict[str, float]:
         shape.pop("min_score", None)
     if shape.get("block_h", 1) > 1:
         publisher = series.column(grid)[1].tables[0][0].publisher
-        market = datetime.combine(
-            grid.start, time(), ZoneInfo(publisher.market or publisher.zone or "")
-        )
-        begin = market + timedelta(hours=shape.get("block_start_hour", 0))
+        market = publisher.market or publisher.zone or ""
+        midnight = datetime.combine(grid.start, time(), ZoneInfo(market))
+        begin = midnight + timedelta(hours=shape.pop("block_start_hour", 0))
         if hour := begin.astimezone(ZoneInfo(grid.timezone)).hour:
             shape["block_start_hour"] = hour
-        else:
-            shape.pop("block_start_hour", None)
     return shape
 
 
-def _guessed(keys: dict[str, float], why: str) -> list[str]:
+def _guessed(keys: Mapping[str, object], why: str | None) -> list[str]:
     settings = [f"{key} = {inline(value)}" for key, value in keys.items()]
-    return [f"# {GUESS}{', '.join(settings)}. {why}", *settings]
+    return [f"# {GUESS}{', '.join(settings)}. {why}", *settings] if why else settings
 
 
 def _commented(series: Series) -> Iterator[str]:

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from decomp.base.arrays import Floats
 from decomp.inputs.readers.source import Undecided
-from decomp.inputs.readers.table import Table, as_floats, as_text, distinct, is_number
+from decomp.inputs.readers.table import Table, as_floats, as_text, distinct, is_number, mostly
 
 _CURRENCY = re.compile(r"us\$|usd|eur|gbp|aud|cad|chf|[$€£¥]")
 _DIGITS = {
@@ -96,5 +96,4 @@ def numbers(table: Table, column: int, decimal: str | None = None) -> Floats:
 def holds_numbers(cells: pa.Array) -> bool:
     if is_number(cells):
         return bool(np.isfinite(as_floats(cells)).any())
-    filled = [cell for cell in as_text(cells).to_pylist() if re.search(r"\d", cell)]
-    return 2 * sum(not np.isnan(readings(cell)).all() for cell in filled) > len(filled)
+    return mostly(cells, lambda cell: not np.isnan(readings(cell)).all())

@@ -35,6 +35,9 @@ class Request:
     def warn(self, text: str, begin: float = -inf, end: float = inf, fatal: bool = False) -> None:
         self.remarks.append(Remark(text, begin, end, fatal))
 
+    def remarks_on(self, windows: list[tuple[int, int]]) -> list[Remark]:
+        return [r for r in self.remarks if any(r.begin < b and a < r.end for a, b in windows)]
+
     def ignore(self, table: object, why: str, *keys: str) -> None:
         """Record that these keys, if given, have no effect on one of the source's tables."""
         for key in keys:

@@ -27,8 +27,7 @@ Form = Literal["text", "workbook", "days", "typical", "frame", "labelled", "arra
 Rows = Ints | slice
 
 
-@dataclass(frozen=True)
-class Origin:
+class Origin(NamedTuple):
     """A file, or one sheet of it."""
 
     file: str
@@ -150,18 +149,20 @@ def join(tables: Sequence[Table]) -> list[Table]:
         types = tuple(column.type for column in t.columns)
         layout = (t.keys, types, tuple(t.units.items()), t.decimal, t.height, t.title, t.form)
         alike.setdefault((layout, tuple(map(find_unit, t.names[:50]))), []).append(t)
-    return [
-        group[0]
-        if len(group) == 1
-        else replace(
-            group[0],
-            columns=tuple(map(pa.concat_arrays, zip(*(t.columns for t in group), strict=True))),
-            parts=tuple(t.parts[0] for t in group),
-            height=_common_height(group),
-            part_of_row=np.repeat(np.arange(len(group)), [len(t) for t in group]),
-        )
-        for group in alike.values()
-    ]
+    return [group[0] if len(group) == 1 else _stacked(group) for group in alike.values()]
+
+
+def _stacked(tables: list[Table]) -> Table:
+    first, sizes = tables[0], [len(table) for table in tables]
+    # Vectors of one length, a file each, are the columns of a matrix.
+    vectors = first.form == "array" and len(set(sizes)) == 1
+    return replace(
+        first,
+        columns=tuple(map(pa.concat_arrays, zip(*(t.columns for t in tables), strict=True))),
+        parts=tuple(table.parts[0] for table in tables),
+        height=first.height or (sizes[0] if vectors else None),
+        part_of_row=np.repeat(np.arange(len(tables)), sizes),
+    )
 
 
 def constant(value: float, size: int) -> NDArray[Any]:
@@ -214,6 +215,12 @@ def sample(column: pa.Array) -> pa.Array:
     return column.take(np.r_[0:60, np.linspace(60, len(column) - 1, 60).astype(int)])
 
 
+def mostly(cells: pa.Array, test: Callable[[str], bool]) -> bool:
+    """Whether most of the cells that have a digit pass a test."""
+    texts = [cell for cell in as_text(cells).to_pylist() if re.search(r"\d", cell)]
+    return 2 * sum(map(test, texts)) > len(texts)
+
+
 def words(name: str) -> list[str]:
     """The words of a header, however they are joined."""
     joints = r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})"
@@ -248,12 +255,6 @@ def closest(name: str, known: Iterable[str]) -> str:
     if len(near) == 1:
         return f"Did you mean {listing(near)}?"
     return f"Use one of: {listing(near or keys)}."
-
-
-def _common_height(tables: list[Table]) -> int | None:
-    """Vectors of one length, a file each, are the columns of a matrix."""
-    vectors = tables[0].form == "array" and len({len(t) for t in tables}) == 1
-    return tables[0].height or (len(tables[0]) if vectors else None)
 
 
 def _folded(name: str) -> str:

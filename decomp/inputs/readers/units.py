@@ -7,12 +7,12 @@ import re
 import unicodedata
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from decomp.base.arrays import Floats, Ints
-from decomp.inputs.readers.source import Kind
+from decomp.inputs.readers.source import Kind, Source
 
 # "money" is a currency with nothing to say what it buys.
 Dimension = Literal["price", "money", "power", "share", "frequency", "unknown"]
@@ -77,19 +77,6 @@ class UnitOfMeasure:
     currency: str | None = None  # a code, or a sign that several currencies share
     per: Per | None = None
 
-    @property
-    def symbol(self) -> str:
-        """A power, as the `unit` key would give it."""
-        prefix = {1e-6: "", 1e-3: "k", 1: "M", 1e3: "G"}.get(self.factor)
-        plain = prefix is not None and self.dimension == "power" and self.per in (None, "row")
-        return f"{prefix}W{'h' * bool(self.per)}" if plain else self.text
-
-    def suits(self, kind: Kind, *, frequency: bool = False) -> bool:
-        if kind.endswith("price"):
-            return self.dimension in ("price", "money")
-        wanted = "power" if kind == "power" else "frequency" if frequency else "share"
-        return self.dimension == wanted
-
     def factors(self, begin: Ints, end: Ints) -> Floats | float:
         """What to multiply by, for rows between these Unix times in milliseconds."""
         if self.per is None:
@@ -103,13 +90,21 @@ class UnitOfMeasure:
         return self.factor / (np.maximum(hours, 1) if self.per == "unstated" else hours)
 
 
-def target(kind: Kind, *, frequency: bool = False) -> tuple[str, str]:
-    """What the model takes for a kind of series, and a `unit` that would suit it."""
+class Target(NamedTuple):
+    """What the model takes for a kind of series."""
+
+    name: str
+    example: str  # of a `unit` that suits it
+    dimensions: tuple[Dimension, ...]
+
+
+def target(kind: Kind, source: Source) -> Target:
+    plain = Target("a fraction", "1", ("share",))
     return {
-        "energy price": ("a price per MWh", "EUR/MWh"),
-        "capacity price": ("a price per MW and hour", "EUR/MW/h"),
-        "power": ("MW", "kW"),
-    }.get(kind, ("Hz", "Hz") if frequency else ("a fraction", "1"))
+        "energy price": Target("a price per MWh", "EUR/MWh", ("price", "money")),
+        "capacity price": Target("a price per MW and hour", "EUR/MW/h", ("price", "money")),
+        "power": Target("MW", "kW", ("power",)),
+    }.get(kind, Target("Hz", "Hz", ("frequency",)) if source.frequency else plain)
 
 
 def exact_unit(text: str) -> UnitOfMeasure:

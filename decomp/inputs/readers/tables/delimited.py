@@ -6,6 +6,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import islice
 
 import pyarrow as pa
@@ -13,11 +14,10 @@ import pyarrow.csv
 
 from decomp.base.errors import InputError
 from decomp.inputs.readers.numerals import decimal_mark
-from decomp.inputs.readers.table import Form, Origin, Table, distinct, shorten
+from decomp.inputs.readers.table import Origin, Table, distinct, shorten
 from decomp.inputs.readers.tables.encoding import decode
 from decomp.inputs.readers.tables.header import HEAD_ROWS, Header, find_header
 from decomp.inputs.readers.tables.records import split_records
-from decomp.inputs.readers.tables.title import with_title
 from decomp.inputs.readers.times.formats import is_clock, is_dated
 
 _TEXT = pa.large_string()
@@ -28,14 +28,14 @@ _LINE = re.compile(rb'((?:(?<![^,;\t\r\n])"[^"]{0,300}"(?![^,;\t\r\n])|[^\r\n])*
 _WRAPPED = r'"(?=.*\d:\d\d.*,)([^"]|"")*";*'
 
 
-def read_text(raw: bytes, name: str) -> list[Table]:
+def read_text(raw: bytes, name: str) -> dict[str | None, Table]:
     """The file's one table or, if it has several types of record, one for each as if a sheet."""
     # Plain ASCII goes to Arrow as it is: decoding it would take as long as parsing it.
     raw = raw.removeprefix(codecs.BOM_UTF8)
     if not raw.isascii() or b"\0" in raw or raw.endswith(b"\x1a"):
         raw = decode(raw, name).encode()
     records = split_records(raw).items() or [(None, raw)]
-    return [read_delimited(text, Origin(name, kind)) for kind, text in records]
+    return {kind: read_delimited(text, Origin(name, kind)) for kind, text in records}
 
 
 def read_delimited(raw: bytes, part: Origin) -> Table:
@@ -66,10 +66,10 @@ def read_delimited(raw: bytes, part: Origin) -> Table:
     width = Counter(map(len, data)).most_common(1)[0][0]
     if width > _MOST_COLUMNS:
         raise InputError(f"{part} has over {_MOST_COLUMNS:,} columns. Put one value on each row.")
-    names = header.names or [f"column {i + 1}" for i in range(width)]
     numbered = lines[header.body].startswith('"1"') and header.dated
-    if numbered and len(names) == width - 1 and all(row[-1] for row in data):
-        names = ["", *names]  # R writes quoted row numbers, and no header above them
+    if numbered and 0 < len(header.names) == width - 1 and all(row[-1] for row in data):
+        header.names.insert(0, "")  # R writes quoted row numbers, and no header above them
+    named = len(header.names) or width
     start = head[header.body].start()
     body = pa.py_buffer(raw)[start:]
     cells = [cell for row in data for cell in row[:64]]
@@ -77,17 +77,14 @@ def read_delimited(raw: bytes, part: Origin) -> Table:
     if decimal is None and separator == "," and not re.search(r"\d,\d", " ".join(cells)):
         decimal = "."
     columns = None
-    if not any(any(row[len(names) :]) for row in data):
+    if not any(any(row[named:]) for row in data):
         types = _types(body[: head[-1].end() - start], separator, width, decimal)
-        columns = _regular(body, separator, types, len(names))
+        columns = _regular(body, separator, types, named)
         if columns is None and set(types) != {_TEXT}:
-            columns = _regular(body, separator, [_TEXT] * width, len(names))
+            columns = _regular(body, separator, [_TEXT] * width, named)
     if columns is None:
-        columns = _ragged(body.to_pybytes().decode(), separator, len(names), header, part)
-    form: Form = "text" if header.names or header.dated else "array"
-    names = names[: len(columns)]
-    table = Table(tuple(names), tuple(columns), (part,), form, header.units, decimal)
-    return with_title(table, header.title)
+        columns = _ragged(body.to_pybytes().decode(), separator, named, header, part)
+    return replace(header.over(columns, part, "text"), decimal=decimal)
 
 
 def _separator(lines: list[str]) -> str:

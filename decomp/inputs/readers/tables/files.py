@@ -6,11 +6,12 @@ import gzip
 import io
 import lzma
 import math
+import os
 import re
 import zipfile
 from collections.abc import Callable, Iterator
 from functools import cache, partial
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
@@ -19,16 +20,11 @@ import pyarrow as pa
 from decomp.base import limits
 from decomp.base.errors import InputError, nearest
 from decomp.inputs.readers.source import Source, Undecided
-from decomp.inputs.readers.table import Origin, Table, check_size, listing
+from decomp.inputs.readers.table import Origin, Table, check_size, closest, listing
 from decomp.inputs.readers.tables.delimited import read_text
 from decomp.inputs.readers.tables.layouts import arrange, is_placed
-from decomp.inputs.readers.tables.objects import (
-    choose_variable,
-    from_array,
-    from_frame,
-    from_labelled,
-)
-from decomp.inputs.readers.tables.workbook import Workbook, choose_sheets
+from decomp.inputs.readers.tables.objects import from_array, from_frame, from_labelled, variable_of
+from decomp.inputs.readers.tables.workbook import open_workbook, read_sheet
 from decomp.inputs.readers.units import PRICED
 
 # An open file. It gives the tables that a source asks for, and parses nothing twice.
@@ -40,6 +36,8 @@ _COMPRESSED: dict[bytes, Callable[[bytes], Any]] = {
     b"\xfd7zXZ": lambda raw: lzma.LZMAFile(io.BytesIO(raw)),  # noqa: SIM115
     b"\x28\xb5\x2f\xfd": lambda raw: pa.CompressedInputStream(pa.BufferReader(raw), "zstd"),
 }
+# Folders, hidden files and documents.
+_NO_TABLE = re.compile(r"(?i)/$|(^|/)\.[^/]*$|readme|\.(pdf|html?|xml|md)$")
 _MOST_LAYERS = 3  # ERCOT's archives are zips of zips
 
 
@@ -56,8 +54,7 @@ class Files:
             try:
                 if path not in self._opened:
                     _check_bytes(path.stat().st_size, name)
-                    unpacked = _Unpacker(name).unpack(path.read_bytes(), name)
-                    self._opened[path] = [_open(raw, member) for raw, member in unpacked]
+                    self._opened[path] = list(_Unpacker(name).open(path.read_bytes(), name))
                 tables += [table for opened in self._opened[path] for table in opened(source)]
             except InputError:
                 raise
@@ -78,25 +75,17 @@ class Files:
                 path = self._folder / Path(spelling).expanduser()
                 if path.is_file():
                     return [(pattern, path)]
-            if path.is_dir():
-                raise InputError(
-                    f'{pattern} is a folder. Name its files, as in "{spelling.rstrip("/")}/*.csv".'
-                )
-            names = glob.glob(
-                str(Path(spelling).expanduser()), root_dir=self._folder, recursive=True
-            )
+            names = glob.glob(os.path.expanduser(spelling), root_dir=self._folder, recursive=True)
             found = [(name, self._folder / name) for name in sorted(names, key=_natural)]
             # Excel keeps a ~$ lock file beside each open workbook.
             if found := [(n, p) for n, p in found if p.is_file() and not p.name.startswith("~$")]:
                 return found
             beside = sorted(p.name for p in path.parent.iterdir()) if path.parent.is_dir() else []
-        except InputError:
-            raise
         except (OSError, ValueError, RuntimeError) as error:
-            raise InputError(
-                f"{pattern!r} is not a usable path ({error}). Correct `file`."
-            ) from None
+            raise InputError(f"{pattern!r} is no usable path ({error}). Correct `file`.") from None
         hint = nearest(path.name, beside) if beside else "Paths are relative to the case file."
+        if os.path.isdir(path):
+            hint = f'It is a folder: name its files, as in "{spelling.rstrip("/")}/*.csv".'
         raise InputError(f"no file matches '{pattern}' in {self._folder.absolute()}. {hint}")
 
 
@@ -107,32 +96,29 @@ class _Unpacker:
         self._name = name
         self._bytes = 0
 
-    def unpack(self, raw: bytes, name: str, layer: int = 0) -> Iterator[tuple[bytes, str]]:
+    def open(self, raw: bytes, name: str, layer: int = 0) -> Iterator[Opened]:
         if layer > _MOST_LAYERS:
             raise InputError(f"{name} is packed more than {_MOST_LAYERS} deep. Unpack it.")
-        for magic, stream in _COMPRESSED.items():
-            if raw.startswith(magic):
-                yield from self.unpack(self._read(partial(stream, raw)), name, layer + 1)
-                return
+        if stream := next((s for magic, s in _COMPRESSED.items() if raw.startswith(magic)), None):
+            yield from self.open(self._read(partial(stream, raw)), name, layer + 1)
+            return
         if not raw.startswith(b"PK\x03\x04"):
-            yield raw, name
+            yield _open(raw, name)
             return
         archive = zipfile.ZipFile(io.BytesIO(raw))
         self._bytes += sum(member.file_size for member in archive.infolist())
         _check_bytes(self._bytes, self._name)
-        members = [
-            member
-            for member in sorted(archive.namelist(), key=_natural)
-            if not member.endswith("/") and not PurePosixPath(member).name.startswith(".")
-        ]
-        if {"[Content_Types].xml", "content.xml"} & {*members} or _is_npz(members):
-            yield raw, name
-            return
-        tables = [m for m in members if not re.search(r"(?i)readme|\.(pdf|html?|xml|md)$", m)]
-        if not tables:
+        members = sorted(archive.namelist(), key=_natural)
+        if {"[Content_Types].xml", "content.xml"} & {*members}:
+            yield _workbook(raw, name)
+        elif not (tables := [member for member in members if not _NO_TABLE.search(member)]):
             raise InputError(f"{name} holds no table. Download the data as CSV.")
-        for member in tables:
-            yield from self.unpack(archive.read(member), f"{name}/{member}", layer + 1)
+        elif all(member.endswith(".npy") for member in members):
+            names = [member.removesuffix(".npy") for member in archive.namelist()]
+            yield _by_variable(names, lambda v: _npy(archive.read(f"{v}.npy"), name), Origin(name))
+        else:
+            for member in tables:
+                yield from self.open(archive.read(member), f"{name}/{member}", layer + 1)
 
     def _read(self, reopen: Callable[[], IO[bytes]]) -> bytes:
         """Past an eighth of the limit, measure the rest before keeping any of it."""
@@ -156,33 +142,40 @@ def _open(raw: bytes, name: str) -> Opened:
         return _matlab(raw, part)
     if raw.startswith((b"\x89HDF", b"CDF\x01", b"CDF\x02")):
         return _netcdf(raw, part)
-    if raw.startswith(b"PK\x03\x04") and _is_npz(zipfile.ZipFile(io.BytesIO(raw)).namelist()):
-        archive = zipfile.ZipFile(io.BytesIO(raw))
-        names = [member.removesuffix(".npy") for member in archive.namelist()]
-        return _by_variable(names, lambda v: _npy(archive.read(f"{v}.npy"), part), part)
-    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return _by_sheet(Workbook(raw, name).tables)
+    if raw.startswith(b"\xd0\xcf\x11\xe0"):
+        return _workbook(raw, name)
     if raw.startswith(b"\x93NUMPY"):
-        array = from_array(_npy(raw, part), part)
+        array = from_array(_npy(raw, name), part)
         return lambda source: [array]
-    tables = [_parquet(raw, part)] if raw.startswith(b"PAR1") else read_text(raw, name)
-    if len(tables) == 1:
-        return _by_sheet(lambda sheet: tables)
-    named = {str(table.parts[0].sheet): table for table in tables}
-    return _by_sheet(lambda sheet: [named[n] for n in choose_sheets(list(named), sheet, name)])
+    tables = {None: _parquet(raw, part)} if raw.startswith(b"PAR1") else read_text(raw, name)
+    return _by_sheet(list(tables), tables.get, name, has_sheets=len(tables) > 1)
 
 
-def _by_sheet(tables: Callable[[str | None], list[Table]]) -> Opened:
+def _workbook(raw: bytes, name: str) -> Opened:
+    book = open_workbook(raw, name)
+    return _by_sheet(book.sheet_names, cache(partial(read_sheet, book, name)), name)
+
+
+def _by_sheet(
+    every: list[Any], parse: Callable[[Any], Table | None], file: str, *, has_sheets: bool = True
+) -> Opened:
     """With no sheet named, read those that have the column, provided that they are alike."""
     arranged = cache(arrange)
 
     def opened(source: Source) -> list[Table]:
-        sheets = [arranged(table, is_placed(source)) for table in tables(source.sheet)]
+        names, sheet = every, source.sheet if has_sheets else None
+        if sheet is not None:
+            names = [name for name in every if name.strip().casefold() == sheet.strip().casefold()]
+            if not names:
+                raise InputError(f"{file} has no sheet '{sheet}'. {closest(sheet, every)}")
+        sheets = [arranged(t, is_placed(source)) for t in map(parse, names) if t is not None]
+        if not sheets:
+            raise InputError(f"{Origin(file, sheet)} has no rows of data. Check the file.")
         if source.column:
             sheets = [table for table in sheets if table.matches(source.column or "")] or sheets[:1]
         if len({table.keys for table in sheets}) > 1:
-            names = listing(table.parts[0].sheet for table in sheets)
-            finding = f"{sheets[0].parts[0].file} has different tables on the sheets {names}"
+            unlike = listing(table.parts[0].sheet for table in sheets)
+            finding = f"{file} has different tables on the sheets {unlike}"
             raise Undecided.ask(finding, "sheet", max(sheets, key=_sheet_rank).parts[0].sheet)
         return sheets
 
@@ -196,7 +189,7 @@ def _sheet_rank(table: Table) -> tuple[bool, int]:
 
 def _by_variable(names: list[str], load: Callable[[str], Any], part: Origin) -> Opened:
     table = cache(lambda variable: from_array(load(variable), part, variable))
-    return lambda source: [table(choose_variable(names, source.variable or source.column, part))]
+    return lambda source: [table(variable_of(source, names, part))]
 
 
 def _matlab(raw: bytes, part: Origin) -> Opened:
@@ -240,18 +233,14 @@ def _parquet(raw: bytes, part: Origin) -> Table:
     return from_frame(frame.reset_index(drop=True) if numbered else frame, part)
 
 
-def _npy(raw: bytes, part: Origin) -> Any:
+def _npy(raw: bytes, name: str) -> Any:
     stream, npy = io.BytesIO(raw), np.lib.format
     old = npy.read_magic(stream) == (1, 0)
     shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(stream)
-    check_size(math.prod(shape), part)
+    check_size(math.prod(shape), name)
     if dtype.kind not in "iuf":
-        raise InputError(f"{part} holds {dtype} values. Save it as an array of plain numbers.")
+        raise InputError(f"{name} holds {dtype} values. Save it as an array of plain numbers.")
     return np.load(io.BytesIO(raw), allow_pickle=False)
-
-
-def _is_npz(members: list[str]) -> bool:
-    return all(member.endswith(".npy") for member in members)
 
 
 def _check_bytes(size: int, name: str) -> None:

@@ -6,10 +6,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pyarrow as pa
 
 from decomp.inputs.readers.numerals import readings
 from decomp.inputs.readers.publishers import recognise
-from decomp.inputs.readers.table import squash
+from decomp.inputs.readers.table import Form, Origin, Table, squash
+from decomp.inputs.readers.tables.title import with_title
 from decomp.inputs.readers.times.columns import names_time
 from decomp.inputs.readers.times.formats import is_clock, is_dated
 from decomp.inputs.readers.units import find_unit
@@ -30,6 +32,12 @@ class Header:
     body: int  # the first row of data
     dated: bool
     title: Sequence[Sequence[str]] = ()  # the rows above the names
+
+    def over(self, columns: Sequence[pa.Array], part: Origin, form: Form) -> Table:
+        names = self.names[: len(columns)] or [f"column {i + 1}" for i in range(len(columns))]
+        form = form if self.names or self.dated else "array"
+        table = Table(tuple(names), tuple(columns), (part,), form, self.units)
+        return with_title(table, self.title)
 
 
 def find_header(rows: Sequence[Sequence[str]]) -> Header | None:

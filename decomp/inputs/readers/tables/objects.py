@@ -99,7 +99,7 @@ def from_labelled(data: Any, source: Source, part: Origin) -> Table:
         data = data.to_dataset(name=str(data.name or source.variable or source.column or "value"))
     names = {str(name): name for name in data.data_vars}
     measured = [name for name in names if data[names[name]].dtype.kind in "iuf"]
-    wanted = [choose_variable(measured, source.variable or source.column, part)]
+    wanted = [variable_of(source, measured, part)]
     extra = {squash(name) for name in (source.divide_by, source.time, *source.where) if name}
     wanted += [n for n in names if squash(n) in {*extra, "time", "scenario"} and n not in wanted]
     data = data[[names[name] for name in wanted]]
@@ -133,9 +133,10 @@ def from_array(data: Any, part: Origin, name: str = "value") -> Table:
     return Table((name,), (pa.array(values.ravel("F")),), (part,), "array", height=height)
 
 
-def choose_variable(names: Sequence[str], wanted: str | None, part: Origin) -> str:
+def variable_of(source: Source, names: Sequence[str], part: Origin) -> str:
     if not names:
         raise InputError(f"{part} holds no array of numbers. Save the series as a plain one.")
+    wanted = source.variable or source.column
     if wanted is None and len(names) > 1:
         raise Undecided.ask(f"{part} holds {listing(names)}", "variable", names[0])
     wanted = names[0] if wanted is None else wanted

@@ -9,41 +9,15 @@ from datetime import datetime, timedelta
 import pyarrow as pa
 from python_calamine import CalamineWorkbook
 
-from decomp.base.errors import InputError
-from decomp.inputs.readers.table import Form, Origin, Table, check_size, closest
+from decomp.inputs.readers.table import Origin, Table, check_size
 from decomp.inputs.readers.tables.delimited import read_delimited
 from decomp.inputs.readers.tables.header import HEAD_ROWS, find_header
-from decomp.inputs.readers.tables.title import with_title
 
 
-class Workbook:
-    """Parses each sheet once, when it is first asked for."""
-
-    def __init__(self, raw: bytes, name: str) -> None:
-        if zipfile.is_zipfile(io.BytesIO(raw)):
-            _check_cells(zipfile.ZipFile(io.BytesIO(raw)), name)
-        self._name = name
-        self._book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
-        self._tables: dict[str, Table | None] = {}
-
-    def tables(self, sheet: str | None) -> list[Table]:
-        names = choose_sheets(self._book.sheet_names, sheet, self._name)
-        for name in names:
-            if name not in self._tables:
-                rows = self._book.get_sheet_by_name(name).to_python()
-                self._tables[name] = _table(rows, Origin(self._name, name))
-        found = [table for name in names if (table := self._tables[name]) is not None]
-        if not found:
-            raise InputError(f"{Origin(self._name, sheet)} has no rows of data. Check the file.")
-        return found
-
-
-def choose_sheets(names: list[str], sheet: str | None, file: str) -> list[str]:
-    if sheet is None:
-        return names
-    if wanted := [name for name in names if name.strip().casefold() == sheet.strip().casefold()]:
-        return wanted
-    raise InputError(f"{file} has no sheet '{sheet}'. {closest(sheet, names)}")
+def open_workbook(raw: bytes, name: str) -> CalamineWorkbook:
+    if zipfile.is_zipfile(io.BytesIO(raw)):
+        _check_cells(zipfile.ZipFile(io.BytesIO(raw)), name)
+    return CalamineWorkbook.from_filelike(io.BytesIO(raw))
 
 
 def _check_cells(archive: zipfile.ZipFile, name: str) -> None:
@@ -57,7 +31,8 @@ def _check_cells(archive: zipfile.ZipFile, name: str) -> None:
                 check_size(width * int(corner[2]), f"A sheet of {name}")
 
 
-def _table(rows: Sequence[Sequence[object]], part: Origin) -> Table | None:
+def read_sheet(book: CalamineWorkbook, file: str, sheet: str) -> Table | None:
+    rows, part = book.get_sheet_by_name(sheet).to_python(), Origin(file, sheet)
     head = [[_text(cell) for cell in row] for row in rows[:HEAD_ROWS]]
     header = find_header(head)
     if header is None:
@@ -66,10 +41,7 @@ def _table(rows: Sequence[Sequence[object]], part: Origin) -> Table | None:
             return read_delimited("\n".join(_text(row[0]) for row in rows).encode(), part)
         return None
     columns = [_column(cells) for cells in zip(*rows[header.body :], strict=True)]
-    names = header.names or [f"column {i + 1}" for i in range(len(columns))]
-    form: Form = "workbook" if header.names or header.dated else "array"
-    table = Table(tuple(names), tuple(columns), (part,), form, header.units)
-    return with_title(table, header.title)
+    return header.over(columns, part, "workbook")
 
 
 def _column(cells: Sequence[object]) -> pa.Array:

@@ -9,7 +9,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from decomp.base.arrays import Bools, Floats
-from decomp.inputs.readers.table import Rows, as_floats, as_text, constant, distinct, is_number
+from decomp.inputs.readers.table import (
+    Rows,
+    as_floats,
+    as_text,
+    constant,
+    distinct,
+    is_number,
+    mostly,
+)
 from decomp.inputs.readers.times.day_order import DateOrder
 from decomp.inputs.readers.times.formats import (
     DATE_THEN_CLOCK,
@@ -89,15 +97,13 @@ def holds_dates(cells: pa.Array, *, named: bool) -> bool:
     """Whether a sample is mostly dates. Numbers count only in a column `named` for time."""
     if pa.types.is_timestamp(cells.type):
         return cells.null_count < len(cells)
-    texts = [cell for cell in as_text(cells).to_pylist() if re.search(r"\d", cell)]
     if not named:
-        return 2 * sum(is_dated(cell) and not cell.isdigit() for cell in texts) > len(texts)
-    return 2 * sum(map(is_dated, texts)) > len(texts) or _from_numbers(cells) is not None
+        return mostly(cells, lambda cell: is_dated(cell) and not cell.isdigit())
+    return mostly(cells, is_dated) or _from_numbers(cells) is not None
 
 
 def holds_clocks(cells: pa.Array) -> bool:
-    texts = [cell for cell in as_text(cells).to_pylist() if re.search(r"\d", cell)]
-    return 2 * sum(map(is_clock, texts)) > len(texts) or _fractions(cells) is not None
+    return mostly(cells, is_clock) or _fractions(cells) is not None
 
 
 def _native(column: pa.Array) -> Stamps:

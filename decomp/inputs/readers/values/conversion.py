@@ -1,6 +1,7 @@
 """The unit that a column is in, and its values in the model's own."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,8 +14,8 @@ from decomp.inputs.readers.table import Table, as_text, distinct, listing, sampl
 from decomp.inputs.readers.times.formats import DAY, HOUR
 from decomp.inputs.readers.units import UnitOfMeasure, exact_unit, find_unit, target
 
-# Prices that nearly all lie below this are more likely in the unit beside it.
-_SMALL = {"energy price": (3, "kWh"), "capacity price": (0.1, "kW")}
+# Prices that nearly all lie below this are more likely per kWh or kW.
+_SMALL = {"energy price": (3, "Wh"), "capacity price": (0.1, "W")}
 
 
 @dataclass(frozen=True)
@@ -27,12 +28,13 @@ class Conversion:
 
     @classmethod
     def of(cls, table: Table, column: int, source: Source, kind: Kind) -> "Conversion":
+        unit: UnitOfMeasure | None
         if source.unit is not None:
-            return cls(table, column, source, kind, exact_unit(source.unit))
-        if source.divide_by:
+            unit = exact_unit(source.unit)
+        elif source.divide_by:
             unit = _quotient(table, column, table.find(source.divide_by, "divide_by"))
         else:
-            unit = stated_unit(table, column, kind, frequency=bool(source.frequency))
+            unit = stated_unit(table, column, source, kind)
         return cls(table, column, source, kind, unit)
 
     @property
@@ -53,33 +55,22 @@ class Conversion:
     ) -> Floats:
         """`scale` stands in for the unit that a file states, and acts on top of the `unit` key."""
         scale, unit = self.source.scale, self._settled(values, end - begin, remarks)
-        goal = target(self.kind, frequency=bool(self.source.frequency))[0]
+        goal = target(self.kind, self.source).name
         factor = unit.factors(begin, end) if unit else 1.0
         low, high = np.min(factor), np.max(factor)
         by = f"{low:g}" if low == high else f"{low:g} to {high:g}, by the length of each row,"
         if scale is not None and self.source.unit is None:
             if unit and not low == high == 1 and not np.allclose(factor, abs(scale), atol=0):
-                text = (
-                    f"{self._place}: `scale` replaces the factor of {by.rstrip(',')} that would "
-                    f"give {goal}. To apply both, also give `unit`"
-                )
-                remarks.append(Remark(text))
+                text = f"`scale` replaces the factor of {by.rstrip(',')} that would give {goal}"
+                remarks.append(Remark(f"{self._place}: {text}. To apply both, also give `unit`"))
             factor = 1.0
         elif unit and unit.dimension != "money":
             how = "is already" if low == high == 1 else f"is multiplied by {by} to give"
             notes.append(f"'{unit.text}' {how} {goal}")
         elif self.kind == "power" or self.kind.endswith("price"):
             notes.append(f"no unit is stated, so values are taken as {goal}")
-            if self.source.unit is None and (small := _SMALL.get(self.kind)):
-                sizes = np.abs(values[np.isfinite(values)])
-                if (sizes % 1).any() and np.quantile(sizes, 0.95) < small[0]:
-                    money = self.currency or "USD"
-                    text = (
-                        f"{self._place}, states no unit and is taken as {goal}, but its values "
-                        f"are so small that they look like prices per {small[1]}. Set unit = "
-                        f'"{money}/{small[1]}" if they are, or "{money}/M{small[1][1:]}" if not'
-                    )
-                    remarks.append(Remark(text))
+            if self.source.unit is None and self.kind in _SMALL:
+                remarks += self._doubt_small(np.abs(values[np.isfinite(values)]))
         if scale is not None:
             notes.append(f"multiplied by {scale:g}, as `scale` says")
             factor = factor * scale
@@ -88,7 +79,16 @@ class Conversion:
 
     @property
     def _place(self) -> str:
-        return f"{self.table}, column '{self.table.names[self.column]}'"
+        return self.table.place(self.column)
+
+    def _doubt_small(self, sizes: Floats) -> Iterator[Remark]:
+        (bound, per), money = _SMALL[self.kind], self.currency or "USD"
+        if (sizes % 1).any() and np.quantile(sizes, 0.95) < bound:
+            yield Remark(
+                f"{self._place}, states no unit and is taken to be per M{per}, but its values are "
+                f'so small that they look like prices per k{per}. Set unit = "{money}/k{per}" if '
+                f'they are, or "{money}/M{per}" if not'
+            )
 
     def _settled(
         self, values: Floats, lengths: Ints, remarks: list[Remark]
@@ -98,7 +98,7 @@ class Conversion:
         if unit is None:
             return None
         given, replaced = source.unit is not None, source.scale is not None and not source.unit
-        if not unit.suits(self.kind, frequency=bool(source.frequency)):
+        if unit.dimension not in target(self.kind, source).dimensions:
             if replaced:
                 return None
             raise InputError(f"{self._place}, {self._misfit(unit)}")
@@ -128,7 +128,7 @@ class Conversion:
         return unit
 
     def _misfit(self, unit: UnitOfMeasure) -> str:
-        goal, example = target(self.kind, frequency=bool(self.source.frequency))
+        goal, example, _ = target(self.kind, self.source)
         if unit.dimension == "unknown":
             finding = f"is in a unit that is not understood: '{unit.text}'"
         else:
@@ -143,12 +143,9 @@ class Conversion:
         )
 
 
-def stated_unit(
-    table: Table, column: int, kind: Kind, *, frequency: bool = False
-) -> UnitOfMeasure | None:
+def stated_unit(table: Table, column: int, source: Source, kind: Kind) -> UnitOfMeasure | None:
     """From the header; or else from a column of units, the publisher or the title lines."""
-    priced = kind.endswith("price")
-    own = find_unit(table.caption(column), priced=priced)
+    own = find_unit(table.caption(column), priced=kind.endswith("price"))
     if own and own.dimension != "money":
         return own
     beside = _beside(table)
@@ -156,7 +153,7 @@ def stated_unit(
     usual = [exact_unit(published)] if published else []
     for units in (beside, usual, table.title.units):
         # What is said of the whole table may be meant for its other columns.
-        fitting = {unit for unit in units if unit.suits(kind, frequency=frequency)}
+        fitting = {unit for unit in units if unit.dimension in target(kind, source).dimensions}
         fitting = {unit for unit in fitting if unit.dimension != "money"} or fitting
         if len(fitting) > 1:
             remedy = "Pick the rows of one with `where`" if units is beside else "Set `unit`"

@@ -24,7 +24,7 @@ from decomp.inputs.readers.table import (
 from decomp.inputs.readers.tables.layouts import with_year
 from decomp.inputs.readers.times.columns import TimeColumns, dated_level, find_time_columns
 from decomp.inputs.readers.times.dated import place_dated
-from decomp.inputs.readers.times.formats import DAY, HOUR, SECOND
+from decomp.inputs.readers.times.formats import DAY, HOUR, MINUTE, SECOND
 from decomp.inputs.readers.times.spacing import RowTimes, commonest
 from decomp.inputs.readers.times.undated import place_undated
 from decomp.inputs.readers.times.wall_clock import WallClock
@@ -58,6 +58,14 @@ class TimeSeries:
     def during(self, begin: int, end: int) -> slice:
         first = int(np.searchsorted(self.end, begin, "right"))
         return slice(first, max(first, int(np.searchsorted(self.begin, end))))
+
+    def finer_minutes(self, window: Window, interval: int) -> int | None:
+        """The longest market interval that averages no prices, if shorter than `interval`."""
+        rows = self.during(*window)
+        changed = np.abs(np.diff(self.value[rows])) > 0
+        at = self.begin[rows][1:][changed & (self.length[rows][1:] < interval)] - window[0]
+        minutes = next((m for m in (60, 30, 15) if not (at % (m * MINUTE)).any()), 5)
+        return minutes if minutes * MINUTE < interval else None
 
 
 @dataclass
@@ -101,6 +109,11 @@ class Column:
             if filled.any():
                 ends += [series.begin[filled.argmax()], series.end[-1 - filled[::-1].argmax()]]
         return (int(min(ends)), int(max(ends))) if ends else None
+
+    @property
+    def extent(self) -> tuple[int, int] | None:
+        """The span in whole seconds."""
+        return self.span and (self.span[0] // SECOND, -(-self.span[1] // SECOND))
 
 
 def read_column(tables: list[Table], request: Request) -> Column:
