@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 from datetime import datetime
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from zoneinfo import ZoneInfo
 
+import decomp
 from decomp.cli.arguments import CasePath, Json, read_case
 from decomp.cli.output import show_json, show_table, warn
-
-if TYPE_CHECKING:
-    from decomp.inputs.readers.source import Reading
-    from decomp.storage.case import Case
 
 
 def check(path: CasePath, as_json: Json = False) -> None:
@@ -22,7 +19,7 @@ def check(path: CasePath, as_json: Json = False) -> None:
     for text in (found := obstacles.warnings(case)):
         warn(text)
     grid, size = case.grid, _size(case)
-    series = {key: _describe(reading, grid.timezone) for key, reading in case.readings.items()}
+    series = {key: _describe(case, key) for key in case.readings}
     if as_json:
         facts = {"size": size, "currency": case.currency, "series": series}
         show_json(facts | {"warnings": [*case.warnings, *found], "case": case.resolved()})
@@ -45,7 +42,7 @@ def check(path: CasePath, as_json: Json = False) -> None:
     show_table(["Size", ""], [(name.replace("_", " "), f"{n:,}") for name, n in size.items() if n])
 
 
-def _scenarios(case: Case) -> str:
+def _scenarios(case: decomp.Case) -> str:
     """Scenarios from files are listed in the order that their probabilities must follow."""
     table = case.resolved().get("scenarios", {})
     if "count" in table:
@@ -54,7 +51,7 @@ def _scenarios(case: Case) -> str:
     return ", ".join(f"{name} ({100 * share:.3g}%)" for name, share in shares)
 
 
-def _size(case: Case) -> dict[str, int]:
+def _size(case: decomp.Case) -> dict[str, int]:
     from decomp.storage.fleet import Fleet
 
     scenarios, units, intervals = len(case.scenario_names), len(case.storage), case.grid.intervals
@@ -71,11 +68,9 @@ def _size(case: Case) -> dict[str, int]:
     }
 
 
-def _describe(reading: Reading, timezone: str) -> dict[str, Any]:
-    ends = [
-        datetime.fromtimestamp(second, ZoneInfo(timezone)).isoformat(" ", "minutes")
-        for second in reading.span or ()
-    ]
+def _describe(case: decomp.Case, key: str) -> dict[str, Any]:
+    reading, zone = case.readings[key], ZoneInfo(case.grid.timezone)
+    ends = [datetime.fromtimestamp(s, zone).isoformat(" ", "minutes") for s in reading.span or ()]
     return {
         "origin": reading.origin,
         "from": ends[0] if ends else None,

@@ -12,6 +12,8 @@ from decomp.results.run import Run
 from decomp.storage.accounts import expected
 from decomp.storage.cautions import foresight, simplified, unmeasured
 
+OF_THE_RUN = ("bound", "gap", "iterations", "seconds", "method", "passes", "message")
+
 
 def show_summary(result: Result, written: dict[str, Any], as_json: bool) -> None:
     run = Run(result.dataset)
@@ -72,11 +74,8 @@ def show_summary(result: Result, written: dict[str, Any], as_json: bool) -> None
 
 def _facts(result: Result, run: Run) -> dict[str, Any]:
     dataset = result.dataset
-    facts: dict[str, Any] = {"status": result.status, "profit": result.objective}
-    facts["currency"] = run.currency
-    for name in ("bound", "gap", "iterations", "seconds", "method", "passes"):
-        facts[name] = getattr(result, name)
-    facts |= {"capacity_mw": None, "message": result.message}
+    facts = {"status": result.status, "profit": result.objective, "currency": run.currency}
+    facts |= {name: getattr(result, name) for name in OF_THE_RUN} | {"capacity_mw": None}
     facts |= {name: dataset.attrs[name] for name in ("backend", "workers")} | run.others
     if result.objective is None:
         return facts

@@ -65,17 +65,12 @@ class Figures:
         """The scripts for the end of the page. No chart can be added after this call."""
         if not self._count:
             return []
-        contents = {
-            "plotly": _packed_plotly(),
-            "figures": bytes(self._packed) + self._packer.flush(),
-        }
-        return [
-            *(
-                tag("script", b64encode(packed).decode(), type="text/plain", id=f"packed-{name}")
-                for name, packed in contents.items()
-            ),
-            tag("script", _loader()),
+        packed = {"plotly": _packed_plotly(), "figures": bytes(self._packed) + self._packer.flush()}
+        stored = [
+            tag("script", b64encode(content).decode(), type="text/plain", id=f"packed-{name}")
+            for name, content in packed.items()
         ]
+        return [*stored, tag("script", _loader())]
 
     def _pooled(self, value: Any) -> Any:
         if isinstance(value, dict):

@@ -35,13 +35,8 @@ def closeup(run: Run, figures: Figures, case: Case) -> Element:
     departs = missed.any()
     daily = np.add.reduceat(missed if departs else offered, grid.day_edges[:-1], axis=1)
     unit, day = map(int, np.unravel_index(daily.argmax(), daily.shape))
-    (samples,) = dispatch(
-        case,
-        Result(run.dataset),
-        scenario=case.scenario_names[scenario],
-        storage=case.storage[unit].name,
-        day=day + 1,
-    )
+    name, storage = case.scenario_names[scenario], case.storage[unit].name
+    (samples,) = dispatch(case, Result(run.dataset), scenario=name, storage=storage, day=day + 1)
     signal, span = case.day(day, scenario)["regulation.signal"], grid.day(day)
     asked = (signal * np.where(signal >= 0, up[unit, span, None], down[unit, span, None])).ravel()
     given = samples["regulation_mw"].to_numpy()

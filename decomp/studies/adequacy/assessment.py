@@ -1,11 +1,9 @@
 """The adequacy study: loss of load by each estimate, capacity credits, and a test of the fit."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import replace
 from datetime import date
 from functools import partial
-from typing import Annotated, Any, Unpack
+from typing import Annotated, Unpack
 
 import numpy as np
 import pandas as pd
@@ -23,11 +21,12 @@ from decomp.studies.adequacy.system import System
 from decomp.studies.drawing import panels
 from decomp.studies.runner import Runner, RunOptions, VariantSolver
 from decomp.studies.signature import Flag, checked, study
-from decomp.studies.study import Figure, Study
+from decomp.studies.study import Figure, Study, applicable
 
 WINDOWS = range(1, 25)
 FIT_S = 1e-4  # about what one window takes for each hour of history
 UNHEEDED = ("availability", "site", "max_cycles", "max_cycles_per_day")
+Needed = dict[str | None, tuple[float, float]]  # by the resource that is left out, if any
 
 
 @study("How often does a power system lose load, and how much firm power is the storage worth?")
@@ -70,9 +69,8 @@ def adequacy(
             lost.append(windows)
             if fitted and hours % 4 == 0:
                 solver.say(f"Lower bound: {hours} of {len(WINDOWS)} window lengths.")
-        names = [None, *_ratings(system)]
+        names, needed = [None, *system.ratings], {}
         solver.say("Searching for the firm power that meets the target.")
-        needed = {}
         for name, mw in zip(names, solver.map(partial(_needed, system), names), strict=True):
             needed[name] = mw
             solver.say(f"Firm power {f'without {name}' if name else 'needed'}: {mw[0]:,.6g} MW.")
@@ -128,32 +126,13 @@ def _lost_windows(system: System, _: VariantSolver, hours: int) -> float:
     return system.lost_windows(hours)
 
 
-def _ratings(system: System) -> dict[str, float]:
-    """Of each resource that earns a credit."""
-    new = sum(u.discharge_mw for u in system.storage if u.name not in system.table.existing)
-    ratings = {"storage": new, "wind": system.wind_mw, "solar": system.solar_mw}
-    return {name: mw for name, mw in ratings.items() if mw}
-
-
 def _needed(system: System, _: VariantSolver, without: str | None) -> tuple[float, float]:
     """The firm power that meets the target, by the replay and by the upper bound."""
-    existing = tuple(unit for unit in system.storage if unit.name in system.table.existing)
-    changes: dict[str | None, dict[str, Any]] = {
-        None: {},
-        "storage": {"storage": existing},
-        "wind": {"wind_mw": 0.0},
-        "solar": {"solar_mw": 0.0},
-    }
-    variant = replace(system, **changes[without])
+    variant = system.without(without) if without else system
     return variant.firm_needed(variant.replayed), variant.firm_needed(variant.scheduled)
 
 
-def _answer(
-    system: System,
-    lost: Floats,
-    needed: dict[str | None, tuple[float, float]],
-    held_out: History | None,
-) -> Study:
+def _answer(system: System, lost: Floats, needed: Needed, held_out: History | None) -> Study:
     firm, storage, bounds = system.table.firm_mw, system.storage, lost / WINDOWS
     replay, upper = system.replayed(firm, storage), system.scheduled(firm, storage)
     bare, modelled = system.replayed(firm, ()), system.scheduled(firm, ())
@@ -166,7 +145,7 @@ def _answer(
         ("no storage, convolution", modelled.lolh, modelled.unserved_mwh),
     ]
     credits = []
-    for name, rating in _ratings(system).items():
+    for name, rating in system.ratings.items():
         mw, upper_mw = np.subtract(needed[name], needed[None]).round(9)
         credits.append((name, rating, mw, 100 * mw / rating, upper_mw, 100 * upper_mw / rating))
     month, hour = np.divmod(np.arange(CELLS), HOURS)
@@ -190,7 +169,7 @@ def _answer(
     if held_out is not None and system.model:
         tables["validation"], chi2 = _validation(system.model, held_out)
         summary |= chi2
-    notes = tuple(_notes(system, replay.lolh > upper.lolh, held_out))
+    notes = _notes(system, replay.lolh > upper.lolh, len(held_out or ()))
     unprinted = ("windows", "hours", *["credit"] * (not credits))
     return Study("adequacy", summary, tables, notes, draw, unprinted)
 
@@ -207,35 +186,27 @@ def _validation(model: QuantileModel, hours: History) -> tuple[pd.DataFrame, dic
     return pd.DataFrame(bins | {f"{name}_share": s for name, s in shares.items()}), chi2
 
 
-def _notes(system: System, above: bool, held_out: History | None) -> Iterator[str]:
+def _notes(system: System, above: bool, tested_h: int) -> tuple[str, ...]:
     table, hours = system.table, len(system.history)
-    yield (
+    keys = [k for k in UNHEEDED if any(getattr(u, k) is not None for u in system.storage)]
+    understated = " The fit understates the history's risk: the replay is above its upper bound."
+    notes = {
         "LOLH is the expected hours of lost load in 8,760, and unserved energy is for as long. "
         f"The replay runs {hours:,} hours of history {table.draws:,} times, against "
         f"{system.generating_mw:,.6g} MW in "
-        f"{sum(unit.count for unit in table.units):,} generating units that fail at random."
-    )
-    yield (
+        f"{sum(unit.count for unit in table.units):,} generating units that fail at random.": True,
         f"A credit is the firm power that a resource saves at {table.target_h:g} hours a year, "
         "with all else in place, so credits do not add up. Markets are ignored: in the replay "
-        "storage waits full, and in the upper bound it repeats one day all month."
-    )
-    if system.model:
-        yield (
-            f"The bounds are those of the fitted quantiles, in steps of {system.step_mw:.3g} MW, "
-            "and the replay is of the history itself."
-            + " The fit understates the history's risk: the replay is above its upper bound."
-            * above
-        )
-    elif hours < 8_760:
-        yield "The history is under a year, and stands for all of one."
-    if held_out is not None:
-        yield (
-            f"The fit is tested on {len(held_out):,} later hours. They are correlated, so chi2 "
-            "compares fits, but is no test of significance."
-        )
-    if keys := [k for k in UNHEEDED if any(getattr(u, k) is not None for u in system.storage)]:
-        yield f"These keys of the storage units are ignored: {', '.join(keys)}."
+        "storage waits full, and in the upper bound it repeats one day all month.": True,
+        f"The bounds are those of the fitted quantiles, in steps of {system.step_mw:.3g} MW, "
+        f"and the replay is of the history itself.{understated * above}": system.model,
+        "The history is under a year, and stands for all of one.": hours < 8_760
+        and not system.model,
+        f"The fit is tested on {tested_h:,} later hours. They are correlated, so chi2 "
+        "compares fits, but is no test of significance.": tested_h,
+        f"These keys of the storage units are ignored: {', '.join(keys)}.": keys,
+    }
+    return applicable(notes)
 
 
 def draw(answer: Study, figure: Figure) -> None:

@@ -59,6 +59,19 @@ class System:
         span = self.peak_mw + self.wind_mw + self.solar_mw
         return min(max(self.table.step_mw, span / 20_000), span / 1_000)
 
+    @property
+    def ratings(self) -> dict[str, float]:
+        """Of each resource that earns a credit."""
+        new = sum(u.discharge_mw for u in self.storage if u.name not in self.table.existing)
+        ratings = {"storage": new, "wind": self.wind_mw, "solar": self.solar_mw}
+        return {name: mw for name, mw in ratings.items() if mw}
+
+    def without(self, resource: str) -> "System":
+        if resource == "storage":
+            existing = (unit for unit in self.storage if unit.name in self.table.existing)
+            return replace(self, storage=tuple(existing))
+        return replace(self, wind_mw=0.0) if resource == "wind" else replace(self, solar_mw=0.0)
+
     @cached_property
     def margin(self) -> Margin:
         if self.model is None:

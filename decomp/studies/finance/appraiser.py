@@ -1,9 +1,12 @@
 """From a size to a project: solve the case at it, and at what is left of it as it fades."""
 
+import math
 import os
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache
 from typing import Any, NoReturn
+
+import pandas as pd
 
 from decomp.base.errors import InfeasibleError, InputError
 from decomp.results.result import Result, load_result
@@ -11,7 +14,6 @@ from decomp.storage.case import Case
 from decomp.storage.case.arguments import solved_from
 from decomp.storage.case.finance import Finance
 from decomp.studies.finance.cycles import Cycles
-from decomp.studies.finance.fade import aged
 from decomp.studies.finance.project import Project
 from decomp.studies.finance.sizes import Size, resized, size_of
 from decomp.studies.finance.year import demand_of_other_days
@@ -23,6 +25,7 @@ OBSTACLE = (
     "leaks and hold the capacity it has sold. More power, an [energy] market, or another "
     "initial_soc or capacity_mw may help."
 )
+STEPS = 10  # the case is solved at each tenth of the energy that the life reaches
 
 
 class Appraiser:
@@ -37,7 +40,7 @@ class Appraiser:
         """On the case's own terms. None if the size has no schedule, when new or as it fades."""
         try:
             new = self._left(size, 1)
-            return aged(new, partial(self._left, size)) if self.terms.fades else new
+            return self._aged(new) if self.terms.fades else new
         except InfeasibleError:
             return None
 
@@ -55,6 +58,44 @@ class Appraiser:
         """With that share of the size's energy."""
         faded = Size(size.power_mw, share * size.energy_mwh)
         return self.solve(self.case, faded, self.terms, count=bool(self.terms.cycle_life))
+
+    def _aged(self, new: Project) -> Project:
+        """Over a life in which its cells fade, and are topped up or replaced.
+
+        Revenue is not in proportion to energy: regulation hardly needs the last tenth, and a
+        capacity sale needs all of it. So each year's figures lie between those of two solves.
+        """
+        terms = self.terms
+
+        @cache
+        def step(tenths: int) -> pd.Series:
+            if not tenths:
+                return 0 * step(STEPS)
+            project = new if tenths == STEPS else self._left(new.size, tenths / STEPS)
+            cycles = project.cycles.wearing if project.cycles else 0
+            return pd.Series(project.revenues | project.costs | {"wearing_cycles": cycles})
+
+        def at(health: float) -> Any:
+            place = round(STEPS * health, 9)
+            ends = {math.floor(place), math.ceil(place)}
+            return sum((1 - abs(place - end)) * step(end) for end in ends)
+
+        def fade(health: float) -> float:
+            lost = terms.calendar_fade
+            if terms.cycle_life:
+                lost += (1 - terms.end_of_life) * at(health)["wearing_cycles"] / terms.cycle_life
+            return lost
+
+        health, life = 1.0, []
+        for year in range(1, terms.life_years + 1):
+            middle = max(health - fade(health) / 2, 0)
+            end = max(health - fade(middle), 0) if middle else 0.0
+            replaced = year in terms.replacement_years
+            due = round(end, 9) < (terms.augment_below or 0) and year < terms.life_years
+            added_mwh = (1 - end) * new.size.energy_mwh if due and not replaced else 0.0
+            life.append({"health": end, "augmentation_mwh": added_mwh, **at(middle)})
+            health = 1.0 if due or replaced else end
+        return replace(new, life=pd.DataFrame(life))
 
 
 class Backtested(Appraiser):

@@ -16,11 +16,11 @@ from decomp.base.errors import InputError
 from decomp.engine.session import writes_files
 from decomp.storage.case import Case
 from decomp.storage.case.finance import Finance
+from decomp.studies.drawing import ZERO, bars, panels
 from decomp.studies.finance.appraiser import Appraiser, Backtested, read_backtest
 from decomp.studies.finance.cash_flows import discounted
 from decomp.studies.finance.cycles import BANDS
 from decomp.studies.finance.notes import notes
-from decomp.studies.finance.plot import draw
 from decomp.studies.finance.project import Project
 from decomp.studies.finance.search import FIRST, Limits, Search
 from decomp.studies.finance.sizes import Size, Wanted, read_sizes, size_of
@@ -28,7 +28,7 @@ from decomp.studies.finance.workbook import check_workbook, write_workbook
 from decomp.studies.finance.year import YEAR_DAYS
 from decomp.studies.runner import Runner, RunOptions, VariantSolver
 from decomp.studies.signature import LIST, Flag, study
-from decomp.studies.study import Study
+from decomp.studies.study import Figure, Study
 
 Range = float | tuple[float, float] | None
 TABLES = ("sizes", "first_year", "terms", "cash_flows", "life", "cycles")
@@ -83,9 +83,9 @@ def finance(
     def main(solver: VariantSolver) -> tuple[dict[Size, Project | None], Search | None]:
         appraiser = Backtested(solver, case, run, horizon) if run else Appraiser(solver, case)
         found = Search(appraiser.at, limits, runner.gap) if search else None
-        shown: dict[Size, Project | None] = (
-            {found.best.size: found.best} if found and found.best else {}
-        )
+        shown = dict[Size, Project | None]()
+        if found and found.best:
+            shown[found.best.size] = found.best
         shown |= {size: appraiser.at(size) for size in wanted if size not in shown}
         if not any(shown.values()):
             appraiser.refuse("size")
@@ -144,3 +144,40 @@ def _columns(project: Project | None) -> Iterator[tuple[str, dict[str, Any]]]:
     if project.cycles:
         depths = 100 / BANDS * np.arange(1, BANDS + 1)
         yield "cycles", {"depth_up_to_percent": depths, "cycles_per_year": project.cycles.by_band}
+
+
+def draw(answer: Study, figure: Figure) -> None:
+    tables, sizes = answer.tables, answer.table.dropna(subset="npv_usd")
+    curves = [("cash_flows", "cumulative_usd", "Cumulative cash flow, not discounted", answer.sign)]
+    if "life" in tables:
+        curves.append(("life", "health_percent", "Energy left at the year's end", "% of rating"))
+    figure.set_size_inches(6 + 4 * len(curves), max(4.5, 1.5 + 0.3 * len(sizes)))
+    value, *others = panels(figure, "Net present value", *(curve[2] for curve in curves))
+    for axes, (table, column, _, unit) in zip(others, curves, strict=True):
+        for size, years in tables[table].groupby(list(Size._fields), sort=False):
+            axes.plot(years["year"], years[column], label=str(Size(*size)))
+        axes.set(xlabel="Year", ylabel=unit)
+    others[0].axhline(0, **ZERO)
+    if "surface" in tables:
+        _surface(value, tables["surface"].dropna(), answer.sign)
+    else:
+        names = list(map(str, map(Size, sizes["power_mw"], sizes["energy_mwh"])))
+        bars(value, names, sizes["npv_usd"], color=[f"C{k}" for k in range(len(sizes))])
+        value.set_xlabel(answer.sign)
+
+
+def _surface(axes: Any, tried: pd.DataFrame, sign: str) -> None:
+    """Contours between the sizes that were tried, or a curve if those lie along a line."""
+    mw, mwh, npv = (tried[name].to_numpy() for name in (*Size._fields, "npv_usd"))
+    if np.linalg.matrix_rank(np.c_[mw - mw[0], mwh - mwh[0]]) == 2:
+        reach = abs(npv).max() or 1
+        bands = axes.tricontourf(mwh, mw, npv, 14, cmap="RdBu", vmin=-reach, vmax=reach)
+        axes.figure.colorbar(bands, ax=axes, label=sign, format="{x:,.0f}")
+        x, y, labels = mwh, mw, ("MWh", "MW")
+    else:
+        x, unit = (mwh, "MWh") if np.ptp(mwh) else (mw, "MW")
+        y, labels = npv, (unit, sign)
+        axes.plot(x, y)
+    axes.plot(x, y, "k.", markersize=3, clip_on=False)
+    axes.plot(x[npv.argmax()], y[npv.argmax()], "*", color="gold", mec="k", ms=14, clip_on=False)
+    axes.set(xlabel=labels[0], ylabel=labels[1])

@@ -116,7 +116,7 @@ def _choice(edge: str, compared: int, search: Search | None) -> tuple[str, ...]:
         best = f"The best size is the best of these {compared}."
         beyond = f" It has the {edge}, so the optimum may lie beyond them." * bool(edge)
         return (f"{best}{beyond} Add --search to look further.",) * (compared > 1)
-    least, most = search.limits.least, search.limits.most
+    least, most = search.limits
     tried = f"The search tried {len(search.tried)} sizes from {least} to {most}."
     found = {
         f"{tried} NPV is concave at these. If it is so between them, no size within the limits "

@@ -8,8 +8,6 @@ lie above it: they give the bound, and where they cross is the next place to loo
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -32,8 +30,7 @@ class Estimate(NamedTuple):
     bound: float
 
 
-@dataclass(frozen=True)
-class Limits:
+class Limits(NamedTuple):
     least: Size
     most: Size
 
@@ -50,9 +47,7 @@ class Limits:
         """Such as "most energy". A rating that was held fixed meets none."""
         return [
             f"{'least' if rating <= least else 'most'} {name}"
-            for name, rating, least, most in zip(
-                ("power", "energy"), size, self.least, self.most, strict=True
-            )
+            for name, rating, least, most in zip(("power", "energy"), size, *self, strict=True)
             if least < most and not least < rating < most
         ]
 
@@ -76,8 +71,17 @@ class Search:
         self.limits, self.tried = limits, dict[Size, Project | None]()
         self._precision = max(PRECISION, 10 * gap)
         self.sag = 0.0  # the most by which the NPVs tried fall short of concavity
-        along = partial(self._best_power, appraise)
-        peak = self._climb(along, limits.least.energy_mwh, limits.most.energy_mwh, 1)
+
+        powers, energies = zip(*limits, strict=True)
+
+        def npv(size: Size) -> Estimate:
+            project = self.tried[size] = appraise(size)
+            return Estimate(*[project.npv if project else -math.inf] * 2)
+
+        def at_best_power(mwh: float) -> Estimate:
+            return self._climb(lambda mw: npv(Size(mw, mwh)), powers, 0.2)
+
+        peak = self._climb(at_best_power, energies, 1)
         self.concave = self.sag <= self._tolerance()
         # How much more any size within the limits could be worth.
         self.npv_gap = peak.bound - peak.value if self.concave else math.nan
@@ -86,25 +90,14 @@ class Search:
     def best(self) -> Project | None:
         return max(filter(None, self.tried.values()), key=lambda p: p.npv, default=None)
 
-    def _best_power(
-        self, appraise: Callable[[Size], Project | None], energy_mwh: float
-    ) -> Estimate:
-        def npv(power_mw: float) -> Estimate:
-            size = Size(power_mw, energy_mwh)
-            project = self.tried[size] = appraise(size)
-            return Estimate(*[project.npv if project else -math.inf] * 2)
-
-        return self._climb(npv, self.limits.least.power_mw, self.limits.most.power_mw, 0.2)
-
     def _tolerance(self) -> float:
         """The first size, in the middle, counts too, lest a tiny best one ask for every cent."""
         projects = (next(filter(None, self.tried.values()), None), self.best)
         return self._precision * max((p.capital + abs(p.npv) for p in projects if p), default=0)
 
-    def _climb(
-        self, estimate: Callable[[float], Estimate], low: float, high: float, share: float
-    ) -> Estimate:
-        """The peak of a concave function, to within a `share` of the tolerance."""
+    def _climb(self, estimate: Callable[[float], Estimate], ends: Any, share: float) -> Estimate:
+        """The peak of a concave function between two `ends`, within a `share` of the tolerance."""
+        low, high = ends
         inner = [x for x in map(_tidy, np.geomspace(low, high, FIRST)[1:-1]) if low < x < high]
         found = {x: estimate(x) for x in dict.fromkeys([*inner[1:], *inner, high, low])}
         while True:

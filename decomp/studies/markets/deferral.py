@@ -46,7 +46,6 @@ def deferral(case: Case, **options: Unpack[RunOptions]) -> Study:
         >>> studies.deferral(asked).summary["delivered_percent"]
         100.0
     """
-    runner = Runner(**options)
     if (terms := case.deferral) is None:
         raise InputError("The case has no deferral to value. Add a [deferral] table.")
     asked = terms.due(case.grid) * case.by_scenario("deferral.power_mw")
@@ -104,12 +103,12 @@ def deferral(case: Case, **options: Unpack[RunOptions]) -> Study:
             "schedule. The utility's saving is on all that is asked, against the case's price."
         )
         gap = max(each.error_usd / max(abs(each.profit_usd), 1) for each in trials.values())
-        if gap > runner.gap:
+        if gap > solver.gap:
             notes.append(f"Integers left a gap of up to {gap:.1e}, so the figures are estimates.")
         table = pd.DataFrame(sorted(trials.values())).iloc[:, :3]
         return Study("deferral", summary, {"prices": table}, tuple(notes), draw)
 
-    return runner.run(main, case, solves=8)
+    return Runner(**options).run(main, case, solves=8)
 
 
 def _deliver_all(terms: Deferral, market: Market) -> None:

@@ -37,7 +37,6 @@ def horizon(case: Case, **options: Unpack[RunOptions]) -> Study:
         >>> studies.horizon(case).table["profit_usd"].round().tolist()
         [200.0, 200.0]
     """
-    runner = Runner(**options)
     strategies = _strategies(case)
 
     def main(solver: VariantSolver) -> Study:
@@ -46,10 +45,10 @@ def horizon(case: Case, **options: Unpack[RunOptions]) -> Study:
         rows += [_row(name, solver.attempt(each, name), best) for name, each in strategies.items()]
         summary = {"days": case.grid.days, "profit_usd": profit(best)}
         table = pd.DataFrame(rows)
-        notes = _notes(case, table, runner.gap)
+        notes = _notes(case, table, solver.gap)
         return Study("horizon", summary, {"strategies": table}, notes, draw)
 
-    return runner.run(main, case, solves=len(strategies))
+    return Runner(**options).run(main, case, solves=len(strategies))
 
 
 def _strategies(case: Case) -> dict[str, Restricted]:

@@ -51,7 +51,6 @@ def resolution(case: Case, **options: Unpack[RunOptions]) -> Study:
         >>> paid = case.replace(regulation={"price": 9, "signal": [[0.5, -0.5]] * 48})
         >>> study = studies.resolution(paid)
     """
-    runner = Runner(**options)
     if case.regulation is None:
         raise InputError(
             "resolution compares ways to follow a regulation signal, and the case has none. "
@@ -69,9 +68,9 @@ def resolution(case: Case, **options: Unpack[RunOptions]) -> Study:
             solver.say(f"Solved {money[0]['date']}.")
             rows += money
             own += physical
-        return _study(case, pd.DataFrame(rows), own, runner.gap)
+        return _study(case, pd.DataFrame(rows), own, solver.gap)
 
-    return runner.run(main, case, solves=len(models) * (case.grid.days > 1))
+    return Runner(**options).run(main, case, solves=len(models) * (case.grid.days > 1))
 
 
 def _day(

@@ -38,7 +38,6 @@ def stacking(case: Case, **options: Unpack[RunOptions]) -> Study:
         >>> studies.stacking(case.replace(reserve={"price": 1})).table["markets"].tolist()
         ['energy', 'reserve', 'energy + reserve']
     """
-    runner = Runner(**options)
     markets = tuple(streams := _streams(case))
     if not markets:
         raise InputError("The case has no market to stack. Add a table such as [energy].")
@@ -51,7 +50,7 @@ def stacking(case: Case, **options: Unpack[RunOptions]) -> Study:
     ]
 
     def main(solver: VariantSolver) -> Study:
-        rows, gap, solver = {}, runner.gap, replace(solver, accepts_feasible=True)
+        rows, gap, solver = {}, solver.gap, replace(solver, accepts_feasible=True)
         for stack in stacks:
             name = " + ".join(stack)
             solve = solver.require if stack == markets else solver.attempt
@@ -62,7 +61,7 @@ def stacking(case: Case, **options: Unpack[RunOptions]) -> Study:
         alone = solver.alone(case).profit if case.generators or case.loads or case.tariffs else 0.0
         return _study(case, rows, np.nan if alone is None else alone, gap)
 
-    return runner.run(main, case, solves=len(stacks) / 2)
+    return Runner(**options).run(main, case, solves=len(stacks) / 2)
 
 
 def _streams(case: Case) -> dict[str, list[str]]:

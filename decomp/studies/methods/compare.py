@@ -30,11 +30,6 @@ METHODS = ("ls", "admm", "benders", "auto", "direct")
 FIGURES = ("passes", "block_solves", "seconds", "ideal_seconds", "profit", "bound", "gap")
 HISTORY = ["method", "pass", "rule"]
 HISTORY += [field.name for field in fields(Row) if field.name not in ("iteration", "method")]
-CHOICE = Flag(
-    f"The methods to run, as in the default: {','.join(METHODS)}. Add your own as FILE.py:NAME.",
-    takes=str,
-)
-PUBLISHED = Flag("Add ls and admm as first published, without later improvements.")
 LINES = {"solid": "o-", "dash": "x--", "dot": ":"}
 MANY_PASSES = 60  # beyond this, one slow method would squeeze the others off a linear axis
 
@@ -43,8 +38,8 @@ MANY_PASSES = 60  # beyond this, one slow method would squeeze the others off a 
 def compare(
     case: Case | Chain,
     *,
-    methods: Annotated[Iterable[str | Method], CHOICE] = METHODS,
-    published: Annotated[bool, PUBLISHED] = False,
+    methods: Annotated[Iterable[str | Method], Flag(takes=str)] = METHODS,
+    published: bool = False,
     max_iterations: int | None = None,
     time_limit: float | None = None,
     **options: Unpack[RunOptions],
@@ -56,9 +51,10 @@ def compare(
 
     Args:
         case: The `Case` or `Chain`.
-        methods: Short names such as `"admm"`, or instances of `Method`.
-        published: Add `ls` and `admm` as in Vejdan, "Service Revenue Evaluation Methodologies to
-            Maximize the Benefits of Energy Storage".
+        methods: The methods to run, as in the default: ls,admm,benders,auto,direct. Add your own
+            as FILE.py:NAME. In Python they may also be instances of Method.
+        published: Add ls and admm without later improvements, as in Vejdan, "Service Revenue
+            Evaluation Methodologies to Maximize the Benefits of Energy Storage".
         max_iterations: Stop each method after this many passes.
         time_limit: Stop each method after this many seconds.
 

@@ -34,7 +34,6 @@ def bill(case: Case, **options: Unpack[RunOptions]) -> Study:
         >>> site = case.replace(load={"power": 1}, tariff={"energy": [{"price": 100}]})
         >>> study = studies.bill(site)
     """
-    runner = Runner(**options)
     customers.check_tariffs(case)
 
     def main(solver: VariantSolver) -> Study:
@@ -56,12 +55,12 @@ def bill(case: Case, **options: Unpack[RunOptions]) -> Study:
         notes = (
             "The saving is before wear. What the storage adds counts wear, and whatever else it "
             "changes, such as other markets or curtailment.",
-            customers.precision(result, runner.gap),
+            customers.precision(result, solver.gap),
             customers.FORESIGHT,
         )
         return Study("bill", summary, tables, notes, draw)
 
-    return runner.run(main, case)
+    return Runner(**options).run(main, case)
 
 
 def _charges(case: Case, flows: Floats) -> pd.DataFrame:

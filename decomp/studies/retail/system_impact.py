@@ -15,7 +15,7 @@ import pandas as pd
 from decomp.base.arrays import Floats
 from decomp.engine.result import Result
 from decomp.inputs.fields import Fraction
-from decomp.storage.accounts import expected
+from decomp.storage.accounts import expected, profits
 from decomp.storage.case import Case
 from decomp.storage.market import Market
 from decomp.storage.restricted import Amended, leave_ties
@@ -84,18 +84,13 @@ def _smoothest(solver: VariantSolver, case: Case, cheapest: Result) -> Result | 
     solver.say("Choosing the smoothest of the cheapest schedules.")
     flows = customers.imports(case, cheapest.dataset)
     squares = float(case.probabilities @ (flows**2).sum(axis=(1, 2)))
-    money = max(
-        float(abs(expected(cheapest.dataset, "cost_usd")).sum()), abs(profit(cheapest)), 1.0
-    )
+    costs = expected(cheapest.dataset, "cost_usd")
+    money = max(float(abs(costs).sum()), abs(profit(cheapest)), 1.0)
     solver = replace(solver, accepts_feasible=True)
     for pull in PULLS if squares > 1e-18 else ():
         charged = Amended(case, partial(_charge_squares, pull * money / squares))
         result = solver.require(charged, "the smoothest schedule", aim=solver.gap * pull)
-        earned = (
-            expected(result.dataset, "revenue_usd").sum()
-            - expected(result.dataset, "cost_usd").sum()
-        )
-        if float(earned) >= profit(cheapest) - 1e-7 * money:
+        if case.probabilities @ profits(result.dataset) >= profit(cheapest) - 1e-7 * money:
             return result
     return None if squares > 1e-18 else cheapest
 

@@ -82,13 +82,10 @@ class DailyTrader:
         """What a forecast says of each day as it begins."""
         return np.concatenate([forecast(day, 0) for day in range(self.grid.days)])
 
-    def paid_usd(self, sold_mw: Floats, prices: Floats) -> Floats:
-        """What `sold_mw` is paid at `prices`, by day."""
-        return self.grid.dt * np.add.reduceat(sold_mw * prices, self.grid.day_edges[:-1])
-
-    def revenue_usd(self, trades: Trades, prices: Floats) -> Floats:
-        """By day, at the prices that the fleet's output leaves."""
-        return self.paid_usd(trades.sold_mw, prices - self.impact * trades.sold_mw)
+    def paid_usd(self, sold_mw: Floats, prices: Floats, output_mw: Floats) -> Floats:
+        """By day, what `sold_mw` is paid at the prices that the fleet's output leaves."""
+        usd = sold_mw * (prices - self.impact * output_mw)
+        return self.grid.dt * np.add.reduceat(usd, self.grid.day_edges[:-1])
 
     def _days(
         self, prices: Floats, forecast: Forecast | None, shift: Floats, _: object, days: range

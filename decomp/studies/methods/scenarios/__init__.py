@@ -49,7 +49,6 @@ def scenarios(
     Example:
         >>> study = studies.scenarios(case.replace(scenarios={"count": 2}), counts=[1, 2], fresh=2)
     """
-    runner = Runner(**options)
     source, ladder, fresh = _plan(case, counts, fresh)
     largest = source.select(scenarios=range(ladder[-1]))
 
@@ -76,7 +75,7 @@ def scenarios(
         return Study("scenarios", counted | ran, tables, notes, draw, ("capacity",))
 
     solves = 3 + len(ladder) * fresh / ladder[-1] / 2
-    return runner.run(main, largest, solves=solves)
+    return Runner(**options).run(main, largest, solves=solves)
 
 
 def _generates(case: Case) -> bool:

@@ -53,9 +53,8 @@ def arbitrage(
         >>> round(studies.arbitrage(case).summary["daily_profit_usd_per_mw"])
         100
     """
-    runner = Runner(**options)
     case, notes = one_history(case, "arbitrage")
-    by_calendar = None if summer is None else _within(summer, case.grid)
+    in_summer = None if summer is None else _within(summer, case.grid)
     prices = {OWN: case.series(PRICE)}
     for name, series in _sources(case, nodes).items():
         prices[name], warnings = other_prices(case, series, f"node {name!r}")
@@ -66,19 +65,16 @@ def arbitrage(
     def value(solver: VariantSolver) -> dict[str, pd.DataFrame]:
         return {name: _daily(solver, trader, own) for name, own in prices.items()}
 
-    daily = runner.share(value, case.grid.days, 2 * PLAN_SECONDS * len(prices))
+    daily = Runner(**options).share(value, case.grid.days, 2 * PLAN_SECONDS * len(prices))
     own = daily[OWN]
-    clusters = seasons.cluster(
-        seasons.profiles(prices[OWN], case.grid), seasons.day_of_year(case.grid)
-    )
-    if by_calendar is not None:
-        own.insert(1, "season", np.where(by_calendar, "summer", "winter"))
-    elif clusters:
-        own.insert(1, "season", np.where(clusters.summer, "summer", "winter"))
+    shapes = seasons.profiles(prices[OWN], case.grid)
+    clusters = seasons.cluster(shapes, seasons.day_of_year(case.grid))
+    if in_summer is None and clusters:
+        in_summer = clusters.summer
         notes.append("A day's season is the cluster that its prices resemble, whatever its date.")
-    else:
-        own.insert(1, "season", "all")
+    elif in_summer is None:
         notes.append("There are no seasons: clustering needs days near both January and July.")
+    own.insert(1, "season", "all" if in_summer is None else np.where(in_summer, "summer", "winter"))
 
     summary = {
         "days": case.grid.days,
@@ -137,7 +133,7 @@ def _source(case: Case, name: str) -> dict[str, Any]:
 
 def _daily(solver: VariantSolver, trader: DailyTrader, prices: Floats) -> pd.DataFrame:
     trades = trader.trade(solver, prices)
-    revenue = trader.revenue_usd(trades, prices)
+    revenue = trader.paid_usd(trades.sold_mw, prices, trades.sold_mw)
     # To a millionth of a dollar, so that an idle day shows 0 and not the solver's rounding.
     revenue, profit = np.round([revenue, revenue - trades.cost_usd], 6) + 0.0
     by_day = np.split(prices, trader.grid.day_edges[1:-1])

@@ -18,7 +18,7 @@ from decomp.studies.drawing import bars, panels, percents
 from decomp.studies.metrics import percent
 from decomp.studies.runner import Runner, RunOptions, VariantSolver
 from decomp.studies.signature import Flag, checked, numbers, study
-from decomp.studies.study import Figure, Study
+from decomp.studies.study import Figure, Study, applicable
 from decomp.studies.trading.daily_trader import PLAN_SECONDS, DailyTrader, Forecast, Trades
 from decomp.studies.trading.prices import PRICE, one_history, other_prices, price_table
 from decomp.studies.trading.real_time.forecasts import blurred, day_before, unchanging
@@ -75,7 +75,6 @@ def real_time(
         >>> round(studies.real_time(case, errors=[]).summary["best_without_foresight_usd"])
         100
     """
-    runner = Runner(**options)
     if column is not None:
         prices = _with_column(case, prices, column)
     errors = numbers("errors", errors, Fraction, least=0)
@@ -112,7 +111,7 @@ def real_time(
 
     plans = trader.grid.intervals / trader.grid.days * len(forecasts) * (2 if trader.impact else 1)
     strategies = partial(_strategies, trader, ahead, live, bids, forecasts)
-    daily = runner.share(strategies, trader.grid.days, plans * PLAN_SECONDS)
+    daily = Runner(**options).share(strategies, trader.grid.days, plans * PLAN_SECONDS)
     table = daily.groupby(KEYS, sort=False)[MONEY].sum().reset_index()
     best = table.groupby("market")["profit_usd"].transform("first")
     table["percent"] = list(map(percent, table["profit_usd"], best))
@@ -124,21 +123,18 @@ def real_time(
         "best_without_foresight": {key: winner[key] for key in KEYS},
         "best_without_foresight_usd": float(winner["profit_usd"]),
     }
-    notes += [
-        "The first day only serves as the forecast of the second.",
+    idle = not any(errors) and (seed, full_error_h) != (0, 24)
+    assumed = {
+        "The first day only serves as the forecast of the second.": True,
         "In both markets, the day-ahead position is planned on yesterday's prices, and any "
-        "departure from it is settled at the real-time price.",
-        "A shrinking horizon sees each interval's price just before it acts.",
-    ]
-    if not any(errors) and (seed, full_error_h) != (0, 24):
-        notes.append("seed and full_error_h have no effect, as no forecast has an error.")
-    if errors:
-        notes.append(
-            "A forecast with an error is synthetic: the true price with noise. It sees every "
-            "spike coming, so it flatters any real forecast."
-        )
+        "departure from it is settled at the real-time price.": True,
+        "A shrinking horizon sees each interval's price just before it acts.": True,
+        "seed and full_error_h have no effect, as no forecast has an error.": idle,
+        "A forecast with an error is synthetic: the true price with noise. It sees every "
+        "spike coming, so it flatters any real forecast.": errors,
+    }
     tables = {"strategies": table, "days": daily}
-    return Study("real-time", summary, tables, tuple(notes), draw, ("days",))
+    return Study("real-time", summary, tables, (*notes, *applicable(assumed)), draw, ("days",))
 
 
 def _with_column(case: Case, series: Any, column: str) -> dict[str, Any]:
@@ -172,16 +168,9 @@ def _strategies(
         return found
 
     def settle(position: Floats, trades: Trades, *keys: str) -> pd.DataFrame:
-        sold = trader.paid_usd(position, ahead - trader.impact * position)
-        rest = trader.paid_usd(trades.sold_mw - position, live - trader.impact * trades.sold_mw)
-        columns = (
-            *keys,
-            trader.grid.dates,
-            sold,
-            rest,
-            trades.cost_usd,
-            sold + rest - trades.cost_usd,
-        )
+        sold, cost = trader.paid_usd(position, ahead, position), trades.cost_usd
+        rest = trader.paid_usd(trades.sold_mw - position, live, trades.sold_mw)
+        columns = *keys, trader.grid.dates, sold, rest, cost, sold + rest - cost
         return pd.DataFrame(dict(zip([*KEYS, "date", *MONEY], columns, strict=True)))
 
     believed = {FORESIGHT: ahead} | bids
