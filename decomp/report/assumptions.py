@@ -3,8 +3,8 @@
 import json
 from pathlib import PureWindowsPath
 from typing import Any
-from xml.etree.ElementTree import Element
 
+from collections.abc import Iterable
 from decomp.base.errors import listed
 from decomp.report.markup import SHORT, Content, figure, folded, label, rating, section, table, tag
 from decomp.results.run import Run
@@ -47,7 +47,7 @@ SILENT = {"committed": False, "block_start_hour": 0, "assumed_score": 1, "offer_
 SILENT |= {"day_ahead_impact": 0}  # at these values, a setting is not listed
 
 
-def assumptions(run: Run) -> Element:
+def assumptions(run: Run) -> Content:
     kinds = (*PRODUCTS, *PLANT, "risk", "scenarios")
     tables = [(tag("dt", heading(kind)), keys) for kind in kinds for keys in run.tables(kind)]
     return section(
@@ -172,14 +172,14 @@ def _regulation(run: Run, terms: dict[str, Any]) -> str:
     )
 
 
-def _settings(tables: list[tuple[Element, dict[str, Any]]]) -> Element:
+def _settings(tables: Iterable[tuple[Content, dict[str, Any]]]) -> Content:
     """Each table's keys and values, beside its title."""
-    entries = tag("dl.settings")
+    entries: list[Content] = []
     for title, settings in tables:
         shown = {k: v for k, v in settings.items() if k not in SILENT or v != SILENT[k]}
         keys = (tag("span", tag("code", k), " ", label(_value(v)), " ") for k, v in shown.items())
-        entries.extend([title, tag("dd", *keys)])
-    return entries
+        entries += title, tag("dd", *keys)
+    return tag("dl.settings", *entries)
 
 
 def _value(value: Any) -> str:
@@ -199,7 +199,7 @@ def _value(value: Any) -> str:
     return str(value).lower() if isinstance(value, bool) else str(value)
 
 
-def _units(run: Run) -> Element:
+def _units(run: Run) -> Content:
     stated = {key for unit in run.units for key, value in unit.items() if value != USUAL.get(key)}
     keys = [key for key in UNIT_COLUMNS if key in stated]
     rows: list[list[Content]] = [

@@ -1,7 +1,6 @@
 """How the best solution and the bound closed on each other."""
 
 from functools import partial
-from xml.etree.ElementTree import Element
 
 import numpy as np
 
@@ -9,13 +8,13 @@ from decomp.base.errors import count
 from decomp.engine.history import credit
 from decomp.engine.result import Result
 from decomp.report.figures import Figures
-from decomp.report.markup import SHORT, figure, percent, section, table, tag
+from decomp.report.markup import SHORT, Content, figure, percent, section, table, tag
 from decomp.results import convergence as drawn
 
 COLUMNS = ["pass", "profit", "bound", "gap", "seconds"]
 
 
-def convergence(result: Result, figures: Figures, name: str, prefix: str) -> Element | None:
+def convergence(result: Result, figures: Figures, name: str, prefix: str) -> Content:
     """`name` is what the objective is called, and `prefix` its currency."""
     if not result.iterations:
         return None

@@ -1,7 +1,5 @@
 """Where the profit comes from, and how it varies over the months and the scenarios."""
 
-from xml.etree.ElementTree import Element
-
 import numpy as np
 
 from decomp.base.arrays import Floats
@@ -23,7 +21,7 @@ from decomp.results.operation import View
 from decomp.results.run import PERCENTILES, Run
 
 
-def sources(run: Run, figures: Figures) -> Element:
+def sources(run: Run, figures: Figures) -> Content:
     by_owner, units = {name: run.expected(usd) for name, usd in run.streams.items()}, len(run.units)
     profit = sum(by_owner.values(), np.zeros(units + run.has_plant))
     places = 0 if max(abs(usd.sum()) for usd in (profit, *by_owner.values())) >= 1000 else 2
@@ -49,7 +47,7 @@ def sources(run: Run, figures: Figures) -> Element:
     )
 
 
-def _units(run: Run, by_owner: dict[str, Floats]) -> list[Element]:
+def _units(run: Run, by_owner: dict[str, Floats]) -> list[Content]:
     """A table of each unit's money, without the streams that are only the plant's."""
     units = len(run.units)
     by_unit = {k: v[:units] for k, v in by_owner.items() if v[:units].any() or not v[units:].any()}
@@ -68,10 +66,9 @@ def _units(run: Run, by_owner: dict[str, Floats]) -> list[Element]:
     headers: list[Content] = ["Unit", "Profit", "Per kW-year", "Cycles a day"]
     headers += [label(run.title(name)) for name in by_unit]
     rows: list[list[Content]] = [[label(run.names[u]), *cells([u])] for u in order]
-    parts, total = [tag("h3", f"By unit, {run.sign}")], ["Fleet", *cells(order)]
-    if run.has_plant:
-        remark = "Generation, load and fees belong to no unit, and are left out."
-        parts.append(tag("p.note", remark))
+    remark = tag("p.note", "Generation, load and fees belong to no unit, and are left out.")
+    parts = tag("h3", f"By unit, {run.sign}"), remark if run.has_plant else None
+    total = ["Fleet", *cells(order)]
     if len(rows) <= SHORT:
         return [*parts, table(headers, rows, total)]
     top = SHORT - 2
@@ -80,7 +77,7 @@ def _units(run: Run, by_owner: dict[str, Floats]) -> list[Element]:
     return [*parts, table(headers, [*rows[:top], others], total), whole]
 
 
-def by_month(run: Run, figures: Figures) -> Element | None:
+def by_month(run: Run, figures: Figures) -> Content:
     names, within = earnings.months(run)
     if "daily_profit_usd" not in run or len(names) == 1:
         return None
@@ -99,7 +96,7 @@ def by_month(run: Run, figures: Figures) -> Element | None:
     )
 
 
-def spread(run: Run, figures: Figures) -> Element | None:
+def spread(run: Run, figures: Figures) -> Content:
     profits = run.profits
     if len(profits) == 1:
         return None

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import product
-from xml.etree.ElementTree import Element
 
 import numpy as np
 
@@ -25,7 +24,7 @@ SPANS = {1: "A day", 7: "A week", 31: "31 days", 0: "All days"}
 Choice = tuple[int | None, int | None]  # a scenario and a unit; None is the mean, and the fleet
 
 
-def explorer(run: Run, figures: Figures) -> Element:
+def explorer(run: Run, figures: Figures) -> Content:
     bins, step = _bins(run)
     x = edges(run.grid)[bins]
     by_day = "daily_profit_usd" in run and run.grid.days > 1
@@ -81,25 +80,24 @@ def _value(index: int | None) -> str:
     return "" if index is None else str(index)
 
 
-def _controls(run: Run, kept: list[Choice]) -> Element:
+def _controls(run: Run, kept: list[Choice]) -> Content:
     marks, dates = _marked(run), run.grid.dates
     scenarios, units = (
         sorted({k for k in each if k is not None}) for each in zip(*kept, strict=True)
     )
-    first, last = str(dates[0]), str(dates[-1])
     spans = {str(days): name for days, name in SPANS.items() if days < len(dates) or days == 1}
 
-    def scenario(k: int) -> str:
-        return f"{run.scenarios[k]} ({marks[k]})" if k in marks else run.scenarios[k]
+    names = {str(k): run.scenarios[k] + f" ({marks.get(k)})" * (k in marks) for k in scenarios}
 
-    def step(days: str, arrow: str, meaning: str) -> Element:
+    def step(days: str, arrow: str, meaning: str) -> Content:
         return tag("button", arrow, type="button", data_step=days, aria_label=meaning)
 
+    first, last = str(dates[0]), str(dates[-1])
     day = tag("input", id="choose-day", type="date", value=first, min=first, max=last)
     day.set("aria-label", "First day shown")
     return tag(
         "div.controls",
-        _select("scenario", {"": "Mean of scenarios"} | {str(k): scenario(k) for k in scenarios}),
+        _select("scenario", {"": "Mean of scenarios"} | names),
         _select("unit", {"": "All units"} | {str(k): run.names[k] for k in units}),
         tag(
             "span.days",
@@ -112,7 +110,7 @@ def _controls(run: Run, kept: list[Choice]) -> Element:
     )
 
 
-def _select(name: str, options: dict[str, str], chosen: str = "") -> Element | None:
+def _select(name: str, options: dict[str, str], chosen: str = "") -> Content:
     listed = [
         tag("option", printable(words), value=value, **{"selected": ""} if value == chosen else {})
         for value, words in options.items()

@@ -1,7 +1,6 @@
 """One hour of one unit at every sample: what the signal asked for, and what it got."""
 
 from datetime import datetime
-from xml.etree.ElementTree import Element
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -19,7 +18,7 @@ TITLE = "An hour of regulation"
 NOTHING = 1e-4  # this share of a unit's rating is a solver's rounding
 
 
-def closeup(run: Run, figures: Figures, case: Case) -> Element:
+def closeup(run: Run, figures: Figures, case: Case) -> Content:
     grid, profits = run.grid, run.profits
     scenario = run.scenario_at(50)
     up, down = (run[name][scenario] for name in run.offers)

@@ -1,7 +1,5 @@
 """What the generators, the loads and the connections do in all."""
 
-from xml.etree.ElementTree import Element
-
 import numpy as np
 
 from decomp.report.markup import SHORT, Content, figure, folded, label, section, table, tag
@@ -17,7 +15,7 @@ FLOWS = {
 }
 
 
-def plant(run: Run) -> Element | None:
+def plant(run: Run) -> Content:
     rows: list[list[Content]] = []
     for flow, (variable, kind, sign) in FLOWS.items():
         for k, name in enumerate(run.labels(kind) if variable in run else ()):

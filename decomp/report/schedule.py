@@ -1,7 +1,6 @@
 """What the fleet offers, and what stored energy is worth."""
 
 from dataclasses import replace
-from xml.etree.ElementTree import Element
 
 import numpy as np
 
@@ -16,12 +15,12 @@ from decomp.results.run import Run
 POINTS = 1600  # of all the lines of a chart; with more, they are not shaded
 
 
-def offers(run: Run, figures: Figures) -> Element | None:
+def offers(run: Run, figures: Figures) -> Content:
     parts = [_average_day(run, figures), _reserves(run), _capacity(run)]
     return section("Offers", *parts) if any(part is not None for part in parts) else None
 
 
-def _average_day(run: Run, figures: Figures) -> Element | None:
+def _average_day(run: Run, figures: Figures) -> Content:
     if run.grid.days == 1 or not (curves := View(run).offers().curves):
         return None
     hour = np.floor(run.grid.clock + 1e-9).astype(int)
@@ -34,7 +33,7 @@ def _average_day(run: Run, figures: Figures) -> Element | None:
     return figures.add(charts.chart(title, data, xaxis=clock, showlegend=True))
 
 
-def _reserves(run: Run) -> Element | None:
+def _reserves(run: Run) -> Content:
     if len(reserves := run.tables("reserve")) < 2:
         return None
     offered = run.expected(run["reserve_offer_mw"]).sum(axis=0)
@@ -45,7 +44,7 @@ def _reserves(run: Run) -> Element | None:
     return table(["Reserve", "Direction", "Mean offer, MW", "Largest, MW"], rows)
 
 
-def _capacity(run: Run) -> Element | None:
+def _capacity(run: Run) -> Content:
     if not (terms := run.settings.get("capacity")):
         return None
     sold, periods = run["capacity_mw"], run["period"]
@@ -68,7 +67,7 @@ def _capacity(run: Run) -> Element | None:
     return tag("div", tag("h3", "Capacity sold"), table(headers, rows))
 
 
-def stored_value(run: Run, figures: Figures, status: str) -> Element | None:
+def stored_value(run: Run, figures: Figures, status: str) -> Content:
     values = run["energy_value_usd_per_mwh"]
     if not np.isfinite(values).all():
         return None

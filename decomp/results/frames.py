@@ -13,8 +13,7 @@ PLANT = "(plant)"  # in the `storage` column, for money that belongs to no unit
 
 def revenue(run: Run) -> pd.DataFrame:
     streams = run.streams
-    owners = _owners(run)
-    frame = _rows(scenario=run.scenarios, storage=owners, stream=list(streams))
+    frame = _rows(scenario=run.scenarios, storage=_owners(run), stream=list(streams))
     usd = np.stack(list(streams.values()) or [np.empty(0)], axis=-1)
     frame["amount_usd"] = usd.ravel()
     frame["expected_usd"] = usd.ravel() * run.probability[frame["scenario"].cat.codes]
@@ -29,13 +28,22 @@ def daily(run: Run) -> pd.DataFrame:
     return frame.assign(profit_usd=profits.ravel(), cycles=cycles.ravel())
 
 
-def schedule(run: Run) -> pd.DataFrame:
-    frame = _rows(scenario=run.scenarios, storage=run.names, time=_times(run))
-    return _filled(frame, run, by_unit=True)
-
-
-def plant(run: Run) -> pd.DataFrame:
-    return _filled(_rows(scenario=run.scenarios, time=_times(run)), run, by_unit=False)
+def over_time(run: Run, by_unit: bool) -> pd.DataFrame:
+    """A column for each variable of the units, or else of the plant. One with several reserves or
+    assets has a column for each."""
+    units = {"storage": run.names} if by_unit else {}
+    frame = _rows(scenario=run.scenarios, **units, time=_times(run))
+    for name, values in run.dataset.data_vars.items():
+        dims = set(values.dims)
+        if dims >= {"scenario", "time"} and ("storage" in dims) == by_unit and "price" not in dims:
+            layers = {str(name): values}
+            for dim in dims - {"scenario", "storage", "time"}:
+                labels = values[dim].values
+                titles = [f"{name}.{label}" for label in labels] if len(labels) > 1 else [str(name)]
+                layers = {title: values.isel({dim: k}) for k, title in enumerate(titles)}
+            for title, layer in layers.items():
+                frame[title] = layer.values.ravel()
+    return frame
 
 
 def prices(run: Run) -> pd.DataFrame:
@@ -58,18 +66,3 @@ def _rows(**labels: Sequence[Any] | pd.Index) -> pd.DataFrame:
         for each in labels.values()
     ]
     return pd.MultiIndex.from_product(levels, names=list(labels)).to_frame(index=False)
-
-
-def _filled(frame: pd.DataFrame, run: Run, by_unit: bool) -> pd.DataFrame:
-    """Add a column for each variable over time, or one for each of its reserves or assets."""
-    for name, values in run.dataset.data_vars.items():
-        dims = set(values.dims)
-        if dims >= {"scenario", "time"} and ("storage" in dims) == by_unit and "price" not in dims:
-            layers = {str(name): values}
-            for dim in dims - {"scenario", "storage", "time"}:
-                labels = values[dim].values
-                titles = [f"{name}.{label}" for label in labels] if len(labels) > 1 else [str(name)]
-                layers = {title: values.isel({dim: k}) for k, title in enumerate(titles)}
-            for title, layer in layers.items():
-                frame[title] = layer.values.ravel()
-    return frame

@@ -62,12 +62,12 @@ class Result(engine.Result):
     @property
     def schedule(self) -> pd.DataFrame:
         """Trades, offers and stored energy, by scenario, unit and interval."""
-        return frames.schedule(_run(self.dataset, "energy_mwh"))
+        return frames.over_time(_run(self.dataset, "energy_mwh"), by_unit=True)
 
     @property
     def plant(self) -> pd.DataFrame:
         """Generation, load and each meter's export, by scenario and interval."""
-        return frames.plant(_run(self.dataset, "energy_mwh"))
+        return frames.over_time(_run(self.dataset, "energy_mwh"), by_unit=False)
 
     @property
     def prices(self) -> pd.DataFrame:

@@ -25,6 +25,7 @@ from decomp.storage.fleet import Fleet
 
 S = TypeVar("S")
 T = TypeVar("T")
+Main = Callable[["VariantSolver"], T]  # what a study does once its workers have started
 JOBS_AT_ONCE = 4  # for each worker, between reports of progress
 DEPENDENT = (
     "What storage adds has no measure, since without it the plant cannot keep within import_mw "
@@ -64,23 +65,17 @@ class Runner:
         self._workers = Workers(self.backend, self.workers, self.address)
 
     def run(
-        self,
-        main: Callable[["VariantSolver"], T],
-        typical: Case | Chain,
-        solves: float = 1,
-        method: str | Method = "auto",
+        self, main: Main[T], typical: Case | Chain, solves: float = 1, method: str | Method = "auto"
     ) -> T:
         """Call `main` on workers that suit so many `solves` of a `typical` case by `method`."""
         return self._start(main, size_of(typical), Options.of(method), solves)
 
-    def share(self, main: Callable[["VariantSolver"], T], jobs: int, seconds: float) -> T:
+    def share(self, main: Main[T], jobs: int, seconds: float) -> T:
         """Call `main` on workers that suit so many `jobs` of `seconds` each that solve no case."""
         size = Size(jobs, 1, 1 + round(seconds / SECONDS_A_VARIABLE / 2))  # a solve has two passes
         return self._start(main, size, Options(), 1)
 
-    def _start(
-        self, main: Callable[["VariantSolver"], T], size: Size, options: Options, solves: float
-    ) -> T:
+    def _start(self, main: Main[T], size: Size, options: Options, solves: float) -> T:
         with watching(self.progress, self.gap) as watcher:
             return self._workers.run(
                 lambda session, _: main(VariantSolver(session, self.gap)),
@@ -112,11 +107,8 @@ class VariantSolver:
     def attempt(self, subject: Any, name: str, aim: float = math.inf) -> Result:
         """The optimum, or an infeasible result. A gap of `aim` is tried for, but not demanded."""
         self.say(f"Solving {name}.")
-        result = self.session.solve(
-            Fleet(subject) if isinstance(subject, Case) else subject,
-            gap=min(self.gap, aim),
-            method=self.method,
-        )
+        model = Fleet(subject) if isinstance(subject, Case) else subject
+        result = self.session.solve(model, gap=min(self.gap, aim), method=self.method)
         self._check(result, name, self.accepts_feasible)
         return result
 
