@@ -117,9 +117,8 @@ class Form:
         """Keep what the user changed, unless it corrected a guess that these files do not share."""
         guesses = {f.key: f for group in (*self.choices.values(), HORIZON) for f in group}
         for key, typed in earlier.typed.items():
-            if key.startswith("unused."):
-                continue
-            if key not in self.typed or typed in (earlier._guessed[key], self.typed[key]):
+            gone = key.startswith("unused.") or key not in self.typed
+            if gone or typed in (earlier._guessed[key], self.typed[key]):
                 continue
             field = guesses.get(key)
             same = self._guessed[key] == earlier._guessed[key]

@@ -6,18 +6,16 @@ from collections.abc import Callable, Iterable, Iterator
 from glob import glob
 from inspect import Parameter, Signature, signature
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
+import decomp
 from decomp.base.errors import InputError
 from decomp.base.files import check_writable
 from decomp.base.parameters import parameters
 from decomp.cli.output import warn
 from decomp.engine.options import PARAMETERS, Options
-
-if TYPE_CHECKING:
-    from decomp.storage.case import Case
 
 CasePath = Annotated[Path, typer.Argument(metavar="CASE", help="The case file.")]
 ResultPath = Annotated[Path, typer.Argument(metavar="RESULT", help="A file from solve --out.")]
@@ -54,7 +52,7 @@ def taking(options: Iterable[Parameter]) -> Callable[[Callable[..., None]], Call
     return extend
 
 
-def read_case(path: Path, *outputs: Path | None, amend: Callable[[Any], Any] = dict) -> Case:
+def read_case(path: Path, *outputs: Path | None, amend: Callable[[Any], Any] = dict) -> decomp.Case:
     """Load a case and show its warnings. Refuse outputs that are unwritable, or are its inputs."""
     from decomp.storage.case.file import load_amended
 

@@ -5,20 +5,17 @@ from __future__ import annotations
 import tempfile
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
+import decomp
 from decomp.base.errors import DecompError, InputError
 from decomp.cli.arguments import DECLARED, CasePath, Json, option, read_case, taking
 from decomp.cli.exits import INFEASIBLE, STOPPED
 from decomp.cli.output import warn, writing
 from decomp.engine.methods import METHODS
 from decomp.engine.options import Options
-
-if TYPE_CHECKING:
-    from decomp.engine.result import Result
-    from decomp.storage.case import Case
 
 OTHER_FORMATS = {".csv", ".gz", ".xls", ".xlsx", ".json", ".parquet", ".txt", ".html", ".pdf"}
 WORKERS = [
@@ -53,7 +50,7 @@ def solve(
     options = Options.of(**given)
     checkpoint, gap, resume = options.checkpoint, options.gap, options.resume
 
-    def main(session: Session, case: Case) -> int:
+    def main(session: Session, case: decomp.Case) -> int:
         if resume and checkpoint and checkpoint.is_dir() and not (checkpoint / FILE).exists():
             warn(f"{checkpoint} holds no checkpoint yet, so the run starts from the beginning.")
         result = run(session, case, options)
@@ -62,7 +59,7 @@ def solve(
             show_summary(result, written, as_json)
         return {"optimal": 0, "feasible": 0, "infeasible": INFEASIBLE}.get(result.status, STOPPED)
 
-    def read() -> Case:
+    def read() -> decomp.Case:
         case = read_case(path, out)
         if out:
             check_result_name(out)
@@ -83,7 +80,7 @@ def check_result_name(out: Path) -> None:
         )
 
 
-def save_result(result: Result, out: Path) -> None:
+def save_result(result: decomp.Result, out: Path) -> None:
     try:
         result.save(out)
     except InputError as error:

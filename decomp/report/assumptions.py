@@ -1,10 +1,10 @@
 """What the figures rest on: the model in words, and the case's settings."""
 
 import json
+from collections.abc import Iterable
 from pathlib import PureWindowsPath
 from typing import Any
 
-from collections.abc import Iterable
 from decomp.base.errors import listed
 from decomp.report.markup import SHORT, Content, figure, folded, label, rating, section, table, tag
 from decomp.results.run import Run

@@ -61,12 +61,11 @@ def _choices(run: Run) -> Iterator[Choice]:
     """Every scenario and unit, the most wanted first, since the page may not hold them all."""
     scenarios = np.argsort(run.profits).tolist() if len(run.scenarios) > 1 else []
     units = list(range(len(run.units))) if len(run.units) > 1 else []
-    yield from product([None, *_marked(run)], [None])
-    yield from product([None, *_marked(run)], units)
     # In the order of their reversed binary digits, any first few are spread evenly by profit.
     spread = sorted(range(len(scenarios)), key=lambda rank: f"{rank:016b}"[::-1])
-    yield from product((scenarios[rank] for rank in spread), [None])
-    yield from product((scenarios[rank] for rank in spread), units)
+    for some in ([None, *_marked(run)], [scenarios[rank] for rank in spread]):
+        yield from product(some, [None])
+        yield from product(some, units)
 
 
 def _marked(run: Run) -> dict[int, str]:

@@ -21,7 +21,8 @@ NOTHING = 1e-4  # this share of a unit's rating is a solver's rounding
 def closeup(run: Run, figures: Figures, case: Case) -> Content:
     grid, profits = run.grid, run.profits
     scenario = run.scenario_at(50)
-    up, down = (run[name][scenario] for name in run.offers)
+    ways = ("_up", "_down") if "regulation_up_mw" in run else ("", "")
+    up, down = (run[f"regulation{way}_mw"][scenario] for way in ways)
     offered = (up + down) / 2
     rounding = NOTHING * run.power_mw[:, None]
     if (offered < rounding).all():

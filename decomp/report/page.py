@@ -191,9 +191,8 @@ def _dates(run: Run) -> str:
     ending = f"{last.day} {last:%B %Y}"
     if first == last:
         return ending
-    if first.year != last.year:
-        return f"{first.day} {first:%B %Y} to {ending}"
-    return f"{first.day}{f' {first:%B}' * (first.month != last.month)} to {ending}"
+    shown = " %B %Y" if first.year != last.year else " %B" * (first.month != last.month)
+    return f"{first.day}{first.strftime(shown)} to {ending}"
 
 
 def _document(title: str, body: list[Content], result: Result) -> str:

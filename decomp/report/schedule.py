@@ -50,12 +50,10 @@ def _capacity(run: Run) -> Content:
     sold, periods = run["capacity_mw"], run["period"]
     totals = sold.sum(axis=1)
     if len(periods) == 1:
-        each: list[Content] = [
-            part
-            for name, mw in zip(run.names, sold[0], strict=True)
-            for part in (", ", label(name), f" {figure(mw, 3)} MW")
-        ]
-        shares = [": ", *each[1:]] if 1 < len(run.units) <= len(UNIT_HUES) else []
+        each: list[Content] = []
+        for name, mw in zip(run.names, sold[0], strict=True):
+            each += ", " if each else ": ", label(name), f" {figure(mw, 3)} MW"
+        shares = each if 1 < len(run.units) <= len(UNIT_HUES) else []
         opening = f"The fleet sells {figure(totals[0], 3)} MW of capacity in every scenario"
         return tag("p", opening, *shares, ".")
     prices = np.broadcast_to(terms["price"], len(periods))

@@ -114,13 +114,6 @@ class Run:
         self.require("daily_profit_usd")  # with this come the prices, if the case has any
         return {key: self["price_usd_per_mwh"][:, k] for k, key in enumerate(self.labels("price"))}
 
-    @property
-    def offers(self) -> tuple[str, str]:
-        """The variables that hold the regulation offered upward and downward."""
-        if "regulation_up_mw" in self:
-            return "regulation_up_mw", "regulation_down_mw"
-        return "regulation_mw", "regulation_mw"
-
     def title(self, stream: str) -> str:
         """A stream's name as a heading. A reserve's own name is left as it was written."""
         return (

@@ -61,9 +61,6 @@ class Runner:
     address: str | None = None
     progress: bool | None = None
 
-    def __post_init__(self) -> None:
-        self._workers = Workers(self.backend, self.workers, self.address)
-
     def run(
         self, main: Main[T], typical: Case | Chain, solves: float = 1, method: str | Method = "auto"
     ) -> T:
@@ -77,7 +74,7 @@ class Runner:
 
     def _start(self, main: Main[T], size: Size, options: Options, solves: float) -> T:
         with watching(self.progress, self.gap) as watcher:
-            return self._workers.run(
+            return Workers(self.backend, self.workers, self.address).run(
                 lambda session, _: main(VariantSolver(session, self.gap)),
                 lambda: size,
                 lambda size: size,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from textwrap import shorten
@@ -24,6 +24,7 @@ else:
     Figure = Any  # for annotations, since Matplotlib is slow to import
 
 PICTURES = (".png", ".svg", ".pdf")
+Notes = dict[str, object]  # each text, and the condition on which it applies
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -105,8 +106,7 @@ class Study:
         return figure
 
 
-def applicable(notes: Mapping[str, object]) -> tuple[str, ...]:
-    """Of notes that each have a condition, those whose condition holds."""
+def applicable(notes: Notes) -> tuple[str, ...]:
     return tuple(text for text, holds in notes.items() if holds)
 
 

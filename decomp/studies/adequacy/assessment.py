@@ -21,7 +21,7 @@ from decomp.studies.adequacy.system import System
 from decomp.studies.drawing import panels
 from decomp.studies.runner import Runner, RunOptions, VariantSolver
 from decomp.studies.signature import Flag, checked, study
-from decomp.studies.study import Figure, Study, applicable
+from decomp.studies.study import Figure, Notes, Study, applicable
 
 WINDOWS = range(1, 25)
 FIT_S = 1e-4  # about what one window takes for each hour of history
@@ -169,7 +169,7 @@ def _answer(system: System, lost: Floats, needed: Needed, held_out: History | No
     if held_out is not None and system.model:
         tables["validation"], chi2 = _validation(system.model, held_out)
         summary |= chi2
-    notes = _notes(system, replay.lolh > upper.lolh, len(held_out or ()))
+    notes = applicable(_notes(system, replay.lolh > upper.lolh, len(held_out or ())))
     unprinted = ("windows", "hours", *["credit"] * (not credits))
     return Study("adequacy", summary, tables, notes, draw, unprinted)
 
@@ -186,11 +186,11 @@ def _validation(model: QuantileModel, hours: History) -> tuple[pd.DataFrame, dic
     return pd.DataFrame(bins | {f"{name}_share": s for name, s in shares.items()}), chi2
 
 
-def _notes(system: System, above: bool, tested_h: int) -> tuple[str, ...]:
+def _notes(system: System, above: bool, tested_h: int) -> Notes:
     table, hours = system.table, len(system.history)
     keys = [k for k in UNHEEDED if any(getattr(u, k) is not None for u in system.storage)]
     understated = " The fit understates the history's risk: the replay is above its upper bound."
-    notes = {
+    return {
         "LOLH is the expected hours of lost load in 8,760, and unserved energy is for as long. "
         f"The replay runs {hours:,} hours of history {table.draws:,} times, against "
         f"{system.generating_mw:,.6g} MW in "
@@ -206,7 +206,6 @@ def _notes(system: System, above: bool, tested_h: int) -> tuple[str, ...]:
         "compares fits, but is no test of significance.": tested_h,
         f"These keys of the storage units are ignored: {', '.join(keys)}.": keys,
     }
-    return applicable(notes)
 
 
 def draw(answer: Study, figure: Figure) -> None:

@@ -1,6 +1,7 @@
 """A power system with its storage, and each way to estimate the load that it loses."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -118,15 +119,12 @@ class System:
         unit, target = 10.0 ** math.floor(math.log10(self.peak_mw) - 4), self.table.target_h
 
         def least(storage: tuple[Storage, ...], low: int, high: int) -> int:
-            def meets(steps: int) -> bool:
-                return estimate(steps * unit, storage).lolh <= target * (1 + 1e-12)
+            def misses(steps: int) -> bool:
+                return estimate(steps * unit, storage).lolh > target * (1 + 1e-12)
 
-            while not meets(high):
+            while misses(high):
                 low, high = high, high + 2 * (high - low)
-            while high - low > 1:
-                middle = (low + high) // 2
-                low, high = (low, middle) if meets(middle) else (middle, high)
-            return high
+            return high - bisect_left(range(high - 1, low, -1), True, key=misses)
 
         # Storage stands in for no more than its rating, which keeps the slow estimates few.
         never = min(self._spare_mw.min(), 0) - max(self._spare_mw.max(), 0) - self.peak_mw

@@ -25,6 +25,7 @@ OBSTACLE = (
     "leaks and hold the capacity it has sold. More power, an [energy] market, or another "
     "initial_soc or capacity_mw may help."
 )
+Appraised = dict[Size, Project | None]  # None for a size that has no schedule
 STEPS = 10  # the case is solved at each tenth of the energy that the life reaches
 
 

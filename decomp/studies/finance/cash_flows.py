@@ -12,17 +12,15 @@ import numpy as np
 from decomp.base.arrays import Floats
 from decomp.storage.case.finance import Finance
 
+Streams = Mapping[str, float | Floats]  # by name: one amount for every year, or one for each
+
 
 def capital(terms: Finance, power_mw: float, energy_mwh: float) -> float:
     return terms.fixed_cost + terms.cost_per_mw * power_mw + terms.cost_per_mwh * energy_mwh
 
 
 def statement(
-    terms: Finance,
-    power_mw: float,
-    energy_mwh: float,
-    revenues: Mapping[str, float | Floats],
-    costs: Mapping[str, float | Floats],
+    terms: Finance, power_mw: float, energy_mwh: float, revenues: Streams, costs: Streams
 ) -> dict[str, Floats]:
     """Dollars by item and year, outgoings negative, from amounts at the first year's prices."""
     years = np.arange(terms.life_years + 1)

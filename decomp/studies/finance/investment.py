@@ -17,7 +17,7 @@ from decomp.engine.session import writes_files
 from decomp.storage.case import Case
 from decomp.storage.case.finance import Finance
 from decomp.studies.drawing import ZERO, bars, panels
-from decomp.studies.finance.appraiser import Appraiser, Backtested, read_backtest
+from decomp.studies.finance.appraiser import Appraised, Appraiser, Backtested, read_backtest
 from decomp.studies.finance.cash_flows import discounted
 from decomp.studies.finance.cycles import BANDS
 from decomp.studies.finance.notes import notes
@@ -80,12 +80,10 @@ def finance(
     if workbook is not None:
         check_workbook(workbook)
 
-    def main(solver: VariantSolver) -> tuple[dict[Size, Project | None], Search | None]:
+    def main(solver: VariantSolver) -> tuple[Appraised, Search | None]:
         appraiser = Backtested(solver, case, run, horizon) if run else Appraiser(solver, case)
         found = Search(appraiser.at, limits, runner.gap) if search else None
-        shown = dict[Size, Project | None]()
-        if found and found.best:
-            shown[found.best.size] = found.best
+        shown: Appraised = {found.best.size: found.best} if found and found.best else {}
         shown |= {size: appraiser.at(size) for size in wanted if size not in shown}
         if not any(shown.values()):
             appraiser.refuse("size")
@@ -103,7 +101,7 @@ def finance(
         "horizons_per_year": YEAR_DAYS / case.grid.days,
         "revenue_from": "backtest" if run else "foresight",
     }
-    said = notes(case, shown, found, limits.met_by(best.size), runner.gap, backtested=bool(run))
+    said = notes(case, shown, found, limits.met_by(best.size), runner.gap, run=bool(run))
     tables = _tables(shown, best.terms)
     if found:
         rows = [(*size, p.npv if p else math.nan) for size, p in sorted(found.tried.items())]
@@ -115,7 +113,7 @@ def finance(
     return Study("finance", summary, tables, said, draw, unprinted, workbook=write)
 
 
-def _tables(shown: dict[Size, Project | None], terms: Finance) -> dict[str, pd.DataFrame]:
+def _tables(shown: Appraised, terms: Finance) -> dict[str, pd.DataFrame]:
     parts, defaults = defaultdict(list), vars(Finance())
     for size, project in shown.items():
         for name, columns in _columns(project):

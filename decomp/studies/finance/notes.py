@@ -6,25 +6,21 @@ from collections.abc import Iterator
 from decomp.base.errors import listed
 from decomp.storage.case import Case
 from decomp.storage.case.finance import Finance
-from decomp.studies.finance.appraiser import OBSTACLE
+from decomp.studies.finance.appraiser import OBSTACLE, Appraised
 from decomp.studies.finance.cash_flows import break_even_rates
 from decomp.studies.finance.project import Project
 from decomp.studies.finance.search import Search
 from decomp.studies.finance.sizes import Size
 from decomp.studies.finance.year import YEAR_DAYS, capacity_repeats
-from decomp.studies.study import applicable
+from decomp.studies.study import Notes, applicable
 
 PLACEHOLDERS = ("cost_per_mw", "cost_per_mwh", "upkeep_per_mw_year")
 
 
 def notes(
-    case: Case,
-    shown: dict[Size, Project | None],
-    search: Search | None,
-    limits_met: list[str],
-    gap: float,
-    backtested: bool,
+    case: Case, shown: Appraised, search: Search | None, edge: list[str], gap: float, run: bool
 ) -> tuple[str, ...]:
+    """`edge` names the limits at which the best size lies. With `run`, money is a backtest's."""
     projects = list(filter(None, shown.values()))
     loss = "Every NPV is negative: on these terms, no size is worth building."
     if len(projects) == 1 and not search:
@@ -32,8 +28,8 @@ def notes(
     return (
         *_placeholders(case),
         *[loss] * all(project.npv < 0 for project in projects),
-        *_choice(" and the ".join(limits_met), len(shown), search),
-        *basis(case, max(gap, *(project.gap for project in projects)), backtested),
+        *applicable(_choice(" and the ".join(edge), len(shown), search)),
+        *basis(case, max(gap, *(project.gap for project in projects)), backtested=run),
         *_cells(projects, projects[0].terms),
         *_missing(projects),
         *[f"An infeasible size has no schedule. {OBSTACLE}"] * (len(projects) < len(shown)),
@@ -41,30 +37,28 @@ def notes(
 
 
 def basis(case: Case, gap: float, backtested: bool = False) -> tuple[str, ...]:
-    days, dates = case.grid.days, case.grid.dates
-    uneven = any(unit.final_soc != unit.initial_soc for unit in case.storage)
-    scaling = {
-        f"Revenue and cost are a backtest's from {dates[0]} to {dates[-1]}, which had no "
-        "foresight.": backtested,
+    days, dates = case.grid.days, f"{case.grid.dates[0]} to {case.grid.dates[-1]}"
+    monthly = capacity_repeats(case) != YEAR_DAYS / days
+    partial = any(each.missing.any() and each.rates.demand for each in case.billings.values())
+    scaling: Notes = {
+        f"Revenue and cost are a backtest's from {dates}, which had no foresight.": backtested,
         f"A year is {YEAR_DAYS} / {days} = {YEAR_DAYS / days:.4g} times the horizon's expected "
         "revenue and cost." + " Other seasons may earn more or less." * (days < YEAR_DAYS): True,
-        "Capacity has a price for a whole month, so a year holds 12 average "
-        "sales.": capacity_repeats(case) != YEAR_DAYS / days,
+        "Capacity has a price for a whole month, so a year holds 12 average sales.": monthly,
         "A part of a month counts for that share of what it saves on demand charges. Its "
-        "schedule is made for the whole charge, so a whole month's may earn more.": any(
-            each.missing.any() and each.rates.demand for each in case.billings.values()
-        ),
+        "schedule is made for the whole charge, so a whole month's may earn more.": partial,
     }
-    of_backtest = {
+    uneven = any(unit.final_soc != unit.initial_soc for unit in case.storage)
+    fades, averse = case.finance and case.finance.fades, case.risk and case.risk.cvar_weight
+    limited = any(unit.site or unit.capacity_mw for unit in case.storage)
+    plant = case.generators or case.loads
+    of_backtest: Notes = {
         "The backtest does not end with the charge that it began with, so every repeat sells or "
         "buys the difference again. Run it with final_soc equal to initial_soc.": uneven,
-        "Cycles, and the share of money that fading costs, are found with foresight.": case.finance
-        and case.finance.fades,
+        "Cycles, and the share of money that fading costs, are found with foresight.": fades,
         "Cash flows are before tax.": True,
     }
-    limited = any(unit.site or unit.capacity_mw for unit in case.storage)
-    averse, plant = case.risk and case.risk.cvar_weight, case.generators or case.loads
-    of_solves = {
+    of_solves: Notes = {
         "A horizon that repeats must end as it starts, so final_soc is set to initial_soc.": uneven,
         "Capacity already sold is scaled with its unit. Site limits are not.": limited,
         "Cash flows are the storage's alone. Plant gain is how much more the generators, loads "
@@ -73,7 +67,7 @@ def basis(case: Case, gap: float, backtested: bool = False) -> tuple[str, ...]:
         f"Schedules are optimal within a gap of {gap:.2g}, and know prices and the signal in "
         "advance: live operation earns less. Cash flows are before tax.": True,
     }
-    return applicable({**scaling, **(of_backtest if backtested else of_solves)})
+    return applicable(scaling | (of_backtest if backtested else of_solves))
 
 
 def _cells(projects: list[Project], terms: Finance) -> Iterator[str]:
@@ -110,15 +104,15 @@ def _cells(projects: list[Project], terms: Finance) -> Iterator[str]:
             )
 
 
-def _choice(edge: str, compared: int, search: Search | None) -> tuple[str, ...]:
-    """How far the best size can be trusted. `edge` names the limits at which it lies."""
+def _choice(edge: str, compared: int, search: Search | None) -> Notes:
+    """How far the best size can be trusted."""
     if search is None:
         best = f"The best size is the best of these {compared}."
         beyond = f" It has the {edge}, so the optimum may lie beyond them." * bool(edge)
-        return (f"{best}{beyond} Add --search to look further.",) * (compared > 1)
+        return {f"{best}{beyond} Add --search to look further.": compared > 1}
     least, most = search.limits
     tried = f"The search tried {len(search.tried)} sizes from {least} to {most}."
-    found = {
+    return {
         f"{tried} NPV is concave at these. If it is so between them, no size within the limits "
         "adds more than the NPV gap.": search.concave,
         f"{tried} NPV is not concave at these: it dips by up to {search.sag:,.0f}. A better "
@@ -127,7 +121,6 @@ def _choice(edge: str, compared: int, search: Search | None) -> tuple[str, ...]:
         "If no impact, connection or load sets a bound, a gain or a loss grows with size, "
         "and only the hours of storage are a finding.": edge,
     }
-    return applicable(found)
 
 
 def why_no_irr(project: Project) -> str:
@@ -139,20 +132,20 @@ def why_no_irr(project: Project) -> str:
     }.get(project.measures["no_irr"], "no one rate makes the NPV zero")
 
 
-def _placeholders(case: Case) -> list[str]:
+def _placeholders(case: Case) -> Iterator[str]:
     """The default costs are of the size of dollars, and no other currency's."""
-    terms, defaults, currency = vars(case.finance or Finance()), vars(Finance()), case.currency
-    left = [key for key in PLACEHOLDERS if terms[key] == defaults[key] and currency != "USD"]
-    found = {
-        "The case has no [finance] table, so every term is a default. The default costs are "
-        "placeholders: give your own.": case.finance is None,
-        f"The default for {listed(left or [''])} is a placeholder in US dollars, and is not "
-        f"converted. Unless you meant that figure, give the cost in {currency} in [finance].": left,
-    }
-    return [
-        *applicable(found),
-        *(text for u in case.storage for text in u.dollar_warnings(currency)),
-    ]
+    terms, defaults = vars(case.finance or Finance()), vars(Finance())
+    if case.finance is None:
+        yield (
+            "The case has no [finance] table, so every term is a default. The default costs are "
+            "placeholders: give your own."
+        )
+    if case.currency != "USD" and (left := [k for k in PLACEHOLDERS if terms[k] == defaults[k]]):
+        yield (
+            f"The default for {listed(left)} is a placeholder in US dollars, and is not converted. "
+            f"Unless you meant that figure, give the cost in {case.currency} in [finance]."
+        )
+    yield from (text for unit in case.storage for text in unit.dollar_warnings(case.currency))
 
 
 def _missing(projects: list[Project]) -> list[str]:

@@ -17,7 +17,7 @@ from decomp.studies.drawing import bars, panels
 from decomp.studies.metrics import advantage, capacity_sold_mw, percent, profit, sells_capacity
 from decomp.studies.runner import Runner, RunOptions, VariantSolver
 from decomp.studies.signature import study
-from decomp.studies.study import Figure, Study, applicable
+from decomp.studies.study import Figure, Notes, Study, applicable
 
 SHARES = (0.0, 0.5, 1.0)  # of a unit's discharge rating, sold as capacity
 SPANNING = (
@@ -45,7 +45,7 @@ def horizon(case: Case, **options: Unpack[RunOptions]) -> Study:
         rows += [_row(name, solver.attempt(each, name), best) for name, each in strategies.items()]
         summary = {"days": case.grid.days, "profit_usd": profit(best)}
         table = pd.DataFrame(rows)
-        notes = _notes(case, table, solver.gap)
+        notes = applicable(_notes(case, table, solver.gap))
         return Study("horizon", summary, {"strategies": table}, notes, draw)
 
     return Runner(**options).run(main, case, solves=len(strategies))
@@ -74,9 +74,9 @@ def _row(name: str, result: Result, best: Result) -> dict[str, Any]:
     }
 
 
-def _notes(case: Case, table: pd.DataFrame, gap: float) -> tuple[str, ...]:
+def _notes(case: Case, table: pd.DataFrame, gap: float) -> Notes:
     spanning, infeasible = any(map(case.keys_set, SPANNING)), table["profit_usd"].hasnans
-    notes = {
+    return {
         "A gain is what the whole horizon earns over that row. "
         f"Each profit is within a relative gap of {gap:g} of its optimum.": True,
         "Separate days meet at a set charge, which moves evenly from initial_soc to "
@@ -87,7 +87,6 @@ def _notes(case: Case, table: pd.DataFrame, gap: float) -> tuple[str, ...]:
         "Separate days still share max_cycles, and any block that spans a midnight.": spanning,
         "Infeasible: some day cannot keep to that strategy's charge and capacity.": infeasible,
     }
-    return applicable(notes)
 
 
 def draw(answer: Study, figure: Figure) -> None:

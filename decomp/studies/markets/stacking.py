@@ -21,7 +21,7 @@ from decomp.studies.drawing import ZERO, panels, piled
 from decomp.studies.metrics import percent, profit
 from decomp.studies.runner import DEPENDENT, Runner, RunOptions, VariantSolver
 from decomp.studies.signature import study
-from decomp.studies.study import Figure, Study, applicable
+from decomp.studies.study import Figure, Notes, Study, applicable
 
 Stack = tuple[str, ...]
 OTHER_REVENUES = ("generation", "final_value")  # of no one market
@@ -118,13 +118,13 @@ def _study(case: Case, rows: dict[Stack, dict[str, Any]], alone: float, gap: flo
     summary["sum_of_single_markets_usd"] = apart
     summary["share_of_that_sum_percent"] = percent(added[markets], apart)
     table["share_of_all_percent"] = [percent(usd, added[markets]) for usd in added.values()]
-    notes = _notes(case, table, alone, gap)
+    notes = applicable(_notes(case, table, alone, gap))
     return Study("stacking", summary, {"combinations": table}, notes, draw)
 
 
-def _notes(case: Case, table: pd.DataFrame, alone: float, gap: float) -> tuple[str, ...]:
+def _notes(case: Case, table: pd.DataFrame, alone: float, gap: float) -> Notes:
     regulation, plant = case.regulation, case.generators or case.loads
-    notes = {
+    return {
         f"Each profit is within a relative gap of {gap:.2g} of its optimum.": True,
         "Profit is adjusted for risk. Revenue less cost is the expected profit.": case.risk,
         "Generators and loads trade energy in every combination. The shares and the sum are of "
@@ -141,7 +141,6 @@ def _notes(case: Case, table: pd.DataFrame, alone: float, gap: float) -> tuple[s
         "Infeasible: those markets cannot keep the charge or the limits that the case "
         "demands.": table["profit_usd"].hasnans,
     }
-    return applicable(notes)
 
 
 def draw(answer: Study, figure: Figure) -> None:

@@ -40,7 +40,6 @@ def bill(case: Case, **options: Unpack[RunOptions]) -> Study:
         result = customers.cheapest(solver, case)
         alone, before = solver.require_alone(case)
         sides = [_charges(case, customers.imports(case, each)) for each in (before, result.dataset)]
-        months = _months(*sides)
         without, with_ = (float(side["bill_usd"].sum()) for side in sides)
         summary = {
             "bill_without_usd": round(without, 2),
@@ -50,15 +49,15 @@ def bill(case: Case, **options: Unpack[RunOptions]) -> Study:
             "wear_usd": round(float(expected(result.dataset, "cost_usd").sel(cost="wear")), 2),
             "storage_adds_usd": round(profit(result) - alone, 2),
         }
-        charges = pd.concat(sides, keys=SIDES, names=["storage"]).reset_index("storage")
-        tables = {"months": months, "charges": _in_cents(charges.sort_index(kind="stable"))}
+        both = pd.concat(sides, keys=SIDES, names=["storage"]).reset_index("storage")
+        tables = {"months": _months(*sides), "charges": both.sort_index(kind="stable")}
         notes = (
             "The saving is before wear. What the storage adds counts wear, and whatever else it "
             "changes, such as other markets or curtailment.",
             customers.precision(result, solver.gap),
             customers.FORESIGHT,
         )
-        return Study("bill", summary, tables, notes, draw)
+        return Study("bill", summary, {k: _in_cents(v) for k, v in tables.items()}, notes, draw)
 
     return Runner(**options).run(main, case)
 
@@ -67,28 +66,25 @@ def _charges(case: Case, flows: Floats) -> pd.DataFrame:
     """The lines of the bill, with a row for each tariff and month."""
     frames = []
     for k, (key, billing) in enumerate(case.billings.items()):
-        columns: dict[str, Any] = {}
-        for scenario, share in enumerate(case.probabilities):
-            flow = flows[scenario, k]
+        mean: Any = 0
+        for scenario, flow in enumerate(flows[:, k]):
             items = billing.items(flow, partial(case.series, scenario=scenario))
-            lines = {f"{name}_usd": usd for name, usd in items.items()}
-            lines["bill_usd"] = np.sum(list(items.values()), axis=0)
+            lines = pd.DataFrame(items | {"bill": sum(items.values())}).add_suffix("_usd")
             lines["peak_mw"] = np.maximum(billing.monthly(flow, np.maximum), 0)
-            columns = {name: columns.get(name, 0) + share * each for name, each in lines.items()}
+            mean += case.probabilities[scenario] * lines
         labels = {"tariff": case.tariffs[key].name, "month": billing.month_names}
-        frames.append(pd.DataFrame(labels | columns))
+        frames.append(pd.DataFrame(labels).join(mean))
     return pd.concat(frames, ignore_index=True)
 
 
 def _months(without: pd.DataFrame, with_: pd.DataFrame) -> pd.DataFrame:
-    months = without[["tariff", "month"]].assign(
+    return without[["tariff", "month"]].assign(
         bill_without_usd=without["bill_usd"],
         bill_with_usd=with_["bill_usd"],
         saving_usd=without["bill_usd"] - with_["bill_usd"],
         peak_without_mw=without["peak_mw"],
         peak_with_mw=with_["peak_mw"],
     )
-    return _in_cents(months)
 
 
 def _in_cents(table: pd.DataFrame) -> pd.DataFrame:

@@ -19,7 +19,7 @@ from decomp.studies.methods.scenarios.plans import Plan, offers_in_advance, outc
 from decomp.studies.metrics import capacity_sold_mw, profit, sells_capacity
 from decomp.studies.runner import Runner, RunOptions, VariantSolver
 from decomp.studies.signature import LIST, checked, numbers, study
-from decomp.studies.study import Figure, Study, applicable
+from decomp.studies.study import Figure, Notes, Study, applicable
 
 LADDER = (1, 3, 10, 30, 100, 300, 1_000, 3_000)
 FRESH = 30
@@ -71,7 +71,7 @@ def scenarios(
         ran = {"backend": session.pool.name, "workers": session.pool.size}
         counted = {"fresh_scenarios": fresh, "valued_on_scenarios": len(valued.scenario_names)}
         counted["mean_plan_not_kept_in"] = not_kept
-        notes = _notes(case, tables, not_kept)
+        notes = applicable(_notes(case, tables, not_kept))
         return Study("scenarios", counted | ran, tables, notes, draw, ("capacity",))
 
     solves = 3 + len(ladder) * fresh / ladder[-1] / 2
@@ -181,14 +181,14 @@ def mean_and_margin(sample: Floats, weights: Floats) -> tuple[float, float]:
     return float(mean), float(error * stdtrit(max(draws - 1, 1), (1 + CONFIDENCE) / 2))
 
 
-def _notes(case: Case, tables: dict[str, Any], not_kept: int) -> tuple[str, ...]:
+def _notes(case: Case, tables: dict[str, Any], not_kept: int) -> Notes:
     plan = "the offers made in advance" if offers_in_advance(case) else "the capacity"
     fresh, generates = tables.get("fresh"), _generates(case)
     averse, tried = case.risk and case.risk.cvar_weight, fresh is not None
     flattered = fresh is not None and fresh["not_kept"].any()
     weighted = generates and case.scenarios and case.scenarios.probabilities
     decides = sells_capacity(case) or offers_in_advance(case)
-    notes = {
+    return {
         "Memory is the peak of this process and those that it started, together.": True,
         "Profit and both values are adjusted for risk. Fresh profit is a plain mean.": averse,
         f"No scenarios were set aside to try {plan} on.": not tried,
@@ -211,7 +211,6 @@ def _notes(case: Case, tables: dict[str, Any], not_kept: int) -> tuple[str, ...]
         f"In {count(not_kept, 'scenario')}, no schedule delivers {plan} from the mean one. "
         "So the stochastic solution's value has no limit.": not_kept,
     }
-    return applicable(notes)
 
 
 def draw(answer: Study, figure: Figure) -> None:

@@ -168,13 +168,12 @@ def _fit(x: Floats, y: Floats) -> dict[str, float]:
 
 def _summers(summer: Bools, grid: Grid) -> pd.DataFrame:
     """For each year, the days of the year between which 95% of its summer-like days fall."""
-    years, days = np.array([date.year for date in grid.dates]), seasons.day_of_year(grid)
-    rows = []
-    for year in np.unique(years[summer]):
-        own = days[summer & (years == year)]
-        first, last = np.quantile(own, [0.025, 0.975], method="nearest")
-        rows.append({"year": year, "summer_days": len(own), "first_day": first, "last_day": last})
-    return pd.DataFrame(rows)
+    days = pd.Series(seasons.day_of_year(grid), [date.year for date in grid.dates])
+    rows = [
+        (year, len(own), *np.quantile(own, [0.025, 0.975], method="nearest"))
+        for year, own in days[summer].groupby(level=0)
+    ]
+    return pd.DataFrame(rows, columns=["year", "summer_days", "first_day", "last_day"])
 
 
 def _rank(daily: dict[str, pd.DataFrame]) -> pd.DataFrame:

@@ -9,18 +9,15 @@ import numpy as np
 from decomp.base.arrays import Floats
 from decomp.inputs.grid import Grid
 from decomp.inputs.scenarios.forecast import ForecastErrors
+from decomp.operation.forecast import by_clock
 from decomp.studies.trading.daily_trader import Forecast
 from decomp.studies.trading.prices import PRICE
 
 
 def day_before(prices: Floats, grid: Grid) -> Floats:
     """For each interval after the first day, the price at the same clock time a day earlier."""
-    rows = []
-    for day in range(1, grid.days):
-        today, before = grid.day(day), grid.day(day - 1)
-        apart = abs(grid.clock[today, None] - grid.clock[before])
-        rows.append(prices[before][apart.argmin(axis=1)])
-    return np.concatenate(rows)
+    before = [by_clock(grid, day - 1, grid.clock[grid.day(day)]) for day in range(1, grid.days)]
+    return prices[np.concatenate(before)]
 
 
 def unchanging(prices: Floats, grid: Grid) -> Forecast:
