@@ -14,7 +14,7 @@ from decomp.engine.solvers.solver import Infeasible
 from decomp.engine.tree.structure import Tree
 
 
-class Links:
+class LinkRanges:
     """The links of a whole chain, and the range of each.
 
     `numbers[stage, k]` is the link that a stage lists in place k. `obstacle` says why no solution

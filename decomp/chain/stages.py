@@ -11,7 +11,7 @@ from decomp.actors import Lost, Pool, PoolError
 from decomp.base.errors import DecompError, InputError
 from decomp.chain.bounds import integers
 from decomp.chain.chain import Chain, building, stage_name
-from decomp.chain.links import Links
+from decomp.chain.links import LinkRanges
 from decomp.chain.places import Place, Places
 from decomp.chain.scaling import Scaled, scaled
 from decomp.chain.statement import Statement, Variable
@@ -47,7 +47,7 @@ class Stages:
         self.places = places = Places(reader.chain)
         self.statements = statements = _read_all(reader, places.places, pool, halt)
         self.states, _, self.shared = map(len, statements[0].link_names)
-        self.links = links = Links(
+        self.links = links = LinkRanges(
             places.tree, places.seasons, statements, reader.ends(self.states)
         )
         self.scaled = [

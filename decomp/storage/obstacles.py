@@ -118,18 +118,18 @@ def _meter(behind: _Behind) -> Iterator[Finding]:
         if limit == "export_mw" and not (excess > TINY).any():
             excess = excess + case.capacity_hours * behind.rating("capacity_mw")
             what, remedy = "the capacity that is sold", "lower capacity_mw"
-        hopeless = bool((beyond := excess - trades * behind.rating(rating) > TINY).any())
-        if not (bad := beyond if hopeless else excess > TINY).any():
+        certainly = bool((beyond := excess - trades * behind.rating(rating) > TINY).any())
+        if not (bad := beyond if certainly else excess > TINY).any():
             continue
         first, place = _first(case, bad)
         amount = np.broadcast_to(excess, bad.shape)[first]
-        verdict = "is more than the storage can" if hopeless else "the storage must"
+        verdict = "is more than the storage can" if certainly else "the storage must"
         fault = f"by {amount:.6g} MW at {place}, which {verdict} make up"
-        if limit == "import_mw" and not hopeless and (empty := _runs_empty(behind, excess)).any():
-            hopeless = True
+        if limit == "import_mw" and not certainly and (empty := _runs_empty(behind, excess)).any():
+            certainly = True
             fault = f"for so long that the storage is empty at {_first(case, empty)[1]}"
         text = f"{key}.{limit}: {what} exceeds it {fault}. Raise {limit}, or {remedy}."
-        yield Finding(text, hopeless)
+        yield Finding(text, certainly)
 
 
 def _runs_empty(behind: _Behind, excess: Floats) -> Bools:

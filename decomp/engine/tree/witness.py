@@ -14,8 +14,8 @@ from decomp.engine.tree.structure import ROOT, TreeModel
 MOST = 1_000  # paths
 
 
-def witnesses(model: TreeModel, cuts: dict[int, Cuts], hopeless: int) -> Ints:
-    """Trace the feasibility cuts that leave a node `hopeless` back to the nodes that made them."""
+def witnesses(model: TreeModel, cuts: dict[int, Cuts], infeasible: int) -> Ints:
+    """Trace the cuts that make a node `infeasible` back to the nodes that gave them."""
     tree = model.tree
 
     @cache
@@ -48,5 +48,5 @@ def witnesses(model: TreeModel, cuts: dict[int, Cuts], hopeless: int) -> Ints:
             path.append(int(tree.children[fork][0]))
         return path[1:]
 
-    before = [] if hopeless == ROOT else [*onwards(ROOT)[: tree.period[hopeless]], hopeless]
-    return np.array(sorted((*before, *rest) for rest in endings(hopeless, None)))
+    before = [] if infeasible == ROOT else [*onwards(ROOT)[: tree.period[infeasible]], infeasible]
+    return np.array(sorted((*before, *rest) for rest in endings(infeasible, None)))

@@ -18,7 +18,7 @@ from decomp.base.arrays import Bools, Floats, Ints
 from decomp.engine.solvers.algebra import Linear, Numbers
 from decomp.storage.market import Entry, Ledger, Meter
 from decomp.storage.tariffs.limits import Limits
-from decomp.storage.tariffs.rates import Charge, Pool
+from decomp.storage.tariffs.rates import Charge, SharedTiers
 
 
 @dataclass
@@ -111,7 +111,7 @@ class Bill:
         return used
 
     def _totals(
-        self, pool: Pool, bought: Linear, used: dict[tuple[int, Charge], Linear]
+        self, pool: SharedTiers, bought: Linear, used: dict[tuple[int, Charge], Linear]
     ) -> dict[int, Linear]:
         """The MWh that fill a pool's tiers, by the day that ends one of its months."""
         market, billing = self.market, self.billing
@@ -122,7 +122,7 @@ class Bill:
         total, _ = self._carry(self.limits.totals[pool], billing.month, counted.sum_by(market.day))
         return {day: total[day : day + 1] for day in days}
 
-    def _pool(self, day: int, pool: Pool, total: Linear, demand: Linear) -> None:
+    def _pool(self, day: int, pool: SharedTiers, total: Linear, demand: Linear) -> None:
         """What the tiers add to a month's energy. `demand` is its billing demand."""
         m, charge = self.month[day], pool.first
         least, _, most = np.sum([self.limits.used[each][:, m] for each in pool.charges], axis=0)

@@ -11,7 +11,7 @@ import numpy as np
 
 from decomp.base.arrays import Bools, Floats, Ints
 from decomp.inputs.grid import Grid
-from decomp.storage.tariffs.rates import Charge, Pool, Rates
+from decomp.storage.tariffs.rates import Charge, Rates, SharedTiers
 
 Read = Callable[[str], Floats]  # a series of the case by its key, with intervals on the last axis
 # Utilities quote by the kWh and kW. A price below these was probably copied as it stood.
@@ -70,7 +70,7 @@ class Billing:
         """By month: its days in the horizon for what is `daily`, or else 1."""
         return np.where(daily, np.bincount(self.month), 1.0)
 
-    def window(self, charge: Charge | Pool, span: slice = slice(None)) -> Bools:
+    def window(self, charge: Charge | SharedTiers, span: slice = slice(None)) -> Bools:
         return charge.when.ravel()[self.places[span]]
 
     def prices(
@@ -109,7 +109,7 @@ class Billing:
             billed[..., age:] = np.maximum(billed[..., age:], floors[..., :-age])
         return billed * charge.billed_in[self.calendar]
 
-    def scale(self, pool: Pool, flow: Floats) -> Floats:
+    def scale(self, pool: SharedTiers, flow: Floats) -> Floats:
         """By month, what multiplies the tiers' starts."""
         demand = (
             sum(self.billed(c, self.peaks(c, flow)) for c in self.rates.flat)
@@ -137,7 +137,9 @@ class Billing:
         counted = self.counted(flow)
         return {c: self.monthly(self.window(c) * counted) for c in self.rates.energy if c.tiers}
 
-    def _beyond_first_tier(self, pool: Pool, flow: Floats, used: dict[Charge, Floats]) -> Floats:
+    def _beyond_first_tier(
+        self, pool: SharedTiers, flow: Floats, used: dict[Charge, Floats]
+    ) -> Floats:
         """What the later tiers add, by month. As in NREL's SAM, net metering shares each tier among
         the periods by their MWh, and otherwise a MWh is in the tier that the month has reached."""
         scale, dearer = self.scale(pool, flow), pool.prices - pool.prices[:, :1]

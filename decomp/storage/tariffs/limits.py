@@ -8,7 +8,7 @@ import numpy as np
 
 from decomp.base.arrays import Bools, Floats
 from decomp.storage.tariffs.billing import Billing, Read
-from decomp.storage.tariffs.rates import Charge, Pool
+from decomp.storage.tariffs.rates import Charge, SharedTiers
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,7 @@ class Limits:
         return self.billing.used(self.flow)
 
     @cached_property
-    def totals(self) -> dict[Pool, Floats]:
+    def totals(self) -> dict[SharedTiers, Floats]:
         """Of the month so far, by day."""
         billing, counted = self.billing, self.billing.counted(self.flow)
         return {each: self._so_far(billing.window(each) * counted) for each in billing.rates.pools}
@@ -77,13 +77,13 @@ class Limits:
         return (later > now) & (least < 0) & (most > 0)
 
     @cached_property
-    def split(self) -> dict[Pool, tuple[Floats, Floats]]:
+    def split(self) -> dict[SharedTiers, tuple[Floats, Floats]]:
         """Prices as a sum: by (month, charge) on top of its cheapest tier, and by (month, tier).
 
         If a pool is not even, no sum gives every price, and this one is never above them. Periods
         then differ as their mean prices do at the first guess, which is what a schedule weighs.
         """
-        found: dict[Pool, tuple[Floats, Floats]] = {}
+        found: dict[SharedTiers, tuple[Floats, Floats]] = {}
         months = len(self.billing.calendar)
         for pool in self.billing.rates.pools:
             dearer = pool.prices - pool.prices.min(axis=1, keepdims=True)
@@ -172,7 +172,7 @@ class Limits:
                 f"{billing.month_names[-1]}. What is left then earns nothing."
             )
 
-    def _rewards_a_peak(self, pool: Pool) -> bool:
+    def _rewards_a_peak(self, pool: SharedTiers) -> bool:
         """Whether a MW of demand can save more, by widening tiers, than it is charged."""
         billing, charge = self.billing, pool.first
         saved = np.cumsum(np.diff(charge.prices) * charge.starts[1:]).max() * billing.days(

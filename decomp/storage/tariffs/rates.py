@@ -64,7 +64,7 @@ class Charge:
 
 
 @dataclass(frozen=True, eq=False)
-class Pool:
+class SharedTiers:
     """Energy charges whose tiers start alike and fill together, in some months of the year."""
 
     charges: tuple[Charge, ...]
@@ -112,14 +112,14 @@ class Rates:
         return len({(*each.starts, each.per_day, each.per_mw) for each in own}) == 1
 
     @cached_property
-    def pools(self) -> tuple[Pool, ...]:
+    def pools(self) -> tuple[SharedTiers, ...]:
         """Each charge with tiers is in one pool a month. It is alone unless periods are alike."""
         months: dict[tuple[Charge, ...], Bools] = {}
         for month in range(12):
             own = tuple(each for each in self.energy if each.months[month] and len(each.tiers) > 1)
             for charges in [own] if own and self.periods and self.alike(month) else zip(own):
                 months.setdefault(charges, np.zeros(12, dtype=bool))[month] = True
-        pools = (Pool(*each) for each in months.items())
+        pools = (SharedTiers(*each) for each in months.items())
         return tuple(sorted(pools, key=lambda pool: self.energy.index(pool.first)))
 
 

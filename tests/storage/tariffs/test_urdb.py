@@ -181,7 +181,7 @@ def test_a_surplus_is_not_kept_for_a_dearer_month(method, monkeypatch):
     kw = np.concatenate([(ONE - SUN)[:24], 0.1 * ONE[:720], ONE[:24]])
     case = site(fields, kw, "2018-05-31")
     assert any("may roll over to a month in which it is worth more" in t for t in case.warnings)
-    monkeypatch.setattr("decomp.engine.coordinator.search.BRANCH_VARIABLES", 0)  # as in a year
+    monkeypatch.setattr("decomp.engine.coordinator.passes.BRANCH_VARIABLES", 0)  # as in a year
     result = decomp.solve(case, method=method, backend="serial")
     assert result.objective == pytest.approx(-(6 + 9.6))
     assert result.status == "optimal" or (result.status, method) == ("feasible", "benders")

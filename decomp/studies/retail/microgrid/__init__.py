@@ -97,7 +97,7 @@ def _check(case: Case) -> None:
 
 
 def _study(
-    case: Case, terms: Microgrid, pool: days.Pool, savings: dict[tuple[Size, float], Any]
+    case: Case, terms: Microgrid, pool: days.DayTypes, savings: dict[tuple[Size, float], Any]
 ) -> Study:
     rows, spreads, percents = [], [], np.arange(101)
     for (size, scale), saved in savings.items():

@@ -22,7 +22,7 @@ from decomp.storage.case.microgrid import Microgrid
 
 
 @dataclass(frozen=True)
-class Pool:
+class DayTypes:
     """Values are by (day, load or undispatched generator, interval)."""
 
     keys: list[str]  # of those series
@@ -50,7 +50,7 @@ def forecast_keys(case: Case) -> dict[str, str]:
     }
 
 
-def pool(case: Case, terms: Microgrid) -> Pool:
+def pool(case: Case, terms: Microgrid) -> DayTypes:
     keys = forecast_keys(case)
     history, past = case.history([*keys, *keys.values()])
     index = history.day_edges[ordinary_days(history), None] + np.arange(86_400 // history.step_s)
@@ -63,7 +63,7 @@ def pool(case: Case, terms: Microgrid) -> Pool:
     if terms.method == "kde":
         actual, error, shares = _sampled(actual, error, terms)
         actual, types = np.clip(actual, 0, most), len(actual) // terms.days_per_pattern
-    return Pool(list(keys), history, actual, error, most, shares, types)
+    return DayTypes(list(keys), history, actual, error, most, shares, types)
 
 
 def _sampled(actual: Floats, error: Floats, terms: Microgrid) -> tuple[Floats, Floats, Floats]:

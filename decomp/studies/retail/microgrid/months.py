@@ -10,7 +10,7 @@ from decomp.operation.day_plan import one_day, plan, series_keys
 from decomp.operation.plan_following import Outcomes, follow
 from decomp.storage.case import Case
 from decomp.studies.finance.sizes import Size, resized
-from decomp.studies.retail.microgrid.days import Pool, forecast_keys
+from decomp.studies.retail.microgrid.days import DayTypes, forecast_keys
 from decomp.studies.runner import VariantSolver
 
 DAYS_A_JOB = 50
@@ -32,7 +32,7 @@ class Batch:
         return np.clip(self.actual + scale * self.error, 0, self.most)
 
 
-def batches(case: Case, pool: Pool, months: Ints) -> list[Batch]:
+def batches(case: Case, pool: DayTypes, months: Ints) -> list[Batch]:
     grid, keys, forecasts = case.grid, series_keys(case), forecast_keys(case)
     drawn = [keys.index(key) for key in pool.keys]
     alike: dict[bytes, list[int]] = {}
