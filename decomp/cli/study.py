@@ -19,6 +19,8 @@ from decomp.studies.signature import SHARED, Flag, entries, sections
 from decomp.studies.study import PICTURES, Study, check_picture
 
 ROWS = 40  # of a table on the screen; JSON has them all
+# A comparison exits by the first of these statuses that any of its methods has.
+EXITS = {"interrupted": STOPPED, "skipped": STOPPED, "optimal": 0, "infeasible": INFEASIBLE}
 DRAW = "Draw it in this file: .png, .svg or .pdf."
 PLOT = [option("plot", Path | None, None, "--plot", "--out", help=DRAW)]
 EITHER = "As --workbook for an .xlsx name, and otherwise as --plot."
@@ -92,13 +94,8 @@ def _outputs(plot: Path | None, workbook: Path | None, out: Path | None) -> list
 
 
 def _exit_code(statuses: set[str]) -> int:
-    if statuses & {"interrupted", "skipped"}:
-        return STOPPED
-    if "optimal" in statuses:
-        return 0
-    if "infeasible" in statuses:
-        return INFEASIBLE
-    return FAILURE if statuses == {"failed"} else STOPPED
+    otherwise = FAILURE if statuses == {"failed"} else STOPPED
+    return next((code for status, code in EXITS.items() if status in statuses), otherwise)
 
 
 def _show(study: Study, plot: str | None) -> None:

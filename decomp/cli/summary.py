@@ -64,9 +64,7 @@ def show_summary(result: Result, written: dict[str, Any], as_json: bool) -> None
             f"Beyond site limits: {facts['site_excess_mwh']:,.3f} MWh expected, "
             f"and {facts['site_excess_peak_mw']:,.3f} MW at worst."
         )
-    for text in simplified(result.dataset):
-        print(text)
-    print(foresight(result.dataset))
+    print(*simplified(result.dataset), foresight(result.dataset), sep="\n")
     if "error" not in facts:
         out = facts["out"]
         print(f"Wrote {out}" if out else "Add --out FILE.nc to keep the schedule.")

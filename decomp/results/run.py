@@ -40,6 +40,7 @@ class Run:
         self.averse = bool(self.settings.get("risk", {}).get("cvar_weight"))
         self.scheduled = "revenue_usd" in dataset
         self.has_plant = "plant_revenue_usd" in dataset
+        self.has_signal = "signal" in self.settings.get("regulation", {})
         self.currency: str = dataset.attrs["objective_units"]
         self.sign, self.prefix = sign(self.currency), prefix(self.currency)
 
@@ -73,10 +74,6 @@ class Run:
         keys |= {"price"} if "tariff" in self.settings else set()
         own = {"energy": "price", "day_ahead": "day_ahead_price"}
         return [name for name in PRODUCTS if name in self.settings or own.get(name) in keys]
-
-    @property
-    def has_signal(self) -> bool:
-        return "signal" in self.settings.get("regulation", {})
 
     @cached_property
     def streams(self) -> dict[str, Floats]:

@@ -1,7 +1,7 @@
 """A schedule's cycles of charge, by rainflow counting (ASTM E1049)."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import rainflow
@@ -16,8 +16,7 @@ BANDS = 10  # of depth
 SHALLOWEST = 1e-6  # less is a solver's rounding
 
 
-@dataclass(frozen=True, eq=False)
-class Cycles:
+class Cycles(NamedTuple):
     """A year's expected cycles, as a mean over the units by their energy ratings.
 
     A depth is a share of the rating.

@@ -36,9 +36,7 @@ class Project:
     life: pd.DataFrame | None = None
 
     @classmethod
-    def of(
-        cls, size: Size, terms: Finance, case: Case, result: Result, alone: float = 0.0
-    ) -> "Project":
+    def of(cls, size: Size, terms: Finance, case: Case, result: Result, alone: float) -> "Project":
         """`alone` is what the plant's generators and loads earn with no storage."""
         dataset, days = result.dataset, YEAR_DAYS / case.grid.days
         gain = {}

@@ -55,7 +55,7 @@ def bill(case: Case, **options: Unpack[RunOptions]) -> Study:
             "The saving is before wear. What the storage adds counts wear, and whatever else it "
             "changes, such as other markets or curtailment.",
             customers.precision(result, solver.gap),
-            customers.FORESIGHT,
+            "The schedule knows the load in advance. Live operation misses some peaks.",
         )
         return Study("bill", summary, {k: _in_cents(v) for k, v in tables.items()}, notes, draw)
 

@@ -12,8 +12,6 @@ from decomp.storage.case import Case
 from decomp.storage.restricted import Amended, leave_ties
 from decomp.studies.runner import VariantSolver
 
-FORESIGHT = "The schedule knows the load in advance. Live operation misses some peaks."
-
 
 def check_tariffs(case: Case) -> None:
     if not case.tariffs:

@@ -5,6 +5,7 @@ from typing import Any
 from decomp.base.arrays import Floats
 from decomp.base.errors import InputError
 from decomp.storage.case import Case
+from decomp.storage.case.arguments import refuse_keys
 
 PRICE = "energy.price"
 
@@ -23,13 +24,8 @@ def one_history(case: Case, study: str) -> tuple[Case, list[str]]:
                 f"{study} trades storage alone, at energy.price. Remove it, or value the "
                 "whole plant with decomp solve and decomp backtest.",
             )
-    for k, unit in enumerate(case.storage):
-        if unit.max_cycles is not None:
-            raise InputError.at(
-                f"storage.{k}.max_cycles",
-                f"{study} trades each day apart, so days share no budget. "
-                "Give max_cycles_per_day instead.",
-            )
+    apart = f"{study} trades each day apart, so only max_cycles_per_day can limit its cycles"
+    refuse_keys(case, apart, "storage.max_cycles")
     notes = []
     if others := [name for name in case.products if name != "energy"]:
         notes.append(f"Only energy is traded. Left out: {', '.join(others)}.")

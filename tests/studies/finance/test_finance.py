@@ -4,6 +4,7 @@ import json
 import math
 import shutil
 import subprocess
+import sys
 
 import numpy as np
 import openpyxl
@@ -355,3 +356,18 @@ def test_the_command(tmp_path, monkeypatch):
     assert summary["F7"].value == pytest.approx(tables["sizes"][0]["irr_percent"] / 100)
     with pytest.raises(InputError, match=r"End its name in \.xlsx"):
         run(make(), workbook=tmp_path / "book.csv")
+
+
+def test_the_command_prints_its_answer_though_the_workbook_cannot_be_written(
+    command, tmp_path, monkeypatch
+):
+    def full(path):
+        raise InputError(f"{path}: the disk is full.")
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys.modules["decomp.studies.finance.workbook"], "replacing", full)
+    write_csv(tmp_path / "prices.csv", energy=PRICES)
+    (tmp_path / "case.toml").write_text(TOML, "utf-8")
+    ran = command("study", "finance", "case.toml", "--size", "1", "--out", "book.xlsx", "--json")
+    assert (ran.code, ran.json["error"]) == (1, "book.xlsx: the disk is full.")
+    assert ran.json["tables"]["sizes"][0]["status"] == "optimal"

@@ -195,3 +195,8 @@ def test_what_days_apart_cannot_hold_is_refused_by_key(unit, tables, key):
 def test_refusals(days, options, message):
     with pytest.raises(InputError, match=message):
         real_time(ideal_case(days, energy={"price": 20}), **options)
+
+
+def test_a_column_of_prices_that_the_case_lacks_is_refused():
+    with pytest.raises(InputError, match="none to look in"):
+        real_time(ideal_case(2, reserve={"price": 1}), column="west")

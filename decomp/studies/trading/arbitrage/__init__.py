@@ -144,9 +144,8 @@ def _daily(solver: VariantSolver, trader: DailyTrader, prices: Floats) -> pd.Dat
 
 
 def _regress(daily: pd.DataFrame) -> pd.DataFrame:
-    groups = {"all": daily}
-    if daily["season"].nunique() > 1:
-        groups = dict(iter(daily.groupby("season"))) | groups
+    seasonal = dict(iter(daily.groupby("season")))
+    groups = (seasonal if len(seasonal) > 1 else {}) | {"all": daily}
     return pd.DataFrame(
         {"season": season, "statistic": name, "days": len(rows)}
         | _fit(rows[f"{name}_usd_per_mwh"].to_numpy(), rows["profit_usd_per_mw"].to_numpy())
