@@ -217,3 +217,29 @@ def test_damaged_files_raise_only_input_errors(folder):
         except InputError:
             continue
     assert read > 10
+
+
+def test_sheets_that_differ_or_are_empty(folder):
+    times = pd.Index(clock(WINTER), name="time").tz_localize(None)
+    with pd.ExcelWriter(folder.path / "a.xlsx") as book:
+        pd.DataFrame().to_excel(book, sheet_name="Notes")
+        pd.DataFrame({"load": 7}, times).to_excel(book, sheet_name="Site")
+        pd.DataFrame({"price": range(48)}, times).to_excel(book, sheet_name="Market")
+    assert "on the sheets 'Site', 'Market'" in folder.refusal(file="a.xlsx")
+    assert counts(folder.advised(file="a.xlsx"))
+    assert (folder.read(file="a.xlsx", sheet=" site").values == 7).all()
+    assert "(sheet Notes) has no rows" in folder.refusal(file="a.xlsx", sheet="Notes")
+    assert "Did you mean 'Market'" in folder.refusal(file="a.xlsx", sheet="Markt")
+
+
+def test_an_archive_passes_over_what_is_no_table(folder):
+    others = {"data/": "", "__MACOSX/._a.csv": "\0", "terms.PDF": "%PDF"}
+    assert counts(folder.read(zipped(**others, **{"data/a.csv": plain()})))
+    assert "holds no table" in folder.refusal(zipped(**others))
+
+
+def test_start_dates_the_first_of_elapsed_times(folder):
+    data = pd.Series(range(50), pd.to_timedelta(range(5, 55), "h"))
+    reading = folder.read(data=data, start=datetime(2018, 1, 31, 23))
+    assert counts(reading, first=1)
+    assert "elapsed time is not 0" in reading.warnings[0]

@@ -277,3 +277,27 @@ def test_repeat_keeps_the_dates_of_a_typical_year(folder):
         Grid(date(2001, 1, 1), 7),
     )
     assert counts(folder.read(text, Grid(date(2018, 1, 10), 2), repeat=True), first=48)
+
+
+def test_hours_with_neither_0_nor_24_need_a_stamp(folder):
+    text = "Date,Hour,x\n" + "\n".join(f"2018-02-01,{hour},{hour}" for hour in range(1, 13))
+    assert "neither an hour 0 nor an hour 24" in folder.refusal(text, repeat=True)
+    assert folder.advised(text, repeat=True).values[0, :2].tolist() == [1, 2]
+    assert folder.read(text, repeat=True, stamp="beginning").values[0, :2].tolist() == [12, 1]
+
+
+def test_a_column_of_minutes(folder):
+    grid = replace(AUTUMN, interval_minutes=15)
+    text = table("Date,Hour,Minute,x", lambda t, i: f"{t:%F},{t.hour},{t.minute},{i}", grid)
+    assert counts(folder.read(text, grid))
+
+
+def test_shuffled_rows_of_one_value_need_no_order(folder):
+    head, *rows = table("time,x", lambda t, i: f"{t:%F %R},{t.day}", AUTUMN).splitlines()
+    text = "\n".join([head, *random.Random(1).sample(rows, len(rows))])
+    assert folder.read(text, AUTUMN).values[0].tolist() == [3] * 24 + [4] * 25 + [5] * 24
+
+
+def test_days_that_begin_in_the_morning(folder):
+    text = "time,x\n2018-01-31 06:00,1\n2018-02-01 06:00,2\n2018-02-02 06:00,3"
+    assert folder.read(text).values[0].tolist() == [1] * 6 + [2] * 24 + [3] * 18
