@@ -110,11 +110,10 @@ def _named(stages: Stages, histories: Histories, owners: Ints) -> list[tuple[int
         return [row.getname(True, relative_to=model) for row in constraints_of(model)]
 
     def known(history: int) -> Any:
-        node, parent = histories.node[history], histories.parent[history]
-        outcomes = [places.outcome(node)]
-        while places.branches and parent >= 0:
-            outcomes.append(places.outcome(histories.node[parent]))
-            parent = histories.parent[parent]
+        outcomes = []
+        while history >= 0:
+            outcomes.append(places.outcomes[histories.node[history]])
+            history = histories.parent[history]
         return tuple(reversed(outcomes)) if places.branches else outcomes[0]
 
     return [

@@ -1,5 +1,6 @@
 """A chain's scenarios, noise or tree as the engine's nodes, and what `stage` is called with."""
 
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,6 @@ class Places:
     """The period and scenario of each node. With scenarios, nodes are in their order."""
 
     def __init__(self, chain: Chain) -> None:
-        self.chain = chain
         lay_out = _of_noise if chain.noise else _of_tree if chain.tree else _of_scenarios
         places, before, after, chance = zip(*lay_out(chain), strict=True)
         self.places: tuple[Place, ...] = places
@@ -23,15 +23,8 @@ class Places:
         self.tree = Tree(period, np.array(before), np.array(after), np.array(chance))
         labels = {label: k for k, label in enumerate(dict.fromkeys(chain.seasons))}
         self.seasons = np.array([labels[label] for label in chain.seasons])
-
-    @property
-    def branches(self) -> bool:
-        """Whether outcomes become known period by period."""
-        return bool(self.chain.noise or self.chain.tree)
-
-    def outcome(self, node: int) -> Any:
-        _, known = self.places[node]
-        return known[-1] if self.chain.tree else known
+        self.branches = bool(chain.noise or chain.tree)  # outcomes become known period by period
+        self.outcomes = [known[-1] if chain.tree else known for _, known in places]
 
 
 def _of_scenarios(chain: Chain) -> list[Node]:
@@ -52,18 +45,13 @@ def _of_noise(chain: Chain) -> list[Node]:
 
 
 def _of_tree(chain: Chain) -> list[Node]:
-    forks: dict[tuple[int, Any], int] = {}  # by the fork before, and the outcome
-    reached, places = [0.0], []  # the probability of each fork
+    reached: dict[tuple[Any, ...], float] = defaultdict(float)  # each history's probability
     for path, probability in (chain.tree or {}).items():
-        fork = 0
-        reached[fork] += probability
-        for period, outcome in enumerate(path):
-            fork = forks.setdefault((fork, outcome), len(reached))
-            if fork == len(reached):
-                reached.append(0.0)
-                places.append((period, path[: period + 1]))
-            reached[fork] += probability
+        for length in range(len(path) + 1):
+            reached[path[:length]] += probability
+    forks = {history: k for k, history in enumerate(reached)}
     return [
-        (place, before, after, reached[after] / reached[before])
-        for place, ((before, _), after) in zip(places, forks.items(), strict=True)
+        ((len(known) - 1, known), forks[known[:-1]], fork, reached[known] / reached[known[:-1]])
+        for known, fork in forks.items()
+        if known
     ]

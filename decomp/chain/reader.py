@@ -299,16 +299,15 @@ def _separate(program: Program, links: Ints) -> tuple[Program, Ints]:
     values = np.concatenate([A.data, zeros + 1, zeros - 1])
     links = links.copy()
     links[again] = copies
+    columns = np.append(np.arange(width), originals)
     return Program(
         np.append(program.c, zeros),
         sparse.coo_array((Q.data, Q.coords), (width + count, width + count)),
         sparse.coo_array((values, at), (height + count, width + count)),
         np.append(program.row_lower, zeros),
         np.append(program.row_upper, zeros),
-        np.append(program.lower, program.lower[originals]),
-        np.append(program.upper, program.upper[originals]),
+        program.lower[columns],
+        program.upper[columns],
         program.constant,
-        spacing=None
-        if program.spacing is None
-        else np.append(program.spacing, program.spacing[originals]),
+        spacing=None if program.spacing is None else program.spacing[columns],
     ), links

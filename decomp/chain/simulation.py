@@ -87,7 +87,7 @@ class Simulation:
         self.policy, self.known = model.policy_in(result.dataset), len(model.stages)
         self.nodes = Nodes(model, Dispatcher(pool))
         self.statements = list(stages.statements)
-        self.outcomes = [stages.places.outcome(node) for node in range(self.known)]
+        self.outcomes = list(stages.places.outcomes)
 
     def run(self, paths: Any, seed: int) -> xr.Dataset:
         if isinstance(paths, Integral):

@@ -80,8 +80,7 @@ class ChainTree(ModelOfStages, TreeModel):
             add_conflict(dataset, report, self.read, self._suspects(arrays.get("witnesses")))
         if report.outcomes:
             if places.branches:
-                outcomes = [places.outcome(node) for node in range(len(self.stages))]
-                labels.add_outcomes(dataset, arrays["paths"], outcomes)
+                labels.add_outcomes(dataset, arrays["paths"], places.outcomes)
                 dataset["probability"] = "scenario", arrays["probabilities"], {"units": "1"}
             schedules = [each.schedule for path in report.outcomes for each in path]
             if schedules[0] is not None:
