@@ -120,7 +120,7 @@ class Case:
     ) -> "Case":
         sales = periods(settings.capacity, settings.horizon.grid)
         if settings.capacity and isinstance(given := settings.capacity.price, Monthly):
-            settings = put(settings, ["capacity", "price"], given.showing(sales.prices.tolist()))
+            settings = put(settings, "capacity.price", given.showing(sales.prices.tolist()))
         settings, inputs = load(settings, folder, chosen, kept)
         self._settings, self._inputs, self._folder, self._chosen = settings, inputs, folder, chosen
         stored_series = stored_only(inputs.series)
@@ -204,9 +204,8 @@ class Case:
     @cached_property
     def capacity_hours(self) -> Bools:
         """Whether capacity is due, by interval."""
-        return (
-            self.capacity.due(self.grid) if self.capacity else np.zeros(self.grid.intervals, bool)
-        )
+        never = np.zeros(self.grid.intervals, bool)
+        return self.capacity.due(self.grid) if self.capacity else never
 
     @cached_property
     def firmness(self) -> Floats:
@@ -369,14 +368,14 @@ class Case:
                 raise InputError.at(
                     "days", "they are not consecutive. Give a range, as in range(2, 5)."
                 )
-            settings = put(settings, ["horizon", "start"], self.grid.dates[run[0]])
-            settings = put(settings, ["horizon", "days"], len(run))
+            settings = put(settings, "horizon.start", self.grid.dates[run[0]])
+            settings = put(settings, "horizon.days", len(run))
             if self.capacity and isinstance(prices := self.capacity.price, tuple):
                 first, last = self.periods[run[0]], self.periods[run[-1]]
                 part = prices[first : last + 1]
                 if isinstance(prices, Monthly) and self.capacity.period == "month":
                     part = Monthly.named(part, self.period_names[first : last + 1])
-                settings = put(settings, ["capacity", "price"], part)
+                settings = put(settings, "capacity.price", part)
         return self._derive(settings, chosen, self._inputs.generator)
 
     def mean(self) -> "Case":
@@ -391,12 +390,12 @@ class Case:
                 for key, shift in shifts.items():
                     shift[span] += share * (values[key] - first[key][span])
 
-        settings = put(self._settings, ["scenarios"], None)
+        settings = put(self._settings, "scenarios", None)
         for key in first:
             origin = "the mean of the scenarios" if key in shifts else "the first scenario"
             series = first[key] + shifts.get(key, 0.0)
             stored = StoredSeries.of(Reading(series[None], origin=origin), self.grid)
-            settings = put(settings, key.split("."), Source(data=stored))
+            settings = put(settings, key, Source(data=stored))
         return self._derive(settings, None, None)
 
     def _causal(self) -> "Case":
@@ -404,7 +403,7 @@ class Case:
         settings = self._settings
         for key, source in find(settings).items():
             if isinstance(source, Source):
-                settings = put(settings, [*key.split("."), "data"], source.data.causal())
+                settings = put(settings, f"{key}.data", source.data.causal())
         return self._derive(settings, self._chosen, self._inputs.generator)
 
     def _varying(self) -> list[str]:

@@ -31,7 +31,7 @@ def with_own_markets(settings: Settings) -> Settings:
     for name, key in (("energy", "price"), ("day_ahead", "day_ahead_price")):
         own = any(getattr(c, key) is not None for c in connections)
         if not getattr(settings, name) and (own or (name == "energy" and settings.tariff)):
-            settings = put(settings, [name], PRODUCTS[name].model_construct(price=None))
+            settings = put(settings, name, PRODUCTS[name].model_construct(price=None))
     return settings
 
 

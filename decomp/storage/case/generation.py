@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
 from decomp.base import limits
-from decomp.base.errors import InputError, nearest
+from decomp.base.errors import InputError, listed, nearest
 from decomp.inputs.grid import Grid
 from decomp.inputs.readers.source import Source
 from decomp.inputs.scenarios.forecast import SIGNAL, ForecastErrors
@@ -104,11 +104,7 @@ def read_history(
     try:
         return loader.load(key, source, history)
     except InputError as error:
-        keys = (
-            "history_start, history_days and vary"
-            if table == "scenarios"
-            else "history_start and history_days"
-        )
+        keys = listed(["history_start", "history_days", *["vary"] * (table == "scenarios")])
         raise error.reworded(
             f"{error} This series is read over the history, {history.dates[0]} to "
             f"{history.dates[-1]}: see {keys} in [{table}]."

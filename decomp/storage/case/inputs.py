@@ -93,19 +93,17 @@ def load(
     if settings.adequacy and isinstance(file := settings.adequacy.units, UnitFile):
         from decomp.storage.case.unit_file import read_units  # brings pandas
 
-        settings = series.put(settings, ["adequacy", "units"], read_units(file, folder))
+        settings = series.put(settings, "adequacy.units", read_units(file, folder))
     for key, tariff in keyed("tariff", settings.tariff).items():
         if tariff.urdb:
-            settings = series.put(
-                settings, [*key.split("."), "urdb"], tariff.urdb.read(folder, key)
-            )
+            settings = series.put(settings, f"{key}.urdb", tariff.urdb.read(folder, key))
     loader, sources = series.Loader(folder), series.find(settings)
     varied = generation.varied(table, sources)
     drawn = {key: source for key in varied if isinstance(source := sources[key], Source)}
     history = generation.history(table, drawn, grid, loader)
     if history:  # so that derived cases keep it
-        settings = series.put(settings, ["scenarios", "history_start"], history.start)
-        settings = series.put(settings, ["scenarios", "history_days"], history.days)
+        settings = series.put(settings, "scenarios.history_start", history.start)
+        settings = series.put(settings, "scenarios.history_days", history.days)
 
     kept = _kept_for_microgrid(settings, sources, loader)
     found: dict[str, float | StoredSeries] = {}
@@ -121,10 +119,10 @@ def load(
             stored = loader.load(key, source, grid)
         series.check_values(key, stored)
         found[key] = stored
-        settings = series.put(settings, key.split("."), source.model_copy(update={"data": stored}))
+        settings = series.put(settings, key, source.model_copy(update={"data": stored}))
 
     read = {key: s for key, s in series.find(settings).items() if isinstance(s, Source)}
-    settings = series.put(settings, ["currency"], common_currency(settings.currency, read))
+    settings = series.put(settings, "currency", common_currency(settings.currency, read))
     scenarios = scenario_set(table, series.stored_only(found), chosen)
     check_size(len(scenarios.names), len(settings.storage), grid)
     generator = generation.build(table, {k: found[k] for k in varied}, grid, history, previous)

@@ -51,14 +51,14 @@ def stored_only(series: Mapping[str, float | StoredSeries]) -> dict[str, StoredS
     return {key: each for key, each in series.items() if isinstance(each, StoredSeries)}
 
 
-def put(node: Any, path: list[str], value: Any) -> Any:
-    """A copy of nested settings with one value changed."""
-    if not path:
+def put(node: Any, key: str, value: Any) -> Any:
+    """A copy of nested settings with the value of one dotted key changed."""
+    if not key:
         return value
+    head, _, rest = key.partition(".")
     if isinstance(node, tuple):
-        at = int(path[0])
-        return (*node[:at], put(node[at], path[1:], value), *node[at + 1 :])
-    return node.model_copy(update={path[0]: put(getattr(node, path[0]), path[1:], value)})
+        return tuple(put(v, rest, value) if k == int(head) else v for k, v in enumerate(node))
+    return node.model_copy(update={head: put(getattr(node, head), rest, value)})
 
 
 class Loader:
