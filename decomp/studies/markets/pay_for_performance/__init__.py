@@ -4,7 +4,6 @@ After Byrne, Concepcion and Silva-Monroy, "Estimating Potential Revenue from Ele
 Storage in PJM".
 """
 
-from collections.abc import Iterator
 from typing import Unpack
 
 import numpy as np
@@ -12,13 +11,12 @@ import pandas as pd
 
 from decomp.base.arrays import Floats
 from decomp.base.errors import InputError
-from decomp.engine.result import Result
 from decomp.storage.case import Case
 from decomp.storage.case.arguments import refuse_keys
 from decomp.storage.products import PRODUCTS
 from decomp.studies.drawing import ZERO, bars, panels, percents, piled
 from decomp.studies.markets.hourly_model import hourly_model
-from decomp.studies.markets.pay_for_performance import bidding_rules
+from decomp.studies.markets.pay_for_performance.bidding_rules import Delivery, deliveries
 from decomp.studies.metrics import percent
 from decomp.studies.runner import Runner, RunOptions
 from decomp.studies.signature import study
@@ -27,6 +25,7 @@ from decomp.studies.study import Figure, Study
 OPTIMUM = "optimum"
 SOLD = ("energy", "regulation")
 RULES = ("published rule", "recharging rule")
+SCHEDULE = ("regulation_mw", "charge_mw", "discharge_mw")
 CREDITS = ["capability_usd", "performance_usd", "arbitrage_usd"]
 FIGURES = [*CREDITS, "wear_usd", "profit_usd", "forfeited_h"]
 BEYOND_THE_RULES = (
@@ -59,9 +58,13 @@ def pay_for_performance(case: Case, *, score: float = 0.95, **options: Unpack[Ru
 
     money, deployed = np.zeros((1 + len(RULES), len(FIGURES), case.grid.intervals)), np.zeros(2)
     for scenario, probability in enumerate(hourly.probabilities):
-        market = _Scenario(hourly, scenario)
-        money += probability * np.array([market.settle(each) for each in market.operations(best)])
-        deployed += probability * np.array([market.up.mean(), market.down.mean()])
+        one = hourly.select(scenarios=[scenario])
+        signal = one.series("regulation.signal")
+        up, down = np.maximum(signal, 0).mean(axis=1), np.maximum(-signal, 0).mean(axis=1)
+        paid, charge, discharge = (best.dataset[name].values[scenario] for name in SCHEDULE)
+        fleets = [Delivery(paid, charge, discharge, np.zeros(paid.shape)), *deliveries(one)]
+        money += probability * np.array([_settle(one, fleet, up, down) for fleet in fleets])
+        deployed += probability * np.array([up.mean(), down.mean()])
 
     month = np.repeat([f"{date:%Y-%m}" for date in case.grid.dates], np.diff(case.grid.day_edges))
     intervals = pd.concat(
@@ -118,43 +121,26 @@ def _narrow(case: Case) -> tuple[Case, list[str]]:
     return narrowed, [left_out] if others else []
 
 
-class _Scenario:
-    """One scenario of the hourly case, whose prices already carry the score."""
+def _settle(case: Case, fleet: Delivery, up: Floats, down: Floats) -> Floats:
+    """Each of FIGURES, by interval, in one scenario whose prices already carry the score.
 
-    def __init__(self, case: Case, scenario: int) -> None:
-        days = [case.day(day, scenario) for day in range(case.grid.days)]
-        self.case, self.scenario = case, scenario
-        self.series = {key: np.concatenate([day[key] for day in days]) for key in days[0]}
-        self.signal = self.series["regulation.signal"]
-        self.up = np.maximum(self.signal, 0).mean(axis=1)
-        self.down = np.maximum(-self.signal, 0).mean(axis=1)
-
-    def operations(self, best: Result) -> Iterator[bidding_rules.Delivery]:
-        """The fleet's operation under the optimum and under each rule, a row a unit."""
-        paid, charge, discharge = (
-            best.dataset[name].values[self.scenario]
-            for name in ("regulation_mw", "charge_mw", "discharge_mw")
-        )
-        yield bidding_rules.Delivery(paid, charge, discharge, np.zeros(paid.shape))
-        yield from bidding_rules.deliveries(self.case.select(scenarios=[self.scenario]))
-
-    def settle(self, fleet: bidding_rules.Delivery) -> Floats:
-        """Each of FIGURES, by interval."""
-        case, series = self.case, self.series
-        assert case.energy is not None
-        assert case.regulation is not None
-        paid, sold = fleet.paid_mw.sum(axis=0), (fleet.discharge_mw - fleet.charge_mw).sum(axis=0)
-        capability = paid * (series["regulation.price"] - case.regulation.impact * paid)
-        performance = paid * series["regulation.mileage_price"] * series["regulation.mileage_ratio"]
-        arbitrage = sold * (series["energy.price"] - case.energy.impact * sold)
-        if case.regulation.settle_energy:
-            arbitrage += paid * (self.up - self.down) * series["energy.price"]
-        moved = fleet.charge_mw + fleet.discharge_mw + fleet.paid_mw * (self.up + self.down)
-        wear = np.array([unit.wear_cost for unit in case.storage]) @ moved
-        profit = capability + performance + arbitrage - wear
-        return case.grid.dt * np.array(
-            [capability, performance, arbitrage, wear, profit, fleet.forfeited.mean(axis=0)]
-        )
+    `up` and `down` are the shares of an offer that the signal calls for in each direction.
+    """
+    assert case.energy is not None
+    assert case.regulation is not None
+    series, price = case.series, case.series("energy.price")
+    paid, sold = fleet.paid_mw.sum(axis=0), (fleet.discharge_mw - fleet.charge_mw).sum(axis=0)
+    capability = paid * (series("regulation.price") - case.regulation.impact * paid)
+    performance = paid * series("regulation.mileage_price") * series("regulation.mileage_ratio")
+    arbitrage = sold * (price - case.energy.impact * sold)
+    if case.regulation.settle_energy:
+        arbitrage += paid * (up - down) * price
+    moved = fleet.charge_mw + fleet.discharge_mw + fleet.paid_mw * (up + down)
+    wear = np.array([unit.wear_cost for unit in case.storage]) @ moved
+    profit = capability + performance + arbitrage - wear
+    return case.grid.dt * np.array(
+        [capability, performance, arbitrage, wear, profit, fleet.forfeited.mean(axis=0)]
+    )
 
 
 def draw(answer: Study, figure: Figure) -> None:

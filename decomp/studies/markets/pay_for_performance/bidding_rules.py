@@ -102,19 +102,13 @@ class _Forfeiting(Simulator):
 def deliveries(case: Case) -> list[Delivery]:
     """Under the published rule and the recharging one, in a case of one scenario."""
     simulator, units = _Forfeiting(case, case.grid, range(case.grid.days)), range(len(case.storage))
-    books = [
-        simulator.run(rule, simulator.begin(), simulator.days)
-        for rule in (Published(), Recharging(case))
-    ]
-    return [
-        Delivery(
-            *(
-                np.array([book.done[f"storage.{k}.{each.name}"] for k in units])
-                for each in fields(Delivery)
-            )
-        )
-        for book in books
-    ]
+
+    def under(rule: Policy) -> Delivery:
+        done = simulator.run(rule, simulator.begin(), simulator.days).done
+        names = [each.name for each in fields(Delivery)]
+        return Delivery(*np.array([[done[f"storage.{k}.{name}"] for k in units] for name in names]))
+
+    return [under(Published()), under(Recharging(case))]
 
 
 def _trade(unit: Storage, gain: float, share: float) -> float:
