@@ -110,15 +110,13 @@ def _run(
         say(f"Warning: {text}")
     stated = {k: type(getattr(Settings, k))(value) for k, value in asdict(settings).items()}
     # With nothing committed, the naive policy is the built-in one.
-    bids = any(offer.committed for offer in simulator.offers)
-    everyone = policies + [Naive()] * (bids or type(policies[-1]) is not Policy)
+    everyone = policies + [Naive()] * bool(simulator.committed or type(policies[-1]) is not Policy)
     books = _simulate(session, simulator, everyone, stated, options)
     runs = [Settlement(case, book.during(span)) for book in books]
     say("Solving the same days with hindsight.")
     alone = None
     if case.generators or case.loads:
         alone = session.quiet().report(PlantAlone(case), Options(gap=1e-7))
-    stated["forecast"] = "history" if own is None else "function" if own.function else "table"
     results = []
     for policy, run in zip(policies, runs, strict=False):
         best = session.quiet().report(Hindsight(run), Options(gap=options.gap))
@@ -127,7 +125,7 @@ def _run(
         if best.bound is None or not best.outcomes:
             raise DecompError(f"Hindsight's solve ended {best.status}. {best.message}")
         attrs = {
-            "policy": json.dumps(stated | {"name": type(policy).__name__}),
+            "policy": json.dumps(stated | {"forecast": own.kind, "name": type(policy).__name__}),
             "fingerprint": given.fingerprint,
             "warnings": json.dumps([*simulator.case.warnings, *warnings]),
             "backend": session.pool.name,
@@ -155,7 +153,7 @@ def _simulate(
     """The policies run side by side, a few days at a time."""
     days, grid, own = simulator.days, simulator.grid, simulator.forecast.own
     runs, first = [(policy, simulator.begin()) for policy in policies], days.start
-    inputs = [simulator.case.fingerprint, first, stated, own and own.fingerprint]
+    inputs = [simulator.case.fingerprint, first, stated, own.fingerprint]
     inputs += [(type(p).__name__, vars(p)) for p in policies if type(p) not in (Policy, Naive)]
     checkpoint = Checkpoint(options.checkpoint, inputs) if options.checkpoint else None
     if checkpoint and (day := checkpoint.restore(runs, options.resume)):
@@ -174,7 +172,7 @@ def _simulate(
 
 def _warnings(simulator: Simulator, settings: Settings) -> list[str]:
     case, warnings = simulator.case, late_issues(simulator, simulator.days)
-    if not any(offer.committed for offer in simulator.offers):
+    if not simulator.committed:
         warnings.append(
             "No product is committed, so all is traded as each interval begins, and the naive "
             "policy has no offers to repeat. To bid ahead, set committed = true."

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from decomp.base.arrays import Floats, Ints
+from decomp.base.arrays import Floats
 from decomp.base.errors import DecompError, InputError
 from decomp.engine.blocks.block import Block
 from decomp.engine.blocks.layout import Span
@@ -36,9 +36,6 @@ class Plans:
     power_mw: Floats  # of each unit, and then of each dispatchable generator
     on: Floats  # of each dispatchable generator: 1 or 0
     import_mw: Floats
-
-    def __getitem__(self, days: Ints) -> "Plans":
-        return Plans(self.power_mw[days], self.on[days], self.import_mw[days])
 
 
 def one_day(case: Case, day: int) -> Case:
@@ -80,17 +77,18 @@ def plan(day: Case, forecasts: Floats, storage: bool) -> Plans:
         loads, none = len(day.loads), forecasts[:, :0]
         return Plans(none, none, forecasts[:, :loads].sum(1) - forecasts[:, loads:].sum(1))
 
-    foreseen = dict(zip(series_keys(day), forecasts.transpose(1, 0, 2), strict=True))
+    distinct, same = np.unique(forecasts, axis=0, return_inverse=True)
+    foreseen = dict(zip(series_keys(day), distinct.transpose(1, 0, 2), strict=True))
     model = _Forecasts(day.replace(foreseen), storage)
     rows: list[Any] = []
-    for scenario in range(len(forecasts)):
+    for scenario in range(len(distinct)):
         market, x = _solve(model, scenario)
         power = [each["discharge_mw"] - each["charge_mw"] for each in market.fleet]
         power += [market.plant[key]["generation_mw"] for key in dispatched]
         on = [market.plant[key]["on"].at(x).round() for key in dispatched]
         flow = market.meter(None).flow.at(x)
         rows.append(([p.at(x) for p in power], np.reshape(on, (-1, len(flow))), -flow))
-    return Plans(*map(np.array, zip(*rows, strict=True)))
+    return Plans(*(np.array(each)[same.ravel()] for each in zip(*rows, strict=True)))
 
 
 @dataclass(eq=False)

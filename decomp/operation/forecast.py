@@ -7,6 +7,7 @@ moved to centre on the forecast, so that prices, loads and the signal vary toget
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -34,12 +35,10 @@ def by_clock(grid: Grid, day: int, clock: Floats) -> Ints:
 class Forecaster:
     """`grid` begins as the case does, and may run on beyond its data."""
 
-    def __init__(
-        self, case: Case, grid: Grid, history_days: int, count: int, own: OwnForecast | None = None
-    ) -> None:
-        self.case, self.grid, self.own = case, grid, own
-        self.history_days, self.count = history_days, count
+    def __init__(self, case: Case, grid: Grid, history_days: int, count: int, own: Any) -> None:
+        self.case, self.grid, self.history_days, self.count = case, grid, history_days, count
         self.values = {key: case.series(key) for key in case.day(0, 0) if key != SIGNAL}
+        self.own = OwnForecast(own, grid, self.values)
         self.sampled = bool(case.regulation and not case.regulation.samples)
         self.slots = np.rint(grid.clock / grid.dt).astype(np.int64)
         self.days = np.repeat(np.arange(grid.days), np.diff(grid.day_edges))
@@ -47,18 +46,12 @@ class Forecaster:
         self._signals: dict[int, tuple[Floats, Floats]] = {}
         self._fitted: _Fit | None = None
 
-    def consult(self, gate: int, stop: int) -> None:
-        """Have the user's function, if there is one, forecast from a gate on."""
-        if self.own:
-            self.own.ask(self.values, gate, stop)
-
     def expected(self, now: int, stop: int) -> Series:
         """From interval `now`, whose own values are known but for its signal."""
         fit = self._fit(self.grid.day_of(now))
         series = {key: fit.mean(key, now, now, stop)[None] for key in self.values}
-        if self.own:
-            given = self.own.over(series, now, now)
-            series |= {key: rows.mean(axis=0, keepdims=True) for key, rows in given.items()}
+        given = self.own.over(series, now, now)
+        series |= {key: rows.mean(axis=0, keepdims=True) for key, rows in given.items()}
         for key, rows in series.items():
             rows[0, 0] = self.values[key][now]
         return series | fit.usual_signal(stop - now)
@@ -67,7 +60,7 @@ class Forecaster:
         """Equally likely, from the intervals before `gate`. Series may differ in their rows."""
         fit, latest = self._fit(self.grid.day_of(gate)), min(gate, self.case.grid.intervals) - 1
         means = {key: fit.mean(key, latest, start, stop)[None] for key in self.values}
-        given = self.own.over(means, gate, start) if self.own else {}
+        given = self.own.over(means, gate, start)
         count = max(map(len, given.values()), default=1)
         count = min(count if count > 1 else self.count, len(fit.days))
         # A scenario runs on through consecutive days of the history, and round from its end.

@@ -36,6 +36,10 @@ class Operation:
         return offers_of(self.case)
 
     @cached_property
+    def committed(self) -> list[Offer]:
+        return [offer for offer in self.offers if offer.committed]
+
+    @cached_property
     def actual(self) -> dict[str, Floats]:
         """Every series but the signal."""
         return {key: self.case.series(key) for key in self.case.day(0, 0) if key != SIGNAL}
@@ -58,9 +62,8 @@ class Operation:
             return span.start + int(np.searchsorted(np.maximum.accumulate(ends), hour + 1e-9))
 
         due: dict[int, list[Offer]] = {gate(self.gate_hour): []}
-        for offer in self.offers:
-            if offer.committed:
-                due.setdefault(gate(offer.terms.gate(self.gate_hour)), []).append(offer)
+        for offer in self.committed:
+            due.setdefault(gate(offer.terms.gate(self.gate_hour)), []).append(offer)
         return dict(sorted(due.items()))
 
     def stored(self, book: Book, now: int) -> list[Any]:
@@ -116,10 +119,8 @@ class Gate:
     def units(self) -> list[SimpleNamespace]:
         """Each unit's `name`, its present `stored_mwh`, and its keys that are plain numbers.
         `power_mw` is given as `charge_mw` and `discharge_mw`."""
-        found = []
-        for unit, mwh in zip(
-            self._run.case.storage, self._run.stored(self._book, self._now), strict=True
-        ):
+        run, found = self._run, []
+        for unit, mwh in zip(run.case.storage, run.stored(self._book, self._now), strict=True):
             numbers = {key: value for key, value in vars(unit).items() if isinstance(value, float)}
             found.append(SimpleNamespace(name=unit.name, stored_mwh=mwh, **numbers))
         return found

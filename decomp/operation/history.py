@@ -5,7 +5,6 @@ from datetime import date
 from typing import Any
 
 import numpy as np
-from pydantic import TypeAdapter, ValidationError
 
 from decomp.base import limits, parameters
 from decomp.base.errors import InputError
@@ -13,13 +12,12 @@ from decomp.base.parameters import parameter
 from decomp.inputs.fields import Day
 from decomp.inputs.grid import Grid
 from decomp.operation.forecast import Forecaster
-from decomp.operation.own_forecast import OwnForecast
 from decomp.operation.policy import Policy
 from decomp.operation.simulator import Simulator
 from decomp.storage import obstacles
 from decomp.storage.case import Case
 from decomp.storage.case.arguments import check_case
-from decomp.storage.days import SIGNAL
+from decomp.storage.case.validation import checked
 
 FIRST_DAY = 2  # its gate is on the day before, and needs a whole day behind it
 
@@ -34,9 +32,7 @@ class Settings:
         parameters.check(self)
 
     def simulator(self, history: Case, grid: Grid, days: range, forecast: Any) -> Simulator:
-        keys = [key for key in history.day(0, 0) if key != SIGNAL]
-        own = None if forecast is None else OwnForecast(forecast, grid, keys)
-        forecaster = Forecaster(history, grid, self.history_days, self.scenarios, own)
+        forecaster = Forecaster(history, grid, self.history_days, self.scenarios, forecast)
         return Simulator(history, grid, days, forecaster, self.gate_hour)
 
 
@@ -64,15 +60,8 @@ def as_history(case: Case, user: str) -> Case:
     return case._causal()
 
 
-def as_date(name: str, given: Any) -> date:
-    try:
-        return TypeAdapter(Day).validate_python(given)
-    except ValidationError as error:
-        raise InputError.at(name, str(error.errors()[0]["ctx"]["error"])) from None
-
-
 def days_from(case: Case, start: date | str) -> range:
-    grid, day = case.grid, as_date("from", start)
+    grid, day = case.grid, checked("from", start, Day)
     if grid.days <= FIRST_DAY:
         raise InputError.at(
             "horizon.days",
@@ -107,7 +96,7 @@ def as_policy(given: Any, asked: set[str]) -> Policy:
 
 def late_issues(simulator: Simulator, days: range) -> list[str]:
     """Warnings about a table of forecasts that the gates cannot use as its author may expect."""
-    if (own := simulator.forecast.own) is None or own.function:
+    if (own := simulator.forecast.own).kind != "table":
         return []
     issued = [each.issued for each in own.issues]
     times = simulator.grid.seconds[[gate for day in days for gate in simulator.gates(day)]]

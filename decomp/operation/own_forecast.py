@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -28,7 +28,6 @@ from decomp.storage.case.series import kind, measure
 from decomp.storage.start import Series
 
 BLANKS = ("", "nan", "na", "n/a", "null", "none", "-")
-Function = Callable[[pd.DataFrame, pd.DatetimeIndex], Any]
 
 
 @dataclass(frozen=True)
@@ -40,30 +39,31 @@ class Issue:
 
 
 class OwnForecast:
-    def __init__(self, given: Any, grid: Grid, keys: list[str]) -> None:
-        """`given` is a function, a table or a table's file. `keys` are the case's series."""
-        self.grid, self.keys = grid, keys
-        self.function: Function | None = given if callable(given) else None
-        self._keep([] if self.function else _read(given, grid, keys))
+    def __init__(self, given: Any, grid: Grid, values: dict[str, Floats]) -> None:
+        """`given` is a function, a table, a table's file or None. `values` are the case's."""
+        self.grid, self.values = grid, values
+        self.function = given if callable(given) else None
+        self.kind = "history" if given is None else "function" if callable(given) else "table"
+        self._keep(_read(given, grid, list(values)) if self.kind == "table" else [])
 
     @property
-    def fingerprint(self) -> str:
+    def fingerprint(self) -> str | None:
         """Of a table's numbers. A function is known only by its name."""
         digest = hashlib.sha256(getattr(self.function, "__qualname__", "").encode())
-        for issue in self.issues if self.function is None else ():
+        for issue in self.issues if self.kind == "table" else ():
             digest.update(repr((issue.issued, int(issue.first), list(issue.series))).encode())
             digest.update(b"".join(rows.tobytes() for rows in issue.series.values()))
-        return digest.hexdigest()
+        return None if self.kind == "history" else digest.hexdigest()
 
-    def ask(self, values: dict[str, Floats], gate: int, stop: int) -> None:
+    def ask(self, gate: int, stop: int) -> None:
         """Have the function, if there is one, issue a forecast just before the gate."""
         if self.function is None or (self.issues and self.issues[0].first == gate):
             return
         times = pd.DatetimeIndex(self.grid.times[:stop], tz="UTC", name="time")
         times = times.tz_convert(self.grid.timezone)
-        past = pd.DataFrame({key: each[:gate].copy() for key, each in values.items()})
+        past = pd.DataFrame({key: each[:gate].copy() for key, each in self.values.items()})
         answer = self.function(past.set_axis(times[: len(past)]), times[gate:])
-        series = _answered(answer, times[gate:], self.keys)
+        series = _answered(answer, times[gate:], list(self.values))
         self._keep([Issue(self.grid.seconds[gate] - 1, gate, stop, series)])
 
     def over(self, usual: Series, now: int, start: int) -> Series:
@@ -126,9 +126,8 @@ def _answered(answer: Any, times: pd.DatetimeIndex, keys: list[str]) -> Series:
 def _checked(key: str, values: Floats, place: object) -> Floats:
     allowed = measure(key)
     assert allowed
-    if (
-        bad := (abs(values) > LARGEST) | (values < allowed.lowest) | (values > allowed.highest)
-    ).any():
+    bad = (abs(values) > LARGEST) | (values < allowed.lowest) | (values > allowed.highest)
+    if bad.any():
         raise InputError(
             f"{place}: {values[bad][0]:g} is out of range for {key}. Give values that the case "
             "itself could have."

@@ -11,25 +11,19 @@ import pandas as pd
 
 from decomp.base.errors import InputError, nearest
 from decomp.engine.log import say
-from decomp.inputs.fields import fraction
+from decomp.inputs.fields import Day, Fraction
 from decomp.inputs.readers.values.messages import COVER_HORIZON
 from decomp.operation import physics
 from decomp.operation.bids import check_commits, table
 from decomp.operation.gate import LOOK_AHEAD_DAYS
-from decomp.operation.history import (
-    FIRST_DAY,
-    Settings,
-    as_date,
-    as_history,
-    as_policy,
-    late_issues,
-)
+from decomp.operation.history import FIRST_DAY, Settings, as_history, as_policy, late_issues
 from decomp.operation.policy import Policy
 from decomp.storage.assets import Storage
 from decomp.storage.book import Book
 from decomp.storage.case import Case
 from decomp.storage.case.arguments import check_case
 from decomp.storage.case.schema import Horizon
+from decomp.storage.case.validation import checked
 
 
 def plan(
@@ -84,7 +78,7 @@ def plan(
             )
     for text in late_issues(simulator, range(today, today + 1)):
         say(f"Warning: {text}")
-    committed, span = [each for each in simulator.offers if each.committed], grid.day(today)
+    committed, span = simulator.committed, grid.day(today)
     simulator.bid(as_policy(policy, {"bid"}), book := Book.blank(committed, grid.intervals), today)
     bids = table(history, committed, book.during(span), grid.times[span])
     for unit, stored in zip(history.storage, simulator.opening_mwh, strict=True) if policy else ():
@@ -95,9 +89,9 @@ def plan(
 def _warn_if_short(unit: Storage, stored: Any, bids: pd.DataFrame, hours: float) -> None:
     """A backtest reports what a user's policy could not deliver, but a plan has no later chance."""
     trades = bids[(bids["storage"] == unit.name) & bids["product"].isin(["energy", "day_ahead"])]
-    for time, mw in (
-        zip(trades["time"], trades["mw"], strict=True) if trades["time"].is_unique else ()
-    ):
+    if not trades["time"].is_unique:
+        return
+    for time, mw in zip(trades["time"], trades["mw"], strict=True):
         power, stored = physics.step(unit, stored, mw, hours)
         if abs(power - mw) * hours > 1e-4 * unit.energy_mwh:
             say(
@@ -114,7 +108,7 @@ def history_tables(tables: dict[str, Any], day: date | str | None, days: int) ->
     except (KeyError, TypeError, ValueError):
         return {}  # the case's own check says what is wrong
     tomorrow = datetime.now(ZoneInfo(horizon.timezone)).date() + timedelta(days=1)
-    planned = tomorrow if day is None else as_date("day", day)
+    planned = tomorrow if day is None else checked("day", day, Day)
     if (planned - horizon.start).days < FIRST_DAY:
         raise InputError(
             f"day: the gate of {planned} needs a whole day of history before it, and the horizon "
@@ -148,11 +142,5 @@ def _opening(case: Case, soc: Any) -> list[float]:
     given = dict(soc) if isinstance(soc, Mapping | pd.Series) else dict.fromkeys(names, soc)
     for name in given.keys() - set(names):
         raise InputError(f"soc: there is no unit {name!r}. {nearest(str(name), names)}")
-    stored = []
-    for unit in case.storage:
-        try:
-            share = unit.initial_soc if given.get(unit.name) is None else fraction(given[unit.name])
-        except ValueError as error:
-            raise InputError(f"soc: {error}") from None
-        stored.append(share * unit.energy_mwh)
-    return stored
+    shares = {name: checked("soc", v, Fraction) for name, v in given.items() if v is not None}
+    return [shares.get(unit.name, unit.initial_soc) * unit.energy_mwh for unit in case.storage]

@@ -3,8 +3,7 @@
 After Yang et al., equation (13). Many days run at once, so each figure is an array by day.
 """
 
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,13 +17,10 @@ from decomp.operation.simulator import Simulator
 from decomp.storage.case import Case
 
 ROUNDING = 1e-7  # MW
-EITHER_WAY = np.array(
-    [[-np.inf], [np.inf]]
-)  # MW: as much charge, and discharge, as a unit can give
+EITHER_WAY = np.array([[-np.inf], [np.inf]])  # MW: all the charge, and discharge, a unit can give
 
 
-@dataclass(frozen=True)
-class Outcomes:
+class Outcomes(NamedTuple):
     """By day."""
 
     import_mw: Floats  # and by interval

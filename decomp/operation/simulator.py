@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from decomp.base.errors import DecompError, InputError
+from decomp.base.plugins import blame
 from decomp.operation.delivery import delivered, planned
 from decomp.operation.gate import Gate, Operation
 from decomp.operation.look_ahead import Aim, LookAhead
@@ -28,10 +29,10 @@ class Simulator(Operation):
         live = [offer for offer in self.offers if not offer.committed]
         dispatcher = policy if live else Policy()
         for day in days:
-            if day == self.days.start and len(live) < len(self.offers):
+            if day == self.days.start and self.committed:
                 self.bid(policy, book, day)
             if self.forecast and day:
-                self.forecast.consult(max(self.gates(day)), self.reach(day))
+                self.forecast.own.ask(max(self.gates(day)), self.reach(day))
             gates = self.gates(day + 1) if self.forecast and day + 1 in self.days else {}
             memory: dict[str, Any] = {}
             for now in range(self.edge(day), self.edge(day + 1)):
@@ -50,7 +51,7 @@ class Simulator(Operation):
         """Pass a day's gates, or only the one at this interval."""
         for now, due in self.gates(day).items():
             if only in (None, now):
-                self.forecast.consult(now, self.reach(day))
+                self.forecast.own.ask(now, self.reach(day))
                 orders = ask(policy.bid, Gate(self, book, now, day, due)).mw if due else {}
                 for offer, mw in orders.items():
                     book.enter(offer, self.grid, self.edge(day), mw)
@@ -85,10 +86,9 @@ def ask(method: Callable[[Gate], Any], gate: Gate) -> Orders:
         if isinstance(error, DecompError) or method.__module__.startswith("decomp."):
             raise
         frames = traceback.extract_tb(error.__traceback__)[1:]  # none, if it could not be called
-        own = [each for each in frames if each.filename == frames[0].filename]
-        place = f"{own[-1].filename}, line {own[-1].lineno}" if own else "its signature"
-        fault = f"{method.__qualname__} failed in {place}: {type(error).__name__}: {error}"
-        raise InputError.at("policy", f"at {gate.time}, {fault}. Mend it.") from error
+        fault = blame(error, frames[0].filename if frames else "its signature")
+        text = f"at {gate.time}, {method.__qualname__} failed in {fault} Mend it."
+        raise InputError.at("policy", text) from error
     try:
         return read_orders(answer, gate)
     except InputError as error:

@@ -83,17 +83,15 @@ def costs(
         if size and not len(done) % max(len(jobs) // 10, 8):
             solver.say(f"  {sum(len(job.running_usd) for job in done):,} of {total:,}")
 
-    flows: list[Floats] = [np.empty(0)] * case.grid.days  # by date: of each day that it may be
-    rows = np.empty((len(each[0].rows), case.grid.days), dtype=np.int64)
-    running, settled = np.zeros((2, len(rows)))
+    by_date: dict[int, tuple[Floats, Ints]] = {}
+    running, settled = np.zeros((2, len(each[0].rows)))
     for batch in each:
         own = [done.pop(0) for _ in range(0, len(batch.actual), DAYS_A_JOB)]
-        rows[:, batch.dates], flow = batch.rows, np.vstack([job.import_mw for job in own])
-        running += np.concatenate([job.running_usd for job in own])[batch.rows].sum(axis=1)
-        settled += np.concatenate([job.settled_usd for job in own])[batch.rows].sum(axis=1)
-        for date in batch.dates:
-            flows[date] = flow
-    bills = _bills(case, flows, rows)
+        days = Outcomes(*map(np.concatenate, zip(*own, strict=True)))
+        running += days.running_usd[batch.rows].sum(axis=1)
+        settled += days.settled_usd[batch.rows].sum(axis=1)
+        by_date |= {date: (days.import_mw, batch.rows[:, k]) for k, date in enumerate(batch.dates)}
+    bills = _bills(case, [by_date[date] for date in range(case.grid.days)])
     return {
         "energy": bills["energy"] + bills["export"] + settled,
         "demand": bills["demand"],
@@ -105,16 +103,14 @@ def _simulate(
     grid_weight: float, storage: bool, _: VariantSolver, job: tuple[Case, Floats, Floats]
 ) -> Outcomes:
     day, actual, forecast = job
-    distinct, same = np.unique(forecast, axis=0, return_inverse=True)
-    return follow(day, plan(day, distinct, storage)[same.ravel()], actual, grid_weight, storage)
+    return follow(day, plan(day, forecast, storage), actual, grid_weight, storage)
 
 
-def _bills(case: Case, flows: list[Floats], rows: Ints) -> dict[str, Floats]:
+def _bills(case: Case, dates: list[tuple[Floats, Ints]]) -> dict[str, Floats]:
+    """Each date has the imports of the days that it may be, and by month which of them it is."""
     [billing], step = case.billings.values(), max(VALUES_AT_ONCE // case.grid.intervals, 1)
     parts = [
-        billing.items(
-            np.hstack([flow[own] for flow, own in zip(flows, some.T, strict=True)]), case.series
-        )
-        for some in np.split(rows, range(step, len(rows), step))
+        billing.items(np.hstack([flows[rows[k : k + step]] for flows, rows in dates]), case.series)
+        for k in range(0, len(dates[0][1]), step)
     ]
     return {name: np.concatenate([part[name][:, 0] for part in parts]) for name in parts[0]}
