@@ -6,7 +6,7 @@ PYTHON ?= $(or $(FOUND),$(error Python 3.11 or later was not found. Name one wit
 JOBS ?= 2
 BIN := .venv/bin
 
-.PHONY: run test lint docs test-rounding test-oldest test-newest test-benchmarks test-clusters test-browser
+.PHONY: run test test-slow lint docs test-rounding test-oldest test-newest test-benchmarks test-clusters test-browser
 
 # Solve the example month by daily ADMM on Ray, and write its report.
 run: .venv/has-product
@@ -18,7 +18,11 @@ run: .venv/has-product
 PYTEST := pytest -n $(JOBS) --dist loadfile
 
 test: lint
-	$(BIN)/$(PYTEST)
+	$(BIN)/$(PYTEST) -m "not slow"
+
+# Larger cases, and workers that are killed. CI runs these too.
+test-slow: .venv/has-tools
+	$(BIN)/$(PYTEST) -m slow
 
 # The tests must not rest on one machine's rounding, nor on the versions in constraints.txt.
 KERNEL ?= Nehalem

@@ -88,6 +88,7 @@ def test_only_the_task_that_keeps_killing_workers_is_lost(pool):
     assert pool.map("do", {0: [1, "crash", 2], 1: [3]}) == {0: [2, lost, 5], 1: [10]}
 
 
+@pytest.mark.slow
 def test_a_hang_is_lost_and_ended_but_a_long_list_is_not_a_hang(pool, events):
     hung, patient = processes(pool)
     results = pool.map("do", {0: ["hang"], 1: [("sleep", 0.1)] * 40})

@@ -16,6 +16,7 @@ from tests.engine.checks import METHODS
 example_optimum = cache(optimum)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_random_chains(seed):
     best = optimum(random_chain(seed, plain=True))
@@ -30,6 +31,7 @@ def test_examples(example, method):
     assert_solved(result, example_optimum(example.chain))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("example", [hydro, demand_charge, cycle_limit])
 def test_examples_run_as_scripts(example, tmp_path, monkeypatch, capsys):
     write_example(tmp_path, days=1, scenarios=1, units=1)

@@ -59,6 +59,7 @@ def test_the_value_of_a_shared_variable_at_its_bound(method):
     assert solve(noisy(change), method).dataset.shared_dual.item() == pytest.approx(1 - 3 / 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("seed", "uncertain", "risk"),
     [

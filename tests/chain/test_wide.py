@@ -11,6 +11,8 @@ from benchmarks.wide_chains import METHODS, WideChain
 from decomp.engine.solvers.program import Program
 from tests.chain.tank import solve, tank
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_exact_reference_solves_a_program_worked_by_hand():
     # Most of 3a + 2b with a + b <= 4, a <= 3 and b >= 3/2.

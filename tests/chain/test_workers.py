@@ -65,6 +65,7 @@ with private_ray(2):
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", ["ray", "mpi"])
 def test_back_ends(backend, tmp_path):
     if backend == "mpi" and MPIEXEC is None:

@@ -11,6 +11,7 @@ from tests.cli.processes import MPIEXEC, launch
 pytestmark = pytest.mark.skipif(MPIEXEC is None, reason="needs mpiexec")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("ranks", "method", "case", "reference"),
     [
@@ -27,6 +28,7 @@ def test_ranks_certify_the_optimum_and_one_prints(ranks, method, case, reference
     assert_certified(decomp.load_result("new.nc"), reference)
 
 
+@pytest.mark.slow
 def test_a_run_stopped_on_two_ranks_resumes_on_three():
     solve = ("solve", "case.toml", "--method", "benders", "--checkpoint", "saved", "--json")
     stopped = launch(*solve, "--max-iterations", 2, ranks=2)

@@ -39,6 +39,7 @@ def test_the_default_physics(command):
     assert command("audit", "physics.toml", "new.nc").code == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("victims", [1, 2], ids=["one", "all"])
 def test_workers_killed_in_the_middle_of_a_pass(folder, victims):
     def doom(row):
@@ -54,6 +55,7 @@ def test_workers_killed_in_the_middle_of_a_pass(folder, victims):
     assert_certified(result)
 
 
+@pytest.mark.slow
 def test_a_block_that_kills_workers_gets_another_solver_then_an_error():
     day = decomp.load_case("case.toml").select(days=range(1)).mean()
     solve = partial(mishaps.solve, method="benders", backend="ray", workers=1)
@@ -64,6 +66,7 @@ def test_a_block_that_kills_workers_gets_another_solver_then_an_error():
         solve(mishaps.Trapped(day, mishaps.always))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "lost"), [("ls", 4), ("admm", 4), ("auto", 2)])
 def test_a_killed_coordinator_resumes_on_ray(command, method, lost):
     solve = ("solve", "case.toml", "--method", method, "--checkpoint", "saved", "--out", "new.nc")

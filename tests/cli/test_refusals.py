@@ -89,6 +89,7 @@ def test_an_unwritable_output_is_refused_before_any_work(command, words):
     assert_refused(command(*words[:-1], f"lost/{words[-1]}", "--json"), "cannot be written")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("words", WRITERS, ids=lambda words: words[0])
 def test_a_failed_write_leaves_the_earlier_file_whole(folder, words):
     def small_files():

@@ -15,6 +15,8 @@ from tests.cli import mishaps
 from tests.cli.cases import assert_brackets, assert_certified, assert_refused
 from tests.cli.processes import finish, launch, paused
 
+pytestmark = pytest.mark.slow
+
 SOLVE = ("solve", "case.toml", "--method", "benders", "--out", "new.nc", "--json")
 ON_RAY = ("--backend", "ray", "--workers", "2")
 

@@ -67,6 +67,7 @@ def test_piqp_is_kept_from_ten_units_by_ten_scenarios_but_not_from_one(month):
     assert not can_order(Layout(fleet.outline, None))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [47, 122])
 def test_a_large_fleet_that_earns_nothing_is_certified_to_a_millionth_of_a_dollar(seed):
     case = sweep_case(seed)

@@ -63,6 +63,7 @@ def scaled(power=1.0, money=1.0):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SWEEP)
 def test_hard_scales_against_direct(name):
     case = sweep_case(

@@ -133,6 +133,7 @@ class Local:
         return p.constant - found.fun, self.calls
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", ["serial", "ray"])
 def test_an_object_of_its_own_stays_beside_each_block(backend, optimum):
     class Asking(decomp.Method):

@@ -22,7 +22,10 @@ MONTHS = ("month", "pjm-month")
 # Their stated optima let upward and downward activations cancel, and so are only upper bounds.
 CALLED_BOTH_WAYS = ("five-products", "hybrid-offers")
 
-pytestmark = pytest.mark.skipif(not CASES.is_dir(), reason="the shared cases are not here")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(not CASES.is_dir(), reason="the shared cases are not here"),
+]
 
 
 @cache

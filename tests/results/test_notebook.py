@@ -14,6 +14,7 @@ TUTORIAL = Path(__file__).parents[2] / "examples" / "tutorial.ipynb"
 EAGER = "import decomp.engine.progress as progress; progress.TICK_S = 0.005"
 
 
+@pytest.mark.slow
 def test_the_tutorial_runs(tmp_path, monkeypatch):
     shown = []
 

@@ -59,6 +59,7 @@ def test_refined_groups_suffice_in_any_variant(seed):
     assert_matches_literal(small_case(seed), direct_and_one_more(seed))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("feature", FEATURES)
 def test_each_feature_under_every_method(feature):
     seed = list(FEATURES).index(feature)

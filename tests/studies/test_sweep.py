@@ -24,6 +24,7 @@ initial_soc = 0
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("where", [{"backend": "serial"}, {"backend": "ray", "workers": 2}])
 def test_each_row_is_the_optimum_of_its_variant(where):
     vary = {"storage.north.power_mw": np.array([0.5, 1]), "storage.wear_cost": [0, 30]}

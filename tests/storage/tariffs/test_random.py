@@ -10,6 +10,8 @@ from tests.reference import solve_literal
 from tests.storage.tariffs.records import random_record, record
 from tests.studies.handmade import ideal_case
 
+pytestmark = pytest.mark.slow
+
 
 def random_case(seed):
     """Over the end of a month. Even seeds have a convex bill."""

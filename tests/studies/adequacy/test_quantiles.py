@@ -111,6 +111,7 @@ def test_the_weights_of_wind_and_sun_follow_from_the_slopes(model):
         assert shares.sum(axis=0) @ mw == pytest.approx(-weight)
 
 
+@pytest.mark.slow
 def test_the_study_fits_bounds_and_tests(case, monkeypatch):
     module = sys.modules["decomp.studies.adequacy.assessment"]
     monkeypatch.setattr(module, "WINDOWS", range(1, 3))  # each is a fit
