@@ -6,7 +6,6 @@ import json
 import os
 import time
 from collections.abc import Sequence
-from copy import deepcopy
 from dataclasses import asdict
 from datetime import date
 from functools import partial
@@ -136,17 +135,6 @@ def _run(
     return results
 
 
-class _Worker:
-    """A task takes a policy and its book there and back, so one that is lost can be repeated."""
-
-    def __init__(self, simulator: Simulator) -> None:
-        self.simulator = simulator
-
-    def advance(self, task: tuple[Policy, Book, range]) -> tuple[Policy, Book]:
-        policy, book, days = task
-        return policy, self.simulator.run(policy, deepcopy(book), days)
-
-
 def _simulate(
     session: Session, simulator: Simulator, policies: list[Policy], stated: Any, options: Options
 ) -> list[Book]:
@@ -159,7 +147,7 @@ def _simulate(
     if checkpoint and (day := checkpoint.restore(runs, options.resume)):
         first = day
         session.watcher.say(f"Resuming after {grid.dates[first - 1]}.")
-    session.pool.load(partial(_Worker, simulator))
+    session.pool.load(lambda: simulator)
     step = max(int(TASK_INTERVALS * grid.dt / 24 / len(simulator.case.storage)), 1)
     for day in range(first, days.stop, step):
         stop = min(day + step, days.stop)

@@ -61,7 +61,7 @@ def assemble_backtest(
 def _usual(run: Settlement) -> xr.Dataset:
     """The variables of a solved result, but for the duals and the groups of samples."""
     case, units = run.case, len(run.case.storage)
-    found = arrays(case, [run.schedules()], summary=False)
+    found = arrays(case, [[run.schedule(*stage) for stage in run.stages]], summary=False)
     report = Report("", "", outcomes=[[]], arrays=found)
     report.state_values = np.zeros((1, case.grid.days + 1, units))
     report.shared_values = np.zeros((len(case.period_names), units))

@@ -5,7 +5,6 @@ mean die away, and come back a day later, as much as they have before. Scenarios
 moved to centre on the forecast, so that prices, loads and the signal vary together as they did.
 """
 
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -90,19 +89,15 @@ class Forecaster:
         return self._signals[day]
 
 
-@dataclass(eq=False)
 class _Fit:
     """What some whole days say about the ones that follow."""
 
-    source: Forecaster
-    days: range
-
-    def __post_init__(self) -> None:
-        grid = self.source.grid
+    def __init__(self, source: Forecaster, days: range) -> None:
+        self.source, self.days, grid = source, days, source.grid
         clock = np.linspace(0, 24, round(24 / grid.dt), endpoint=False)
-        self.at = np.array([by_clock(grid, day, clock) for day in self.days])
-        self.profiles = {key: values[self.at] for key, values in self.source.values.items()}
-        kinds = self.source.weekend[self.days]
+        self.at = np.array([by_clock(grid, day, clock) for day in days])
+        self.profiles = {key: values[self.at] for key, values in source.values.items()}
+        kinds = source.weekend[days]
         weights = 0.5 ** (np.arange(len(kinds))[::-1] / HALF_LIFE_DAYS)
         weights = weights * np.where(kinds == [[0], [1]], SAME_KIND, 1)
         self.weights = weights / weights.sum(axis=1, keepdims=True)

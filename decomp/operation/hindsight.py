@@ -80,18 +80,15 @@ class _Days(Days):
 
 def _eased(run: Settlement) -> Case:
     """The case without risk, and with each key `min_...` or `max_...` moved to admit the run."""
-    tables, values = run.case.products | keyed("storage", run.case.storage), {}
+    units, values = keyed("storage", run.case.storage), {}
     for key, by in run.excesses.items():
         table, _, name = key.rpartition(".")
         if by and name.startswith(("min_", "max_")):
-            stated = getattr(tables[table], name)
-            values[table, name] = stated + by if name.startswith("max_") else max(stated - by, 0.0)
-    units = [
-        dict(unit) | {name: value for (table, name), value in values.items() if table == key}
-        for key, unit in keyed("storage", run.case.storage).items()
-    ]
-    others = {".".join(key): value for key, value in values.items() if key[0] in run.case.products}
-    return run.case.replace(others, storage=units, risk=None)
+            stated = getattr((run.case.products | units)[table], name)
+            # A unit goes by its name, since its number may be the name of another.
+            at = f"storage.{units[table].name}" if table in units else table
+            values[f"{at}.{name}"] = stated + by if name.startswith("max") else max(stated - by, 0)
+    return run.case.replace(values, risk=None)
 
 
 def _breaks(case: Case, book: Book) -> dict[str, Any]:

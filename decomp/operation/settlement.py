@@ -81,11 +81,8 @@ class Settlement:
         """By day, unit and stream. Costs are negative, and the plant comes after the units."""
         return np.concatenate([money_of(days, x) for days, x in self.stages])
 
-    def schedules(self) -> list[Schedule]:
-        """The offers as they were made, with the energy and the money as they turned out."""
-        return [self._schedule(days, x) for days, x in self.stages]
-
-    def _schedule(self, days: Days, done: Floats) -> Schedule:
+    def schedule(self, days: Days, done: Floats) -> Schedule:
+        """A stage's offers as they were made, with the energy and the money as they turned out."""
         market, money = days.market, self.money[days.days]
         # A unit's own variables are the book's, and not the model's.
         ledgers = [

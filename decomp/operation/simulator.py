@@ -2,6 +2,7 @@
 
 import traceback
 from collections.abc import Callable
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
@@ -46,6 +47,11 @@ class Simulator(Operation):
                         book.done[key] = np.zeros((self.grid.intervals, *np.shape(value)))
                     book.done[key][now] = value
         return book
+
+    def advance(self, task: tuple[Policy, Book, range]) -> tuple[Policy, Book]:
+        """`run` on a worker. The policy and its book go there and back, so it can be repeated."""
+        policy, book, days = task
+        return policy, self.run(policy, deepcopy(book), days)
 
     def bid(self, policy: Policy, book: Book, day: int, only: int | None = None) -> None:
         """Pass a day's gates, or only the one at this interval."""

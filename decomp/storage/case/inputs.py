@@ -106,11 +106,8 @@ def load(
         settings = series.put(settings, "scenarios.history_days", history.days)
 
     kept = _kept_for_microgrid(settings, sources, loader)
-    found: dict[str, float | StoredSeries] = {}
-    for key, source in sources.items():
-        if not isinstance(source, Source):
-            found[key] = source
-            continue
+    read = {key: source for key, source in sources.items() if isinstance(source, Source)}
+    for key, source in read.items():
         if history and key in varied:
             stored = generation.read_history(key, source, history, loader)
         elif key in kept:
@@ -118,10 +115,10 @@ def load(
         else:
             stored = loader.load(key, source, grid)
         series.check_values(key, stored)
-        found[key] = stored
-        settings = series.put(settings, key, source.model_copy(update={"data": stored}))
+        read[key] = source.model_copy(update={"data": stored})
+        settings = series.put(settings, key, read[key])
 
-    read = {key: s for key, s in series.find(settings).items() if isinstance(s, Source)}
+    found: dict[str, Any] = sources | {key: source.data for key, source in read.items()}
     settings = series.put(settings, "currency", common_currency(settings.currency, read))
     scenarios = scenario_set(table, series.stored_only(found), chosen)
     check_size(len(scenarios.names), len(settings.storage), grid)

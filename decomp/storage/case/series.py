@@ -57,7 +57,8 @@ def put(node: Any, key: str, value: Any) -> Any:
         return value
     head, _, rest = key.partition(".")
     if isinstance(node, tuple):
-        return tuple(put(v, rest, value) if k == int(head) else v for k, v in enumerate(node))
+        at = int(head)
+        return (*node[:at], put(node[at], rest, value), *node[at + 1 :])
     return node.model_copy(update={head: put(getattr(node, head), rest, value)})
 
 
