@@ -5,15 +5,14 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from decomp.audit.run import Run, UnitTerms
-from decomp.audit.scenario import PlantTerms, Scenario
+from decomp.audit.scenario import Scenario
 from decomp.audit.schedule import Schedule
 from decomp.audit.worst import Place, Scale, Worst
 from decomp.base.arrays import Floats
 from decomp.base.money import sign
 
 _LABELS = {"revenue_usd": "market", "cost_usd": "cost"}  # the dimension that labels each
-Settled = Iterable[tuple[UnitTerms | PlantTerms, dict[str, float]]]
+Settled = Iterable[tuple[tuple[str, ...], dict[str, float]]]  # by part: `costs`, and `settle()`
 
 
 class Accounts:
@@ -21,19 +20,11 @@ class Accounts:
         self._schedule, self._case, self._worst = schedule, schedule.case, worst
         self._reported: dict[str, dict[str, Floats]] = defaultdict(dict)
         for name, dim in _LABELS.items():
-            self._reported[name] = schedule.streams(name, dim, "scenario", "storage")
-            if (plant := f"plant_{name}") in schedule:
-                self._reported[plant] = schedule.streams(plant, dim, "scenario")
+            self._read(name, dim, "scenario", "storage")
+            if f"plant_{name}" in schedule:
+                self._read(f"plant_{name}", dim, "scenario")
         self.expected = {name: dict.fromkeys(self._reported[name], 0.0) for name in _LABELS}
         self._profits = np.zeros(len(self._case.scenario_names))
-
-    def settle_unit(self, run: Run, parts: list[UnitTerms]) -> None:
-        settled = ((part, part.settle(run)) for part in parts)
-        self._book(run.scenario, settled, "", (run.scenario.index, run.index), run.unit.name)
-
-    def settle_plant(self, scenario: Scenario, parts: list[PlantTerms]) -> None:
-        settled = ((part, part.settle()) for part in parts)
-        self._book(scenario, settled, "plant_", (scenario.index,), None)
 
     def close(self) -> tuple[float, float | None]:
         """Check the profit. Return it and, with risk, the CVaR."""
@@ -45,29 +36,31 @@ class Accounts:
         self._worst.figure("profit", self._schedule.profit - profit, self._scale(profit), Place())
         return profit, tail
 
-    def _book(
-        self,
-        scenario: Scenario,
-        settled: Settled,
-        owner: str,
-        at: tuple[int, ...],
-        unit: str | None,
-    ) -> None:
+    def book(self, scenario: Scenario, settled: Settled, unit: int | None = None) -> None:
+        """Check the money of one unit or, with none, of the rest of the plant."""
+        owner, at, place = "plant_", [scenario.index], Place(scenario.name)
+        if unit is not None:
+            owner, at = "", [scenario.index, unit]
+            place = Place(scenario.name, self._case.storage[unit].name)
         books: dict[str, dict[str, float]] = {name: defaultdict(float) for name in _LABELS}
-        for part, streams in settled:
+        for cost_labels, streams in settled:
             for label, usd in streams.items():
-                books["cost_usd" if label in part.costs else "revenue_usd"][label] += usd
+                books["cost_usd" if label in cost_labels else "revenue_usd"][label] += usd
         revenues, costs = (list(book.values()) for book in books.values())
         self._profits[scenario.index] += sum(revenues) - sum(costs)
 
         # One stream may net to nothing, so each is measured against all of its owner's money.
-        turnover, place = self._scale(sum(map(abs, revenues + costs))), Place(scenario.name, unit)
+        turnover = self._scale(sum(map(abs, revenues + costs)))
         for name, book in books.items():
             reported, expected = self._reported[owner + name], self.expected[name]
             for label in dict.fromkeys([*reported, *book]):
-                error = (reported[label][at] if label in reported else 0.0) - book[label]
+                error = (reported[label][*at] if label in reported else 0.0) - book[label]
                 self._worst.figure(f"{owner}{name} {label}", error, turnover, place)
                 expected[label] = expected.get(label, 0.0) + scenario.probability * book[label]
+
+    def _read(self, name: str, dim: str, *by: str) -> None:
+        table = self._schedule.read(name, dim, *by)
+        self._reported[name] = dict(zip(map(str, table[dim].values), table.values, strict=True))
 
     def _scale(self, usd: float) -> Scale:
         return Scale(max(1.0, abs(usd)), sign(self._case.currency))

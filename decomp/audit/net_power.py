@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from decomp.audit.findings import NetPower
 from decomp.audit.run import Run
 from decomp.audit.schedule import Samples
 from decomp.base.arrays import Floats
@@ -43,6 +44,19 @@ class NetPowerUnit:
                     samples = int((refused > self._noise_mwh / n).sum())
                     self.hours_at_limit += grid.dt / n * samples
             self.stored_mwh[first + t + 1] = closing
+
+    def added_to(self, found: NetPower) -> NetPower:
+        """What was `found` in earlier scenarios, with this one's share by its probability."""
+        weight, drift_mwh = self._run.scenario.probability, self.stored_mwh - self._run.stored_mwh
+        furthest_mwh = float(drift_mwh[np.abs(drift_mwh).argmax()])
+        return NetPower(
+            storage=found.storage,
+            final_drift_mwh=found.final_drift_mwh + weight * float(drift_mwh[-1]),
+            worst_drift_mwh=max(found.worst_drift_mwh, furthest_mwh, key=abs),
+            hours_at_limit=found.hours_at_limit + weight * self.hours_at_limit,
+            unabsorbed_mwh=found.unabsorbed_mwh + weight * self.unabsorbed_mwh,
+            undelivered_mwh=found.undelivered_mwh + weight * self.undelivered_mwh,
+        )
 
 
 def limit_pushes(free: Floats, low: float, high: float) -> Floats:

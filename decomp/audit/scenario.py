@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from decomp.audit.schedule import Schedule
-from decomp.audit.worst import Place, Scale, Worst
+from decomp.audit.worst import Limit, Place, Scale, Worst
 from decomp.base.arrays import Floats
 from decomp.storage.case import Case
 
@@ -94,13 +94,20 @@ class Scenario:
 
 
 class PlantTerms:
-    """A table that belongs to no unit, in one scenario. On creation it adds to its meter's sums."""
+    """A table that belongs to no unit, in one scenario."""
 
     costs: tuple[str, ...] = ()  # its labels in `plant_cost_usd`; any other is a revenue
 
     def __init__(self, scenario: Scenario, key: str, table: Any) -> None:
         self.scenario, self.key, self.table = scenario, key, table
         self.place = replace(scenario.place, key=key)
+        self.meter = scenario.meter(
+            table.name if key in scenario.case.connections else table.connection
+        )
+        self.enter(self.meter)
+
+    def enter(self, meter: Meter) -> None:
+        """Read its variables, and add them to the meter's sums."""
 
     def series(self, name: str) -> Floats:
         """One of the table's series. One that it leaves out is zero."""
@@ -111,6 +118,9 @@ class PlantTerms:
     def reported(self, name: str, dim: str) -> Floats:
         variable = self.scenario.schedule.read(name, "scenario", dim, "time")
         return variable[self.scenario.index].sel({dim: self.table.name}).values
+
+    def check_range(self, name: str, mw: Floats, least_mw: Limit, most_mw: Limit) -> None:
+        self.scenario.worst.between(name, mw, least_mw, most_mw, self.meter.power, self.place)
 
     def check(self) -> None:
         """Check what must hold by interval, once every unit is replayed."""

@@ -1,7 +1,8 @@
 """Reads what a result claims: its figures by interval, and its dispatch by sample."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+from datetime import date
 from functools import cache
 from typing import Any
 
@@ -10,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from decomp.audit.worst import Place
-from decomp.base.arrays import Floats
+from decomp.base.arrays import Bools, Floats
 from decomp.base.errors import InputError
 from decomp.storage.case import Case
 
@@ -31,6 +32,7 @@ class Schedule:
                 "stopped before it found one. Solve it again with more time or iterations."
             )
         self.case, self._dataset = case, dataset
+        self.local = pd.DatetimeIndex(case.grid.times, tz="UTC").tz_convert(case.grid.timezone)
         self._labels: dict[str, Any] = {
             "scenario": case.scenario_names,
             "storage": [unit.name for unit in case.storage],
@@ -64,10 +66,11 @@ class Schedule:
                 raise InputError(f"The result's {dim} labels are not the case's. {_SOLVE_AGAIN}")
         return variable.transpose(*dims).astype(float, copy=False)
 
-    def streams(self, name: str, dim: str, *by: str) -> dict[str, Floats]:
-        """Dollars for each label along `dim`."""
-        table = self.read(name, dim, *by)
-        return dict(zip(map(str, table[dim].values), table.values, strict=True))
+    def within(self, when: Bools, holidays: Collection[date]) -> Bools:
+        """The intervals of a window, whose `when` is by (weekdays | weekends, month, hour)."""
+        local = self.local
+        holiday = local.tz_localize(None).normalize().isin(pd.DatetimeIndex(list(holidays)))
+        return when[((local.day_of_week >= 5) | holiday).astype(int), local.month - 1, local.hour]
 
     def _expected(self, key: str) -> Floats:
         """One of the case's series, weighted by probability."""

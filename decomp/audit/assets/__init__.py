@@ -2,9 +2,7 @@
 
 from typing import Any
 
-from decomp.audit.assets.connection import Connection
-from decomp.audit.assets.generator import Generator
-from decomp.audit.assets.load import Load
+from decomp.audit.assets.plant import Connection, Generator, Load
 from decomp.audit.assets.site import Site
 from decomp.audit.assets.tariff import Tariff
 from decomp.audit.assets.unit import Cells

@@ -5,29 +5,28 @@ from typing import Any
 
 import numpy as np
 
-from decomp.audit.calendar import local_times, within
-from decomp.audit.scenario import PlantTerms, Scenario
+from decomp.audit.scenario import PlantTerms
 from decomp.base.arrays import Floats
 
 
 class Tariff(PlantTerms):
     costs = ("bill",)
 
-    def __init__(self, scenario: Scenario, key: str, table: Any) -> None:
-        super().__init__(scenario, key, table)
-        self.rates, self.local = table.rates, local_times(scenario.case)
-
     def settle(self) -> dict[str, float]:
-        rates, dt = self.rates, self.scenario.case.grid.dt
-        net_mw = -self.scenario.meter(self.table.connection).flow_mw
+        rates, dt, local = (
+            self.table.rates,
+            self.scenario.case.grid.dt,
+            self.scenario.schedule.local,
+        )
+        net_mw = -self.meter.flow_mw
         bought_mwh = dt * (net_mw if rates.net_metering else np.maximum(net_mw, 0))
         sold_mwh = dt * np.maximum(-net_mw, 0)
-        months, total = self.local.strftime("%Y-%m"), 0.0
+        months, total = local.strftime("%Y-%m"), 0.0
         peaks_mw: dict[Any, list[float]] = {charge: [] for charge in rates.demand}
         rolled_mwh = dict.fromkeys(rates.energy, 0.0)
         for name in months.unique():
             now, month = np.asarray(months == name), int(name[5:]) - 1
-            days = self.local[now].day.nunique()
+            days = local[now].day.nunique()
             bill, demand_mw = rates.fixed + rates.daily * days, 0.0
             for charge, recalled in peaks_mw.items():
                 peak = net_mw[now & self._within(charge)].max(initial=0.0)
@@ -67,7 +66,7 @@ class Tariff(PlantTerms):
         return {"bill": self.table.multiplier * total}
 
     def _within(self, charge: Any) -> Any:
-        return within(charge.when, self.local, self.table.holidays)
+        return self.scenario.schedule.within(charge.when, self.table.holidays)
 
     def _paid(self, charge: Any, mwh: Floats) -> float:
         """At a charge's only price."""

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from decomp.audit.calendar import local_times, within
 from decomp.audit.run import Run, UnitTerms
 
 
@@ -12,7 +11,7 @@ class Deferral(UnitTerms):
     def __init__(self, run: Run) -> None:
         if (table := run.case.deferral) is not None:
             self.given_mw = run.reported("deferral_mw")
-            due = within(table.when, local_times(run.case), table.holidays)
+            due = run.scenario.schedule.within(table.when, table.holidays)
             self.asked_mw = due * run.scenario.series("deferral.power_mw")
 
     def check(self, run: Run) -> None:

@@ -1,0 +1,86 @@
+"""Generators and loads, and the connections that they share with the units."""
+
+import numpy as np
+
+from decomp.audit.scenario import Meter, PlantTerms
+
+
+class Generator(PlantTerms):
+    costs = ("generation_cost",)
+
+    def enter(self, meter: Meter) -> None:
+        self.gen = self.reported("generation_mw", "generator")
+        self.most_mw = self.series("available")
+        self.least_mw = 0 * self.most_mw if self.table.curtailable else self.most_mw
+        meter.rating_mw += float(self.most_mw.max())
+        meter.base_mw += self.gen
+        meter.least_base_mw += self.least_mw
+        meter.most_base_mw += self.most_mw
+        self.scenario.sell(meter.energy, self.gen)
+
+    def check(self) -> None:
+        self.check_range("generation range", self.gen, self.least_mw, self.most_mw)
+
+    def settle(self) -> dict[str, float]:
+        return {
+            "generation": self.scenario.paid(self.meter.energy, self.gen),
+            "generation_cost": self.scenario.usd(self.series("cost"), self.gen),
+        }
+
+
+class Load(PlantTerms):
+    costs = ("load", "lost_load")
+
+    def enter(self, meter: Meter) -> None:
+        self.shed, self.power_mw = self.reported("shed_mw", "load"), self.series("power")
+        self.served_mw = self.power_mw - self.shed
+        meter.rating_mw += float(self.power_mw.max())
+        meter.base_mw -= self.served_mw
+        meter.least_base_mw -= self.power_mw
+        meter.most_base_mw -= self.power_mw
+        self.scenario.sell(meter.energy, -self.served_mw)
+
+    def check(self) -> None:
+        most_mw = 0.0 if self.table.lost_load_cost is None else self.power_mw
+        self.check_range("shed range", self.shed, 0, most_mw)
+
+    def settle(self) -> dict[str, float]:
+        return {
+            "load": self.scenario.paid(self.meter.energy, self.served_mw),
+            "lost_load": self.scenario.usd(self.series("lost_load_cost"), self.shed),
+        }
+
+
+class Connection(PlantTerms):
+    """Its limits hold even if every offer is called. Its fees fall on the mean flow."""
+
+    costs = ("import_fee", "export_fee")
+
+    def enter(self, meter: Meter) -> None:
+        self.meter_mw = self.reported("meter_mw", "connection")
+
+    def check(self) -> None:
+        meter, worst, over_mw = self.meter, self.scenario.worst, {}
+        if self.table.export_mw is not None:
+            most_mw = self.series("export_mw")
+            over_mw["export limit"] = meter.base_mw + meter.highest_mw - most_mw
+            if meter.day_ahead:
+                room_mw = np.maximum(most_mw - meter.least_base_mw, 0)
+                over_mw["day-ahead export limit"] = meter.highest_ahead_mw - room_mw
+        if self.table.import_mw is not None:
+            most_mw = self.series("import_mw")
+            over_mw["import limit"] = -meter.base_mw - meter.lowest_mw - most_mw
+            if meter.day_ahead:
+                room_mw = np.maximum(most_mw + meter.most_base_mw, 0)
+                over_mw["day-ahead import limit"] = -meter.lowest_ahead_mw - room_mw
+        for name, mw in over_mw.items():
+            worst.limit(name, mw, meter.power, self.place)
+        worst.figure("meter_mw", self.meter_mw - meter.flow_mw, meter.power, self.place)
+
+    def settle(self) -> dict[str, float]:
+        flows = {"import_fee": -self.meter.flow_mw, "export_fee": self.meter.flow_mw}
+        return {
+            fee: self.scenario.usd(self.series(fee), np.maximum(mw, 0))
+            for fee, mw in flows.items()
+            if getattr(self.table, fee) is not None
+        }
