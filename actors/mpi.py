@@ -11,7 +11,7 @@ import sys
 import threading
 import time
 import traceback
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from typing import Any, Self, TypeVar
 
@@ -23,7 +23,7 @@ from mpi4py.util import pkl5
 from . import same_script
 from .host import ONE_THREAD
 from .lifetime import STOP_SIGNALS
-from .pool import Halted, Pool, PoolError
+from .pool import Halt, Halted, Pool, PoolError, Tasks
 from .wire import Failure, Payload
 from .worker import Worker
 
@@ -77,12 +77,7 @@ class MpiPool(Pool):
         with _Replies(self._comm, range(1, self.size), None):
             self._held = build()
 
-    def map(
-        self,
-        method: str,
-        tasks: Mapping[int, Sequence[Any]],
-        halt: Callable[[], bool] | None = None,
-    ) -> dict[int, list[Any]]:
+    def map(self, method: str, tasks: Tasks, halt: Halt = None) -> dict[int, list[Any]]:
         if halt and halt() and any(map(len, tasks.values())):
             raise Halted
         orders = {rank: cloudpickle.dumps((method, tasks[rank])) for rank in tasks if rank}
@@ -105,7 +100,7 @@ class MpiPool(Pool):
 class _Replies:
     """What the other ranks owe rank 0. Leaving the block waits for it, and raises any failure."""
 
-    def __init__(self, comm: Any, ranks: Iterable[int], halt: Callable[[], bool] | None) -> None:
+    def __init__(self, comm: Any, ranks: Iterable[int], halt: Halt) -> None:
         self.of: dict[int, Any] = {}
         self._comm = comm
         self._owing = set(ranks)

@@ -4,6 +4,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+Tasks = Mapping[int, Sequence[Any]]  # By worker.
+Halt = Callable[[], bool] | None
+
 
 class PoolError(Exception):
     """The workers cannot be started or reached. The message says what to do."""
@@ -35,12 +38,7 @@ class Pool(Protocol):
     def load(self, build: Callable[[], object]) -> None:
         """Give every worker its own `build()`, in place of the object it held before."""
 
-    def map(
-        self,
-        method: str,
-        tasks: Mapping[int, Sequence[Any]],
-        halt: Callable[[], bool] | None = None,
-    ) -> dict[int, list[Any]]:
+    def map(self, method: str, tasks: Tasks, halt: Halt = None) -> dict[int, list[Any]]:
         """Have each worker call `method(task)` on its object for each of its tasks, in order.
 
         A task must be safe to repeat on a fresh object: a worker that is lost is replaced and

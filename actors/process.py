@@ -4,7 +4,7 @@ import pickle
 import signal
 import subprocess
 import sys
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from typing import Any
@@ -13,7 +13,7 @@ import cloudpickle
 
 from .host import ONE_THREAD
 from .lifetime import spawn
-from .pool import Halted, Lost, Pool, PoolError
+from .pool import Halt, Halted, Lost, Pool, PoolError, Tasks
 from .supervisor import POLL_S, Slot, Supervisor
 from .wire import Failure, Payload
 
@@ -85,12 +85,7 @@ class ProcessPool(Pool):
         # If building kills the child, each task tries again and is lost for the same reason.
         self._loaded = not isinstance(self._ask("load", self._payload, None), Lost)
 
-    def map(
-        self,
-        method: str,
-        tasks: Mapping[int, Sequence[Any]],
-        halt: Callable[[], bool] | None = None,
-    ) -> dict[int, list[Any]]:
+    def map(self, method: str, tasks: Tasks, halt: Halt = None) -> dict[int, list[Any]]:
         return {
             worker: [self._call(method, task, halt) for task in share]
             for worker, share in tasks.items()
@@ -101,7 +96,7 @@ class ProcessPool(Pool):
             self._child.kill()
         self._child, self._loaded = None, False
 
-    def _call(self, method: str, task: Any, halt: Callable[[], bool] | None) -> Any:
+    def _call(self, method: str, task: Any, halt: Halt) -> Any:
         if halt and halt():
             raise Halted
         if not self._loaded or self._child is None or not self._child.alive:
@@ -111,7 +106,7 @@ class ProcessPool(Pool):
         reply = self._ask("work", cloudpickle.dumps((method, [task])), halt)
         return reply if isinstance(reply, Lost) else pickle.loads(reply)[0]
 
-    def _ask(self, method: str, argument: object, halt: Callable[[], bool] | None) -> Any:
+    def _ask(self, method: str, argument: object, halt: Halt) -> Any:
         if self._child is None or not self._child.alive:
             self.close()
             self._child = Child()

@@ -1,5 +1,7 @@
 """Workers as Ray actors. Only Ray's public interface is used."""
 
+import os
+import sys
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -9,10 +11,11 @@ import ray
 from ray.exceptions import ActorUnavailableError, RayError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
+from .host import ONE_THREAD
 from .pool import Lost, PoolError
-from .ray_actor import RayWorker
 from .supervisor import Slot, Supervisor
 from .wire import Payload
+from .worker import Worker
 
 NODE_LOST = "its node was lost"
 
@@ -27,6 +30,19 @@ def connected() -> Iterator[None]:
             "The connection to Ray was lost, and the workers with it. Run again, from a "
             "checkpoint if there is one."
         ) from None
+
+
+class RayWorker(Worker):
+    def __init__(self, path: Sequence[str]) -> None:
+        import threadpoolctl
+
+        super().__init__()
+        sys.path[:0] = path
+        os.environ.update(ONE_THREAD)  # For libraries yet to be loaded.
+        threadpoolctl.threadpool_limits(1)  # For those that Ray has loaded already.
+
+    def node(self) -> str:
+        return ray.get_runtime_context().get_node_id()
 
 
 class RayPool(Supervisor):

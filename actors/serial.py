@@ -1,9 +1,9 @@
 """Workers that take turns in the calling process."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from typing import Any
 
-from .pool import Halted, Pool
+from .pool import Halt, Halted, Pool, Tasks
 
 
 class SerialPool(Pool):
@@ -19,12 +19,7 @@ class SerialPool(Pool):
         self._held = []  # Free the old objects before building the new.
         self._held = [build() for _ in range(self.size)]
 
-    def map(
-        self,
-        method: str,
-        tasks: Mapping[int, Sequence[Any]],
-        halt: Callable[[], bool] | None = None,
-    ) -> dict[int, list[Any]]:
+    def map(self, method: str, tasks: Tasks, halt: Halt = None) -> dict[int, list[Any]]:
         results: dict[int, list[Any]] = {worker: [] for worker in tasks}
         for worker, share in tasks.items():
             for task in share:

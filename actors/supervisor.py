@@ -3,13 +3,13 @@
 import pickle
 import time
 from abc import abstractmethod
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import cloudpickle
 
-from .pool import Halted, Lost, Pool, PoolError
+from .pool import Halt, Halted, Lost, Pool, PoolError, Tasks
 from .wire import Failure, Payload
 from .worker import SLICE_S
 
@@ -88,12 +88,7 @@ class Supervisor(Pool):
                 slot.state = "empty"
         self._finish([Job(slot, "", []) for slot in self._slots], None)
 
-    def map(
-        self,
-        method: str,
-        tasks: Mapping[int, Sequence[Any]],
-        halt: Callable[[], bool] | None = None,
-    ) -> dict[int, list[Any]]:
+    def map(self, method: str, tasks: Tasks, halt: Halt = None) -> dict[int, list[Any]]:
         jobs = {worker: Job(self._slots[worker], method, share) for worker, share in tasks.items()}
         self._finish([job for job in jobs.values() if len(job.tasks)], halt)
         results = {worker: job.results for worker, job in jobs.items()}
@@ -106,7 +101,7 @@ class Supervisor(Pool):
             self._vacate(slot)
         self._payload = None
 
-    def _finish(self, jobs: list[Job], halt: Callable[[], bool] | None) -> None:
+    def _finish(self, jobs: list[Job], halt: Halt) -> None:
         """Keep one call in flight for each job until all are done, one fails, or `halt()`."""
         calls: dict[Any, Job] = {}
         failures: dict[int, Failure] = {}

@@ -11,10 +11,9 @@ from typing import TYPE_CHECKING, Any
 from decomp.actors import Halted
 from decomp.base.errors import InputError
 from decomp.chain import chain
-from decomp.engine.log import say
 from decomp.engine.method import Method
 from decomp.engine.options import Options
-from decomp.engine.progress import watching
+from decomp.engine.progress import say, watching
 from decomp.engine.protocol import Model, Report
 from decomp.engine.session import Session, Workers, writes_files
 from decomp.engine.size import Size

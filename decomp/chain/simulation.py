@@ -25,10 +25,10 @@ from decomp.engine.options import check_count
 from decomp.engine.result import Result
 from decomp.engine.solvers.solver import Infeasible, Unsolved
 from decomp.engine.tree.node import Node
-from decomp.engine.tree.nodes import Nodes, Question, Terms
+from decomp.engine.tree.nodes import Nodes, Question
 from decomp.engine.tree.passes import walk
 from decomp.engine.tree.structure import Histories
-from decomp.engine.tree.subproblem import Answer, Subproblem
+from decomp.engine.tree.subproblem import Answer, Subproblem, Terms
 
 
 def simulate(chain: Chain, result: Result, paths: Any, seed: int) -> xr.Dataset:
@@ -198,7 +198,9 @@ class Simulation:
         node = Node(model, scaled(statement, ranges, whole), period)
         try:
             problem = Subproblem(node, self.policy.cuts.get(period + 1))
-            return problem.solve(node.scaled(question.links), "whole", self.policy.precision, True)
+            return problem.solve(
+                node.scaled(question.links), Terms("whole", self.policy.precision, True)
+            )
         except Infeasible:
             return Answer()
         except Unsolved as error:

@@ -41,7 +41,7 @@ def solve(
     from decomp.api import run, size_of
     from decomp.cli.summary import show_summary
     from decomp.engine.checkpoint import FILE
-    from decomp.engine.log import logging_watcher
+    from decomp.engine.progress import logging_watcher
     from decomp.engine.session import Session, Workers
     from decomp.storage.obstacles import doubts
 

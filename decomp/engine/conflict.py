@@ -20,15 +20,14 @@ def irreducible(program: Program, rows: Ints, halt: Callable[[], bool]) -> Ints 
     if not test.fails(rows):
         return None
     if len(suspects := np.intersect1d(test.certificate(), rows)) and test.fails(suspects):
-        rows, known = suspects, np.setdiff1d(np.arange(len(program.row_lower)), rows)
-        part, numbers = _around(program, rows, known)
-        return numbers[_halve(Feasibility(part, np.arange(len(rows))), np.arange(len(rows)), halt)]
+        part, own = _around(program, suspects, rows), np.arange(len(suspects))
+        return suspects[_halve(Feasibility(part, own), own, halt)]
     return _halve(test, rows, halt)
 
 
-def _around(program: Program, rows: Ints, known: Ints) -> tuple[Program, Ints]:
-    """A small program of `rows` and then the `known` rows that they touch, and their numbers."""
-    numbers = np.append(rows, known)
+def _around(program: Program, rows: Ints, optional: Ints) -> Program:
+    """A small program of `rows`, and then those that they touch and that are not `optional`."""
+    numbers = np.append(rows, np.setdiff1d(np.arange(len(program.row_lower)), optional))
     A = sparse.csr_array(program.A)[numbers]
     _, parts = sparse.csgraph.connected_components(sparse.block_array([[None, A], [A.T, None]]))
     touched, columns = np.split(np.isin(parts, parts[: len(rows)]), [len(numbers)])
@@ -42,7 +41,7 @@ def _around(program: Program, rows: Ints, known: Ints) -> tuple[Program, Ints]:
         program.lower[columns],
         program.upper[columns],
         spacing=None if program.spacing is None else program.spacing[columns],
-    ), numbers
+    )
 
 
 def _halve(test: Feasibility, rows: Ints, halt: Callable[[], bool]) -> Ints:

@@ -17,10 +17,10 @@ from decomp.engine.driver import Driver, Watcher
 from decomp.engine.effort import effort
 from decomp.engine.history import credit, passes_by_method
 from decomp.engine.interrupts import Interrupts
-from decomp.engine.log import say
 from decomp.engine.methods import Benders, Direct
 from decomp.engine.methods.auto import ONE_PIECE, chosen
 from decomp.engine.options import Options
+from decomp.engine.progress import say
 from decomp.engine.protocol import Model, Report
 from decomp.engine.risk import solve_with_risk
 from decomp.engine.size import Size

@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 import pandas as pd
 
 from decomp.base.errors import InputError, nearest
-from decomp.engine.log import say
+from decomp.engine.progress import say
 from decomp.inputs.fields import Day, Fraction
 from decomp.inputs.readers.values.messages import COVER_HORIZON
 from decomp.operation import physics

@@ -14,10 +14,9 @@ from decomp.operation.delivery import WAYS
 from decomp.storage.assets import Storage
 from decomp.storage.book import Book
 from decomp.storage.case import Case
-from decomp.storage.daily import by_day, context
 from decomp.storage.days import Days
 from decomp.storage.market import Position
-from decomp.storage.schedule import Schedule, read_schedule, streams
+from decomp.storage.schedule import Schedule, by_day, context, read_schedule, streams
 
 DAYS_AT_ONCE = 31
 NOTICED = 1e-6  # a limit counts as broken when it is passed by this share of the unit's size

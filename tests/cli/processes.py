@@ -17,14 +17,14 @@ TIMEOUT_S = 180
 PAUSING = """
 import os, signal, sys
 import decomp.cli
-from decomp.engine import log
+from decomp.engine import progress
 
-line, last = log.line, int(sys.argv.pop(1))
+line, last = progress.line, int(sys.argv.pop(1))
 def pause(row):
     if row.iteration == last:
         os.kill(os.getpid(), signal.SIGSTOP)
     return line(row)
-log.line = pause
+progress.line = pause
 decomp.cli.main()
 """
 

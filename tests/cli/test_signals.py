@@ -9,7 +9,7 @@ import xarray as xr
 
 import decomp
 from decomp.engine import session
-from decomp.engine.log import logging_watcher
+from decomp.engine.progress import logging_watcher
 from tests.actors.toy import survivors
 from tests.cli import mishaps
 from tests.cli.cases import assert_brackets, assert_certified, assert_refused

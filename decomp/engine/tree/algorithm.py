@@ -24,9 +24,10 @@ from decomp.engine.status import DIRECT_GAP, judge
 from decomp.engine.tree.cuts import CutPolicy, from_table, to_table
 from decomp.engine.tree.extensive import Extensive, Plan
 from decomp.engine.tree.nested import WHOLE, Nested
-from decomp.engine.tree.nodes import InfeasibleNode, Nodes, Terms
+from decomp.engine.tree.nodes import InfeasibleNode, Nodes
 from decomp.engine.tree.passes import Passes
 from decomp.engine.tree.structure import Histories, TreeModel
+from decomp.engine.tree.subproblem import Terms
 from decomp.engine.tree.witness import witnesses
 
 LEVEL = 0.95  # of the confidence interval
@@ -241,10 +242,8 @@ class TreeAlgorithm(Algorithm):
         if histories is self.passes.everything:
             probabilities = tree.chance[histories.paths].prod(axis=1)
             profit = histories.value(tree, earned, model.risk)
-            report.profit, report.expected = (
-                signed(profit, self.sense),
-                float(probabilities @ totals),
-            )
+            report.profit = signed(profit, self.sense)
+            report.expected = float(probabilities @ totals)
             if report.bound is not None:
                 report.bound = signed(absorb_rounding(profit, self.bounds.bound), self.sense)
             judge(report, probabilities, model.integer, self.options.gap)

@@ -31,10 +31,8 @@ def cycle_of(model: TreeModel) -> list[Kind]:
     """The kinds of pass that take turns. Without HULL, they are sure to close the gap."""
     integer = other = False
     for stage, period in zip(model.stages, model.tree.period, strict=True):
-        program, (start, _, shared) = (
-            stage.program,
-            np.split(stage.links, model.states * np.r_[1, 2]),
-        )
+        program = stage.program
+        start, _, shared = np.split(stage.links, [model.states, 2 * model.states])
         given = np.append(start if period else start[:0], shared)
         room = program.upper - program.lower
         whole = np.zeros(len(room), bool) if program.spacing is None else program.spacing > 0

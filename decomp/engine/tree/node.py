@@ -1,6 +1,7 @@
 """A node's stage, scaled once, and its program once the cuts of its fork are added."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from types import SimpleNamespace
 from typing import cast
 
 import numpy as np
@@ -143,17 +144,12 @@ def outcome_of(stage: Stage, x: Floats, y: Floats) -> Outcome:
     )
 
 
-@dataclass(frozen=True)
-class _Root:
-    program: Program
-    links: Ints
-    scale: Floats
-
-
 def _root(states: int, lower: Floats, upper: Floats) -> Stage:
     """A stage that has nothing but links."""
     width, none = 2 * states + len(lower), np.empty(0)
     bounds = np.pad([lower, upper], [(0, 0), (2 * states, 0)])
     matrices = sparse.coo_array((width, width)), sparse.coo_array((0, width))
     program = Program(np.zeros(width), *matrices, none, none, bounds[0], bounds[1], 0.0, none)
-    return cast(Stage, _Root(program, np.arange(width), np.ones(width)))
+    return cast(
+        Stage, SimpleNamespace(program=program, links=np.arange(width), scale=np.ones(width))
+    )

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from decomp.engine.status import NO_LINKS
 from decomp.engine.tree.cuts import Cuts
 from decomp.engine.tree.node import Node
 from decomp.engine.tree.structure import ROOT, TreeModel
-from decomp.engine.tree.subproblem import Answer, Mode, Subproblem
+from decomp.engine.tree.subproblem import Answer, Subproblem, Terms
 
 BATCH = 64  # questions in one task, unless they may need branch and bound
 READY_NODES = 1_000  # for which a worker keeps the solver set up
@@ -34,15 +35,6 @@ class Question:
     @property
     def key(self) -> tuple[object, ...]:
         return self.node, *(None if v is None else v.tobytes() for v in (self.links, self.goal))
-
-
-@dataclass(frozen=True)
-class Terms:
-    """How questions are to be answered."""
-
-    mode: Mode
-    precision: float  # in money
-    schedule: bool = False  # whether answers must have their outcome
 
 
 @dataclass(frozen=True)
@@ -88,9 +80,7 @@ class NodeSolver:
                     answers.append(problem.anywhere(terms.precision))
                 else:
                     target = problem.node.scaled(question.links, question.goal)
-                    answers.append(
-                        problem.solve(target, terms.mode, terms.precision, terms.schedule)
-                    )
+                    answers.append(problem.solve(target, terms))
         except Infeasible:
             return Failure()
         except Unsolved as error:
@@ -144,9 +134,7 @@ class Nodes:
             for first in range(0, len(asked), size)
         ]
         answers = (answer for reply in self._run(tasks) for answer in reply.answers)
-        for key, answer in zip(
-            (key for each in new.values() for key in each), answers, strict=True
-        ):
+        for key, answer in zip(chain.from_iterable(new.values()), answers, strict=True):
             self.known[*key, terms.mode] = answer
             if terms.mode == "lagrangian":  # it has found the same solution
                 self.known[*key, "whole"] = answer

@@ -11,9 +11,9 @@ from decomp.base.errors import DecompError
 from decomp.engine.history import Bounds
 from decomp.engine.status import NO_LINKS
 from decomp.engine.tree.cuts import TOGETHER, CutPolicy, Cuts, is_aggregated
-from decomp.engine.tree.nodes import InfeasibleNode, Nodes, Question, Terms
+from decomp.engine.tree.nodes import InfeasibleNode, Nodes, Question
 from decomp.engine.tree.structure import ROOT, Histories
-from decomp.engine.tree.subproblem import Answer, Mode
+from decomp.engine.tree.subproblem import Answer, Mode, Terms
 
 PRECISION = 0.1  # the part of the wanted gap that the errors of all the periods may use up
 FINEST = 1e-9  # gap

@@ -56,9 +56,8 @@ class Tree:
         counts = np.zeros(self.after.max() + 1)
         counts[0] = 1
         for node in np.argsort(self.period, kind="stable"):
-            counts[self.after[node]] = min(
-                counts[self.after[node]] + counts[self.before[node]], 1e18
-            )
+            before, after = self.before[node], self.after[node]
+            counts[after] = min(counts[after] + counts[before], 1e18)
         return counts
 
     @cached_property

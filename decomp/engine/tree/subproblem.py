@@ -4,6 +4,7 @@ Every solve starts from the same basis. So an answer depends on its question alo
 worker or on what was asked before: a policy breaks its ties the same way each time that it runs.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
@@ -25,6 +26,15 @@ from decomp.engine.tree.node import Node
 # the solution is the mixture of whole ones that this cut touches.
 Mode = Literal["relaxed", "whole", "lagrangian", "hull"]
 DENSE = 20_000  # entries, up to which checking a solution is quicker without sparse matrices
+
+
+@dataclass(frozen=True)
+class Terms:
+    """How questions are to be answered."""
+
+    mode: Mode
+    precision: float  # in money
+    schedule: bool = False  # whether answers must have their outcome
 
 
 @dataclass(frozen=True)
@@ -57,15 +67,15 @@ class Subproblem:
         found = found or Solver().solve(program, precision, self.crashed)
         return Answer(cut=self.node.plane(*self._cut(found), self.money))
 
-    def solve(self, target: Floats, mode: Mode, precision: float, schedule: bool) -> Answer:
+    def solve(self, target: Floats, terms: Terms) -> Answer:
         """`target` is what `Node.scaled` returns."""
-        node, precision = self.node, precision / self.money
+        node, mode, precision = self.node, terms.mode, terms.precision / self.money
         relaxed, barriers = self._fix(target, precision)
         if barriers:
             return self._answer(None, None, barriers if len(target) == node.given else [])
         cut, fractional = self._cut(relaxed), self._fractional(relaxed.x)
         if not len(fractional):
-            return self._answer(relaxed, cut, schedule=schedule)
+            return self._answer(relaxed, cut, schedule=terms.schedule)
         if mode == "relaxed":
             return self._mixed(relaxed.x, cut)
 
@@ -96,12 +106,12 @@ class Subproblem:
         self,
         found: Solution | None,
         cut: Cut | None,
-        barriers: list[Cut] | None = None,
+        barriers: Sequence[Cut] = (),
         schedule: bool = False,
     ) -> Answer:
         node = self.node
         plane = None if cut is None else node.plane(*cut, self.money)
-        planes = tuple(node.plane(*barrier, 1.0) for barrier in barriers or ())
+        planes = tuple(node.plane(*barrier, 1.0) for barrier in barriers)
         if found is None:
             return Answer(cut=plane, feasibility_cuts=planes)
         x, outcome, prices = found.x, None, None

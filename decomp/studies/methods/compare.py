@@ -13,9 +13,9 @@ from decomp.base import plugins
 from decomp.base.errors import DecompError, InputError
 from decomp.engine.driver import Watcher
 from decomp.engine.history import Row
-from decomp.engine.log import logging_watcher
 from decomp.engine.method import Method
 from decomp.engine.options import Options, method_of
+from decomp.engine.progress import logging_watcher
 from decomp.engine.result import Result
 from decomp.engine.session import Session
 from decomp.inputs.fields import argument_list

@@ -11,7 +11,7 @@ import pandas as pd
 
 from decomp.base.arrays import Floats
 from decomp.base.errors import InputError
-from decomp.engine.log import say
+from decomp.engine.progress import say
 from decomp.inputs.fields import Fraction, NonNegative, whole
 from decomp.storage.case import Case
 from decomp.studies.drawing import bars, panels, percents
