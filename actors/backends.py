@@ -40,6 +40,7 @@ def run(
         raise PoolError(f"Patience must be a positive number of seconds, not {patience}.")
     if backend == "mpi":
         return _on_mpi(main, workers)
+    cluster = job_address() if address is None else address
     with ExitStack() as stack:
         pool: Pool
         if backend == "serial":
@@ -48,38 +49,26 @@ def run(
             pool = ProcessPool()
         elif backend == "local":
             pool = LocalPool(workers or cores(), patience, notify)
-        elif backend == "ray":
-            pool = _on_ray(stack, workers, address, patience, notify, interrupted)
-        else:
+        elif backend != "ray":
             raise PoolError(f"Unknown back end {backend!r}.")
-        return main(stack.enter_context(closing(pool)))
+        elif ray_is_running() or cluster is not None:
+            if cluster is not None and not ray_is_running():
+                stack.enter_context(joined_ray(cluster))
+            elif address is not None:
+                notify(f"Ray is already initialised here, so the address {address} is ignored.")
+            # Ray's pools are imported last, as Ray reads on import what the session has just set.
+            from .ray_cluster import ClusterPool
 
-
-def _on_ray(
-    stack: ExitStack,
-    workers: int | None,
-    address: str | None,
-    patience: float,
-    notify: Callable[[str], None],
-    interrupted: Callable[[], bool],
-) -> Pool:
-    # The pools are imported last, as Ray reads on import what the session has just set.
-    if not ray_is_running():
-        if (address := job_address() if address is None else address) is None:
-            workers = workers or cores()
-            if obstacle := private_ray_obstacle():
-                notify(f"Using local processes, as {obstacle}.")
-                return LocalPool(workers, patience, notify)
-            stack.enter_context(private_ray(workers))
+            pool = ClusterPool(workers, patience, notify, interrupted)
+        elif obstacle := private_ray_obstacle():
+            notify(f"Using local processes, as {obstacle}.")
+            pool = LocalPool(workers or cores(), patience, notify)
+        else:
+            stack.enter_context(private_ray(size := workers or cores()))
             from .ray_pool import RayPool
 
-            return RayPool(workers, patience, notify, sys.path)
-        stack.enter_context(joined_ray(address))
-    elif address is not None:
-        notify(f"Ray is already initialised here, so the address {address} is ignored.")
-    from .ray_cluster import ClusterPool
-
-    return ClusterPool(workers, patience, notify, interrupted)
+            pool = RayPool(size, patience, notify, sys.path)
+        return main(stack.enter_context(closing(pool)))
 
 
 def _on_mpi(main: Callable[[Pool], T], workers: int | None) -> T:

@@ -81,10 +81,12 @@ class Run:
         self.worst.limit(f"{prefix}discharge headroom", over_mw, self.power, self.place)
         self.worst.limit(f"{prefix}charge headroom", under_mw, self.power, self.place)
 
-    def check_cycles(self, name: str, drawn_mwh: Floats, firsts: Ints, cycles: float) -> None:
+    def check_cycles(self, name: str, drawn_mwh: Floats, firsts: Ints, most: float | None) -> None:
         """Limit what leaves the cells in each span, given the first interval of each."""
+        if most is None:
+            return
         usable_mwh, excess_mwh = self.unit.energy_mwh - self.unit.min_energy_mwh, self.zeros()
-        excess_mwh[firsts] = np.add.reduceat(drawn_mwh, firsts) - cycles * usable_mwh
+        excess_mwh[firsts] = np.add.reduceat(drawn_mwh, firsts) - most * usable_mwh
         self.worst.limit(name, excess_mwh, self.energy, self.place)
 
 

@@ -9,8 +9,7 @@ from decomp.cli.output import show_json, show_table, warn
 from decomp.engine.history import credit
 from decomp.engine.result import Result
 from decomp.results.run import Run
-from decomp.storage.accounts import expected
-from decomp.storage.cautions import foresight, simplified, unmeasured
+from decomp.storage.accounts import expected, foresight, simplified, unmeasured
 
 OF_THE_RUN = ("bound", "gap", "iterations", "seconds", "method", "passes", "message")
 

@@ -39,16 +39,8 @@ def line(row: Row) -> str:
     if math.isnan(row.profit) and not math.isnan(row.estimate):
         profit = f"({row.estimate:,.2f})"
     bound, gap = _figure(row.bound, ",.2f"), _figure(row.gap, ".1e")
-    return COLUMNS.format(
-        row.iteration,
-        row.method,
-        row.kind,
-        profit,
-        bound,
-        gap,
-        f"{row.solves:,}",
-        f"{row.seconds:.1f}",
-    )
+    effort = f"{row.solves:,}", f"{row.seconds:.1f}"
+    return COLUMNS.format(row.iteration, row.method, row.kind, profit, bound, gap, *effort)
 
 
 def _figure(value: float, spec: str) -> str:
@@ -64,11 +56,10 @@ class Progress:
     share: float | None = None  # None until there is a gap to measure it by
 
     def row(self, row: Row) -> None:
-        self.words = f"Pass {row.iteration}."
+        number = f"Pass {row.iteration}"
+        self.words = f"{number}."
         if math.isfinite(row.gap):
-            self.words = (
-                f"Pass {row.iteration}: the gap is {row.gap:.1e}, and {self.aim:g} will do."
-            )
+            self.words = f"{number}: the gap is {row.gap:.1e}, and {self.aim:g} will do."
             # A gap tends to close by a constant factor a pass, so its digits measure the way.
             digits, wanted = (-math.log10(max(gap, 1e-12)) for gap in (row.gap, self.aim))
             self.share = min(max(digits / wanted, 0), 1) if wanted > 0 else None

@@ -86,10 +86,8 @@ class Averse(Restated):
         super().__init__(model, averse)
 
     def stage(self, periods: range, scenario: int) -> AverseStage:
-        states = self.model.outline.states.shape[3]
-        return AverseStage(
-            self.model.stage(periods, scenario), periods, states, self.risk, self.span
-        )
+        own, states = self.model.stage(periods, scenario), self.model.outline.states.shape[3]
+        return AverseStage(own, periods, states, self.risk, self.span)
 
     def arrays(self, schedules: list[list[Any]], summary: bool) -> dict[str, Any]:
         values = np.array([[value for _, value in stages] for stages in schedules])

@@ -8,9 +8,9 @@ from typing import Any
 from decomp.base.errors import listed
 from decomp.report.markup import SHORT, Content, figure, folded, label, rating, section, table, tag
 from decomp.results.run import Run
+from decomp.storage.accounts import in_advance, simplified, unmeasured
 from decomp.storage.assets import PLANT
 from decomp.storage.case.prices import heading
-from decomp.storage.cautions import in_advance, simplified, unmeasured
 from decomp.storage.products import PRODUCTS
 
 WHOLESALE = {name: name for name in ("energy", "regulation", "reserve", "capacity")}

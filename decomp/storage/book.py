@@ -80,10 +80,8 @@ class Book:
         return cls({each.key: each.within(dataset).copy() for each in offers if each.committed})
 
     def during(self, span: slice) -> Book:
-        offered, done = (
-            {k: v[span] for k, v in each.items()} for each in (self.offered, self.done)
-        )
-        return Book(offered, done)
+        offered = {key: values[span] for key, values in self.offered.items()}
+        return Book(offered, {key: values[span] for key, values in self.done.items()})
 
     def is_open(self, offer: Offer, interval: int) -> bool:
         return not offer.booked or bool(np.isnan(self.offered[offer.key][interval, 0]))

@@ -99,11 +99,10 @@ def _arrays(case: Case, report: Report) -> dict[str, Any]:
     assert report.state_values is not None
     assert report.shared_values is not None
     arrays, sold = dict(report.arrays), report.arrays["sold"][0]
+    units = len(case.storage)
     arrays["capacity_mw"] = sold
     arrays["capacity_value_usd_per_mw"] = report.shared_values if case.capacity else 0 * sold
-    arrays["energy_value_usd_per_mwh"] = report.state_values.transpose(0, 2, 1)[
-        :, : len(case.storage)
-    ]
+    arrays["energy_value_usd_per_mwh"] = report.state_values.transpose(0, 2, 1)[:, :units]
     if (daily := arrays.get("plant_daily_profit_usd")) is not None:
         # What is settled over the whole horizon falls evenly on its days.
         whole = arrays["plant_revenue_usd"].sum(axis=1) - arrays["plant_cost_usd"].sum(axis=1)

@@ -80,8 +80,7 @@ class Days:
         return (self.start or self.case).storage
 
     def _ranking(self, edges: Ints) -> Callable[[], Ranking]:
-        data, days, scenario = self.start or self.case, self.days, self.scenario
-        return partial(_ranking, data, days, scenario, edges)
+        return partial(_ranking, self.start or self.case, self.days, self.scenario, edges)
 
     @cached_property
     def market(self) -> Market:
@@ -188,13 +187,11 @@ class Days:
             if position.key in points:
                 found = np.union1d(old.breakpoints, points[position.key])
                 old = groups[index] = replace(old, breakpoints=found)
-            if self.case.model.soc_check == "sample" and len(
-                times := refinement.excursions(unit, position, x, tolerance)
-            ):
-                new = self._ranking(old.inherited(old.edges, times))()
-                groups[index] = replace(
-                    new.groups, breakpoints=old.inherited(old.breakpoints, times)
-                )
+            if self.case.model.soc_check != "sample":
+                continue
+            if len(times := refinement.excursions(unit, position, x, tolerance)):
+                new = self._ranking(old.inherited(old.edges, times))().groups
+                groups[index] = replace(new, breakpoints=old.inherited(old.breakpoints, times))
         if all(groups[index] is old for index, old in self.groups.items()):
             return None
         return replace(self, groups=groups)

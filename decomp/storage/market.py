@@ -49,10 +49,12 @@ class Part(Table):
 
     variables: ClassVar[dict[str, Variable]] = {}
 
+    @property
     def revenues(self) -> tuple[str, ...]:
         """The streams of money that it books as revenue."""
         return ()
 
+    @property
     def costs(self) -> tuple[str, ...]:
         return ()
 
@@ -355,11 +357,8 @@ class Position(Ledger):
         if len(self.activated) < 2 or not self.market.net_losses:
             return [Phase(np.ones(self.market.intervals), self.inflow, self.outflow, "cancel")]
         (up, often_up), (down, often_down) = self.activated["up"], self.activated["down"]
-        share, inflow, outflow = (
-            often_up / (often_up + often_down),
-            self.inflow - down,
-            self.outflow - up,
-        )
+        share = often_up / (often_up + often_down)
+        inflow, outflow = self.inflow - down, self.outflow - up
         return [
             Phase(share, inflow, outflow + 1 / np.where(share, share, 1) * up, "cancel"),
             Phase(1 - share, inflow + 1 / (1 - share) * down, outflow, "cancel_down"),

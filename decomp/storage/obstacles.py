@@ -225,11 +225,8 @@ def _out_of_reach(case: Case, index: int) -> str | None:
     due_mw = sold * case.capacity_hours * _availability(case, index)
     held = due_mw * (case.capacity.hold_h if case.capacity else 0) / unit.discharge_efficiency
     filling, draining = (grid.dt * rate.max(axis=0) for rate in _fastest(case, index, due_mw))
-    cause = (
-        ""
-        if _trades(case, index) or case.regulation or filling.max() > 0
-        else " It has no market to charge in."
-    )
+    can_charge = _trades(case, index) or case.regulation or filling.max() > 0
+    cause = "" if can_charge else " It has no market to charge in."
 
     fullest = emptiest = unit.initial_soc * unit.energy_mwh
     needs = unit.min_energy_mwh + held.min(axis=0)
@@ -256,13 +253,11 @@ def _final(case: Case, index: int, emptiest: float, fullest: float, cause: str) 
     """Add what the cycle limits and the connection allow over the whole horizon."""
     grid, unit = case.grid, case.storage[index]
     initial, final = (float(soc) * unit.energy_mwh for soc in (unit.initial_soc, unit.final_soc))
-    floors = {"": emptiest}
+    kept = initial * unit.retention_per_hour ** (grid.dt * grid.intervals)
+    floors, usable = {"": emptiest}, unit.energy_mwh - unit.min_energy_mwh
     for key, days in (("max_cycles", 1), ("max_cycles_per_day", grid.days)):
         if (cycles := getattr(unit, key)) is not None:
-            kept = initial * unit.retention_per_hour ** (grid.dt * grid.intervals)
-            floors[f" within {key}"] = kept - days * cycles * (
-                unit.energy_mwh - unit.min_energy_mwh
-            )
+            floors[f" within {key}"] = kept - days * cycles * usable
     for key, connection in case.connections.items():
         behind = _Behind(case, key)
         if list(behind.units) == [index] and connection.import_mw is not None:

@@ -23,6 +23,7 @@ VARIABLES = {
     for part in (*PRODUCTS.values(), *ASSETS)
     for name, variable in part.variables.items()
 }
+Rows = dict[str, dict[int, Floats]]  # by variable, and then by ledger
 
 
 @dataclass(frozen=True)
@@ -42,8 +43,8 @@ def streams(case: Case) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """The names of the revenues, and of the costs."""
     parts = [*case.products.values(), *case.storage, *case.plant.values()]
     return (
-        tuple(dict.fromkeys([*MARKETS, *(name for part in parts for name in part.revenues())])),
-        tuple(dict.fromkeys([*COSTS, *(name for part in parts for name in part.costs())])),
+        tuple(dict.fromkeys([*MARKETS, *(name for part in parts for name in part.revenues)])),
+        tuple(dict.fromkeys([*COSTS, *(name for part in parts for name in part.costs)])),
     )
 
 
@@ -54,9 +55,7 @@ def read_schedule(
     units, (revenues, costs) = len(market.fleet), streams(case)
     money = np.zeros((units + 1, len(revenues + costs)))
     profits = np.zeros((units + 1, len(market.days)))
-    rows: dict[str, dict[int, Floats]] = {
-        name: {} for name, v in VARIABLES.items() if v.idle is not None
-    }
+    rows: Rows = {name: {} for name, variable in VARIABLES.items() if variable.idle is not None}
     for k, (ledger, parts) in enumerate(ledgers):
         found = {name: ledger[name].at(x) for name in ledger.decisions if name in VARIABLES}
         for part in parts:
@@ -108,26 +107,21 @@ def context(case: Case, market: Market, x: Floats, profits: Floats) -> dict[str,
     found = {"daily_profit_usd": profits[:-1]}
     if case.plant:
         found["plant_daily_profit_usd"] = profits[-1]
-    found["cycles"] = np.array(
-        [
-            by_day(market, each.drawn.at(x, market.intervals))
-            / (each.unit.energy_mwh - each.unit.min_energy_mwh)
-            for each in market.fleet
-        ]
-    )
+    drawn = [by_day(market, each.drawn.at(x, market.intervals)) for each in market.fleet]
+    usable = [[each.unit.energy_mwh - each.unit.min_energy_mwh] for each in market.fleet]
+    found["cycles"] = np.divide(drawn, usable)
     inputs = {
         "price_usd_per_mwh": case.price_keys,
         "load_mw": [f"{key}.power" for key in case.loads],
         "available_mw": [f"{key}.available" for key in case.generators],
     }
-    return found | {
-        name: np.array([market.series[key] for key in keys])
-        for name, keys in inputs.items()
-        if keys
-    }
+    for name, keys in inputs.items():
+        if keys:
+            found[name] = np.array([market.series[key] for key in keys])
+    return found
 
 
-def _stacked(rows: dict[str, dict[int, Floats]], units: int, intervals: int) -> dict[str, Floats]:
+def _stacked(rows: Rows, units: int, intervals: int) -> dict[str, Floats]:
     """From each ledger's values to arrays. A name such as `variable.label` is one layer of one."""
     layers: dict[str, list[Floats]] = defaultdict(list)
     for label, found in rows.items():

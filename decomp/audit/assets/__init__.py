@@ -3,9 +3,8 @@
 from typing import Any
 
 from decomp.audit.assets.plant import Connection, Generator, Load
-from decomp.audit.assets.site import Site
 from decomp.audit.assets.tariff import Tariff
-from decomp.audit.assets.unit import Cells
+from decomp.audit.assets.unit import Cells, Site
 from decomp.audit.scenario import PlantTerms, Scenario
 
 ASSETS = (Cells, Site)

@@ -30,9 +30,8 @@ class Tariff(PlantTerms):
             bill, demand_mw = rates.fixed + rates.daily * days, 0.0
             for charge, recalled in peaks_mw.items():
                 peak = net_mw[now & self._within(charge)].max(initial=0.0)
-                billed = max(
-                    [peak, *(charge.share * mw for mw in recalled[::-1][: charge.lookback])]
-                )
+                ratchet = [charge.share * mw for mw in recalled[::-1][: charge.lookback]]
+                billed = max([peak, *ratchet])
                 recalled.append(peak if charge.recalled[month] else 0.0)
                 if charge.billed_in[month]:
                     bill += _through(charge.tiers, billed)
@@ -50,9 +49,8 @@ class Tariff(PlantTerms):
                 scale = (days if charge.per_day else 1) * (demand_mw if charge.per_mw else 1)
                 tiers = [(scale * start, price) for start, price in charge.tiers]
                 if not (rates.periods and rates.alike(month)):
-                    bill += (
-                        _through(tiers, used[charge]) if tiers else self._paid(charge, mwh[charge])
-                    )
+                    own_mwh = mwh[charge]
+                    bill += _through(tiers, used[charge]) if tiers else self._paid(charge, own_mwh)
                 elif not rates.net_metering:  # each MWh is in the tier that the month has reached
                     after = np.cumsum(now * bought_mwh)
                     bill += (_through(tiers, after) - _through(tiers, after - mwh[charge])).sum()

@@ -1,4 +1,4 @@
-"""A storage unit: the flows through its cells, its stored energy, its headroom and its cycles."""
+"""A storage unit: the flows through its cells, its stored energy, headroom, cycles and site."""
 
 from dataclasses import replace
 
@@ -59,12 +59,8 @@ class Cells(UnitTerms):
             worst.limit("room to absorb energy", fullest - unit.energy_mwh, energy, place)
 
         drawn_mwh = grid.dt * self.out_mw / unit.discharge_efficiency
-        if unit.max_cycles_per_day is not None:
-            run.check_cycles(
-                "cycles a day", drawn_mwh, grid.day_edges[:-1], unit.max_cycles_per_day
-            )
-        if unit.max_cycles is not None:
-            run.check_cycles("cycles in all", drawn_mwh, grid.day_edges[:1], unit.max_cycles)
+        run.check_cycles("cycles a day", drawn_mwh, grid.day_edges[:-1], unit.max_cycles_per_day)
+        run.check_cycles("cycles in all", drawn_mwh, grid.day_edges[:1], unit.max_cycles)
 
         worst.between("stored energy", closing, unit.min_energy_mwh, unit.energy_mwh, energy, place)
         if not isinstance(unit.final_soc, str):
@@ -92,3 +88,32 @@ class Cells(UnitTerms):
         meter.lowest_mw += run.lowest_mw
         meter.highest_ahead_mw += run.highest_ahead_mw
         meter.lowest_ahead_mw += run.lowest_ahead_mw
+
+
+class Site(UnitTerms):
+    """Soft limits on the power that crosses a unit's connection."""
+
+    costs = ("site_penalty",)
+
+    def replay(self, run: Run, day: Samples) -> None:
+        if (site := run.unit.site) is None:
+            return
+        t, series, key = day.t, run.scenario.series, f"storage.{run.index}.site"
+        power_mw = (run.steady_out_mw - run.steady_in_mw)[t, None] + day.response_mw
+        if site.max_mw is not None:
+            most = series(f"{key}.max_mw") + run.reported("site_over_mw") - run.called_out_mw
+            run.worst.limit("site maximum", power_mw - most[t, None], run.power, day.place)
+        if site.min_mw is not None:
+            least = series(f"{key}.min_mw") - run.reported("site_under_mw") + run.called_in_mw
+            run.worst.limit("site minimum", least[t, None] - power_mw, run.power, day.place)
+
+    def check(self, run: Run) -> None:
+        if any(unit.site for unit in run.case.storage):
+            for excess_mw in map(run.reported, ("site_over_mw", "site_under_mw")):
+                run.check_range("site excess range", excess_mw, np.inf if run.unit.site else 0)
+
+    def settle(self, run: Run) -> dict[str, float]:
+        if (site := run.unit.site) is None:
+            return {}
+        excess_mw = run.reported("site_over_mw") + run.reported("site_under_mw")
+        return {"site_penalty": run.scenario.usd(site.penalty * excess_mw, excess_mw)}

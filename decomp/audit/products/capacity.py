@@ -18,9 +18,7 @@ class Capacity(UnitTerms):
             run.offer_up(on_call, market.hold_h, committed=True)
             run.capacity_out_mw += market.deployed * on_call
             run.steady_out_mw += market.deployed * on_call
-            run.deployed["up"] = np.maximum(
-                run.deployed["up"], market.deployed * case.capacity_hours
-            )
+            run.deployed["up"] = run.deployed["up"].clip(market.deployed * case.capacity_hours)
 
     def check(self, run: Run) -> None:
         case, unit, worst = run.case, run.unit, run.worst

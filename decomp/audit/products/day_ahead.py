@@ -76,8 +76,8 @@ class DayAhead(UnitTerms):
         limits = unit.min_energy_mwh, unit.energy_mwh
         worst.between("day-ahead stored energy", level_mwh, *limits, energy, place)
         worst.limit("day-ahead final charge", short_mwh, energy, place)
-        if (cycles := unit.max_cycles_per_day) is not None:
-            run.check_cycles("day-ahead cycles", grid.dt * sell / ed, grid.day_edges[:-1], cycles)
+        drawn_mwh, cycles = grid.dt * sell / ed, unit.max_cycles_per_day
+        run.check_cycles("day-ahead cycles", drawn_mwh, grid.day_edges[:-1], cycles)
 
 
 def least_losses(needed: Floats, most: Floats) -> Floats:

@@ -14,9 +14,7 @@ class Reserve(UnitTerms):
         tables = run.case.reserves
         self.total_mw, self.upward_mw = run.reported("reserve_mw"), run.zeros()
         self.offers = dict(zip(tables, _offers(run), strict=False))
-        self.markets = {
-            key: PriceCurve(f"{key}.price", table.impact) for key, table in tables.items()
-        }
+        self.markets = {key: PriceCurve(f"{key}.price", tables[key].impact) for key in tables}
         if not tables:
             run.highest_mw += self.total_mw
         for key, table in tables.items():

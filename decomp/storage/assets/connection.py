@@ -45,6 +45,7 @@ class Connection(Part):
         """Whether a unit, generator, load or tariff stands here. A lone connection serves all."""
         return asset.connection in (None, self.name)
 
+    @property
     def costs(self) -> tuple[str, ...]:
         return tuple(f"{way}_fee" for way in SIGNS if getattr(self, f"{way}_fee") is not None)
 

@@ -20,6 +20,8 @@ class Generator(Part):
     min_mw: NonNegative | None = None
     start_cost: NonNegative | None = None
 
+    revenues: ClassVar = ("generation",)
+    costs: ClassVar = ("generation_cost",)
     variables: ClassVar = {"generation_mw": Variable("MW", "generated", by="generator")}
 
     @model_validator(mode="after")
@@ -34,12 +36,6 @@ class Generator(Part):
     @property
     def dispatchable(self) -> bool:
         return self.min_mw is not None or self.start_cost is not None
-
-    def revenues(self) -> tuple[str, ...]:
-        return ("generation",)
-
-    def costs(self) -> tuple[str, ...]:
-        return ("generation_cost",)
 
     def enter(self, market: Market, key: str) -> None:
         ledger = market.plant[key] = Ledger(market, key)

@@ -14,10 +14,8 @@ class Load(Part):
     forecast: NonNegativePower | None = None  # for the microgrid study
     connection: Name | None = None
 
+    costs: ClassVar = ("load", "lost_load")
     variables: ClassVar = {"shed_mw": Variable("MW", "load that is not served", by="load")}
-
-    def costs(self) -> tuple[str, ...]:
-        return ("load", "lost_load")
 
     def enter(self, market: Market, key: str) -> None:
         ledger = market.plant[key] = Ledger(market, key)

@@ -17,6 +17,7 @@ class Site(Part):
     max_mw: Power | None = None
     penalty: NonNegative
 
+    costs: ClassVar = ("site_penalty",)
     variables: ClassVar = {
         "site_over_mw": Variable("MW", "export beyond the site's limit"),
         "site_under_mw": Variable("MW", "import beyond the site's limit"),
@@ -34,9 +35,6 @@ class Site(Part):
             )
         return self
 
-    def costs(self) -> tuple[str, ...]:
-        return ("site_penalty",)
-
     def connect(self, position: Position) -> None:
         market, unit, t = position.market, position.unit, position.groups.interval
         steady, response = position.outflow - position.inflow, position.response
@@ -50,10 +48,8 @@ class Site(Part):
             spare = (steady - position.standby_out + under)[t]
             market.require(len(t), spare + response, lower=lowest[t])
             _at_every_sample(position, -1, spare, -lowest[t])
-        beyond, penalty = (
-            position["site_over_mw"] + position["site_under_mw"],
-            market.dt * self.penalty,
-        )
+        beyond = position["site_over_mw"] + position["site_under_mw"]
+        penalty = market.dt * self.penalty
         market.pay_square(penalty, beyond, np.inf)
         position.accounts.append(Entry("site_penalty", beyond, 0.0, penalty, beyond))
 

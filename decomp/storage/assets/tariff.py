@@ -5,7 +5,7 @@ Storage", section 4.6.2.
 """
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import PlainValidator, TypeAdapter, model_validator
@@ -53,6 +53,8 @@ class Tariff(Part):
     holidays: Holidays = ()
     urdb: Urdb | None = None
 
+    costs: ClassVar = ("bill",)
+
     @classmethod
     def _resolve(cls, table: dict[str, Any]) -> dict[str, Any]:
         named = isinstance(table.get("connection"), str)
@@ -64,9 +66,6 @@ class Tariff(Part):
             if self.urdb and getattr(self, key) != type(self).model_fields[key].default:
                 raise ValueError(f"urdb stands in for {key}, but both are given. Remove either.")
         return self
-
-    def costs(self) -> tuple[str, ...]:
-        return ("bill",)
 
     @property
     def rates(self) -> Rates:

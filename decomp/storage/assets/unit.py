@@ -55,6 +55,7 @@ class Storage(Part):
     connection: Name | None = None
     switch_cost: NonNegative | None = None  # for the microgrid study
 
+    costs: ClassVar = ("wear",)
     variables: ClassVar = {
         "energy_mwh": Variable("MWh", "stored at the end of the interval"),
         "wasted_mwh": Variable("MWh", "charged and discharged at once"),
@@ -103,11 +104,8 @@ class Storage(Part):
     @property
     def technology_warnings(self) -> list[str]:
         row = TECHNOLOGIES.get(self.technology or "")
-        if (
-            row
-            and row.flattered
-            and self.charge_efficiency == self.discharge_efficiency == row.efficiency
-        ):
+        efficiencies = {self.charge_efficiency, self.discharge_efficiency}
+        if row and row.flattered and efficiencies == {row.efficiency}:
             return [f"unit {self.name!r}: {FLATTERED} {self.technology}. Give its efficiencies."]
         return []
 
@@ -120,11 +118,9 @@ class Storage(Part):
             f"dollars a MWh, and is not converted. Give wear_cost in {currency}."
         ]
 
+    @property
     def revenues(self) -> tuple[str, ...]:
         return ("final_value",) if self.final_value else ()
-
-    def costs(self) -> tuple[str, ...]:
-        return ("wear",)
 
     def gain(self, into: Any, out_of: Any) -> Any:
         """The MWh an hour that the store gains. The MW may be numbers or terms of a program."""
@@ -194,9 +190,8 @@ class Storage(Part):
         position.balance = market.require(len(firsts), change, 0.0, 0.0)
         self._back_offers(position, opening)
         if market.rules.duration_check == "both":
-            position.closing = self._back_offers(
-                position, stored[np.append(opens[1:], len(firsts))]
-            )
+            closing = stored[np.append(opens[1:], len(firsts))]
+            position.closing = self._back_offers(position, closing)
 
     def _back_offers(self, position: Position, stored: Linear) -> list[range]:
         """Keep the energy, and the room for it, that offers need to last their duration."""
@@ -240,11 +235,9 @@ class Storage(Part):
         market = position.market
         if market.net_losses:
             flows = position.flows(x)
-            both = position.groups.per_interval(
-                np.maximum(flows.overlap(position.ranking) - flows.cancel, 0)
-            )
+            uncancelled = np.maximum(flows.overlap(position.ranking) - flows.cancel, 0)
+            both = position.groups.per_interval(uncancelled)
         else:
-            both = np.minimum(
-                *(position[name].at(x, market.intervals) for name in ("charge_mw", "discharge_mw"))
-            )
+            charge, discharge = position["charge_mw"], position["discharge_mw"]
+            both = np.minimum(charge.at(x, market.intervals), discharge.at(x, market.intervals))
         return {"energy_mwh": position.stored(x)[1:], "wasted_mwh": market.dt * both}

@@ -4,7 +4,7 @@ from calendar import monthrange
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import BeforeValidator, PlainValidator, field_validator
@@ -46,15 +46,14 @@ class Capacity(Part):
     duration_h: Positive = 4.0
     deployed: Fraction = 0.0
 
+    revenues: ClassVar = ("capacity",)
+
     @field_validator("hours")
     @classmethod
     def _in_order(cls, hours: tuple[int, ...]) -> tuple[int, ...]:
         if len(hours) == 24 and set(hours) <= {0, 1}:
             raise ValueError("this is a 0 or a 1 for each hour. List the hours, as in [14, 15].")
         return tuple(sorted(set(hours)))
-
-    def revenues(self) -> tuple[str, ...]:
-        return ("capacity",)
 
     def due(self, grid: Grid) -> Bools:
         """By interval."""

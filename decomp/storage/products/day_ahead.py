@@ -38,13 +38,11 @@ class DayAhead(InBlocks):
     impact: NonNegative = 0.0
     offer_prices: Annotated[tuple[float, ...], PlainValidator(_rising)] = ()
 
+    revenues: ClassVar = ("day_ahead",)
     variables: ClassVar = {
         "day_ahead_mw": Variable("MW", "sold day-ahead; negative if bought"),
         "day_ahead_step": Variable("1", "the step of the offer curve that cleared"),
     }
-
-    def revenues(self) -> tuple[str, ...]:
-        return ("day_ahead",)
 
     def gate(self, hour: float) -> float:
         return hour
@@ -153,9 +151,8 @@ class DayAhead(InBlocks):
         for day, gained in enumerate(_gained(position, sold)):
             if day and gained.any():
                 low = min(max(unit.min_energy_mwh - gained.min(), initial - gained[-1]), full)
-                market.aim(
-                    "charge", stored[day : day + 1], (low, max(full - gained.max(), low)), full
-                )
+                high = max(full - gained.max(), low)
+                market.aim("charge", stored[day : day + 1], (low, high), full)
 
     def close(self, market: Market, key: str) -> None:
         """The position leaves room for all else that is sold in advance."""
@@ -179,11 +176,9 @@ class DayAhead(InBlocks):
                 meter.limit(downward, upper=np.maximum(most - meter.load + meter.available, 0))
 
     def report(self, position: Position, x: Floats) -> dict[str, Floats]:
-        return (
-            {"day_ahead_step": self._step(position).astype(float)}
-            if position.meter.day_ahead
-            else {}
-        )
+        if not position.meter.day_ahead:
+            return {}
+        return {"day_ahead_step": self._step(position).astype(float)}
 
     def chosen(self, offer: Offer, solved: list[tuple[Position, Floats]]) -> Floats:
         sold = np.array([[position[offer.name].at(x)] for position, x in solved])
@@ -203,10 +198,8 @@ class DayAhead(InBlocks):
     def settle(self, position: Position, x: Floats) -> None:
         """The position that cleared, and the schedule that it is from each day's true charge."""
         if position.meter.day_ahead:
-            sold, opening = (
-                self._cleared(position),
-                position["stored"].at(x)[position.midnights[:-1]],
-            )
+            sold = self._cleared(position)
+            opening = position["stored"].at(x)[position.midnights[:-1]]
             stored = opening[position.market.day] + np.concatenate(_gained(position, sold))
             found = {"mw": sold, "buy": np.maximum(-sold, 0), "stored": stored, "opening": opening}
             for name, values in found.items():

@@ -23,10 +23,8 @@ class Deferral(Window, Part):
     power_mw: NonNegativePower
     holidays: Holidays = ()
 
+    revenues: ClassVar = ("deferral",)
     variables: ClassVar = {"deferral_mw": Variable("MW", "firm output for deferral; < 0 if drawn")}
-
-    def revenues(self) -> tuple[str, ...]:
-        return ("deferral",)
 
     def due(self, grid: Grid) -> Bools:
         """By interval."""
@@ -40,10 +38,8 @@ class Deferral(Window, Part):
         asked, total = self.asked(market), Linear()
         called = asked > 0
         for position in market.fleet:
-            unit = position.unit
-            given = position.decide(
-                "deferral_mw", called * unit.discharge_mw, called * -unit.charge_mw
-            )
+            lowest, highest = -position.unit.charge_mw, position.unit.discharge_mw
+            given = position.decide("deferral_mw", called * highest, called * lowest)
             position.limit(called * (given + position.downward), upper=0)
             position.earn(given, deferral=self.price)
             total += given

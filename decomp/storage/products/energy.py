@@ -19,13 +19,11 @@ class Energy(Product):
     impact: NonNegative = 0.0
     committed: Flag = False
 
+    revenues: ClassVar = ("energy",)
     variables: ClassVar = {
         "charge_mw": Variable("MW", "bought in the energy market", 0, "Energy bought", -1),
         "discharge_mw": Variable("MW", "sold in the energy market", 0, "Energy sold"),
     }
-
-    def revenues(self) -> tuple[str, ...]:
-        return ("energy",)
 
     def enter(self, market: Market, key: str) -> None:
         if (price := market.series.get("energy.price")) is not None:

@@ -60,6 +60,7 @@ class Regulation(Ancillary):
     score_scales: Literal["both", "mileage"] = "both"
     settle_energy: Flag = True
 
+    revenues: ClassVar = ("regulation", "mileage", "regulation_energy")
     variables: ClassVar = {
         "regulation_mw": Variable(
             "MW",
@@ -87,9 +88,6 @@ class Regulation(Ancillary):
         if self.deployed_up is None or self.deployed_down is None:
             return None
         return 2 * self.deployed_up, 0.0 - 2 * self.deployed_down
-
-    def revenues(self) -> tuple[str, ...]:
-        return ("regulation", "mileage", "regulation_energy")
 
     @classmethod
     def _resolve(cls, table: dict[str, Any]) -> dict[str, Any]:
@@ -219,10 +217,8 @@ class Regulation(Ancillary):
     def report(self, position: Position, x: Floats) -> dict[str, Floats]:
         groups, unit = position.groups, position.unit
         sides, strays = self.offers(position.market.series), position["short"] + position["excess"]
-        offers, sizes = (
-            [position[side.name].at(x) for side in sides],
-            [s.size(groups) for s in sides],
-        )
+        offers = [position[side.name].at(x) for side in sides]
+        sizes = [side.size(groups) for side in sides]
         found, scores = {}, []
         for side, offered, size in zip(sides, offers, sizes, strict=True):
             missed = groups.per_interval(side.follows(groups) * strays.at(x)) * _inverse(size)

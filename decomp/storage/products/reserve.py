@@ -34,6 +34,7 @@ class Reserve(Ancillary):
             raise ValueError("activation_price needs settle_energy = true. Add that, or remove it.")
         return self
 
+    @property
     def revenues(self) -> tuple[str, ...]:
         return (self.name, "reserve_energy") if self.settle_energy else (self.name,)
 
@@ -55,9 +56,8 @@ class Reserve(Ancillary):
                 position.standby_in += deployed
             if self.settle_energy:
                 price = market.series.get(f"{key}.activation_price", position.energy_price)
-                position.earn(
-                    deployed if self.direction == "up" else -deployed, reserve_energy=price
-                )
+                delivered = deployed if self.direction == "up" else -deployed
+                position.earn(delivered, reserve_energy=price)
         sales = [(position, self.name, position[name]) for position in market.fleet]
         market.sell([*sales], market.series[f"{key}.price"], self.impact)
         if (max_mw := market.series.get(f"{key}.max_mw")) is not None:

@@ -94,8 +94,7 @@ class CaseStages:
             raise InputError(
                 f"{stage_name(day.days.start, name)}: extend returned a {type(added).__name__} "
                 "that is no part of the model it was given. Add to that model, and return "
-                "nothing or "
-                "decomp.Stage(model, start=[...], end=[...], shared=[...])."
+                "nothing or decomp.Stage(model, start=[...], end=[...], shared=[...])."
             )
         return stage, columns, rows
 
@@ -147,10 +146,8 @@ class CaseModel(ChainModel):
             self.fingerprint = hashlib.sha256(both.encode()).hexdigest()
 
     def stage(self, periods: range, scenario: int) -> Refinable:
-        coarse, day = (
-            super().stage(periods, scenario),
-            self.days.day(periods[0], self.scenarios[scenario]),
-        )
+        coarse = super().stage(periods, scenario)
+        day = self.days.day(periods[0], self.scenarios[scenario])
         columns = self.tracked[scenario * self.outline.periods + periods[0]]
         stage = Refinable(
             **vars(coarse), days=self.days, day=day, tracked=columns, rows=columns[:0]
@@ -183,9 +180,8 @@ class Refinable(Scaled):
             active = rows[own.row] >= 0
             at = rows[own.row[active]], columns[own.col[active]]
             margins = sparse.coo_array((own.data[active], at), program.A.shape)
-            stage = replace(
-                stage, program=replace(program, A=(program.A + margins).tocoo(), margins=margins)
-            )
+            program = replace(program, A=(program.A + margins).tocoo(), margins=margins)
+            stage = replace(stage, program=program)
         return Refinable(**vars(stage), days=self.days, day=day, tracked=columns, rows=rows)
 
     @property

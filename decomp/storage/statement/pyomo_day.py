@@ -1,6 +1,6 @@
 """The battery's reduced day as a Pyomo model, written from its own matrices."""
 
-from itertools import pairwise, product
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -83,10 +83,9 @@ def _name_the_plant(m: Any, day: Days, x: Any) -> None:
     if case.reserves and not market.fleet[0]["reserve_mw"]:
         m.reserves = pyo.Set(initialize=[each.name for each in case.reserves.values()])
         m.reserve_offer_mw = pyo.Var(m.storage, m.reserves, m.interval)
-        for (unit, position), name in product(
-            zip(m.storage, market.fleet, strict=True), m.reserves
-        ):
-            found["reserve_offer_mw", unit, name] = position[f"reserve_offer_mw.{name}"]
+        for unit, position in zip(m.storage, market.fleet, strict=True):
+            for name in m.reserves:
+                found["reserve_offer_mw", unit, name] = position[f"reserve_offer_mw.{name}"]
     for kind, name in (("generators", "generation_mw"), ("loads", "shed_mw")):
         if assets := getattr(case, kind):
             m.add_component(kind, pyo.Set(initialize=[each.name for each in assets.values()]))

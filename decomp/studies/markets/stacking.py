@@ -68,7 +68,7 @@ def _streams(case: Case) -> dict[str, list[str]]:
     """The streams of revenue that belong to each market. All reserves count as one market."""
     streams: dict[str, dict[str, None]] = {}
     for key, product in case.products.items():
-        streams.setdefault(key.partition(".")[0], {}).update(dict.fromkeys(product.revenues()))
+        streams.setdefault(key.partition(".")[0], {}).update(dict.fromkeys(product.revenues))
     return {market: list(names) for market, names in streams.items()}
 
 

@@ -11,16 +11,13 @@ from decomp.storage.statement.literal.sums import (
     Model,
     Sums,
     Term,
-    day_ahead_market,
-    energy_market,
-    intervals,
 )
 from decomp.storage.statement.literal.ties import block_starts, hold
 
 
 def position(m: Model, case: Case, sums: Sums) -> None:
     units, dt, firsts = case.storage, case.grid.dt, set(case.grid.day_edges.tolist())
-    m.ahead = pyo.Set(initialize=[s for s in m.S if day_ahead_market(case, units[s])])
+    m.ahead = pyo.Set(initialize=[s for s in m.S if sums.day_ahead_market(units[s])])
     each = m.W, m.ahead, m.T
     m.sell = pyo.Var(*each, bounds=(0, None))
     m.buy = pyo.Var(*each, bounds=(0, None))
@@ -29,8 +26,8 @@ def position(m: Model, case: Case, sums: Sums) -> None:
     for w, s, t in m.pos:
         sums.highest_ahead[w, s, t] += m.pos[w, s, t]
         sums.lowest_ahead[w, s, t] += m.pos[w, s, t]
-        sums.sell(day_ahead_market(case, units[s]), w, t, m.pos[w, s, t])
-        sums.sell(energy_market(case, units[s]), w, t, -m.pos[w, s, t])
+        sums.sell(sums.day_ahead_market(units[s]), w, t, m.pos[w, s, t])
+        sums.sell(sums.energy_market(units[s]), w, t, -m.pos[w, s, t])
 
     @m.Constraint(*each)
     def ahead_converter(m: Model, w: int, s: int, t: int) -> Term:
@@ -46,14 +43,14 @@ def position(m: Model, case: Case, sums: Sums) -> None:
 
     @m.Constraint(m.W, m.ahead, m.D)
     def ahead_final_charge(m: Model, w: int, s: int, d: int) -> Term:
-        return m.F[w, s, intervals(case, d)[-1]] >= units[s].initial_soc * units[s].energy_mwh
+        return m.F[w, s, sums.intervals(d)[-1]] >= units[s].initial_soc * units[s].energy_mwh
 
     @m.Constraint(m.W, m.ahead, m.D)
     def ahead_cycles(m: Model, w: int, s: int, d: int) -> Term:
         unit = units[s]
         if unit.max_cycles_per_day is None:
             return pyo.Constraint.Skip
-        drawn = sum(dt * m.sell[w, s, t] / unit.discharge_efficiency for t in intervals(case, d))
+        drawn = sum(dt * m.sell[w, s, t] / unit.discharge_efficiency for t in sums.intervals(d))
         return drawn <= unit.max_cycles_per_day * (unit.energy_mwh - unit.min_energy_mwh)
 
     @m.Constraint(*each)
@@ -73,7 +70,7 @@ def offer_curve(m: Model, case: Case, sums: Sums) -> None:
 
     @cache
     def cleared(w: int, s: int, start: int) -> int:
-        market = day_ahead_market(case, case.storage[s])
+        market = sums.day_ahead_market(case.storage[s])
         assert market is not None
         price = fmean(sums.series(market.price, w)[t] for t in members[start])
         return sum(offer_price <= price + 1e-9 for offer_price in offer_prices)

@@ -7,8 +7,6 @@ from decomp.storage.statement.literal.sums import (
     Model,
     Sums,
     Term,
-    connection_of,
-    energy_market,
     mean,
 )
 
@@ -17,7 +15,7 @@ def generators(m: Model, case: Case, sums: Sums) -> None:
     m.G = pyo.Set(initialize=range(len(case.generators)))
     m.gen = pyo.Var(m.W, m.G, m.T)
     for g, (key, table) in enumerate(case.generators.items()):
-        c, market = connection_of(case, table), energy_market(case, table)
+        c, market = sums.connection_of(table), sums.energy_market(table)
         for w, t in m.W * m.T:
             gen, most = m.gen[w, g, t], sums.series(f"{key}.available", w)[t]
             least = 0 if table.curtailable else most
@@ -34,7 +32,7 @@ def loads(m: Model, case: Case, sums: Sums) -> None:
     m.J = pyo.Set(initialize=range(len(case.loads)))
     m.shed = pyo.Var(m.W, m.J, m.T, bounds=(0, 0))
     for j, (key, table) in enumerate(case.loads.items()):
-        c, market = connection_of(case, table), energy_market(case, table)
+        c, market = sums.connection_of(table), sums.energy_market(table)
         for w, t in m.W * m.T:
             shed, power = m.shed[w, j, t], sums.series(f"{key}.power", w)[t]
             sums.base[w, c, t] -= power - shed
@@ -50,7 +48,7 @@ def connections(m: Model, case: Case, sums: Sums) -> None:
     """Limits hold even if every offer is called in full. Fees fall on an interval's mean flow."""
     keys = list(case.connections)
     m.C = pyo.Set(initialize=range(len(keys)))
-    behind = [[s for s in m.S if connection_of(case, case.storage[s]) == c] for c in m.C]
+    behind = [[s for s in m.S if sums.connection_of(case.storage[s]) == c] for c in m.C]
     ahead = [[s for s in units if s in m.ahead] for units in behind]
 
     def given(name: str, w: int, c: int, t: int) -> float | None:

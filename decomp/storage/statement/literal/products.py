@@ -11,7 +11,6 @@ from decomp.storage.statement.literal.sums import (
     Model,
     Sums,
     Term,
-    energy_market,
     mean,
     pays,
 )
@@ -30,7 +29,7 @@ def energy(m: Model, case: Case, sums: Sums) -> None:
         busy = m.dis[w, s, t] / units[s].discharge_mw + m.chg[w, s, t] / units[s].charge_mw
         return busy <= sums.available(w, s, t)
 
-    markets = [energy_market(case, unit) for unit in units]
+    markets = [sums.energy_market(unit) for unit in units]
     for w, s, t in m.W * m.S * m.T:
         dis, chg = m.dis[w, s, t], m.chg[w, s, t]
         sums.highest[w, s, t] += dis - chg
@@ -107,7 +106,7 @@ def regulation(m: Model, case: Case, sums: Sums) -> None:
                 sums.sample_out[w, s, t, i] += m.Q[w, s, t, i]
             else:
                 sums.sample_in[w, s, t, i] -= m.Q[w, s, t, i]
-        if market.settle_energy and (settled := energy_market(case, case.storage[s])):
+        if market.settle_energy and (settled := sums.energy_market(case.storage[s])):
             delivered = mean(m, (m.Q[w, s, t, i] for i in m.N))
             sums.earn(w, sums.series(settled.price, w)[t] * delivered)
 
@@ -116,10 +115,9 @@ def regulation(m: Model, case: Case, sums: Sums) -> None:
         price = sums.series(f"regulation.price{suffix}", w)[t]
         mileage = sums.series(f"regulation.mileage_price{suffix}", w)[t]
         mileage *= sums.series("regulation.mileage_ratio", w)[t]
+        quote = MarketPrice(f"regulation.price{suffix}", market.impact)
         for s in m.S:
-            sums.sell(
-                MarketPrice(f"regulation.price{suffix}", market.impact), w, t, m.reg[w, s, t, o]
-            )
+            sums.sell(quote, w, t, m.reg[w, s, t, o])
             unearned = m.miss[w, s, t, o] / asked if asked else 0
             if market.signal is None:
                 unearned = (1 - market.assumed_score) * m.reg[w, s, t, o]
@@ -132,22 +130,19 @@ def reserves(m: Model, case: Case, sums: Sums) -> None:
     """The variable of a lone [reserve] is `res`, and that of the first [[reserve]] is `res_0`."""
     most = [unit.charge_mw + unit.discharge_mw for unit in case.storage]
     for key, table in case.reserves.items():
-        name, market = (
-            key.replace("reserve", "res").replace(".", "_"),
-            MarketPrice(f"{key}.price", table.impact),
-        )
+        name = key.replace("reserve", "res").replace(".", "_")
+        market = MarketPrice(f"{key}.price", table.impact)
         m.add_component(name, res := pyo.Var(m.W, m.S, m.T, bounds=lambda m, w, s, t: (0, most[s])))
         hold(m, case, table, res)
         commit(m, table, res)
         up = table.direction == "up"
-        offer, called = (
-            (sums.offer_up, sums.called_out) if up else (sums.offer_down, sums.called_in)
-        )
+        offer = sums.offer_up if up else sums.offer_down
+        called = sums.called_out if up else sums.called_in
         for w, s, t in res:
             offer((w, s, t), res[w, s, t], table.duration_h, table.committed)
             called[w, s, t] += table.deployed * res[w, s, t]
             sums.sell(market, w, t, res[w, s, t])
-            if price := _activation_price(case, key, s):
+            if price := _activation_price(case, sums, key, s):
                 delivered = (1 if up else -1) * table.deployed * res[w, s, t]
                 sums.earn(w, sums.series(price, w)[t] * delivered)
         if table.max_mw is not None:
@@ -156,9 +151,9 @@ def reserves(m: Model, case: Case, sums: Sums) -> None:
                 rows[w, t] = sums.sold[market][w, t] <= sums.series(f"{key}.max_mw", w)[t]
 
 
-def _activation_price(case: Case, key: str, s: int) -> str | None:
+def _activation_price(case: Case, sums: Sums, key: str, s: int) -> str | None:
     """The key of the price at which a unit's deployed reserve is settled, if it is."""
-    table, market = case.reserves[key], energy_market(case, case.storage[s])
+    table, market = case.reserves[key], sums.energy_market(case.storage[s])
     if table.activation_price is not None:
         return f"{key}.activation_price"
     return market.price if table.settle_energy and market else None

@@ -25,7 +25,7 @@ BILLED = MarketPrice("tariff", 0.0)  # behind a tariff, units trade and no marke
 
 class Sums:
     def __init__(self, case: Case) -> None:
-        self._case = case
+        self.case = case
         self.series = cache(self._series)
 
         # What the products together ask of a unit, in MW by (w, s, t).
@@ -53,12 +53,12 @@ class Sums:
 
     def _series(self, key: str, w: int) -> Any:
         if key == BILLED.price:
-            return [0.0] * self._case.grid.intervals
-        return np.asarray(self._case.series(key, w), float).tolist()
+            return [0.0] * self.case.grid.intervals
+        return np.asarray(self.case.series(key, w), float).tolist()
 
     def earn(self, w: int, usd_per_hour: Term) -> None:
         """Add what one interval of scenario `w` earns to its profit."""
-        self.profit[w].append(self._case.grid.dt * usd_per_hour)
+        self.profit[w].append(self.case.grid.dt * usd_per_hour)
 
     def sell(self, market: MarketPrice | None, w: int, t: int, mw: Term) -> None:
         if market:
@@ -78,49 +78,44 @@ class Sums:
 
     def available(self, w: int, s: int, t: int) -> float:
         """The share of both ratings that a unit has."""
-        if self._case.storage[s].availability is None:
+        if self.case.storage[s].availability is None:
             return 1.0
         return float(self.series(f"storage.{s}.availability", w)[t])
 
+    def connection_of(self, asset: Any) -> int:
+        """The number of the connection that a unit, generator or load is behind."""
+        names = [connection.name for connection in self.case.connections.values()]
+        return names.index(asset.connection) if asset.connection else 0
 
-def connection_of(case: Case, asset: Any) -> int:
-    """The number of the connection that a unit, generator or load is behind."""
-    names = [connection.name for connection in case.connections.values()]
-    return names.index(asset.connection) if asset.connection else 0
+    def energy_market(self, asset: Any) -> MarketPrice | None:
+        if self._billed(asset):
+            return BILLED
+        if own := self._priced(asset):
+            return MarketPrice(f"{own}.price", self.case.connections[own].impact)
+        return MarketPrice("energy.price", self.case.energy.impact) if self.case.energy else None
 
+    def day_ahead_market(self, asset: Any) -> MarketPrice | None:
+        if self._billed(asset):
+            return None
+        if own := self._priced(asset):
+            connection = self.case.connections[own]
+            market = MarketPrice(f"{own}.day_ahead_price", connection.day_ahead_impact)
+            return None if connection.day_ahead_price is None else market
+        table = self.case.day_ahead
+        return MarketPrice("day_ahead.price", table.impact) if table else None
 
-def energy_market(case: Case, asset: Any) -> MarketPrice | None:
-    if _billed(case, asset):
-        return BILLED
-    if own := _priced(case, asset):
-        return MarketPrice(f"{own}.price", case.connections[own].impact)
-    return MarketPrice("energy.price", case.energy.impact) if case.energy else None
+    def _billed(self, asset: Any) -> bool:
+        return self.connection_of(asset) in map(self.connection_of, self.case.tariffs.values())
 
+    def _priced(self, asset: Any) -> str | None:
+        """The key of the asset's connection, if that has a price of its own."""
+        if not self.case.connections:
+            return None
+        key = list(self.case.connections)[self.connection_of(asset)]
+        return None if self.case.connections[key].price is None else key
 
-def day_ahead_market(case: Case, asset: Any) -> MarketPrice | None:
-    if _billed(case, asset):
-        return None
-    if own := _priced(case, asset):
-        connection = case.connections[own]
-        market = MarketPrice(f"{own}.day_ahead_price", connection.day_ahead_impact)
-        return None if connection.day_ahead_price is None else market
-    return MarketPrice("day_ahead.price", case.day_ahead.impact) if case.day_ahead else None
-
-
-def _billed(case: Case, asset: Any) -> bool:
-    return connection_of(case, asset) in [connection_of(case, t) for t in case.tariffs.values()]
-
-
-def _priced(case: Case, asset: Any) -> str | None:
-    """The key of the asset's connection, if that has a price of its own."""
-    if not case.connections:
-        return None
-    key = list(case.connections)[connection_of(case, asset)]
-    return None if case.connections[key].price is None else key
-
-
-def intervals(case: Case, day: int) -> range:
-    return range(case.grid.intervals)[case.grid.day(day)]
+    def intervals(self, day: int) -> range:
+        return range(self.case.grid.intervals)[self.case.grid.day(day)]
 
 
 def mean(m: Model, terms: Iterable[Term]) -> Term:

@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 
 from decomp.base.errors import InputError
 from decomp.storage.case import Case
-from decomp.storage.statement.literal.sums import Model, Sums, Term, connection_of
+from decomp.storage.statement.literal.sums import Model, Sums, Term
 
 
 def bills(m: Model, case: Case, sums: Sums) -> None:
@@ -19,7 +19,7 @@ def bills(m: Model, case: Case, sums: Sums) -> None:
     m.switch = pyo.VarList(domain=pyo.Binary)
     m.tariff = pyo.ConstraintList()
     for (key, table), w in product(case.tariffs.items(), m.W):
-        billing, c, most = case.billings[key], connection_of(case, table), _most(case, sums, w)
+        billing, c, most = case.billings[key], sums.connection_of(table), _most(case, sums, w)
         rates, dt = billing.rates, case.grid.dt
         bought, sold = ([flow[w, c, t] for t in m.T] for flow in (m.imported, m.exported))
         counted = np.subtract(bought, sold) if rates.net_metering else np.array(bought)
@@ -43,9 +43,8 @@ def bills(m: Model, case: Case, sums: Sums) -> None:
                 dt * float(credit[t]) * sold[t] for t in np.flatnonzero(now) if rates.export
             )
             for charge, earlier in peaks.items():
-                largest = partial(
-                    _largest, m, spread=2 * most * (rewarded and charge in rates.flat)
-                )
+                spread = 2 * most * (rewarded and charge in rates.flat)
+                largest = partial(_largest, m, spread=spread)
                 ratchet = [charge.share * peak for peak in earlier[::-1][: charge.lookback]]
                 times = np.flatnonzero(now & billing.window(charge))
                 peak = largest([0, *(bought[t] - sold[t] for t in times)])

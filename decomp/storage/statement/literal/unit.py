@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import pyomo.environ as pyo
 
 from decomp.storage.case import Case
-from decomp.storage.statement.literal.sums import Model, Sums, Term, intervals, mean
+from decomp.storage.statement.literal.sums import Model, Sums, Term, mean
 
 
 def cells(m: Model, case: Case, sums: Sums) -> None:
@@ -134,7 +134,7 @@ def cycles(m: Model, case: Case, sums: Sums) -> None:
 
     @m.Constraint(m.W, m.S, m.D)
     def cycles_per_day(m: Model, w: int, s: int, d: int) -> Term:
-        return within(case.storage[s].max_cycles_per_day, w, s, intervals(case, d))
+        return within(case.storage[s].max_cycles_per_day, w, s, sums.intervals(d))
 
     @m.Constraint(m.W, m.S)
     def cycles_in_all(m: Model, w: int, s: int) -> Term:
