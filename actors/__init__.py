@@ -15,6 +15,6 @@ from .pool import Halted as Halted
 from .pool import Lost as Lost
 from .pool import Pool as Pool
 from .pool import PoolError as PoolError
+from .pool import SerialPool as SerialPool
 from .ray_private import private_ray_obstacle as private_ray_obstacle
 from .ray_session import job_address as job_address
-from .serial import SerialPool as SerialPool

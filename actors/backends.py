@@ -6,11 +6,10 @@ from contextlib import ExitStack, closing
 from typing import TypeVar
 
 from .host import cores, ray_is_running
-from .pool import Pool, PoolError
+from .pool import Pool, PoolError, SerialPool
 from .process import LocalPool, ProcessPool
 from .ray_private import private_ray, private_ray_obstacle
 from .ray_session import job_address, joined_ray
-from .serial import SerialPool
 
 T = TypeVar("T")
 

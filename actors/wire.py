@@ -81,10 +81,5 @@ class _Bare:
     attributes: dict[str, Any]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _bare_exception, (type(self.error), self.error.args), self.attributes
-
-
-def _bare_exception(kind: type[BaseException], args: tuple[Any, ...]) -> BaseException:
-    error = kind.__new__(kind)
-    error.args = args
-    return error
+        kind = type(self.error)
+        return kind.__new__, (kind,), self.attributes | {"args": self.error.args}

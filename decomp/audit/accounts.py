@@ -5,9 +5,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from decomp.audit.findings import Place, Scale, Worst
 from decomp.audit.scenario import Scenario
 from decomp.audit.schedule import Schedule
-from decomp.audit.worst import Place, Scale, Worst
 from decomp.base.arrays import Floats
 from decomp.base.money import sign
 

@@ -1,13 +1,15 @@
 """One unit in one scenario: what its products ask of it, and the form that each check takes."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from decomp.audit.findings import Limit, Place, Scale
 from decomp.audit.scenario import Scenario
 from decomp.audit.schedule import Samples
-from decomp.audit.worst import Limit, Scale
 from decomp.base.arrays import Floats, Ints
+from decomp.inputs.grid import Grid
 
 
 class Run:
@@ -88,6 +90,34 @@ class Run:
         usable_mwh, excess_mwh = self.unit.energy_mwh - self.unit.min_energy_mwh, self.zeros()
         excess_mwh[firsts] = np.add.reduceat(drawn_mwh, firsts) - most * usable_mwh
         self.worst.limit(name, excess_mwh, self.energy, self.place)
+
+    def check_blocks(self, product: str, table: Any, mw: Floats, place: Place) -> None:
+        if table is not None and table.block_h is not None:
+            block = blocks(self.case.grid, table)
+            change_mw = np.abs(mw - mw[np.searchsorted(block, block)])
+            self.worst.limit(f"{product} the same through a block", change_mw, self.power, place)
+
+    def check_committed(self, product: str, table: Any, each_mw: Floats, place: Place) -> None:
+        """`each_mw` is the unit's offer by scenario and interval."""
+        if table is not None and table.committed:
+            change_mw = np.abs(each_mw[self.scenario.index] - each_mw[0])
+            self.worst.limit(f"{product} the same in every scenario", change_mw, self.power, place)
+
+    def check_terms(self, product: str, table: Any, each_mw: Floats, place: Place) -> None:
+        self.check_blocks(product, table, each_mw[self.scenario.index], place)
+        self.check_committed(product, table, each_mw, place)
+
+
+def blocks(grid: Grid, table: Any) -> Ints:
+    """The number of each interval's block. With no `block_h`, each interval is one."""
+    if table is None or table.block_h is None:
+        return np.arange(grid.intervals)
+    day = np.repeat(np.arange(grid.days), np.diff(grid.day_edges))
+    minute = np.rint(60 * (24 * day + grid.clock - table.block_start_hour))  # by the wall clock
+    begins = np.diff(minute // round(60 * table.block_h)) != 0
+    if table.block_h <= 1:
+        begins |= np.diff(minute) <= 0  # a repeated hour is its own
+    return np.append(0, begins.cumsum())
 
 
 class UnitTerms:

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from decomp.audit.findings import Limit, Place, Scale, Worst
 from decomp.audit.schedule import Schedule
-from decomp.audit.worst import Limit, Place, Scale, Worst
 from decomp.base.arrays import Floats
 from decomp.storage.case import Case
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from decomp.audit.worst import Place
+from decomp.audit.findings import Place
 from decomp.base.arrays import Bools, Floats
 from decomp.base.errors import InputError
 from decomp.storage.case import Case

@@ -10,13 +10,12 @@ import xarray as xr
 
 from decomp.audit.accounts import Accounts
 from decomp.audit.assets import ASSETS, plant_terms
-from decomp.audit.findings import Audit, Excursions, NetPower
+from decomp.audit.findings import Audit, Excursions, NetPower, Worst
 from decomp.audit.net_power import NetPowerUnit
 from decomp.audit.products import PRODUCTS
 from decomp.audit.run import Run, UnitTerms
 from decomp.audit.scenario import Scenario
 from decomp.audit.schedule import Dispatch, Samples, Schedule
-from decomp.audit.worst import Worst
 from decomp.base.errors import InputError
 from decomp.storage.case import Case
 from decomp.storage.case.arguments import solved_from

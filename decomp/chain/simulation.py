@@ -198,9 +198,8 @@ class Simulation:
         node = Node(model, scaled(statement, ranges, whole), period)
         try:
             problem = Subproblem(node, self.policy.cuts.get(period + 1))
-            return problem.solve(
-                node.scaled(question.links), Terms("whole", self.policy.precision, True)
-            )
+            terms = Terms("whole", self.policy.precision, schedule=True)
+            return problem.solve(node.scaled(question.links), terms)
         except Infeasible:
             return Answer()
         except Unsolved as error:

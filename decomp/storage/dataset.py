@@ -60,11 +60,8 @@ def dataset(case: Case, report: Report) -> xr.Dataset:
     markets, costs = streams(case)
     kinds: dict[str, Any] = {"reserve": case.reserves, "connection": case.connections}
     kinds |= {"generator": case.generators, "load": case.loads}
-    labels: dict[str, Any] = {
-        kind: [each.name for each in tables.values()] for kind, tables in kinds.items() if tables
-    }
-    if case.price_keys:
-        labels["price"] = case.price_keys
+    names = {kind: [each.name for each in tables.values()] for kind, tables in kinds.items()}
+    labels: dict[str, Any] = {k: v for k, v in (names | {"price": case.price_keys}).items() if v}
     if isinstance(day_ahead := case.products.get("day_ahead"), DayAhead):
         prices = [np.nan, *day_ahead.offer_prices]
         attrs = {"units": f"{case.currency}/MWh", "long_name": "the least price of the step"}

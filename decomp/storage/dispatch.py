@@ -57,14 +57,11 @@ def _pick(key: str, choice: Choice, names: Sequence[str], numbered: bool = False
     places = {name: k for k, name in enumerate(names)}
     places |= {str(k + 1): k for k in range(len(names) * numbered)}
     labels = [str(label) for label in np.atleast_1d(np.array(choice, dtype=object))]
+    dates = f"Give a date from {names[0]} to {names[-1]}, or a number from 1 to {len(names)}."
     for label in labels:
         if label not in places:
-            dates = (
-                f"Give a date from {names[0]} to {names[-1]}, or a number from 1 to {len(names)}."
-            )
-            raise InputError(
-                f"{key}: the case has no {label!r}. {dates if numbered else nearest(label, names)}"
-            )
+            remedy = dates if numbered else nearest(label, names)
+            raise InputError(f"{key}: the case has no {label!r}. {remedy}")
     return sorted({places[label] for label in labels})
 
 

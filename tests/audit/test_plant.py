@@ -10,7 +10,7 @@ from scipy.optimize import linprog
 from decomp.audit import audit
 from decomp.audit.accounts import cvar
 from decomp.audit.products.day_ahead import least_losses
-from decomp.audit.products.terms import blocks
+from decomp.audit.run import blocks
 from decomp.base.errors import InputError
 from decomp.inputs.grid import Grid
 from decomp.storage.statement.literal.ties import block_starts

@@ -6,10 +6,10 @@ import traceback
 from contextlib import suppress
 
 import pytest
-from decomp.actors.serial import SerialPool
 
 import decomp
 from decomp import actors
+from decomp.actors import SerialPool
 from decomp.chain.stages import Reader, Stages
 from decomp.chain.tree_model import ChainTree
 from decomp.engine.driver import Watcher

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from decomp.audit.findings import Place
 from decomp.audit.run import Run, UnitTerms
-from decomp.audit.worst import Place
 from decomp.base.arrays import Floats, sum_by
 
 

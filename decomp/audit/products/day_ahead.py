@@ -4,9 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from decomp.audit.products.terms import blocks, check_blocks
-from decomp.audit.run import Run, UnitTerms
-from decomp.audit.worst import SHARE
+from decomp.audit.findings import SHARE
+from decomp.audit.run import Run, UnitTerms, blocks
 from decomp.base.arrays import Floats, Ints, sum_by
 
 
@@ -46,7 +45,7 @@ class DayAhead(UnitTerms):
         for price in prices:
             reached[_step(run, price), t] = True
         for step, mw in enumerate(self.curve):
-            check_blocks(run, "day-ahead", run.case.day_ahead, mw, place)
+            run.check_blocks("day-ahead", run.case.day_ahead, mw, place)
             if step:
                 worst.limit("offer curve rises", self.curve[step - 1] - mw, power, place)
             nearest = np.where(reached, np.abs(steps - step)[:, None], np.inf).argmin(0)

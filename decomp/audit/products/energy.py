@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from decomp.audit.products.terms import check_committed
+from decomp.audit.findings import SHARE
 from decomp.audit.run import Run, UnitTerms
-from decomp.audit.worst import SHARE
 
 
 class Energy(UnitTerms):
@@ -30,7 +29,7 @@ class Energy(UnitTerms):
             worst.limit("exclusive", np.minimum(self.dis, self.chg), run.power, run.place)
         for name in ("charge_mw", "discharge_mw"):
             each_mw = run.scenario.schedule.by_interval(name)[:, run.index]
-            check_committed(run, "energy", run.case.energy, each_mw, run.place)
+            run.check_committed("energy", run.case.energy, each_mw, run.place)
 
     def settle(self, run: Run) -> dict[str, float]:
         return {"energy": run.scenario.paid(run.meter.energy, self.sold_mw)}

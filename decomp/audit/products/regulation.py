@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from decomp.audit.products.terms import check_terms
+from decomp.audit.findings import SHARE
 from decomp.audit.run import Run, UnitTerms
 from decomp.audit.scenario import PriceCurve
 from decomp.audit.schedule import Samples
-from decomp.audit.worst import SHARE
 from decomp.base.arrays import Floats
 
 
@@ -59,7 +58,7 @@ class Regulation(UnitTerms):
             run.check_range("regulation range", reg, most if market else 0)
             if market:
                 each = run.scenario.schedule.by_interval(f"regulation{offer}_mw")[:, run.index]
-                check_terms(run, "regulation", market, each, place)
+                run.check_terms("regulation", market, each, place)
             allowed_mw = (1 - (market.min_score if market else 0)) * reg * self.size[offer]
             worst.limit("minimum score", self.miss_mw[offer] - allowed_mw, power, place)
             # Compared as the megawatts that earn pay: the score of a tiny offer is mostly rounding.

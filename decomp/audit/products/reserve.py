@@ -3,7 +3,6 @@
 from collections import defaultdict
 from dataclasses import replace
 
-from decomp.audit.products.terms import check_terms
 from decomp.audit.run import Run, UnitTerms
 from decomp.audit.scenario import PriceCurve
 from decomp.base.arrays import Floats
@@ -39,7 +38,7 @@ class Reserve(UnitTerms):
         for key, table in run.case.reserves.items():
             each_mw, place = self.offers[key], replace(run.place, key=key)
             worst.between("reserve range", each_mw[scenario.index], 0, most_mw, run.power, place)
-            check_terms(run, "reserve", table, each_mw, place)
+            run.check_terms("reserve", table, each_mw, place)
             if table.max_mw is not None and run.index == 0:
                 over_mw = scenario.sold_mw[self.markets[key]] - scenario.series(f"{key}.max_mw")
                 fleet = sum(max(unit.charge_mw, unit.discharge_mw) for unit in run.case.storage)

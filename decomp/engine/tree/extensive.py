@@ -142,16 +142,15 @@ class Extensive:
         if program.spacing is None or not program.spacing.any():
             found = found if found.error <= precision else Solver().solve(program, precision)
             return found, found.bound
-        x, bound = branch_and_bound(
-            program, self.aim / money / 4, self.aim / 4, self.nodes, self.halt
-        )
+        within = self.aim / money / 4
+        x, bound = branch_and_bound(program, within, self.aim / 4, self.nodes, self.halt)
         if bound == -np.inf:
             raise Infeasible
         if x is None:
             return None, found.bound
         whole = program.pinned(np.where(program.spacing > 0, x, np.nan))
         try:
-            return Solver().solve(whole, self.aim / money / 4), min(bound, found.bound)
+            return Solver().solve(whole, within), min(bound, found.bound)
         except Infeasible:  # it was whole only within the solver's tolerance
             return None, min(bound, found.bound)
 
@@ -160,9 +159,7 @@ class Extensive:
             return Plan(bound)
         model, joined, (height, width) = self.model, self.joined, self.joined.program.A.shape
         weights = self.probabilities if weights is None else weights
-        shares = np.divide(
-            self.probabilities, weights, np.zeros(len(weights)), where=weights > 1e-12
-        )
+        shares = self.probabilities / np.where(weights > 1e-12, weights, np.inf)
         solution = joined.primal(found.x[:width]), joined.dual(found.y[:height]), shares
         outcomes = [
             outcome_of(stage, x, y * share)

@@ -122,9 +122,8 @@ class Node:
         unit = np.where(cuts.feasibility, steepest, np.maximum(money, steepest / STEEP))
         unit[unit == 0] = 1
         rows = (money / unit[valued] * values[child]).sum_by(valued)
-        build.require(
-            len(cuts), rows - product(slopes / unit[:, None], at), upper=intercepts / unit
-        )
+        rows -= product(slopes / unit[:, None], at)
+        build.require(len(cuts), rows, upper=intercepts / unit)
 
         program, share = build.program(), self.joined.money / money
         program.c[: len(own.c)] += share * own.c

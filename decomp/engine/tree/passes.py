@@ -139,9 +139,7 @@ class Passes:
         self, cuts: dict[int, Cuts], trials: list[tuple[int, Floats | None]], terms: Terms
     ) -> int:
         children, width = self.tree.children, self.model.width
-        asked = [
-            Question(node, links) for fork, links in trials for node in children[fork].tolist()
-        ]
+        asked = [Question(int(node), links) for fork, links in trials for node in children[fork]]
         answers = iter(self.nodes.ask(asked, cuts, terms))
         found: dict[int, list[tuple[int, bool, Floats, Floats]]] = defaultdict(list)
         for fork, links in trials:

@@ -171,9 +171,8 @@ class Subproblem:
         least, most = (np.append(target, limit[count:]) for limit in (lower, upper))
         if found := self._by_simplex(least, most, precision):
             return found, []
-        elastic = Elastic(
-            replace(program, lower=lower, upper=upper), self.node.joined.reach[:count]
-        )
+        posed = replace(program, lower=lower, upper=upper)
+        elastic = Elastic(posed, self.node.joined.reach[:count])
         answer = elastic.fix(target, precision, self.crashed)
         self.solves += elastic.solves
         return answer

@@ -25,9 +25,8 @@ class Signal:
         # it. Summed outwards, a faint group does not drown in the rounding of the others.
         self.sorted, self.running = np.empty((2, 2 * self.used))
         self.places: dict[tuple[int, int], int] = {}
-        rows, sums = (
-            each[: self.used].reshape(values.shape) for each in (self.sorted, self.running)
-        )
+        rows = self.sorted[: self.used].reshape(values.shape)
+        sums = self.running[: self.used].reshape(values.shape)
         for first in range(0, len(values), ROWS):
             part = slice(first, first + ROWS)
             rows[part] = np.sort(values[part], axis=1)

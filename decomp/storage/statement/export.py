@@ -20,22 +20,16 @@ def export(case: Case, path: str | os.PathLike[str]) -> None:
     if suffix not in (".lp", ".mps"):
         raise InputError(f"{path}: the suffix chooses the format. End the name in .lp or .mps.")
     _check_size(case)
-    with replacing(path) as draft:
-        model = draft.with_suffix(suffix)  # Pyomo reads the format from a suffix in lower case
-        _write(case, model)
-        model.replace(draft)
-
-
-def _write(case: Case, path: Path) -> None:
     # Pyomo is slow to import, and a refusal should not wait for it.
     from pyomo.common.log import LoggingIntercept
 
     from decomp.storage.statement.literal import literal_model
 
-    model = literal_model(case)
     # The MPS writer remarks on an objective of zero, and Pyomo logs to standard output.
-    with LoggingIntercept(module="pyomo.core"):
-        model.write(str(path), io_options={"symbolic_solver_labels": True})
+    with replacing(path) as draft, LoggingIntercept(module="pyomo.core"):
+        model = draft.with_suffix(suffix)  # Pyomo reads the format from a suffix in lower case
+        literal_model(case).write(str(model), io_options={"symbolic_solver_labels": True})
+        model.replace(draft)
 
 
 def _check_size(case: Case) -> None:
