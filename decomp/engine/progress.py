@@ -67,9 +67,6 @@ class Progress:
     def say(self, words: str) -> None:
         self.words = words
 
-    def watcher(self) -> Watcher:
-        return Watcher(self.row, self.say)
-
 
 @contextmanager
 def watching(progress: bool | None, gap: float) -> Iterator[Watcher]:
@@ -90,7 +87,7 @@ def watching(progress: bool | None, gap: float) -> Iterator[Watcher]:
 
     (ticker := threading.Thread(target=tick, daemon=True)).start()
     try:
-        yield news.watcher()
+        yield Watcher(news.row, news.say)
     finally:
         done.set()
         ticker.join()

@@ -133,7 +133,7 @@ class AverseStage:
         row = np.append(own.c, [-1, 1, -1, 1])
         columns, (threshold, shortfall) = np.flatnonzero(row), np.eye(2, len(row), len(row) - 2)
         at = np.append(own.A.row, np.full(len(columns), height)), np.append(own.A.col, columns)
-        shape = height + 1, width + ADDED
+        shape, margins = (height + 1, width + ADDED), own.margins
         return Program(
             self.risk.objective(np.pad(own.c, (0, ADDED)), threshold, shortfall),
             sparse.coo_array((shape[1], shape[1])),
@@ -144,9 +144,7 @@ class AverseStage:
             np.append(own.upper, [high, high, high * first, 3 * (high - low)]),
             (1 - weight) * own.constant,
             None if own.tolerance is None else np.append(own.tolerance, ABSOLUTE),
-            None
-            if own.margins is None
-            else sparse.coo_array((own.margins.data, own.margins.coords), shape),
+            None if margins is None else sparse.coo_array((margins.data, margins.coords), shape),
             None if own.spacing is None else np.append(own.spacing, np.zeros(ADDED)),
         )
 

@@ -24,21 +24,15 @@ BY_GROUP = [
 ]
 
 
-def check_match(case: Case, result: object) -> xr.Dataset:
-    """Refuse a result that has no schedule, or that was solved from other inputs."""
+def frames(
+    case: Case, result: object, scenario: Choice, storage: Choice, day: Choice
+) -> Iterator[pd.DataFrame]:
     dataset: xr.Dataset = solved_from(case, result, "a dispatch or an audit")
     refuse_backtest(dataset, "a dispatch or an audit")
     if "group_count" not in dataset:
         raise InputError(
             f"The result has no schedule: its status is {dataset.attrs['status']}. Solve again."
         )
-    return dataset
-
-
-def frames(
-    case: Case, result: object, scenario: Choice, storage: Choice, day: Choice
-) -> Iterator[pd.DataFrame]:
-    dataset = check_match(case, result)
     scenarios = _pick("scenario", scenario, case.scenario_names)
     units = _pick("storage", storage, [unit.name for unit in case.storage])
     days = _pick("day", day, [date.isoformat() for date in case.grid.dates], numbered=True)

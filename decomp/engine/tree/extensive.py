@@ -40,13 +40,8 @@ def link_numbers(
     own, count = np.arange(len(histories)), len(histories)
     start = np.where(histories.parent < 0, count + own, histories.parent)
     shared = np.array([shared_in(period) for period in range(tree.periods)])
-    return np.hstack(
-        [
-            start[:, None] * states + np.arange(states),
-            own[:, None] * states + np.arange(states),
-            2 * count * states + shared[tree.period[histories.node]],
-        ]
-    )
+    starts, ends = (each[:, None] * states + np.arange(states) for each in (start, own))
+    return np.hstack([starts, ends, 2 * count * states + shared[tree.period[histories.node]]])
 
 
 class Extensive:

@@ -75,12 +75,8 @@ class Lagrangian:
         away = points[:, :count] - self.target
         values = points @ self.program.c + self.program.constant - away @ centre
         c = np.append(values - values.max(), np.full(2 * count, -radius))
-        rows = np.block(
-            [
-                [away.T, np.eye(count), -np.eye(count)],
-                [np.ones((1, len(points))), np.zeros((1, 2 * count))],
-            ]
-        )
+        misses = np.hstack([away.T, np.eye(count), -np.eye(count)])
+        rows = np.vstack([misses, np.append(np.ones(len(points)), np.zeros(2 * count))])
         limits, ones = np.append(np.zeros(count), 1), np.ones(len(c))
         flat = sparse.csc_array((len(c), len(c)))
         master = Program(c, flat, sparse.csr_array(rows), limits, limits, 0 * ones, 2 * ones)

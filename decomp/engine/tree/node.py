@@ -137,10 +137,8 @@ def outcome_of(stage: Stage, x: Floats, y: Floats) -> Outcome:
     program = stage.program
     if program.spacing is not None:
         x = np.where(program.spacing > 0, np.rint(x), x) + 0.0
-    turnover = float(abs(program.c) @ abs(x))
-    return Outcome(
-        stage.schedule(x), program.value(x), stage.slopes(x, y), turnover, x[stage.links]
-    )
+    value, turnover = program.value(x), float(abs(program.c) @ abs(x))
+    return Outcome(stage.schedule(x), value, stage.slopes(x, y), turnover, x[stage.links])
 
 
 def _root(states: int, lower: Floats, upper: Floats) -> Stage:

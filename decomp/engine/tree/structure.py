@@ -118,9 +118,8 @@ class Histories:
         """The nested objective, if these are all of the tree's histories and each `earned` so."""
         values, chances = np.append(earned, 0.0), tree.chance[self.node]
         for these in reversed(self.periods):
-            parents, firsts, fork = np.unique(
-                self.parent[these], return_index=True, return_inverse=True
-            )
+            before = self.parent[these]
+            parents, firsts, fork = np.unique(before, return_index=True, return_inverse=True)
             own, weights = values[these], chances[these]
             for first, count in zip(firsts, np.bincount(fork), strict=True) if risk else ():
                 if risk and count > 1:
