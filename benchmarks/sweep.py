@@ -22,12 +22,12 @@ from decomp.audit import audit
 from decomp.storage.case import Case
 from tests.reference import solve_literal
 
-RUNS = (("ls", 1e-4), ("admm", 1e-4), ("benders", 1e-4), ("auto", 1e-4), ("benders", 1e-6))
+RUNS = (*((name, 1e-4) for name in ("ls", "admm", "benders", "ipm", "auto")), ("benders", 1e-6))
 CASES = 200
 CHAINS = 300
 PLANTS = 300
 TARIFFS = 100
-PLANT_METHODS = ("direct", "auto", "benders", "ls", "admm")
+PLANT_METHODS = ("direct", "auto", "benders", "ls", "admm", "ipm")
 TOLERANCE = 1e-6
 
 

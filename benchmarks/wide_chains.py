@@ -16,7 +16,7 @@ import pyomo.environ as pyo
 import decomp
 from benchmarks.rational import Terms, maximise
 
-METHODS = ("direct", "auto", "benders", "admm", "ls")
+METHODS = ("direct", "auto", "benders", "admm", "ls", "ipm")
 ROUNDING = 1e-7  # as a share of the optimum
 
 

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from decomp.engine.method import Search as Search
     from decomp.engine.methods import Admm as Admm
     from decomp.engine.methods import Benders as Benders
+    from decomp.engine.methods import InteriorPoint as InteriorPoint
     from decomp.engine.methods import LinearSensitivities as LinearSensitivities
     from decomp.operation.backtest import backtest as backtest
     from decomp.operation.bids import bids as bids
@@ -45,7 +46,7 @@ _HOMES = {
     "chain.chain": ("Stage",),
     "engine.links": ("Links",),
     "engine.method": ("Method", "Pass", "Search"),
-    "engine.methods": ("Admm", "Benders", "LinearSensitivities"),
+    "engine.methods": ("Admm", "Benders", "InteriorPoint", "LinearSensitivities"),
     "operation.backtest": ("backtest",),
     "operation.bids": ("bids",),
     "operation.gate": ("Gate",),

@@ -77,7 +77,7 @@ def solve(
 
     Args:
         case: The `Case` or `Chain`.
-        method: `"auto"`, `"ls"`, `"admm"`, `"benders"` or `"direct"`, or an instance of `Method`.
+        method: `"auto"`, `"ls"`, `"admm"`, `"benders"`, `"ipm"` or `"direct"`, or a `Method`.
         backend: Where blocks are solved: `"serial"`, `"ray"` or `"mpi"`. `"auto"` chooses.
         gap: Stop once (bound - profit) / profit is this small.
         workers: How many Ray workers. By default, one a core.

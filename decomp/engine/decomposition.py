@@ -47,7 +47,11 @@ class Decomposition(Algorithm):
         if first.blocks == "whole":
             check_memory(outline.size.variables * outline.size.scenarios)
         usable = saved if saved and not _is_stale(saved, outline) else None
-        layout = Layout(outline, usable["edges"]) if usable else Layout.of(outline, first.blocks)
+        layout = (
+            Layout(outline, usable["edges"], usable.get("joint", False))
+            if usable
+            else Layout.of(outline, first.blocks)
+        )
         self.coordinator = Coordinator(Blocks(model, layout, dispatcher), self.aim)
         self.bounds, self.search = self.coordinator.bounds, Search(self.coordinator)
         self.method: Method | None = None
@@ -79,9 +83,9 @@ class Decomposition(Algorithm):
             self._prove()
         else:
             assert method is not None
-            coordinator.unfixed += 1
+            before = coordinator.unfixed
             self.method = self._call(method.iterate)
-            self.last = method.name
+            self.last, coordinator.unfixed = method.name, min(coordinator.unfixed, before + 1)
             if self._lacks_schedule(closing):
                 coordinator.fix_near_last()
         named = self.last if method is None else method.name
@@ -189,7 +193,7 @@ class Decomposition(Algorithm):
         changed = {
             key: value
             for key, value in (vars(method) if method else {}).items()
-            if key not in given or not _is_same(value, given[key])
+            if not key.startswith("_") and not (key in given and _is_same(value, given[key]))
         }
         cuts = {name: getattr(coordinator.cuts, name) for name in Cuts.STATE}
         return {
@@ -197,6 +201,7 @@ class Decomposition(Algorithm):
             "corrected": True,
             "name": self.name,
             "edges": coordinator.layout.edges,
+            "joint": coordinator.layout.joint,
             "standing": _renamed(vars(self.bounds), STORED_AS),
             "cuts": _renamed(cuts, STORED_AS),
             "phase": method and STORED_AS.get(method.name, method.name),

@@ -27,10 +27,13 @@ class Method:
 
     Each run works on its own copy of the method. Keep its state in attributes that hold numbers,
     text, NumPy arrays, and lists or dictionaries of them: a checkpoint then saves it.
+    Attributes whose names begin with an underscore are left out.
 
     Attributes:
         name: What logs and results call it. By default, the name of the class in lower case.
-        blocks: How the model is cut. `"periods"` makes a block of each day, `"scenarios"` keeps
+        blocks: How the model is cut. `"periods"` makes a block of each day and scenario,
+            or of all its scenarios if offers tie them. `"periods of all scenarios"` always does
+            that, and makes each offer a link. `"scenarios"` keeps
             scenarios whole where they fit, and `"whole"` does not cut it. If no link joins the
             blocks, they are simply solved, and the method is not called.
         max_iterations: Its limit on passes, unless the user gives one. None is no limit.
@@ -131,6 +134,11 @@ class Search:
         return self._coordinator.aim
 
     @property
+    def approximate(self) -> bool:
+        """Whether the blocks may need refining, as they do in the physical variant."""
+        return self._coordinator.outline.relaxed
+
+    @property
     def closing(self) -> bool:
         """Whether this is the last pass that the limit allows."""
         return self._coordinator.closing
@@ -206,13 +214,31 @@ class Search:
         """Call `name(argument)` on an object of your own beside each block, on its worker.
 
         There is one argument and one answer for each block. The object is made at the first call,
-        as `kind(program, copies)`, and again if its worker is lost. It gets its own copy of the
+        as `kind(program, copies)`, and again once the block is refined or its worker is lost.
+        It gets its own copy of the
         block: maximise `constant + c @ x - x @ Q @ x / 2`, with `row_lower <= A @ x <= row_upper`
         and `lower <= x <= upper`. The first `copies` variables are the block's links.
         """
         if len(arguments) != (count := len(self.links.weights)):
             raise InputError(f"search.call: give one argument for each of the {count:,} blocks.")
         return self._coordinator.call(kind, name, arguments)
+
+    def check(self, kind: type, point: Floats, schedule: bool = True) -> Pass:
+        """As `fix` with `exact`, but each block first tries what its object of `kind` has found.
+
+        The object's `solution()` returns the variables and the duals of the rows, or None. The
+        duals give a cut. The variables are kept if they meet the rows, and otherwise the block is
+        solved as usual. Without `schedule`, blocks only give their cuts and are refined.
+        """
+        coordinator, point, own = self._coordinator, self._point("check", point), kind.__qualname__
+        if schedule:
+            return self._pass(coordinator.fix(point, exact=True, own=own))
+        prices, blocks = np.zeros(len(self.links.link)), range(len(self.links.weights))
+        return self._pass(coordinator.price(point, prices, None, blocks, own=own))
+
+    def propose(self, point: Floats) -> None:
+        """Say where to fix the links if the run must end before the method has done so."""
+        self._coordinator.last = self._point("propose", point)
 
     def residuals(self, primal: float, dual: float = np.nan) -> None:
         """Record the method's own residuals in this pass's row of the history."""

@@ -72,7 +72,7 @@ def method_of(given: Any, **values: Any) -> Method:
             f"method {given!r} is not an instance of decomp.Method. Give one, as in Mine(), "
             f"or one of these names: {', '.join(METHODS)}."
         )
-    if method.blocks not in (cuts := ("periods", "scenarios", "whole")):
+    if method.blocks not in (cuts := ("periods", "periods of all scenarios", "scenarios", "whole")):
         raise InputError(f"method {method.name}: blocks is unknown. {nearest('', cuts)}")
     for name, value in values.items():
         if name not in PARAMETERS:

@@ -18,7 +18,7 @@ from decomp.engine.effort import effort
 from decomp.engine.history import credit, passes_by_method
 from decomp.engine.interrupts import Interrupts
 from decomp.engine.methods import Benders, Direct
-from decomp.engine.methods.auto import ONE_PIECE, chosen
+from decomp.engine.methods.auto import chosen
 from decomp.engine.options import Options
 from decomp.engine.progress import say
 from decomp.engine.protocol import Model, Report
@@ -38,6 +38,7 @@ MAX_WORKERS = 10_000
 PATIENCE_S = 120.0
 # A smaller one-piece solve is no more likely to crash than any block, and needs no child process.
 SAFE_VARIABLES = 20_000
+BRANCHED_WHOLE = 800_000  # variables, up to which a few integers are settled in one piece
 
 
 @dataclass(frozen=True)
@@ -170,8 +171,9 @@ class Session:
         passes = passes_by_method(row.method for row in report.history)
         if report.status == "infeasible":
             report.message = model.explain(report.message)
-        elif len(passes) > 1 and report.method != Benders.name:  # cross is a form of it
-            handed = f"{next(iter(passes))} handed over: the run made {credit(passes)}."
+        elif report.method != Benders.name and passes.keys() - {report.method}:
+            first = next(iter(passes)) if report.method == Direct.name else report.method
+            handed = f"{first} handed over: the run made {credit(passes)}."
             report.message = f"{report.message} {handed}".strip()
         return report
 
@@ -181,7 +183,7 @@ class Session:
         first, outline = self._drive(model, options), model.outline
         size, unrounded = outline.size, first.status == "stalled" and first.profit is None
         quick = outline.few_integers and size.mixed_integer
-        quick = quick and size.variables * size.scenarios <= ONE_PIECE
+        quick = quick and size.variables * size.scenarios <= BRANCHED_WHOLE
         wanted = (unrounded and outline.integer) or (first.status == "feasible" and quick)
         if not wanted or first.method == Direct.name:
             return first

@@ -17,6 +17,7 @@ pytestmark = pytest.mark.skipif(MPIEXEC is None, reason="needs mpiexec")
     [
         (1, "ls", "case.toml", "result.nc"),
         (2, "auto", "physics.toml", "physics.nc"),
+        (2, "ipm", "physics.toml", "physics.nc"),
         (3, "admm", "case.toml", "result.nc"),
     ],
 )

@@ -1,5 +1,6 @@
 """Solves on real Ray actors, some of which die. The tests share one Ray."""
 
+import os
 import signal
 from functools import partial
 
@@ -20,7 +21,9 @@ def running_ray():
         yield
 
 
-@pytest.mark.parametrize(("workers", "method"), [(1, "ls"), (2, "admm"), (3, "benders")])
+@pytest.mark.parametrize(
+    ("workers", "method"), [(1, "ls"), (2, "admm"), (3, "benders"), (2, "ipm")]
+)
 def test_ray_gives_the_numbers_of_one_process(workers, method):
     case = decomp.load_case("case.toml")
     result = decomp.solve(case, method=method, workers=workers)
@@ -53,6 +56,19 @@ def test_workers_killed_in_the_middle_of_a_pass(folder, victims):
     assert not list(folder.glob("*.doomed"))
     assert len(said) >= victims
     assert_certified(result)
+
+
+@pytest.mark.slow
+def test_the_interior_point_method_starts_again_after_losing_a_worker(folder):
+    def kill(row):
+        if row.iteration == 4:
+            os.kill(int(min(folder.glob("*.alive")).stem), signal.SIGKILL)
+
+    subject = mishaps.Trapped(decomp.load_case("case.toml"), partial(mishaps.on_demand, folder))
+    result = mishaps.solve(subject, "ipm", Watcher(kill), backend="ray", workers=2)
+    assert_certified(result)
+    gaps = result.dataset["history_dual_residual"].values
+    assert (list(result.passes), gaps[4]) == (["ipm"], gaps[0])
 
 
 @pytest.mark.slow

@@ -67,5 +67,9 @@ def test_a_checkpoint_of_committed_offers_resumes(optimum, passes, tmp_path):
 
 def test_auto_solves_a_small_case_in_one_piece_and_a_large_one_by_days(monkeypatch):
     assert solve(offers(), "auto").method == "direct"
-    monkeypatch.setattr("decomp.engine.methods.auto.ONE_PIECE", 100)
+    monkeypatch.setattr("decomp.engine.methods.auto.ONE_PIECE", (100, 100))
+    assert solve(offers(), "auto").method == "ipm"
+    monkeypatch.setattr("decomp.engine.methods.auto.is_available", lambda: False)
+    assert solve(offers(), "auto").method == "direct"
+    monkeypatch.setattr("decomp.engine.methods.auto.ONE_PIECE_WITHOUT_NUMBA", (100, 100))
     assert solve(offers(), "auto").method == "admm"

@@ -13,6 +13,8 @@ from decomp.engine.blocks.join import Joined
 from decomp.engine.blocks.layout import Span
 from decomp.engine.blocks.messages import Answer, Cut, Question, Trace
 from decomp.engine.protocol import Model, Stage
+from decomp.engine.solvers.program import Solution, certify
+from decomp.engine.solvers.solver import is_sound
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,7 @@ class Block:
     table: Floats  # (lower | first guess | upper, link)
     penalty: float = FIRST_PENALTY
     solves: int = 0
+    offered: tuple[Floats, Floats] | None = None  # a method's own solution and duals, to try once
 
     @classmethod
     def alone(cls, stage: Stage, x: Floats) -> "Block":
@@ -78,26 +81,30 @@ class Block:
     def solve(self, question: Question, relaxed: bool = False) -> Solved:
         """Solve the stages as they are or, if `relaxed`, with all that their margins allow."""
         joined, target = self.joined, question.target
-        elastic = (
-            Elastic(joined.relaxation, joined.reach, self.penalty) if relaxed else self.elastic
-        )
-        money, before = joined.money, elastic.solves
-        precision = question.precision / money
+        money = joined.money
         cuts: list[Cut] = []
-        if question.price is None:
-            solution, cuts = elastic.fix(target, precision, question.crashed)
-        else:
-            rho = np.zeros(len(target)) if question.rho is None else question.rho / money
-            solution = elastic.price(
-                target, question.price / money, rho, precision, question.crashed
+        precision, solution = question.precision / money, self._accepted(question)
+        rounds = question.integers != "relaxed" and joined.program.spacing is not None
+        if solution is None or rounds:
+            elastic = (
+                Elastic(joined.relaxation, joined.reach, self.penalty) if relaxed else self.elastic
             )
-        self.penalty = elastic.penalty
-        self.solves += elastic.solves - before
+        if solution is None:
+            before = elastic.solves
+            if question.price is None:
+                solution, cuts = elastic.fix(target, precision, question.crashed)
+            else:
+                rho = np.zeros(len(target)) if question.rho is None else question.rho / money
+                solution = elastic.price(
+                    target, question.price / money, rho, precision, question.crashed
+                )
+            self.penalty = elastic.penalty
+            self.solves += elastic.solves - before
 
         exposed = np.arange(len(target))
         intercept, slopes = joined.relaxation.plane(solution.tangent, solution.y, exposed)
         intercept, relaxed_value = intercept + solution.allowed, joined.program.value(solution.x)
-        if question.integers != "relaxed" and joined.program.spacing is not None and not cuts:
+        if rounds and not cuts:
             deadline = time.monotonic() + question.seconds
             whole, bound = Rounding(elastic, target, precision, question.crashed, deadline).solve(
                 solution, joined.relaxation if question.integers == "branched" else None
@@ -121,3 +128,17 @@ class Block:
             each = zip(self.stages, points, prices, strict=True)
             return replace(solved, slopes=[stage.slopes(x, y) for stage, x, y in each])
         return solved
+
+    def _accepted(self, question: Question) -> Solution | None:
+        """What a method has offered, if it is fit for the question. Any duals make a true cut."""
+        if (offered := self.offered) is None:
+            return None
+        self.offered, program, count = None, self.joined.program, len(question.target)
+        x, y = (np.array(each, dtype=float) for each in offered)
+        if (x.shape, y.shape) != (program.c.shape, program.row_lower.shape):
+            return None
+        lower, upper = program.lower.copy(), program.upper.copy()
+        lower[:count] = upper[:count] = question.target
+        found = certify(replace(program, lower=lower, upper=upper), x, y / self.joined.money)
+        fit = question.price is not None or is_sound(program, found)
+        return found if fit and np.isfinite(found.error) else None

@@ -41,18 +41,24 @@ class Layout(Links):
     def of(cls, outline: Outline, blocks: str) -> "Layout":
         """See `Method.blocks`. Only the model has a say, so the workers cannot change a result."""
         if blocks != "scenarios":
-            return cls(outline, None if blocks == "whole" else list(range(outline.periods + 1)))
+            edges = None if blocks == "whole" else list(range(outline.periods + 1))
+            return cls(outline, edges, blocks == "periods of all scenarios")
         # A solve takes time in proportion to its size, and each link costs passes: so cut seldom.
         before = np.cumsum([0, *outline.sizes])
         pieces = ceil(before[-1] / outline.size.block_room) or 1
         inner = np.searchsorted(before, before[-1] * np.arange(1, pieces) / pieces)
         return cls(outline, sorted({0, *inner.tolist(), outline.periods}))
 
-    def __init__(self, outline: Outline, edges: list[int] | None) -> None:
-        """Cut the horizon at the period boundaries `edges`. None makes one block of it all."""
-        self.edges, self.together = edges, outline.together
+    def __init__(self, outline: Outline, edges: list[int] | None, joint: bool = False) -> None:
+        """Cut the horizon at the period boundaries `edges`. None makes one block of it all.
+        With `joint`, a block holds all scenarios whether or not they are tied."""
+        self.joint = joint
+        self.edges, self.together = (
+            edges,
+            outline.together or (joint and len(outline.probabilities) > 1),
+        )
         count, pieces = len(outline.probabilities), list(pairwise(edges or [0, outline.periods]))
-        apart = edges is not None and not outline.together
+        apart = edges is not None and not self.together
         groups = [range(s, s + 1) for s in range(count)] if apart else [range(count)]
         self.spans = [Span(range(*piece), group) for piece in pieces for group in groups]
         self.weights = np.tile(outline.probabilities if apart else 1.0, len(pieces))
@@ -60,7 +66,11 @@ class Layout(Links):
         used = _outer_links(outline, pieces, len(groups))
 
         lower, guess, upper = outline.table
-        is_open = (np.bincount(used[used >= 0], minlength=len(lower)) > 1) & (lower < upper)
+        users = np.bincount(used[used >= 0], minlength=len(lower))
+        is_open = (users > 1) & (lower < upper)
+        if joint and self.together:  # what scenarios share is open even if one block has it all
+            common = ~np.isin(np.arange(len(lower)), outline.state_numbers)
+            is_open |= common & (users > 0) & (lower < upper)
         self.numbers = np.flatnonzero(is_open)  # of the open links, in the outline
         self.block, place = np.nonzero(is_open[used] & (used >= 0))  # of each copy
         self.link = np.searchsorted(self.numbers, used[self.block, place])  # of each copy
@@ -81,7 +91,7 @@ class Layout(Links):
         )
         # The part of each block's weight that a link's scenario has.
         self.share = np.ones(len(self.numbers))
-        if outline.together:
+        if self.together:
             scenario = (self.numbers[~self.shared] - states.start) // outline.states[0, 0].size
             self.share[~self.shared] = outline.probabilities[scenario]
         before = np.cumsum([0, *outline.sizes])

@@ -29,6 +29,7 @@ class Question:
     crashed: bool = False  # this block has crashed a worker
     integers: Integers = "relaxed"
     seconds: float = np.inf  # that branch and bound may take
+    own: str = ""  # the class of the method's object whose solution is to be tried first
     traced: bool = False  # whether the answer should have its stages' traces
 
     @property

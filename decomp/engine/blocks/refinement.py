@@ -27,7 +27,10 @@ def solve_and_refine(block: Block, question: Question) -> Solved:
         allowed = question.precision
         if allowed == np.inf:
             allowed = question.loss * abs(solved.answer.value)
-        close = feasible and solved.answer.error(solved.answer.links) <= allowed
+        # A method that brings its own solution will solve the finer block sooner than a library.
+        close = feasible and (
+            bool(question.own) or solved.answer.error(solved.answer.links) <= allowed
+        )
         # At prices only the cut matters, and the finer stages serve the next question. After the
         # first of all, that one will ask for a schedule.
         enough = close and question.price is not None
@@ -65,8 +68,8 @@ def _repair(block: Block, solved: Solved, question: Question, allowed: float) ->
     """Solve again only the parts that fail, which is quick. None if that loses too much."""
     answer, stages, points = solved.answer, list(solved.stages), list(solved.points)
     least = answer.value + answer.error(answer.links) - allowed
-    if question.tolerance > EXACT:
-        least = -np.inf  # the links are still moving, and this is only an estimate
+    if question.tolerance > EXACT or question.own:
+        least = -np.inf  # the links are still moving, or the method will make up for the loss
     for k, weight in enumerate(block.weights):
         finer: Stage | None = block.stages[k]
         while finer is not None and finer is not stages[k]:

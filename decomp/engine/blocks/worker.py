@@ -4,6 +4,7 @@ import time
 from collections import defaultdict
 from copy import deepcopy
 from dataclasses import replace
+from operator import is_
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from decomp.engine.blocks.messages import Answer, Call, Failure, Question, Retur
 from decomp.engine.blocks.refinement import solve_and_refine
 from decomp.engine.blocks.scenarios import ScenarioSolver, ScenarioTask
 from decomp.engine.blocks.ties import break_ties
-from decomp.engine.protocol import EXACT, Model, Outcome
+from decomp.engine.protocol import EXACT, Model, Outcome, Stage
 from decomp.engine.solvers.solver import Infeasible, Unsolved
 
 # For blocks of one period it pays to keep the solvers set up and, if they have many scenarios, at
@@ -29,13 +30,15 @@ class BlockSolver:
         self.blocks: dict[int, Block] = {}
         # By block, then target: the latest feasible solution, and that of the best point so far.
         self.feasible: dict[int, dict[bytes, Solved]] = defaultdict(dict)
-        self.own: dict[tuple[int, str], Any] = {}  # a method's objects, by block and class
+        # A method's objects, by block and class, each with the stages that it was made from.
+        self.own: dict[tuple[int, str], tuple[Any, list[Stage]]] = {}
         self.held = 0  # variables, in blocks of one period
         self.place: dict[int, int] = {}  # by such a block: how many were held with it
 
     def answer(self, question: Question) -> Answer | Failure:
         began, block = time.perf_counter(), self.block(question.block)
-        block.solves = 0
+        own = self._own(question.block, question.own)
+        block.solves, block.offered = 0, own.solution() if own else None
         try:
             answer = self._solved(question).answer
         except Infeasible:
@@ -55,6 +58,7 @@ class BlockSolver:
         finally:
             self.blocks.pop(question.block, None)
             self.feasible.pop(question.block)
+            self.own = {key: each for key, each in self.own.items() if key[0] != question.block}
         if solved.answer.feasibility_cuts:
             return Failure()
         found = []
@@ -72,13 +76,19 @@ class BlockSolver:
 
     def call(self, call: Call) -> Returned:
         began, key = time.perf_counter(), (call.block, call.kind.__qualname__)
-        if key not in self.own:
+        if (own := self._own(*key)) is None:
             block = self.block(call.block)
             program, money = deepcopy(block.joined.program), block.joined.money
             objective = {name: money * getattr(program, name) for name in ("c", "Q", "constant")}
-            self.own[key] = call.kind(replace(program, **objective), len(block.exposed))
-        value = getattr(self.own[key], call.name)(call.argument)
-        return Returned(value, time.perf_counter() - began)
+            own = call.kind(replace(program, **objective), len(block.exposed))
+            self.own[key] = own, list(block.stages)
+            self._save_memory(call.block)
+        return Returned(getattr(own, call.name)(call.argument), time.perf_counter() - began)
+
+    def _own(self, block: int, kind: str) -> Any:
+        """None if there is no such object, or if the block has been refined since."""
+        own, stages = self.own.get((block, kind), (None, []))
+        return own if all(map(is_, stages, self.block(block).stages)) else None
 
     def block(self, index: int) -> Block:
         if index not in self.blocks:

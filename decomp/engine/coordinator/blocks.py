@@ -25,7 +25,7 @@ class Blocks:
     def ask(self, method: str, tasks: Sequence[Question | Call]) -> dict[int, Any]:
         """What the worker's `method` returns for each task, by block and in the tasks' order."""
         # A block that has moved must be solved again, so only a search moves blocks to new workers.
-        useful = len(self.owner) if method == "answer" else 0
+        useful = len(self.owner) if method != "outcomes" else 0
         workers, place = self.dispatcher.pool.size, partial(self._place, useful > 0)
         replies = self.dispatcher.ask(method, tasks, place, self.name, useful)
         if len(tasks) == len(self.owner):

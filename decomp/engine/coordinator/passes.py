@@ -31,7 +31,7 @@ class Coordinator:
         self.cuts, self.bounds, self.tally = Cuts(self.layout), Bounds(), Tally()
         self.closing = False  # whether this is the last pass that the user allows
         self.parts = self.layout.sizes / (self.layout.sizes @ self.layout.weights)
-        self.unfixed = 0  # passes since the links were last fixed
+        self.unfixed = 0  # priced passes since the links were last fixed
         self.last: Floats | None = None  # where that was, averaged with the blocks' choices since
 
     @property
@@ -50,7 +50,9 @@ class Coordinator:
         """From the candidate up to the bound, in money."""
         return max(self.bounds.bound - self.bounds.estimate, 0.0)
 
-    def fix(self, point: Floats, exact: bool = False, whole: bool = False) -> dict[int, Answer]:
+    def fix(
+        self, point: Floats, exact: bool = False, whole: bool = False, own: str = ""
+    ) -> dict[int, Answer]:
         """Solve every block with its links fixed at `point`. It is a schedule if the blocks are
         refined until they are `exact`, and any integers are made `whole`."""
         bounds = self.bounds
@@ -58,7 +60,7 @@ class Coordinator:
         whole = whole or self.closing or not self.outline.integer
         self.tally.kind = "fixed"
         seconds = self.blocks.dispatcher.deadline - time.monotonic()
-        answers = self._ask(self.questions(point, exact, whole, seconds=seconds))
+        answers = self._ask(self.questions(point, exact, whole, seconds=seconds, own=own))
         value, self.unfixed, self.last = self.value(answers), 0, point
         if exact and whole and value > bounds.profit:
             bounds.profit, bounds.best = value, point
@@ -77,7 +79,13 @@ class Coordinator:
                 return
 
     def price(
-        self, point: Floats, prices: Floats, rho: Floats | None, blocks: Sequence[int], traced: bool
+        self,
+        point: Floats,
+        prices: Floats,
+        rho: Floats | None,
+        blocks: Sequence[int],
+        traced: bool = False,
+        own: str = "",
     ) -> dict[int, Answer]:
         """Let blocks choose their links, at `prices` and with a proximal penalty around `point`."""
         layout = self.layout
@@ -89,8 +97,8 @@ class Coordinator:
             pull = None if rho is None else rho[links]
             precision = PRECISION * self.slack * self.parts[block]
             asked = block, point[links], prices[copies], pull, self.tolerance, precision, loss
-            questions.append(Question(*asked, traced=traced))
-        answers = self._ask(questions)
+            questions.append(Question(*asked, traced=traced, own=own))
+        answers, self.unfixed = self._ask(questions), self.unfixed + 1
 
         # Choices at prices alone jump between bounds. Their running mean comes near an optimum.
         last = layout.guess if self.last is None else self.last
@@ -125,12 +133,7 @@ class Coordinator:
         return [reply.value for reply in replies]
 
     def questions(
-        self,
-        point: Floats,
-        exact: bool,
-        whole: bool,
-        precision: float = PRECISION,
-        seconds: float = np.inf,
+        self, point: Floats, exact: bool, whole: bool, precision: float = PRECISION, **more: Any
     ) -> list[Question]:
         layout, best = self.layout, self.bounds.best
         tolerance = EXACT if exact and self.outline.relaxed else self.tolerance
@@ -138,9 +141,7 @@ class Coordinator:
         targets = np.split(point[layout.link], ends)
         keep = [None] * len(targets) if best is None else np.split(best[layout.link], ends)
         errors = precision * self.slack * self.parts
-        common = Question(
-            0, point, tolerance=tolerance, loss=FIRST_ERROR * self.aim, seconds=seconds
-        )
+        common = Question(0, point, tolerance=tolerance, loss=FIRST_ERROR * self.aim, **more)
         questions = [
             replace(common, block=block, target=target, precision=errors[block], keep=keep[block])
             for block, target in enumerate(targets)

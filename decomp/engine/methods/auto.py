@@ -6,10 +6,13 @@ from decomp.engine.method import Method, Search
 from decomp.engine.methods.admm import Admm
 from decomp.engine.methods.benders import Benders, Direct
 from decomp.engine.methods.cross import Cross
+from decomp.engine.methods.ipm import InteriorPoint, is_available
 from decomp.engine.size import BRANCH_VARIABLES, Size
 
-ONE_PIECE = 800_000  # variables, up to which one solve of coupled scenarios beats daily ADMM
-ONE_PIECE_RELAXED = 50_000  # the same, where each refinement repeats that solve
+# The variables up to which one solve of coupled scenarios is the quickest: as they are, and where
+# each refinement repeats that solve.
+ONE_PIECE = 150_000, 30_000
+ONE_PIECE_WITHOUT_NUMBA = 800_000, 50_000
 
 
 @dataclass
@@ -25,8 +28,9 @@ def chosen(method: Method, size: Size) -> Method:
     if size.mixed_integer and total <= BRANCH_VARIABLES:
         return Direct()
     if size.together:
-        small = total <= (ONE_PIECE_RELAXED if size.relaxed else ONE_PIECE)
-        return Direct() if small or size.periods == 1 else Admm()
+        compiled = is_available()
+        small = total <= (ONE_PIECE if compiled else ONE_PIECE_WITHOUT_NUMBA)[size.relaxed]
+        return Direct() if small or size.periods == 1 else InteriorPoint() if compiled else Admm()
     return WholeScenarios()
 
 

@@ -57,7 +57,7 @@ class Solver:
             only = certify(program, np.empty(0), np.zeros(len(program.row_lower)))
             return only if only.feasible else None
         for found in self._attempts(program, precision, crashed):
-            best = _merge(best, found if _is_sound(program, found) else None)
+            best = _merge(best, found if is_sound(program, found) else None)
             if best and best.error <= _wanted(program, best, precision):
                 break
         return best
@@ -108,7 +108,7 @@ def _wanted(program: Program, best: Solution, precision: float) -> float:
     return max(min(precision, OPTIMAL * max(abs(best.value), 1)), attainable)
 
 
-def _is_sound(program: Program, found: Solution) -> bool:
+def is_sound(program: Program, found: Solution) -> bool:
     """Many small violations can add up to a point that earns more than any feasible one."""
     crossing = program.value(found.x) - found.bound
     return found.feasible and crossing <= OPTIMAL * max(abs(found.value), 1)
