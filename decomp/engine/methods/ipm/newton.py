@@ -23,7 +23,7 @@ class IterateLost(Exception):
 
 
 @dataclass(frozen=True)
-class State:
+class Residuals:
     gap: float  # the complementarity and the dual residuals, as a share of the objective
     violation: float
     feasible: bool
@@ -44,7 +44,7 @@ class Newton:
         self.point, self.direction = np.full(len(links), 0.5), np.zeros(len(links))
         self.iteration, self.lengths = 0, (0.0, 0.0)  # of the primal and the dual step
 
-    def advance(self) -> State:
+    def advance(self) -> Residuals:
         """Take the step that was found, and have the blocks factorise at the new iterate."""
         self.blocks: list[Linearised] = self._call_all("advance", (self.iteration, *self.lengths))
         self.point = self.point + self.lengths[0] * self.direction
@@ -56,7 +56,7 @@ class Newton:
         size, violation = max(abs(objective), 1 / self.money), max(b.violation for b in self.blocks)
         feasible = violation <= FEASIBLE and gain <= GAIN * size
         error = max(self.products / self.bounds, violation - FEASIBLE)
-        return State((self.products + dual) / size, violation, feasible, error)
+        return Residuals((self.products + dual) / size, violation, feasible, error)
 
     def find_step(self) -> None:
         """The predictor aims at no complementarity. How far it gets sets the corrector's aim."""
