@@ -52,8 +52,8 @@ class Decomposition(Algorithm):
             if usable
             else Layout.of(outline, first.blocks)
         )
-        self.coordinator = Coordinator(Blocks(model, layout, dispatcher), self.aim)
-        self.bounds, self.search = self.coordinator.bounds, Search(self.coordinator)
+        self.model, self.dispatcher = model, dispatcher
+        self._cut(layout)
         self.method: Method | None = None
         self.started = bool(usable)
         self.last = self.name  # of the method that made the latest pass
@@ -77,17 +77,18 @@ class Decomposition(Algorithm):
         coordinator, method = self.coordinator, self.method
         coordinator.tally, coordinator.closing = Tally(), closing
         if method and not self.started:
-            self.method, self.started = (method := self._call(method.start)), True
+            self.method, self.started = (method := self._start(method)), True
         ripe = closing or method is None or coordinator.distance < 0.7 * coordinator.slack
         if self._unproven() and ripe:
             self._prove()
         else:
             assert method is not None
             before = coordinator.unfixed
-            self.method = self._call(method.iterate)
+            following = self._call(method.iterate)
+            self.method = following and self._go_on(method, following)
             self.last, coordinator.unfixed = method.name, min(coordinator.unfixed, before + 1)
             if self._lacks_schedule(closing):
-                coordinator.fix_near_last()
+                self.coordinator.fix_near_last()
         named = self.last if method is None else method.name
         return named if len(coordinator.layout) else self.name, coordinator.tally
 
@@ -103,6 +104,26 @@ class Decomposition(Algorithm):
         else:
             self._prove()
         return self.method.name if self.method else self.last, coordinator.tally
+
+    def _cut(self, layout: Layout) -> None:
+        self.coordinator = Coordinator(Blocks(self.model, layout, self.dispatcher), self.aim)
+        self.bounds, self.search = self.coordinator.bounds, Search(self.coordinator)
+
+    def _start(self, method: Method) -> Method:
+        following = self._call(method.start)
+        assert following is not None
+        return method if following is method else self._start(following)
+
+    def _go_on(self, method: Method, following: Method) -> Method:
+        """After a hand-over the blocks and their cuts stay, if they have given a schedule."""
+        if following is method:
+            return method
+        if following.blocks != method.blocks and self.bounds.best is None:
+            old = self.coordinator
+            self._cut(Layout.of(self.model.outline, following.blocks))
+            self.coordinator.tally, self.coordinator.closing = old.tally, old.closing
+            self.bounds.bound = old.bounds.bound
+        return self._start(following) if len(self.coordinator.layout) else Benders()
 
     def _lacks_schedule(self, closing: bool) -> bool:
         """Whether to fix the links for a method that only prices them, or has reached none."""

@@ -68,8 +68,9 @@ def test_random_chains_against_their_extensive_form(seed):
     assert (result.status, result.objective) == ("optimal", pytest.approx(best, rel=1e-4))
 
 
-def test_a_badly_scaled_chain_is_handed_over_with_no_false_claim():
-    result = solve((wide := WideChain(3)).chain(), "ipm")
+@pytest.mark.parametrize("seed", [3, 5])
+def test_a_badly_scaled_chain_is_handed_over_with_no_false_claim(seed):
+    result = solve((wide := WideChain(seed)).chain(), "ipm")
     assert (result.status, wide.faults(result)) == ("optimal", [])
 
 

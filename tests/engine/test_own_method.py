@@ -186,6 +186,17 @@ def test_refusals(subject, method, message):
         solve(subject, method)
 
 
+def test_a_method_that_is_handed_over_to_is_started(optimum):
+    class Brief(decomp.Method):
+        def iterate(self, search):
+            search.fix(search.links.guess)
+            return decomp.LinearSensitivities()
+
+    result = solve(CASE, Brief())
+    assert (result.status, list(result.passes)[:2]) == ("optimal", ["brief", "ls"])
+    assert_brackets(result, optimum)
+
+
 def test_two_slips_that_are_no_errors_are_named(capsys):
     class Once(decomp.Method):
         def iterate(self, search):

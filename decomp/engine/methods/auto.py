@@ -42,4 +42,4 @@ class WholeScenarios(Method):
     max_iterations = None
 
     def start(self, search: Search) -> Method:
-        return Cross().start(search) if search.links.shared.all() else Benders()
+        return Cross() if search.links.shared.all() else Benders()

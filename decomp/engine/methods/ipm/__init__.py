@@ -51,7 +51,6 @@ class InteriorPoint(Method):
     _rough = True  # until the blocks have been refined once
 
     def start(self, search: Search) -> Method:
-        self.point = search.links.guess
         return self if is_available() else self._hand_over(search, "Numba is not installed")
 
     def iterate(self, search: Search) -> Method | None:
@@ -77,7 +76,6 @@ class InteriorPoint(Method):
         if not (halved and np.isfinite(found.gap)):
             return self._hand_over(search, "The iterates have stopped converging")
         search.propose(newton.point)
-        self.point = newton.point
 
         if self._rough and search.approximate and found.gap <= ROUGH * search.aim:
             self._rough = False
@@ -90,6 +88,6 @@ class InteriorPoint(Method):
         return self
 
     def _hand_over(self, search: Search, cause: str) -> Method:
-        following = Admm() if search.links.shared.sum() > MANY_SHARED else Benders(self.point)
+        following = Admm() if search.links.shared.sum() > MANY_SHARED else Benders()
         search.say(f"{cause}. Going on by {following.name}.")
         return following
