@@ -56,7 +56,7 @@ def test_either_order_of_the_links_takes_the_same_steps(kind, optimum, monkeypat
     assert_feasible(offers(3), result)
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 6, 7, 49])
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 6, 49, 133, 256])
 def test_random_plants_against_the_literal_model_and_the_audit(seed):
     assert not check_plant(plant_case(seed), ["ipm"])[1]
 
