@@ -10,8 +10,7 @@ CASES: dict[tuple[int, bool], dict[str, tuple[str, ...]]] = {
     (10, False): {"ipm": IPM},
     (100, False): {"one worker": (*IPM, *RAY[:-1], "1"), "admm": ADMM, "direct": DIRECT},
     (300, False): {},
-    (1000, False): {},
-    (10, True): {"admm": ADMM},
+    (10, True): {},
     (30, True): {},
 }
 
