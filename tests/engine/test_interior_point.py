@@ -74,18 +74,29 @@ def test_a_badly_scaled_chain_is_handed_over_with_no_false_claim(seed):
     assert (result.status, wide.faults(result)) == ("optimal", [])
 
 
-def test_an_infeasible_case_is_handed_over_and_proven(capsys):
+@pytest.mark.parametrize(("final", "status"), [(2.9, "optimal"), (3.5, "infeasible")])
+def test_an_infeasible_case_is_proven_so(final, status):
     def fill(period, scenario):
-        """The level rises by at most 1 a period, and must reach 3.5 in three."""
+        """The level rises by at most 1 a period, and must reach `final` in three."""
         m = pyo.ConcreteModel()
         m.level = pyo.Var([0, 1], bounds=(0, 4))
         m.rise = pyo.Constraint(expr=m.level[1] - m.level[0] <= 1)
         m.cost = pyo.Objective(expr=m.level[1])
         return decomp.Stage(m, start=[m.level[0]], end=[m.level[1]])
 
-    chain = decomp.Chain(fill, 3, initial=[0], final=[3.5])
-    assert solve(chain, "ipm", progress=True).status == "infeasible"
-    assert "Going on by" in capsys.readouterr().err
+    chain = decomp.Chain(fill, 3, initial=[0], final=[final])
+    assert solve(chain, "ipm").status == status
+
+
+def test_a_hand_over_is_announced_and_reaches_the_optimum(optimum, monkeypatch, capsys):
+    def refuse(*_):
+        raise np.linalg.LinAlgError
+
+    monkeypatch.setattr("decomp.engine.methods.ipm.newton.Newton.find_step", refuse)
+    result = solve(offers(3), "ipm", progress=True)
+    assert "could not be factorised. Going on by" in capsys.readouterr().err
+    assert result.status == "optimal"
+    assert_brackets(result, optimum)
 
 
 def test_a_limit_leaves_a_schedule_and_a_checkpoint_resumes(optimum, tmp_path):
