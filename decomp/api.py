@@ -64,6 +64,7 @@ def solve(
     checkpoint: str | os.PathLike[str] | None = None,
     resume: bool = False,
     published: bool = False,
+    handover: bool = True,
     patience: float | None = None,
     progress: bool | None = None,
     summary: bool = False,
@@ -87,6 +88,7 @@ def solve(
         checkpoint: A folder in which the run is saved after every pass.
         resume: Go on from that checkpoint.
         published: Run `ls` or `admm` as first published.
+        handover: False keeps the method to its own rule: no other finishes for it.
         patience: Seconds on one block before a Ray worker counts as hung.
         progress: True logs each pass to standard error. A notebook shows a bar unless it is False.
         summary: Keep the money and the duals, but no schedule by interval.
@@ -112,6 +114,7 @@ def solve(
         checkpoint=None if checkpoint is None else Path(checkpoint),
         resume=resume,
         published=published,
+        handover=handover,
         summary=summary,
         samples=samples,
         seed=seed,

@@ -49,7 +49,10 @@ def anchors(page):
 
 
 def flags(command, deep=False):
-    own = {"--help", *(flag for option in command.params for flag in option.opts)}
+    own = {
+        "--help",
+        *(flag for option in command.params for flag in option.opts + option.secondary_opts),
+    }
     below = getattr(command, "commands", {}).values() if deep else ()
     return own.union(*(flags(inner, deep) for inner in below))
 

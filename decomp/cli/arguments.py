@@ -35,8 +35,9 @@ HELP = {name: each.metadata["help"] for name, each in DECLARED.items()} | {
 
 
 def option(name: str, kind: Any, default: Any, *flags: str, **settings: Any) -> Parameter:
-    """A parameter that Typer reads as an option. A switch has no `--no-` twin."""
-    flags = flags or ("--" + name.replace("_", "-"),)
+    """A parameter that Typer reads as an option. Only a switch that is on has a `--no-` twin."""
+    flag = name.replace("_", "-")
+    flags = flags or (f"--{flag}" + f"/--no-{flag}" * (default is True),)
     annotation = Annotated[kind, typer.Option(*flags, **{"help": HELP.get(name)} | settings)]
     return Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
 

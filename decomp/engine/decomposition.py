@@ -107,23 +107,35 @@ class Decomposition(Algorithm):
 
     def _cut(self, layout: Layout) -> None:
         self.coordinator = Coordinator(Blocks(self.model, layout, self.dispatcher), self.aim)
-        self.bounds, self.search = self.coordinator.bounds, Search(self.coordinator)
+        self.bounds = self.coordinator.bounds
+        self.search = Search(self.coordinator, self.options.may_hand_over)
 
     def _start(self, method: Method) -> Method:
         following = self._call(method.start)
         assert following is not None
+        if self._is_barred(method, following):
+            raise InputError(
+                f"handover is off, but {method.name} hands over to {following.name} before its "
+                f"first pass. Allow that, or ask for {following.name}."
+            )
         return method if following is method else self._start(following)
 
-    def _go_on(self, method: Method, following: Method) -> Method:
+    def _go_on(self, method: Method, following: Method) -> Method | None:
         """After a hand-over the blocks and their cuts stay, if they have given a schedule."""
         if following is method:
             return method
+        if self._is_barred(method, following):
+            self.coordinator.say(f"Hand-over is off, so {method.name} stops here.")
+            return None
         if following.blocks != method.blocks and self.bounds.best is None:
             old = self.coordinator
             self._cut(Layout.of(self.model.outline, following.blocks))
             self.coordinator.tally, self.coordinator.closing = old.tally, old.closing
             self.bounds.bound = old.bounds.bound
         return self._start(following) if len(self.coordinator.layout) else Benders()
+
+    def _is_barred(self, method: Method, following: Method) -> bool:
+        return type(following) is not type(method) and not self.search.handover
 
     def _lacks_schedule(self, closing: bool) -> bool:
         """Whether to fix the links for a method that only prices them, or has reached none."""
@@ -198,7 +210,8 @@ class Decomposition(Algorithm):
             and not self.method
             and self.last not in METHODS
         ):
-            report.message = f"{self.last} stopped the run, by returning None from iterate."
+            report.message = f"{self.last} stopped the run, by returning None from iterate"
+            report.message += "." if self.search.handover else " or by asking for a hand-over."
         hurried = status in ("interrupted", "time_limit")
         report.state_values, report.shared_values = link_values(
             coordinator, report.outcomes, hurried

@@ -166,6 +166,7 @@ class Driver:
             seconds=self.earlier + time.monotonic() - self.began,
             block_seconds=tally.work + (last.block_seconds if last else 0),
             ideal_seconds=tally.longest + (last.ideal_seconds if last else 0),
+            relaxed_profit=signed(tally.relaxed_profit, sense),
         )
         self.history.append(row)
         self.watcher.row(row)

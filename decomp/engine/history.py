@@ -30,6 +30,9 @@ class Row:
     seconds: float
     block_seconds: float  # spent in blocks, summed over the workers
     ideal_seconds: float  # with a core for every block: each pass lasts as long as its slowest
+    # Of a penalised pass: what the blocks earn, each with its own copies of the links. The copies
+    # differ, so this is neither the profit of a schedule nor a bound.
+    relaxed_profit: float = np.nan
 
     def stored(self) -> "Row":
         """As results and checkpoints spell it."""
@@ -63,6 +66,7 @@ class Tally:
     work: float = 0.0
     primal_residual: float = np.nan
     dual_residual: float = np.nan
+    relaxed_profit: float = np.nan
 
     def count(self, answers: Sequence[Any]) -> None:
         """Add the solves and seconds of subproblems that could all be solved at the same time."""

@@ -92,6 +92,7 @@ class Search:
 
     Attributes:
         links: The `Links` between the blocks.
+        handover: Whether the run allows a hand-over. If not, one ends the run.
 
     Example:
         >>> class Once(decomp.Method):
@@ -102,8 +103,8 @@ class Search:
         1 2 200
     """
 
-    def __init__(self, coordinator: Coordinator) -> None:
-        self._coordinator, self._warned = coordinator, False
+    def __init__(self, coordinator: Coordinator, handover: bool = True) -> None:
+        self._coordinator, self._warned, self.handover = coordinator, False, handover
         self.links = Links()
         for name in Links.__annotations__:  # copies, which a method cannot spoil for the others
             setattr(self.links, name, copy(getattr(coordinator.layout, name)))

@@ -31,6 +31,7 @@ class Options:
     checkpoint: Path | None = parameter(None, "Save the run in this folder after every pass.")
     resume: bool = parameter(False, "Go on from --checkpoint.")
     summary: bool = parameter(False, "Keep the money and the duals, but no schedule by interval.")
+    handover: bool = parameter(True, "Let another method finish for one that stalls.")
     # Chains with noise.
     samples: int | None = parameter(None, ge=2)
     seed: int = parameter(0, ge=0)
@@ -49,6 +50,11 @@ class Options:
     @property
     def published(self) -> bool:
         return bool(getattr(self.method, "published", False))
+
+    @property
+    def may_hand_over(self) -> bool:
+        """The rule of `auto` is to choose among the others, so it always may."""
+        return bool(self.handover) or isinstance(self.method, METHODS["auto"])
 
     def idle(self) -> dict[str, str]:
         """The options that the others leave without effect, and why."""

@@ -30,6 +30,7 @@ HISTORY = {
     "bound": None,
     "gap": "1",
     "estimate": None,
+    "relaxed_profit": None,  # older files lack it
     "primal_residual": "squared units of the links",
     "dual_residual": "squared units of the links",
     "solves": "1",
@@ -154,6 +155,9 @@ def assemble(dataset: xr.Dataset, report: Report, attrs: dict[str, Any]) -> Resu
     for name, units in HISTORY.items():
         values = [getattr(row, name) for row in rows]
         dataset[f"history_{name}"] = "iteration", values, {"units": units or money}
+    dataset["history_relaxed_profit"].attrs["long_name"] = (
+        "objective of blocks that disagree on the links: neither a schedule's nor a bound"
+    )
     dataset.coords["iteration"] = np.arange(1, len(rows) + 1)
     figures = {name: getattr(report, name) for name in ("profit", "bound", "gap")}
     dataset.attrs |= {name: math.nan if value is None else value for name, value in figures.items()}

@@ -185,7 +185,7 @@ class Session:
         quick = outline.few_integers and size.mixed_integer
         quick = quick and size.variables * size.scenarios <= BRANCHED_WHOLE
         wanted = (unrounded and outline.integer) or (first.status == "feasible" and quick)
-        if not wanted or first.method == Direct.name:
+        if not (wanted and options.may_hand_over) or first.method == Direct.name:
             return first
         self.watcher.say("The integers need the links free. Going on in one piece.")
         whole = replace(options, method=Direct(), checkpoint=None, resume=False)

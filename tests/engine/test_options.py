@@ -22,6 +22,7 @@ BAD = {
     "residual_tolerance": [-1],
     "published": ["no"],
     "resume": ["no"],
+    "handover": ["no"],
 }
 
 

@@ -51,9 +51,11 @@ def test_ls_that_stops_short_says_so(rule):
 @pytest.mark.parametrize("relaxation", [None, 1.5])
 def test_admm_has_the_residuals_of_the_equations(relaxation):
     rho, alpha, consensus, prices, primal, dual = 2, relaxation or 1, 0, np.zeros(2), [], []
+    relaxed = []
     for _ in range(4):
         # Each day maximises its profit - price * x - rho/2 * (x - consensus)^2, with x >= 0.
         chosen = np.maximum((np.array([-10, 30]) - prices + rho * consensus) / (2 + rho), 0)
+        relaxed.append(np.array([-10, 30]) @ chosen - chosen @ chosen)
         pushed = alpha * chosen + (1 - alpha) * consensus
         before, consensus = consensus, pushed.mean()
         prices = prices + rho * (pushed - consensus)
@@ -62,6 +64,8 @@ def test_admm_has_the_residuals_of_the_equations(relaxation):
     result = solve(CASE, "admm", published=True, rho=rho, relaxation=relaxation)
     assert history(result, "primal_residual", "penalised")[:4] == pytest.approx(primal, abs=1e-4)
     assert history(result, "dual_residual", "penalised")[:4] == pytest.approx(dual, abs=1e-4)
+    assert history(result, "relaxed_profit", "penalised")[:4] == pytest.approx(relaxed, abs=1e-3)
+    assert np.isnan(history(result, "relaxed_profit", "held")).all()
     assert result.status == "optimal"
     assert_brackets(result, 50)
 

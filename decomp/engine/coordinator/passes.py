@@ -99,6 +99,8 @@ class Coordinator:
             asked = block, point[links], prices[copies], pull, self.tolerance, precision, loss
             questions.append(Question(*asked, traced=traced, own=own))
         answers, self.unfixed = self._ask(questions), self.unfixed + 1
+        if rho is not None and len(answers) == len(layout.weights):
+            self.tally.relaxed_profit = self.value(answers)
 
         # Choices at prices alone jump between bounds. Their running mean comes near an optimum.
         last = layout.guess if self.last is None else self.last

@@ -183,6 +183,8 @@ class Admm(Method):
             return None if self.settled or self.waited >= 10 * PATIENCE else self
         if self.guided and not closer:  # plain ADMM is slower, but sure to converge
             self.guided, self.waited = False, 0
+        if not search.handover:
+            return self if self.waited < 10 * PATIENCE else None
         if self.waited >= PATIENCE * (1 + search.links.together):
             search.say("ADMM has stalled. Finishing on the cuts that it made.")
             return Benders(search.project(self.point), radius=0.02)

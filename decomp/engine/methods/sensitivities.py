@@ -79,6 +79,8 @@ class LinearSensitivities(Method):
 
         self.point = search.project(point)
         self.waited = 0 if search.distance < (1 - PROGRESS) * before else self.waited + 1
+        if not search.handover:
+            return None if settled else self
         if settled or self.waited >= PATIENCE:
             search.say("The steps have stalled. Finishing on the cuts that they made.")
             return Benders(self.point, float(np.median(steps)))
