@@ -120,7 +120,7 @@ def write_example(
     files = {
         "prices.csv": _prices(grid),
         "signal.csv.gz": _signal(grid),
-        "case.toml": _case(grid, scenarios, units, physical),
+        "case.toml": case_text(grid, scenarios, units, physical).encode(),
     }
     target = Path(folder).expanduser()
     try:
@@ -132,7 +132,7 @@ def write_example(
     return target / "case.toml"
 
 
-def _case(grid: Grid, scenarios: int, units: int, physical: bool) -> bytes:
+def case_text(grid: Grid, scenarios: int, units: int, physical: bool) -> str:
     monthly = grid.days > 31
     months = Counter((day.year, day.month) for day in grid.dates)
     prices = [CAPACITY_PRICE * days for days in months.values()]
@@ -152,7 +152,7 @@ def _case(grid: Grid, scenarios: int, units: int, physical: bool) -> bytes:
         text += UNIT.format(
             name=name, power=power, energy=power * hours, efficiency=efficiency, wear=wear
         )
-    return text.encode()
+    return text
 
 
 def _prices(grid: Grid) -> bytes:

@@ -9,6 +9,7 @@ from typing import Any
 
 from decomp.base import limits
 from decomp.base.errors import InputError
+from decomp.storage.case import named
 from decomp.storage.case.case import Case
 
 _NETCDF = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
@@ -19,7 +20,8 @@ def load_case(path: str | os.PathLike[str]) -> Case:
     """Read and validate a case file, and every series that it names.
 
     Args:
-        path: A TOML file, or a folder that holds `case.toml`.
+        path: A TOML file, or a folder that holds `case.toml`. Or the name of a synthetic case that
+            comes with the package, such as "synthetic:physical-4".
 
     Returns:
         The case.
@@ -40,7 +42,7 @@ def load_amended(
     file = Path(path).expanduser()
     if os.path.isdir(file):
         file /= "case.toml"
-    tables = _parse(_text(file), file)
+    tables = named.tables(str(file)) if named.is_named(file) else _parse(_text(file), file)
     try:
         return Case._from_tables(amend(tables), file.absolute().parent)
     except InputError as error:
