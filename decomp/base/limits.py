@@ -13,6 +13,7 @@ POOL_DAYS = 50_000  # from which it draws them
 SCENARIOS = 10_000
 DECISIONS = 100_000_000  # scenarios x units x market intervals
 VARIANTS = 10_000  # of one sweep
+RUNS = 1_000  # of one comparison of methods
 SAMPLES = 400_000_000  # values of one series in memory, over all the scenarios in its files
 FILE_BYTES = 2 * 1024**3  # one data file, after decompression
 UPLOAD_BYTES = 200 * 10**6  # all the files that the app is given

@@ -11,9 +11,11 @@ import typer
 from decomp import studies
 from decomp.actors import is_root
 from decomp.base.errors import InputError
+from decomp.base.limits import RUNS
 from decomp.cli.arguments import HELP, CasePath, Json, option, read_case, taking
 from decomp.cli.exits import FAILURE, INFEASIBLE, STOPPED
 from decomp.cli.output import failure, show_json, show_table, writing
+from decomp.storage.case import Case, named
 from decomp.studies.finance.workbook import check_workbook
 from decomp.studies.signature import SHARED, Flag, entries, sections
 from decomp.studies.study import PICTURES, Study, check_picture
@@ -21,6 +23,8 @@ from decomp.studies.study import PICTURES, Study, check_picture
 ROWS = 40  # of a table on the screen; JSON has them all
 # A comparison exits by the first of these statuses that any of its methods has.
 EXITS = {"interrupted": STOPPED, "skipped": STOPPED, "optimal": 0, "infeasible": INFEASIBLE}
+CASES = f"A case file, several, or {named.ALL} for the set that comes with the package."
+CasePaths = Annotated[list[Path], typer.Argument(metavar="CASE...", help=CASES)]
 DRAW = "Draw it in this file: .png, .svg or .pdf."
 PLOT = [option("plot", Path | None, None, "--plot", "--out", help=DRAW)]
 EITHER = "As --workbook for an .xlsx name, and otherwise as --plot."
@@ -45,25 +49,40 @@ def _command(function: Callable[..., Study]) -> Callable[..., None]:
     helps = entries(sections(function).get("Args", "")) | {key: HELP.get(key, "") for key in SHARED}
     options = [_option(p, flags[p.name], helps.get(p.name, "")) for p in parameters]
 
-    @taking(options + (PLOT_OR_WORKBOOK if "workbook" in flags else PLOT))
-    def command(path: CasePath, as_json: Json = False, **typed: Any) -> None:
+    comparing = function is studies.compare
+    case = Parameter(
+        "path", Parameter.KEYWORD_ONLY, annotation=CasePaths if comparing else CasePath
+    )
+    json = Parameter("as_json", Parameter.KEYWORD_ONLY, annotation=Json, default=False)
+
+    @taking([case, json, *options, *(PLOT_OR_WORKBOOK if "workbook" in flags else PLOT)])
+    def command(**typed: Any) -> None:
+        path, as_json = typed.pop("path"), typed.pop("as_json")
         plot, workbook = _outputs(*(typed.pop(name, None) for name in ("plot", "workbook", "out")))
         given = {key: flags[key].parse(value) for key, value in typed.items() if value is not None}
-        answer = function(read_case(path, plot, workbook), progress=True, **given)
+        subject = _read_cases(path, plot) if comparing else read_case(path, plot, workbook)
+        answer = function(subject, progress=True, **given)
         if is_root():
             problem = failure(answer.workbook, workbook)
             with writing(plot, answer.plot, problem) as written:
                 if as_json:
                     show_json(answer.to_dict() | written)
                 else:
-                    _show(answer, written["out"])
+                    _show(answer, written["out"], RUNS if comparing else ROWS)
                 if answer.workbook and not (as_json or problem):
                     advice = "Add --workbook FILE.xlsx for the cash flows."
                     print(f"Wrote {workbook}" if workbook else advice)
-        if function is studies.compare:
+        if comparing:
             raise typer.Exit(_exit_code(set(answer.table["status"])))
 
     return command
+
+
+def _read_cases(paths: list[Path], plot: Path | None) -> Case | dict[str, Case]:
+    """One case, or several by name."""
+    names = [each for path in paths for each in named.members(str(path))]
+    cases = {named.short(name): read_case(Path(name), plot) for name in names}
+    return cases if len(cases) > 1 else cases.popitem()[1]
 
 
 def _option(parameter: Parameter, flag: Flag, text: str) -> Parameter:
@@ -98,23 +117,23 @@ def _exit_code(statuses: set[str]) -> int:
     return next((code for status, code in EXITS.items() if status in statuses), otherwise)
 
 
-def _show(study: Study, plot: str | None) -> None:
+def _show(study: Study, plot: str | None, most: int) -> None:
     for name, table in study.tables.items():
         if name not in study.unprinted:
-            show_frame(table, name, study.currency)
+            show_frame(table, name, study.currency, most)
     print()
     for name, value in study.summary.items():
         print(f"{_title(name, study.currency)}: {_cell(value, name)}")
     print(*["", *study.notes, *([f"Wrote {plot}"] if plot else [])], sep="\n")
 
 
-def show_frame(table: pd.DataFrame, name: str, currency: str) -> None:
+def show_frame(table: pd.DataFrame, name: str, currency: str, most: int = ROWS) -> None:
     words = [kind.kind not in "iuf" for kind in table.dtypes]
-    rows = [list(map(_cell, row, table)) for row in table.head(ROWS).itertuples(index=False)]
+    rows = [list(map(_cell, row, table)) for row in table.head(most).itertuples(index=False)]
     headers = [_title(column, currency) for column in table]
     show_table(headers, rows, left=[*words, False].index(False))
-    if len(table) > ROWS:
-        more = f"{len(table) - ROWS:,} more rows of {_title(name, currency)}"
+    if len(table) > most:
+        more = f"{len(table) - most:,} more rows of {_title(name, currency)}"
         print(f"... and {more}: --json has them all.")
 
 

@@ -1,6 +1,5 @@
 """`decomp sweep`."""
 
-import tomllib
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -31,10 +30,11 @@ def sweep(
 ) -> None:
     """Solve a case for every combination of some values."""
     from decomp.cli.study import show_frame
+    from decomp.studies.variants import parse
 
     if out and out.suffix.lower() != ".csv":
         raise InputError(f"{out}: the table is CSV, so end its name in .csv.")
-    values = _read(vary)
+    values = parse(vary)
     case = read_case(path, out)
     frame = decomp.sweep(case, values, progress=True, **options)
     if is_root():
@@ -51,30 +51,6 @@ def sweep(
     if statuses == {"infeasible"}:
         raise typer.Exit(INFEASIBLE)
     raise typer.Exit(STOPPED if statuses - {"optimal", "feasible", "infeasible"} else 0)
-
-
-def _read(typed: list[str]) -> dict[str, list[Any]]:
-    """Values are written as in a case file, though a plain word needs no quotes."""
-    vary: dict[str, list[Any]] = {}
-    for each in typed:
-        key, _, values = (part.strip() for part in each.partition("="))
-        if not key or not values:
-            raise InputError(
-                f"--vary {each}: give a key and its values, as in energy.impact=0,0.5."
-            )
-        if key in vary:
-            raise InputError(f"--vary {key} is given twice. List all its values once, with commas.")
-        vary[key] = _values(values) or [
-            (_values(word) or [word.strip()])[0] for word in values.split(",")
-        ]
-    return vary
-
-
-def _values(text: str) -> list[Any]:
-    try:
-        return list(tomllib.loads(f"values = [{text}]")["values"])
-    except (ValueError, RecursionError):
-        return []
 
 
 def _cell(value: Any) -> Any:

@@ -1,19 +1,17 @@
 """Solve a case for every combination of some values, on one set of workers."""
 
-import math
 from collections.abc import Iterable, Mapping
-from itertools import islice, product
 from typing import Any, Unpack
 
 import pandas as pd
 
-from decomp.base.errors import InputError
 from decomp.base.limits import VARIANTS
 from decomp.results.run import Run
 from decomp.storage.case import Case
 from decomp.storage.case.arguments import check_case
 from decomp.storage.fleet import Fleet
 from decomp.studies.runner import Runner, RunOptions, VariantSolver
+from decomp.studies.variants import choices, combinations, variant
 
 VARIANTS_A_WORKER = 2  # with fewer, all workers share each variant, so that none stands idle
 
@@ -36,8 +34,8 @@ def sweep(
         [200.0, 400.0]
     """
     check_case(case, "a sweep")
-    runner, changes = Runner(**options), _combinations(vary)
-    variants = [_variant(case, change) for change in changes]
+    runner, changes = Runner(**options), combinations(choices(vary, "A sweep", VARIANTS))
+    variants = [variant(case, change) for change in changes]
 
     def main(solver: VariantSolver) -> list[dict[str, Any]]:
         apart = len(variants) >= VARIANTS_A_WORKER * solver.session.pool.size > VARIANTS_A_WORKER
@@ -54,30 +52,6 @@ def sweep(
     frame[streams] = frame[streams].fillna(0.0).where(solved.notna(), axis=0)
     frame["message"] = frame.pop("message")
     return frame
-
-
-def _combinations(vary: Mapping[str, Iterable[Any]]) -> list[dict[str, Any]]:
-    if not isinstance(vary, Mapping) or not vary:
-        raise InputError.at(
-            "vary", 'give keys and their values, as in {"storage.energy_mwh": [2, 4]}.'
-        )
-    choices = {}
-    for key, values in vary.items():
-        several = isinstance(values, Iterable) and not isinstance(values, str | Mapping)
-        choices[key] = list(islice(values, VARIANTS + 1)) if several else []
-        if not choices[key]:
-            raise InputError.at(key, "give a list of values, as in [2, 4].")
-    if math.prod(map(len, choices.values())) > VARIANTS:
-        raise InputError(f"A sweep is limited to {VARIANTS:,} combinations. Give fewer values.")
-    return [dict(zip(choices, values, strict=True)) for values in product(*choices.values())]
-
-
-def _variant(case: Case, change: dict[str, Any]) -> Case:
-    try:
-        return case.replace(change)
-    except InputError as error:
-        named = ", ".join(f"{key} = {value!r:.40}" for key, value in change.items())
-        raise error.reworded(f"With {named}: {error}") from None
 
 
 def _solve(solver: VariantSolver, case: Case) -> dict[str, Any]:

@@ -215,7 +215,7 @@ def test_an_instance_is_its_name_with_keywords():
 
 def test_compare_tells_instances_apart_and_shows_a_hand_over():
     methods = [decomp.LinearSensitivities(step=step) for step in (0.1, 0.3)]
-    study = decomp.compare(CASE, methods=[*methods, BUNDLE], backend="serial")
+    study = decomp.compare(CASE, methods=[*methods, BUNDLE], backend="serial", handover=True)
     table, history = study.table, study.tables["history"]
     assert table["method"].tolist() == ["ls (step=0.1)", "ls (step=0.3)", "bundle"]
     assert table["finished_by"].tolist() == ["benders", "benders", "bundle"]

@@ -92,6 +92,16 @@ def is_named(path: str | os.PathLike[str]) -> bool:
     return str(path).startswith(PREFIX) and not os.path.lexists(path)
 
 
+def members(path: str) -> list[str]:
+    """The cases that a path or a name stands for."""
+    return [PREFIX + name for name in CASES] if path == ALL and is_named(path) else [path]
+
+
+def short(path: str) -> str:
+    """What a table calls the case."""
+    return path.removeprefix(PREFIX) if is_named(path) else path
+
+
 def tables(name: str) -> Tables:
     """Those of a case file, with the data in place of the files' names."""
     import pandas as pd
@@ -101,8 +111,8 @@ def tables(name: str) -> Tables:
             f"{ALL} is {len(CASES)} cases, which only compare runs together. "
             f"Name one, such as {PREFIX}{next(iter(CASES))}."
         )
-    if not (design := CASES.get(short := name.removeprefix(PREFIX))):
-        raise InputError(f"{name}: no synthetic case has that name. {nearest(short, CASES)}")
+    if not (design := CASES.get(own := name.removeprefix(PREFIX))):
+        raise InputError(f"{name}: no synthetic case has that name. {nearest(own, CASES)}")
     grid = Grid(date(YEAR, design.month, 1), design.days, example.TIMEZONE)
     case = tomllib.loads(example.case_text(grid, design.scenarios, design.units, design.physical))
     case["scenarios"]["seed"] = design.month

@@ -4,11 +4,14 @@ A small process of its own takes the samples, since a thread could not run while
 the interpreter's lock, which is when memory peaks.
 """
 
+import ctypes
+import gc
 import os
 import subprocess
 import sys
 import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Self
 
@@ -21,7 +24,7 @@ BUSY = 0.02  # the most of one core that sampling may take
 class PeakMemory:
     """After `with PeakMemory() as peak: ...`, `peak.bytes` is the most that was in use at once.
 
-    `peak.own` is that of the one process.
+    `peak.own` is that of the one process, and `peak.before` what all had in use at the start.
     Processes on other machines, and MPI's other ranks, are not descendants and do not count.
     """
 
@@ -37,11 +40,26 @@ class PeakMemory:
             start_new_session=True,  # out of reach of Ctrl-C: it ends when its input closes
         )
         assert self._sampler.stdout is not None
-        self._sampler.stdout.readline()
+        self.before = int(self._sampler.stdout.readline())
         return self
 
     def __exit__(self, *_: object) -> None:
         self.bytes, self.own = map(int, self._sampler.communicate()[0].split())
+
+
+def release(load: Callable[[Callable[[], None]], None]) -> None:
+    """Have this process, and the workers that `load` reaches, give back what they no longer use.
+
+    A run would otherwise fill what an earlier one has freed, and seem to need no memory.
+    """
+
+    def trim() -> None:  # nested, so that it travels by value and workers import no study
+        gc.collect()
+        if malloc_trim := getattr(ctypes.CDLL(None), "malloc_trim", None):  # only glibc has it
+            malloc_trim(0)
+
+    load(trim)
+    trim()
 
 
 def _in_use(root: psutil.Process) -> tuple[int, int]:
@@ -62,7 +80,7 @@ def _sample(root: psutil.Process) -> None:
     closed = threading.Thread(target=sys.stdin.read)
     closed.start()
     peak, own = _in_use(root)
-    print("ready", flush=True)
+    print(peak, flush=True)
     pause = PAUSE_S
     while closed.is_alive():
         closed.join(pause)
