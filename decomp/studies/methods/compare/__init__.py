@@ -36,7 +36,7 @@ def compare(
     methods: Annotated[Iterable[str | Method], Flag(takes=str)] = METHODS,
     vary: Annotated[Mapping[str, Iterable[Any]] | None, VARY] = None,
     published: bool = False,
-    handover: bool = False,
+    handover: Annotated[bool, Flag(names="--handover/--no-handover")] = False,
     max_iterations: int | None = None,
     time_limit: float | None = None,
     checkpoint: Annotated[str | PathLike[str] | None, Flag(takes=Path)] = None,

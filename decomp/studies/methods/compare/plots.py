@@ -66,7 +66,7 @@ def _histories(keys: Keys, study: Study) -> Iterator[tuple[str, pd.DataFrame, in
 def _curves(axes: Any, chart: str, keys: Keys, study: Study, x: str = "pass") -> None:
     for number, (label, history, last_own) in enumerate(_histories(keys, study)):
         look, places = _look(number), history.set_index("pass", drop=False)[x]
-        at_handover: list[tuple[int, float]] = []
+        known: list[tuple[int, float]] = []
         for _, dash, passes, values in curves(history, chart):
             style = look if dash == "solid" else {k: look[k] for k in ("color", "zorder")}
             line = LINES[dash].removeprefix("o")
@@ -74,10 +74,10 @@ def _curves(axes: Any, chart: str, keys: Keys, study: Study, x: str = "pass") ->
             axes.plot(places[passes], values, line, label=named, markevery=[-1], **style)
             if dash == "dot":
                 axes.figure.suptitle("Dotted lines are estimates, not yet made feasible.")
-            if last_own is not None and dash != "dash":
-                at_handover += zip(passes, values, strict=True)
-        if at_handover:  # at the nearest pass that has a value
-            near, value = min(at_handover, key=lambda point: abs(point[0] - last_own - 0.25))
+            if dash != "dash":
+                known += zip(passes, values, strict=True)
+        if known and last_own is not None:  # at the last own pass, or the next that has a value
+            near, value = min((each for each in known if each[0] >= last_own), default=max(known))
             _mark(axes, [places[near]], [value], "hand-over", look["color"])
         if chart == "profit":
             relaxed = history.dropna(subset="relaxed_profit")
@@ -155,13 +155,15 @@ def _dashed(number: int) -> dict[str, Any]:
 
 
 def _logarithmic(axes: Any) -> None:
-    """With enough ticks, though the costs may span less than a decade."""
+    """Over a factor of 3 at least, so that noise does not look like growth."""
     from matplotlib.ticker import LogLocator
 
     axes.set(xscale="log", yscale="log")
     low, high = axes.get_ylim()
-    steps = range(1, 10) if high / low < 5 else (1, 2, 5) if high / low < 1e3 else (1,)
-    axes.yaxis.set_major_locator(LogLocator(subs=tuple(steps)))
+    margin = max(3 * low / high, 1) ** 0.5
+    axes.set_ylim(low / margin, high * margin)
+    steps = (1, 2, 3, 5, 7) if high / low < 10 else (1, 2, 5) if high / low < 1e3 else (1,)
+    axes.yaxis.set_major_locator(LogLocator(subs=steps))
 
 
 def _profiles(keys: Keys, study: Study, figure: Figure) -> None:
