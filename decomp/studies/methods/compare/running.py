@@ -109,11 +109,12 @@ def _on_workers(
 def _warm_up(session: Session, runs: list[Run], common: Options, measured: bool) -> None:
     """One pass is not timed, so that no run pays for workers and imports, or for compiling ipm."""
     runs = sorted(runs, key=lambda run: (run.method.blocks == "whole", _variables(run)))
-    first = [run for run in runs if measured or run.method.blocks != "whole"]
-    compiled = [run for run in runs if isinstance(chosen(run.method, run.size), InteriorPoint)]
-    if first:
+    warming = [run for run in runs if measured or run.method.blocks != "whole"][:1]
+    if any(isinstance(chosen(run.method, run.size), InteriorPoint) for run in runs):
+        warming.append(replace(runs[0], method=InteriorPoint()))
+    if warming:
         session.watcher.say("Warming up the workers.")
-    for run in dict.fromkeys(first[:1] + compiled[:1]):
+    for run in warming:
         with suppress(Exception):  # a run that meets the same fault will report it
             _timed(session, run, replace(common, max_iterations=1), progress=False)
 
