@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache, partial
-from typing import Self
+from typing import Self, TypeVar
 
 import numpy as np
 
 from decomp.base.arrays import Bools, Floats, Ints
+from decomp.base.stacked import Stacked, unstacked, vectorised
 from decomp.engine.protocol import EXACT
 from decomp.engine.solvers.program import Program
 from decomp.storage import refinement
@@ -22,6 +23,7 @@ from decomp.storage.signal.groups import Groups
 from decomp.storage.signal.ranking import Ranking, Signal
 from decomp.storage.start import Start
 
+T = TypeVar("T")
 SIGNAL = "regulation.signal"
 WASTE = 1e-5  # as a share of a unit's rating: more power than this flowing both ways is noticed
 
@@ -107,6 +109,45 @@ class Days:
         return market
 
     @cached_property
+    def layout(self) -> Market:
+        """A market whose variables and rows are in the same places, though its numbers may be
+        those of several scenarios."""
+        return self.market
+
+    @staticmethod
+    def build(stages: Sequence[Days]) -> None:
+        """Write the programs of a solve, for the scenarios of each day together."""
+
+        def programs(group: list[int]) -> list[Program]:
+            market = _stacked([new[k] for k in group]).market
+            for k, program in zip(group, found := market.programs(len(group)), strict=True):
+                vars(new[k]).update(layout=market, program=program)
+            return found
+
+        new = [each for each in stages if "program" not in vars(each)]
+        vectorised(programs, lambda k: None, [each._kind for each in new])
+
+    @staticmethod
+    def read(stages: Sequence[Days], function: Callable[..., T], points: list[Floats]) -> list[T]:
+        """`function(stage, x)` for each, with the scenarios of each day together."""
+
+        def together(group: list[int]) -> list[T]:
+            whole, x = _stacked([stages[k] for k in group]), Stacked.of([points[k] for k in group])
+            found = unstacked(function(whole, x), len(group))
+            whole.forget()
+            return found
+
+        kinds = [each._kind for each in stages]
+        return vectorised(together, lambda k: function(stages[k], points[k]), kinds)
+
+    @property
+    def _kind(self) -> Hashable:
+        """Stages of one kind differ only in their numbers."""
+        if needs_refining(self.case) or self.start or self.amend or self.book.offered:
+            return id(self)
+        return self.days, self.groups[0].edges.tobytes() if self.groups else None
+
+    @cached_property
     def program(self) -> Program:
         program = self.market.program()
         binding = self.book.offered and not (self.start or self.book.done)
@@ -114,7 +155,7 @@ class Days:
 
     @property
     def links(self) -> Ints:
-        market, states = self.market, self._state_columns()
+        market, states = self.layout, self._state_columns()
         common = [*market.shared, *(each.variables for each in market.commitments)]
         return np.concatenate([states[0], states[-1], *(x.columns for x in common)])
 
@@ -126,7 +167,8 @@ class Days:
         if market := vars(self).pop("market", None):
             for ledgers in (market.fleet, market.meters, market.plant):
                 ledgers.clear()  # they point back at it, which would delay freeing them
-        vars(self).pop("program", None)
+        for name in ("program", "layout"):
+            vars(self).pop(name, None)
 
     def positions(self) -> list[tuple[int, Position]]:
         return list(zip(self.groups, self.market.fleet, strict=True))
@@ -155,14 +197,14 @@ class Days:
 
     def _state_columns(self) -> Ints:
         """By midnight and state: the energy in each unit, and then whatever else is carried."""
-        market = self.market
+        market = self.layout
         stored = [each["stored"].columns[each.midnights] for each in market.fleet]
         others = [np.append(each.starts.columns, each.ends.columns[-1]) for each in market.states]
         return np.array([*stored, *others], dtype=np.int64).reshape(-1, len(self.days) + 1).T
 
     def slopes(self, x: Floats, y: Floats) -> Floats:
         """At a midnight within the stage, the day before is charged for its last rows."""
-        slopes, market, days = self.program.slopes(x, y), self.market, len(self.days)
+        slopes, market, days = self.program.slopes(x, y), self.layout, len(self.days)
         starts, ends = [], []
         for position in market.fleet:
             instant, last = position.midnights, market.midnights[1:] - 1
@@ -234,6 +276,21 @@ class Days:
                 if (free * np.maximum(left / EXACT, wasted / WASTE)).max() > rating:
                     return False
         return True
+
+
+def _stacked(stages: list[Days]) -> Days:
+    first = stages[0]
+    series = {}
+    for key, values in first.series.items():
+        each = [stage.series[key] for stage in stages]
+        series[key] = values if (np.array(each) == values).all() else Stacked.of(each)
+    groups = first.groups
+    if groups:
+        own = [stage.groups[0] for stage in stages]
+        counts, means = Stacked.of([g.counts for g in own]), Stacked.of([g.means for g in own])
+        groups = dict.fromkeys(groups, replace(own[0], counts=counts, means=means))
+    scenario = Stacked.of([stage.scenario for stage in stages])
+    return replace(first, scenario=scenario, series=series, groups=groups)
 
 
 def offers_of(case: Case) -> list[Offer]:

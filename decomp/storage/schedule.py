@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from decomp.base.arrays import Floats, Ints
+from decomp.base.arrays import Floats, Ints, sum_by
 from decomp.engine.protocol import UNCOUNTED
 from decomp.storage.assets import ASSETS
 from decomp.storage.case import Case
@@ -53,8 +53,9 @@ def read_schedule(
 ) -> Schedule:
     """`ledgers` begin with the fleet's, and each comes with its parts."""
     units, (revenues, costs) = len(market.fleet), streams(case)
-    money = np.zeros((units + 1, len(revenues + costs)))
-    profits = np.zeros((units + 1, len(market.days)))
+    zero = 0.0 * x.sum()  # which is stacked if `x` is
+    money = zero + np.zeros((units + 1, len(revenues + costs)))
+    profits = zero + np.zeros((units + 1, len(market.days)))
     rows: Rows = {name: {} for name, variable in VARIABLES.items() if variable.idle is not None}
     for k, (ledger, parts) in enumerate(ledgers):
         found = {name: ledger[name].at(x) for name in ledger.decisions if name in VARIABLES}
@@ -77,17 +78,17 @@ def read_schedule(
         places.append(day * units + k)
         edges.append(groups.edges - (midnights[day] * groups.samples << SHIFT))
         response = position.response.at(x, len(groups))
-        flows.append(np.array([response, np.minimum(power.short, power.excess), power.cancel]))
+        flows.append(np.stack([response, np.minimum(power.short, power.excess), power.cancel]))
     place = np.concatenate(places)
     order = np.argsort(place, kind="stable")
     return Schedule(
         scenario,
-        _stacked(rows, units, market.intervals) | context(case, market, x, profits),
+        _by_variable(rows, units, market.intervals) | context(case, market, x, profits),
         money + 0.0,
-        np.array([decision.at(x)[0] for decision in market.shared]),
+        np.concatenate([np.empty(0), *(decision.at(x) for decision in market.shared)]),
         np.bincount(place).reshape(len(midnights), units),
         np.concatenate(edges)[order],
-        np.hstack(flows)[:, order],
+        np.concatenate(flows, axis=1)[:, order],
     )
 
 
@@ -95,8 +96,8 @@ def by_day(market: Market, amounts: Floats) -> Floats:
     """Amounts by interval fall on their day. Any other, such as capacity's, is spread evenly."""
     days = len(market.days)
     if len(amounts) == market.intervals:
-        return np.add.reduceat(amounts, market.midnights[:-1])
-    return np.full(days, amounts.sum() / days)
+        return sum_by(market.day, amounts)
+    return amounts.sum() / days * np.ones(days)
 
 
 def context(case: Case, market: Market, x: Floats, profits: Floats) -> dict[str, Floats]:
@@ -109,7 +110,7 @@ def context(case: Case, market: Market, x: Floats, profits: Floats) -> dict[str,
         found["plant_daily_profit_usd"] = profits[-1]
     drawn = [by_day(market, each.drawn.at(x, market.intervals)) for each in market.fleet]
     usable = [[each.unit.energy_mwh - each.unit.min_energy_mwh] for each in market.fleet]
-    found["cycles"] = np.divide(drawn, usable)
+    found["cycles"] = _rows(drawn) / usable
     inputs = {
         "price_usd_per_mwh": case.price_keys,
         "load_mw": [f"{key}.power" for key in case.loads],
@@ -117,11 +118,15 @@ def context(case: Case, market: Market, x: Floats, profits: Floats) -> dict[str,
     }
     for name, keys in inputs.items():
         if keys:
-            found[name] = np.array([market.series[key] for key in keys])
+            found[name] = np.stack([market.series[key] for key in keys])
     return found
 
 
-def _stacked(rows: Rows, units: int, intervals: int) -> dict[str, Floats]:
+def _rows(rows: list[Floats]) -> Floats:
+    return np.stack(rows) if rows else np.empty(0)
+
+
+def _by_variable(rows: Rows, units: int, intervals: int) -> dict[str, Floats]:
     """From each ledger's values to arrays. A name such as `variable.label` is one layer of one."""
     layers: dict[str, list[Floats]] = defaultdict(list)
     for label, found in rows.items():
@@ -129,7 +134,7 @@ def _stacked(rows: Rows, units: int, intervals: int) -> dict[str, Floats]:
         if variable.by.startswith("storage"):
             idle = np.full(intervals, float(variable.idle or 0))
             found = {k: found.get(k, idle) for k in range(units)}
-        layers[name].append(np.array(list(found.values())))
+        layers[name].append(_rows(list(found.values())))
     return {
         name: np.stack(layers[name], axis=1) if " " in variable.by else layers[name][0]
         for name, variable in VARIABLES.items()

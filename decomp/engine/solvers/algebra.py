@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+from copy import copy
 from itertools import product
 from typing import Any
 
@@ -9,10 +11,13 @@ import numpy as np
 from scipy import sparse
 
 from decomp.base.arrays import Floats, Ints, sum_by
+from decomp.base.stacked import Stacked, spread
 from decomp.engine.solvers.program import Program, Sparse
 
 Numbers = Any  # a number, or an array with one for each element
 Term = tuple[Ints | None, Ints, Numbers]  # elements (None: each in turn), columns, coefficients
+
+ARRAYS = np.ndarray, Stacked
 
 # A square of more terms than this gets a variable of its own, which keeps `Q` sparse.
 DENSE_TERMS = 4
@@ -40,7 +45,7 @@ class Linear:
         return -1.0 * self
 
     def __rmul__(self, factor: Numbers) -> Linear:
-        if isinstance(factor, np.ndarray):
+        if isinstance(factor, ARRAYS):
             return Linear(
                 [(at, x, k * (factor if at is None else factor[at])) for at, x, k in self.terms]
             )
@@ -49,10 +54,7 @@ class Linear:
     def __getitem__(self, index: Ints | slice) -> Linear:
         """Some elements of an expression that `sum_by` has no part in."""
         return Linear(
-            [
-                (None, x[index], k[index] if isinstance(k, np.ndarray) else k)
-                for _, x, k in self.terms
-            ]
+            [(None, x[index], k[index] if isinstance(k, ARRAYS) else k) for _, x, k in self.terms]
         )
 
     def sum_by(self, labels: Ints) -> Linear:
@@ -68,8 +70,8 @@ class Linear:
 
     def total(self, width: int) -> Floats:
         """The coefficient of each of a program's variables in the sum of the elements."""
-        _, columns, coefficients = _stack([(x, x, k) for _, x, k in self.terms])
-        return sum_by(columns, coefficients, width)
+        [total] = _totals(self, width, 1)
+        return total
 
     @property
     def columns(self) -> Ints:
@@ -126,36 +128,64 @@ class Builder:
             self.squares.append((x, z, 2 * weight * j * k))
 
     def program(self) -> Program:
-        return Program(
-            self.profit.total(self.width),
-            _matrix(self.squares, self.width, self.width),
-            _matrix(self.entries, self.height, self.width),
-            *_ranges(self.limits, self.height),
-            *_ranges(self.bounds, self.width),
-            margins=_matrix(self.margins, self.height, self.width) if self.margins else None,
-            spacing=self.integers.total(self.width) if self.integers else None,
+        return self.programs(1)[0]
+
+    def programs(self, count: int) -> list[Program]:
+        """One for each scenario, if the numbers are stacked."""
+        height, width, none = self.height, self.width, [None] * count
+        columns = (
+            _totals(self.profit, width, count),
+            _matrices(self.squares, width, width, count),
+            _matrices(self.entries, height, width, count),
+            *_ranges(self.limits, height, count),
+            *_ranges(self.bounds, width, count),
+            [0.0] * count,  # the constant
+            none,  # the tolerance
+            _matrices(self.margins, height, width, count) if self.margins else none,
+            _totals(self.integers, width, count) if self.integers else none,
         )
+        return [Program(*own) for own in zip(*columns, strict=True)]
 
 
-def _stack(entries: list[tuple[Ints, Ints, Numbers]]) -> tuple[Ints, Ints, Floats]:
+def _by_scenario(parts: Iterable[tuple[int, Numbers]], size: int, count: int) -> Floats:
+    """Numbers of these lengths end to end, in a row for each scenario."""
+    values, at = np.empty((size, count)), 0
+    plain = values if count > 1 else values[:, 0]
+    for length, numbers in parts:
+        plain[at : (at := at + length)] = spread(numbers) if count > 1 else numbers
+    return np.ascontiguousarray(values.T)
+
+
+def _stack(entries: list[tuple[Ints, Ints, Numbers]], count: int) -> tuple[Any, Any, Floats]:
     none = np.empty(0, dtype=np.int32)
     rows = np.concatenate([none, *(entry[0] for entry in entries)], dtype=np.int32)
     columns = np.concatenate([none, *(entry[1] for entry in entries)], dtype=np.int32)
-    values, at = np.empty(len(rows)), 0
-    for _, x, k in entries:
-        values[at : (at := at + len(x))] = k
-    keep = values != 0
-    return rows[keep], columns[keep], values[keep]
+    return rows, columns, _by_scenario(((len(x), k) for _, x, k in entries), len(rows), count)
 
 
-def _matrix(entries: list[tuple[Ints, Ints, Numbers]], height: int, width: int) -> Sparse:
-    rows, columns, values = _stack(entries)
-    return sparse.coo_array((values, (rows, columns)), shape=(height, width))
+def _totals(terms: Linear, width: int, count: int) -> list[Floats]:
+    _, columns, values = _stack([(x, x, k) for _, x, k in terms.terms], count)
+    return [sum_by(columns, own, width) for own in values]
 
 
-def _ranges(parts: list[tuple[int, Numbers, Numbers]], size: int) -> tuple[Floats, Floats]:
-    lower, upper, at = np.empty(size), np.empty(size), 0
-    for count, low, high in parts:
-        lower[at : at + count], upper[at : at + count] = low, high
-        at += count
-    return lower, upper
+def _matrices(
+    entries: list[tuple[Ints, Ints, Numbers]], height: int, width: int, count: int
+) -> list[Sparse]:
+    """Those with their zeros in the same places share their indices, which are checked once."""
+    rows, columns, values = _stack(entries, count)
+    matrices: list[Sparse] = []
+    first: dict[bytes, Sparse] = {}
+    for own, keep in zip(values, values != 0, strict=True):
+        if (key := keep.tobytes()) not in first:
+            at = rows[keep], columns[keep]
+            matrices.append(
+                first.setdefault(key, sparse.coo_array((own[keep], at), (height, width)))
+            )
+        else:
+            matrices.append(copy(first[key]))
+            matrices[-1].data = own[keep]
+    return matrices
+
+
+def _ranges(parts: list[tuple[int, Numbers, Numbers]], size: int, count: int) -> list[Floats]:
+    return [_by_scenario(((part[0], part[k]) for part in parts), size, count) for k in (1, 2)]

@@ -251,4 +251,4 @@ class Regulation(Ancillary):
 
 
 def _inverse(values: Floats) -> Floats:
-    return np.divide(1, values, out=np.zeros(len(values)), where=values > 0)
+    return (values > 0) / np.where(values > 0, values, 1)
