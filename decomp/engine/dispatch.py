@@ -29,19 +29,35 @@ class Dispatcher:
     waited: float = 0.0  # seconds
 
     def send(
-        self, method: str, tasks: Sequence[Any], place: Placement | None = None, useful: int = 0
+        self,
+        method: str,
+        tasks: Sequence[Any],
+        place: Placement | None = None,
+        useful: int = 0,
+        batch: int = 0,
     ) -> list[Any]:
         """What the workers' `method` returns for each task, or `Lost`. By default, workers take
-        the tasks in turn. If a cluster grows towards `useful` workers, the rest is placed anew."""
+        the tasks in turn. If a cluster grows towards `useful` workers, the rest is placed anew.
+
+        With a `batch`, the method takes a list of up to so many tasks, and returns a list.
+        """
         replies: dict[int, Any] = {}
         while left := [k for k in range(len(tasks)) if k not in replies]:
             owners = place([tasks[k] for k in left]) if place else range(len(left))
-            shares = defaultdict(list)
+            shares: dict[int, list[list[int]]] = defaultdict(list)
             for k, owner in zip(left, owners, strict=True):
-                shares[int(owner) % self.pool.size].append(k)
-            given = {worker: [tasks[k] for k in share] for worker, share in shares.items()}
+                share = shares[int(owner) % self.pool.size]
+                if not share or len(share[-1]) >= batch:
+                    share.append([])
+                share[-1].append(k)
+            given = {
+                worker: [[tasks[k] for k in some] if batch else tasks[some[0]] for some in share]
+                for worker, share in shares.items()
+            }
             for worker, answered in self._map(method, given, useful).items():
-                replies.update(zip(shares[worker], answered, strict=False))
+                for some, reply in zip(shares[worker], answered, strict=False):
+                    listed = batch and not isinstance(reply, Lost)
+                    replies.update(zip(some, reply if listed else [reply] * len(some), strict=True))
         return [replies[k] for k in range(len(tasks))]
 
     def ask(
@@ -51,14 +67,15 @@ class Dispatcher:
         place: Placement,
         name: Callable[[int], str],
         useful: int = 0,
+        batch: int = 0,
     ) -> list[Any]:
         """As `send`, for tasks that each have a `subproblem` and a `crashed` flag. A task that
-        loses its worker is sent again with the flag set, which makes the worker change solver."""
+        loses its worker by itself is sent again with the flag set, which changes the solver."""
         crashed = set(self.crashed)
         posed = [replace(t, crashed=True) if t.subproblem in crashed else t for t in tasks]
-        replies = self.send(method, posed, place, useful)
+        replies = self.send(method, posed, place, useful, batch)
         lost = [k for k, reply in enumerate(replies) if isinstance(reply, Lost)]
-        for k in lost:
+        for k in lost if batch <= 1 else ():
             what = f"{name(tasks[k].subproblem)}: {replies[k].reason}"
             if tasks[k].subproblem in crashed:
                 remedy = "Give the workers more memory, or more time with --patience."
@@ -67,9 +84,10 @@ class Dispatcher:
                 raise DecompError(f"Two solvers were lost on {what}. {remedy}")
             self.crashed.add(tasks[k].subproblem)
             self.say(f"The solver was lost on {what}. Trying another.")
-        again = self.ask(method, [tasks[k] for k in lost], place, name, useful) if lost else []
-        for k, reply in zip(lost, again, strict=True):
-            replies[k] = reply
+        if lost:
+            again = self.ask(method, [tasks[k] for k in lost], place, name, useful, min(batch, 1))
+            for k, reply in zip(lost, again, strict=True):
+                replies[k] = reply
         return replies
 
     def _map(self, method: str, tasks: dict[int, list[Any]], useful: int) -> dict[int, list[Any]]:

@@ -15,6 +15,7 @@ class Links:
         guess: A point to start from.
         range: By link, the distance between its bounds, in its own unit.
         shared: By link, whether it is the same in all scenarios, as capacity and offers are.
+        owner: By link, the scenario that it belongs to; -1 if it is shared.
         kind: By link, a number that is the same for one variable at different times.
         share: By link, the probability of its scenario within a block that holds them all; else 1.
         link: By copy, its link. `point[links.link]` gives each copy its link's value.
@@ -27,6 +28,7 @@ class Links:
     guess: Floats
     range: Floats
     shared: Bools
+    owner: Ints
     kind: Ints
     share: Floats
     link: Ints

@@ -12,6 +12,7 @@ once is shared (capacity), and anything offered before the scenario is known is 
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Protocol
@@ -105,6 +106,21 @@ class Stage(Protocol):
 
     def forget(self) -> None:
         """Free whatever can be built again."""
+
+
+def build_all(stages: Sequence[Stage]) -> None:
+    """Write these stages' programs together, if their class has a quicker way: its `build`."""
+    if stages and (build := getattr(type(stages[0]), "build", None)):
+        build(stages)
+
+
+def read_all(
+    stages: Sequence[Stage], function: Callable[[Stage, Floats], Any], points: list[Floats]
+) -> list[Any]:
+    """`function(stage, x)` for each stage, together if their class has a way: its `read`."""
+    if stages and (read := getattr(type(stages[0]), "read", None)):
+        return list(read(stages, function, points))
+    return list(map(function, stages, points))
 
 
 @dataclass(frozen=True)

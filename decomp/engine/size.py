@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 BRANCH_VARIABLES = 20_000  # up to this size, branch and bound on a block is quick
 BLOCK_VARIABLES = 400_000  # about the most in a block of several periods
+KERNEL_VARIABLES = 20_000  # in all blocks, from which the compiled kernel solves them
 REFINED = 4  # about how much refining enlarges a stage
 
 

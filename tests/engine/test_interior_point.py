@@ -29,19 +29,21 @@ def optimum():
 @pytest.mark.parametrize("seed", range(4))
 def test_a_block_leaves_the_schur_complement_on_its_links(seed):
     from decomp.engine.methods.ipm.block import Barrier
+    from decomp.engine.methods.ipm.border import Border
 
     rng, (links, width, height) = np.random.default_rng(seed), (5, 30, 20)
     A = sparse.random_array((height, width), density=0.1, rng=rng, format="csr")
     half = sparse.random_array((width, width), density=0.03, rng=rng)
     Q, ones = sparse.csc_array(half @ half.T), np.ones(width)
-    block = Barrier(Program(ones, Q, A, np.zeros(height), ones[:height], 0 * ones, ones), links)
-    shape = block.describe(None)
+    parts = np.zeros(width + height, int)
+    program = Program(ones, Q, A, np.zeros(height), ones[:height], 0 * ones, ones, parts=parts)
+    block = Barrier(program, links)
+    block.describe(Border(np.arange(links), np.arange(links), links, 0))
     block.begin(1.0)
-    # Midway between 0 and 1, with multipliers of 1, each barrier term is 4.
-    K = (Q + A.T @ A * 4).toarray() + 4 * np.eye(width)
+    # Midway between 0 and 1, with multipliers of 1, each barrier term is 4. A link has two.
+    K = (Q + A.T @ A * 4).toarray() + np.diag(np.where(np.arange(width) < links, 8, 4))
     expected = np.linalg.inv(np.linalg.inv(K)[:links, :links])
-    found = np.zeros((links, links))
-    found[shape.rows, shape.columns] = block.advance((0, 0.0, 0.0)).schur
+    found = block.advance((0, (0.0, 0.0, 0.1))).schur
     np.testing.assert_allclose(found, np.tril(expected), atol=1e-6)
 
 

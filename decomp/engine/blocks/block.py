@@ -13,7 +13,7 @@ from decomp.engine.blocks.join import Joined
 from decomp.engine.blocks.layout import Span
 from decomp.engine.blocks.messages import Answer, Cut, Question, Trace
 from decomp.engine.protocol import Model, Stage
-from decomp.engine.solvers.program import Solution, certify
+from decomp.engine.solvers.program import Program, Solution, certify
 from decomp.engine.solvers.solver import is_sound
 
 
@@ -42,6 +42,7 @@ class Block:
     links: Ints  # the number in `table` of each link, stage after stage
     exposed: Ints  # the links that the coordinator moves
     table: Floats  # (lower | first guess | upper, link)
+    compiled: bool = False  # whether the kernel is its first solver
     penalty: float = FIRST_PENALTY
     solves: int = 0
     offered: tuple[Floats, Floats] | None = None  # a method's own solution and duals, to try once
@@ -53,7 +54,7 @@ class Block:
         return cls([stage], np.ones(1), links, links[:0], np.tile(x[stage.links], (3, 1)))
 
     @classmethod
-    def of(cls, model: Model, span: Span, exposed: Ints) -> "Block":
+    def of(cls, model: Model, span: Span, exposed: Ints, compiled: bool = False) -> "Block":
         outline = model.outline
         places = span.stages(outline)
         shares = outline.probabilities[[scenario for _, scenario in places]]
@@ -63,6 +64,7 @@ class Block:
             np.concatenate([outline.stage_links(*place) for place in places]),
             exposed,
             outline.table,
+            compiled,
         )
 
     @cached_property
@@ -71,7 +73,7 @@ class Block:
 
     @cached_property
     def elastic(self) -> Elastic:
-        return Elastic(self.joined.program, self.joined.reach, self.penalty)
+        return Elastic(self.joined.program, self.joined.reach, self.penalty, self.compiled)
 
     def restage(self, stages: list[Stage]) -> None:
         self.stages = stages
@@ -94,16 +96,14 @@ class Block:
             if question.price is None:
                 solution, cuts = elastic.fix(target, precision, question.crashed)
             else:
-                rho = np.zeros(len(target)) if question.rho is None else question.rho / money
-                solution = elastic.price(
-                    target, question.price / money, rho, precision, question.crashed
-                )
+                solution = elastic.price(*self._terms(question), precision, question.crashed)
             self.penalty = elastic.penalty
             self.solves += elastic.solves - before
 
         exposed = np.arange(len(target))
         intercept, slopes = joined.relaxation.plane(solution.tangent, solution.y, exposed)
-        intercept, relaxed_value = intercept + solution.allowed, joined.program.value(solution.x)
+        intercept += solution.allowed
+        value = relaxed_value = joined.program.value(solution.x)
         if rounds and not cuts:
             deadline = time.monotonic() + question.seconds
             whole, bound = Rounding(elastic, target, precision, question.crashed, deadline).solve(
@@ -111,7 +111,7 @@ class Block:
             )
             intercept = intercept if len(target) else min(intercept, bound)
             solution, cuts = whole or solution, [] if whole else [(0.0, np.zeros(len(target)))]
-        value = joined.program.value(solution.x)
+            value = joined.program.value(solution.x)
         answer = Answer(
             solution.x[exposed],
             value * money,
@@ -128,6 +128,17 @@ class Block:
             each = zip(self.stages, points, prices, strict=True)
             return replace(solved, slopes=[stage.slopes(x, y) for stage, x, y in each])
         return solved
+
+    def posed(self, question: Question) -> Program:
+        """The first program that `solve` will pass to its solver."""
+        if question.price is None:
+            return self.elastic.fixed(question.target)
+        return self.elastic.priced(*self._terms(question))
+
+    def _terms(self, question: Question) -> tuple[Floats, Floats, Floats]:
+        assert question.price is not None
+        rho = np.zeros(len(question.target)) if question.rho is None else question.rho
+        return question.target, question.price / self.joined.money, rho / self.joined.money
 
     def _accepted(self, question: Question) -> Solution | None:
         """What a method has offered, if it is fit for the question. Any duals make a true cut."""

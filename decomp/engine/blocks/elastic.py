@@ -21,11 +21,17 @@ class Elastic:
     A target that the block cannot reach then still yields a solution and a cut.
     """
 
-    def __init__(self, program: Program, reach: Floats, penalty: float = FIRST_PENALTY) -> None:
+    def __init__(
+        self,
+        program: Program,
+        reach: Floats,
+        penalty: float = FIRST_PENALTY,
+        compiled: bool = False,
+    ) -> None:
         """Each link is on its target if within `reach`, or a share of the target itself."""
         count = len(reach)
         self.base, self.count, self.reach, self.penalty = program, count, reach, penalty
-        self.solver, self.solves = Solver(), 0
+        self.solver, self.solves = Solver(compiled), 0
         height, width = program.A.shape
         links, zeros = np.arange(count), np.zeros(count)
         tied = np.column_stack([links, width + links, width + count + links]).ravel()
@@ -57,7 +63,7 @@ class Elastic:
         reachable, reach = False, np.minimum(self.reach + FEASIBLE * target, FEASIBLE)
         steepest = LAST_PENALTY
         while True:
-            posed = self._pose(self.program, target, self.penalty)
+            posed = self.fixed(target)
             try:
                 solution = self._solve(posed, precision, crashed)
             except Unsolved:
@@ -78,14 +84,22 @@ class Elastic:
         self, target: Floats, price: Floats, rho: Floats, precision: float, crashed: bool
     ) -> Solution:
         """The optimum with links paying `price * link + rho/2 * (link - target)**2`."""
+        return self._solve(
+            self.priced(target, price, rho), np.inf if rho.any() else precision, crashed
+        )
+
+    def fixed(self, target: Floats) -> Program:
+        return self._pose(self.program, target, self.penalty)
+
+    def priced(self, target: Floats, price: Floats, rho: Floats) -> Program:
         posed = self._pose(self.program, np.full(self.count, 0.5), 0.0)
         posed.c[: self.count] += rho * target - price
-        if rho.any():
-            Q = copy(posed.Q)  # with the same pattern
-            Q.data = Q.data.copy()
-            Q.data[self.diagonal] += rho
-            posed, precision = replace(posed, Q=Q), np.inf
-        return self._solve(posed, precision, crashed)
+        if not rho.any():
+            return posed
+        Q = copy(posed.Q)  # with the same pattern
+        Q.data = Q.data.copy()
+        Q.data[self.diagonal] += rho
+        return replace(posed, Q=Q)
 
     def _pose(self, program: Program, target: Floats, penalty: float) -> Program:
         height, width = self.base.A.shape

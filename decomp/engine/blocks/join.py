@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
 
 from decomp.base.arrays import Floats, Ints, sum_by
-from decomp.engine.protocol import ABSOLUTE, Stage
+from decomp.engine.protocol import ABSOLUTE, Stage, build_all
 from decomp.engine.solvers.program import FEASIBLE, Program, Sparse
 
 
@@ -23,6 +24,7 @@ class Joined:
         self, stages: Sequence[Stage], weights: Floats, links: Ints, exposed: Ints, table: Floats
     ) -> None:
         """`links` has the number in `table` of each link, stage after stage."""
+        build_all(stages)
         parts = [stage.program for stage in stages]
         self.weights = weights
         self.first_column = np.cumsum([0, *(len(part.c) for part in parts)])
@@ -40,9 +42,13 @@ class Joined:
         c, Q, constant = self._objective(parts)
         self.money = _typical(abs(c[c != 0])) or float(abs(Q.data).max(initial=0)) or 1.0
         A, low, high, tolerance = self._rows(parts, lower, upper)
+        stage = np.zeros(len(self.free), np.int32)
+        stage[self.column] = np.repeat(np.arange(len(parts)), np.diff(self.first_column))
+        of_rows = np.repeat(np.arange(len(parts)), np.diff(self.first_row))
         self.program = Program(
             c / self.money, Q / self.money, A, low, high, lower, upper,
             constant / self.money, tolerance, spacing=self._spacing(parts),
+            parts=np.append(stage[self.free], of_rows[self.kept]).astype(np.int32),
         )  # fmt: skip
         self.relaxation = self._relaxed(parts)
         # How near its target a link must come. A share of a vast range would be too much.
@@ -53,13 +59,13 @@ class Joined:
         """Each stage's own variables."""
         whole = self.origin.copy()
         whole[self.free] += self.scale * x
-        return np.split(whole[self.column], self.first_column[1:-1])
+        return _split(whole[self.column], self.first_column)
 
     def dual(self, y: Floats) -> list[Floats]:
         """The prices of each stage's own rows."""
         whole = np.zeros(self.first_row[-1])
         whole[self.kept] = y * self.money / self.row_scale
-        rows = np.split(whole, self.first_row[1:-1])
+        rows = _split(whole, self.first_row)
         return [part / weight for part, weight in zip(rows, self.weights, strict=True)]
 
     def _number_columns(
@@ -158,6 +164,10 @@ class Joined:
         )
         low, high, rounding = (row[self.kept] / self.row_scale for row in (low, high, rounding))
         return A, low, high, rounding if stated else None
+
+
+def _split(values: Floats, firsts: Ints) -> list[Floats]:
+    return [values[a:b] for a, b in pairwise(firsts.tolist())]
 
 
 def _typical(sizes: Floats) -> float:

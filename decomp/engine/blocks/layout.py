@@ -1,6 +1,7 @@
 """Which stages form each block, and which links join the blocks."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from heapq import heapreplace
 from itertools import pairwise
 from math import ceil
@@ -8,8 +9,12 @@ from math import ceil
 import numpy as np
 
 from decomp.base.arrays import Ints, sum_by
+from decomp.engine import size
 from decomp.engine.links import Links
 from decomp.engine.protocol import Outline
+from decomp.engine.solvers.kernel import is_available
+
+BATCH_VARIABLES = 30_000
 
 
 @dataclass(frozen=True)
@@ -89,11 +94,12 @@ class Layout(Links):
             [self.numbers % max(width, 1), width + (self.numbers - states.start) % max(count, 1)],
             width + count,
         )
+        by_scenario = max(outline.states[0, 0].size, 1)
+        self.owner = np.where(self.shared, -1, (self.numbers - states.start) // by_scenario)
         # The part of each block's weight that a link's scenario has.
         self.share = np.ones(len(self.numbers))
         if self.together:
-            scenario = (self.numbers[~self.shared] - states.start) // outline.states[0, 0].size
-            self.share[~self.shared] = outline.probabilities[scenario]
+            self.share[~self.shared] = outline.probabilities[self.owner[~self.shared]]
         before = np.cumsum([0, *outline.sizes])
         self.sizes = np.array(
             [
@@ -101,6 +107,17 @@ class Layout(Links):
                 for s in self.spans
             ]
         )
+
+    @property
+    def compiled(self) -> bool:
+        """Whether the kernel is the first solver. Only many short blocks repay loading it."""
+        short = all(len(span.periods) == 1 for span in self.spans) and not self.together
+        return short and self.sizes.sum() >= size.KERNEL_VARIABLES and is_available()
+
+    @cached_property
+    def batch(self) -> int:
+        """How many blocks a worker builds and solves at once."""
+        return max(BATCH_VARIABLES // int(self.sizes.max() or 1), 1) if self.compiled else 1
 
     def copies(self, block: int) -> slice:
         return slice(self.first_copy[block], self.first_copy[block + 1])

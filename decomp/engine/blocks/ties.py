@@ -22,8 +22,6 @@ ROUNDS = 20
 
 def break_ties(stage: Stage, x: Floats, question: Question) -> tuple[Stage, Floats]:
     """Solve a stage again between the same links, and keep the result if it earns no less."""
-    if stage.is_clean(x):
-        return stage, x
     if stage.program.margins is None and not abs(stage.program.c) @ abs(stage.tie_break):
         return stage, _by_simplex(stage, x, question.tolerance)
     finer: Stage | None = stage

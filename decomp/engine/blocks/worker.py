@@ -12,10 +12,10 @@ import numpy as np
 from decomp.engine.blocks.block import Block, Solved
 from decomp.engine.blocks.layout import Layout
 from decomp.engine.blocks.messages import Answer, Call, Failure, Question, Returned
+from decomp.engine.blocks.outcomes import outcomes
 from decomp.engine.blocks.refinement import solve_and_refine
 from decomp.engine.blocks.scenarios import ScenarioSolver, ScenarioTask
-from decomp.engine.blocks.ties import break_ties
-from decomp.engine.protocol import EXACT, Model, Outcome, Stage
+from decomp.engine.protocol import EXACT, Model, Outcome, Stage, build_all
 from decomp.engine.solvers.solver import Infeasible, Unsolved
 
 # For blocks of one period it pays to keep the solvers set up and, if they have many scenarios, at
@@ -27,6 +27,7 @@ BUILT_VARIABLES = 2_000_000
 class BlockSolver:
     def __init__(self, model: Model, layout: Layout) -> None:
         self.model, self.layout, self.scenarios = model, layout, ScenarioSolver(model)
+        self.compiled = layout.compiled
         self.blocks: dict[int, Block] = {}
         # By block, then target: the latest feasible solution, and that of the best point so far.
         self.feasible: dict[int, dict[bytes, Solved]] = defaultdict(dict)
@@ -35,8 +36,14 @@ class BlockSolver:
         self.held = 0  # variables, in blocks of one period
         self.place: dict[int, int] = {}  # by such a block: how many were held with it
 
-    def answer(self, question: Question) -> Answer | Failure:
-        began, block = time.perf_counter(), self.block(question.block)
+    def answers(self, questions: list[Question]) -> list[Answer | Failure]:
+        began = time.perf_counter()
+        self._solve_ahead(questions)
+        ahead = (time.perf_counter() - began) / len(questions)
+        return [self.answer(question, ahead) for question in questions]
+
+    def answer(self, question: Question, spent: float = 0.0) -> Answer | Failure:
+        began, block = time.perf_counter() - spent, self.block(question.block)
         own = self._own(question.block, question.own)
         block.solves, block.offered = 0, own.solution() if own else None
         try:
@@ -48,8 +55,12 @@ class BlockSolver:
         self._save_memory(question.block)
         return replace(answer, solves=block.solves, seconds=time.perf_counter() - began)
 
-    def outcomes(self, question: Question) -> list[Outcome] | Failure:
-        """The schedule at the question's target. This is the last call about a block."""
+    def outcomes(self, questions: list[Question]) -> list[list[Outcome] | Failure]:
+        """The schedule at each question's target. This is the last call about these blocks."""
+        self._solve_ahead(questions)
+        return outcomes([self._last(question) for question in questions], questions)
+
+    def _last(self, question: Question) -> Solved | Failure:
         known = self.feasible[question.block].get(question.target.tobytes())
         try:
             solved = known if known and question.price is None else self._solved(question)
@@ -59,17 +70,24 @@ class BlockSolver:
             self.blocks.pop(question.block, None)
             self.feasible.pop(question.block)
             self.own = {key: each for key, each in self.own.items() if key[0] != question.block}
-        if solved.answer.feasibility_cuts:
-            return Failure()
-        found = []
-        for stage, x, slopes in zip(solved.stages, solved.points, solved.slopes, strict=True):
-            stage, x = break_ties(stage, x, question)
-            program = stage.program
-            turnover = abs(program.c) @ (stage.scale if program.tolerance is None else abs(x))
-            value, links = program.value(x), x[stage.links]
-            found.append(Outcome(stage.schedule(x), value, slopes, float(turnover), links))
-            stage.forget()
-        return found
+        return Failure() if solved.answer.feasibility_cuts else solved
+
+    def _solve_ahead(self, questions: list[Question]) -> None:
+        """Build the blocks together, and solve their first programs side by side. That changes no
+        answer: each is then found as usual, but its kernel has the solution ready."""
+        if len(questions) == 1:
+            return
+        from decomp.engine.solvers.kernel.library import Kernel
+
+        asked = [
+            (self.block(q.block), q)
+            for q in questions
+            if not (q.crashed or q.own)
+            if q.price is not None or q.target.tobytes() not in self.feasible[q.block]
+        ]
+        build_all([stage for block, _ in asked for stage in block.stages])
+        posed = [(block.elastic.solver, block.posed(question)) for block, question in asked]
+        Kernel.solve_together([(solver.kernel(program), program) for solver, program in posed])
 
     def scenario(self, task: ScenarioTask) -> Answer | None:
         return self.scenarios.solve(task)
@@ -94,7 +112,7 @@ class BlockSolver:
         if index not in self.blocks:
             layout = self.layout
             exposed = layout.numbers[layout.link[layout.copies(index)]]
-            self.blocks[index] = Block.of(self.model, layout.spans[index], exposed)
+            self.blocks[index] = Block.of(self.model, layout.spans[index], exposed, self.compiled)
         return self.blocks[index]
 
     def _solved(self, question: Question) -> Solved:

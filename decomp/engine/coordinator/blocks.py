@@ -27,7 +27,8 @@ class Blocks:
         # A block that has moved must be solved again, so only a search moves blocks to new workers.
         useful = len(self.owner) if method != "outcomes" else 0
         workers, place = self.dispatcher.pool.size, partial(self._place, useful > 0)
-        replies = self.dispatcher.ask(method, tasks, place, self.name, useful)
+        batch = 0 if method == "call" else self.layout.batch
+        replies = self.dispatcher.ask(method, tasks, place, self.name, useful, batch)
         if len(tasks) == len(self.owner):
             self.shared_among = workers
         found = {task.block: reply for task, reply in zip(tasks, replies, strict=True)}

@@ -157,7 +157,7 @@ class Coordinator:
         return questions
 
     def _ask(self, questions: list[Question]) -> dict[int, Answer]:
-        answers: dict[int, Answer] = self.blocks.ask("answer", questions)
+        answers: dict[int, Answer] = self.blocks.ask("answers", questions)
         self.tally.count(list(answers.values()))
         self.cuts.add(answers)
         self.cuts.precision = PRECISION * self.slack / 10

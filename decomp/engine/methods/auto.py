@@ -6,8 +6,9 @@ from decomp.engine.method import Method, Search
 from decomp.engine.methods.admm import Admm
 from decomp.engine.methods.benders import Benders, Direct
 from decomp.engine.methods.cross import Cross
-from decomp.engine.methods.ipm import InteriorPoint, is_available
+from decomp.engine.methods.ipm import InteriorPoint
 from decomp.engine.size import BRANCH_VARIABLES, Size
+from decomp.engine.solvers.kernel import is_available
 
 # The variables up to which one solve of coupled scenarios is the quickest: as they are, and where
 # each refinement repeats that solve.

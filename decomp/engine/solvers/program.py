@@ -28,6 +28,8 @@ class Program:
 
     A variable whose `spacing` is above zero takes only multiples of it: 1 for an integer. Only
     `integers.py` heeds that. To all else, the program is its continuous relaxation.
+
+    If it was joined from several stages, `parts` has the stage of each variable and then each row.
     """
 
     c: Floats
@@ -41,6 +43,7 @@ class Program:
     tolerance: Floats | None = None
     margins: Sparse = None
     spacing: Floats | None = None
+    parts: Ints | None = None
 
     @property
     def linear(self) -> bool:
@@ -103,12 +106,13 @@ class Program:
         right signs. An inexact solve makes the plane loose, never wrong. The intercept is infinite
         if a variable that has no bound still earns something.
         """
-        slopes = self.slopes(x, y)
+        curved = self.Q @ x
+        slopes = self.c - curved - _weighted_rows(self.A, y)
         signs = self.clear_slopes(x, y) if self.remote else slopes
         best = np.where(signs > 0, self.upper, np.where(signs < 0, self.lower, x))
         best[columns] = 0
         limits = np.where(y > 0, self.row_upper, np.where(y < 0, self.row_lower, 0))
-        intercept = self.constant + x @ (self.Q @ x) / 2 + y @ limits + slopes @ best
+        intercept = self.constant + x @ curved / 2 + y @ limits + slopes @ best
         if abs(y).max(initial=0) > REMOTE and np.isfinite(intercept):
             # Vast prices cancel, and what rounding takes from their sum must be put back.
             intercept += EPSILON * (abs(y) @ abs(limits) + self._terms(x, y) @ abs(best))
@@ -121,7 +125,7 @@ def _weighted_rows(A: Sparse, y: Floats) -> Floats:
         return y @ A
     if A.format == "coo":
         return sum_by(A.col, A.data * y[A.row], A.shape[1])
-    return sum_by(A.indices, A.data * y.repeat(np.diff(A.indptr)), A.shape[1])
+    return sum_by(A.indices, A.data * y.repeat(A.indptr[1:] - A.indptr[:-1]), A.shape[1])
 
 
 @dataclass(frozen=True)

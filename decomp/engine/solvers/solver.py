@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -33,7 +34,8 @@ class Unsolved(Exception):
 class Solver:
     """Solves programs that differ only in their objective and the limits of equality rows."""
 
-    def __init__(self) -> None:
+    def __init__(self, compiled: bool = False) -> None:
+        self.compiled = compiled  # whether to try the kernel before the libraries
         self.libraries: dict[LibraryClass, Library] = {}
         self.margins: tuple[Floats, Floats] | None = None  # for rows that hold only to rounding
 
@@ -51,6 +53,13 @@ class Solver:
             raise Unsolved(program)
         return replace(best, allowed=float(best.y @ np.where(best.y > 0, above, -below)))
 
+    def kernel(self, program: Program) -> Any:
+        from decomp.engine.solvers.kernel.library import Kernel
+
+        if Kernel not in self.libraries:
+            self.libraries[Kernel] = Kernel(program)
+        return self.libraries[Kernel]
+
     def _search(self, program: Program, precision: float, crashed: bool) -> Solution | None:
         best: Solution | None = None
         if not len(program.c):
@@ -63,6 +72,10 @@ class Solver:
         return best
 
     def _attempts(self, program: Program, precision: float, crashed: bool) -> Iterator[Solution]:
+        if self.compiled and not crashed:
+            x, y = self.kernel(program).solve(program)
+            if np.isfinite(x.sum() + y.sum()):
+                yield certify(program, x, y)
         order = _order(program)
         for library in order[1:] if crashed and len(order) > 1 else order:
             if library not in self.libraries:

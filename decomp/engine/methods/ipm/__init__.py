@@ -7,7 +7,6 @@ for Arrowhead Linear Programs".
 """
 
 from dataclasses import dataclass
-from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,6 +15,7 @@ from decomp.base.parameters import state
 from decomp.engine.method import Method, Search
 from decomp.engine.methods.admm import Admm
 from decomp.engine.methods.benders import Benders
+from decomp.engine.solvers.kernel import is_available
 
 if TYPE_CHECKING:
     from decomp.engine.methods.ipm.newton import Newton
@@ -27,10 +27,6 @@ LOOSEST = 1e-6
 PATIENCE = 12  # iterations in which the error must halve
 STARTS = 12  # from the centre: at first, and after refining or losing a worker
 MANY_SHARED = 50  # links, beyond which ADMM needs fewer passes than Benders' method
-
-
-def is_available() -> bool:
-    return find_spec("numba") is not None
 
 
 @dataclass
@@ -50,6 +46,7 @@ class InteriorPoint(Method):
     _newton: "Newton | None" = state(None)
     _errors: tuple[float, ...] = state(())
     _starts = 0
+    _long = True  # until long steps have failed
     _rough = True  # until the blocks have been refined once
 
     def start(self, search: Search) -> Method:
@@ -61,7 +58,7 @@ class InteriorPoint(Method):
         while True:
             try:
                 if self._newton is None:
-                    self._newton, self._errors = Newton(search), ()
+                    self._newton, self._errors = Newton(search, self._long), ()
                     self._wanted = min(ERROR * search.aim, LOOSEST)
                 return self._iterate(search, self._newton)
             except IterateLost:
@@ -69,6 +66,9 @@ class InteriorPoint(Method):
                 if self._starts == STARTS:
                     return self._hand_over(search, f"The gap is open after {STARTS} starts")
             except np.linalg.LinAlgError:
+                if self._long:
+                    self._newton, self._long = None, False
+                    continue
                 return self._hand_over(search, "The links' system could not be factorised")
 
     def _iterate(self, search: Search, newton: "Newton") -> Method:
@@ -77,7 +77,10 @@ class InteriorPoint(Method):
         self._errors = (*self._errors, found.error)
         halved = found.error <= min(self._errors[:-PATIENCE], default=np.inf) / 2
         if not (halved and np.isfinite(found.gap)):
-            if found.gap <= search.aim:  # the libraries can finish from links this good
+            if self._long:
+                self._newton, self._long = None, False
+                return self
+            if found.gap <= search.aim and _has_many_shared(search):  # links too good to lose
                 newton.check(schedule=False)
                 search.fix(newton.point, exact=True)
             return self._hand_over(search, "The iterates have stopped converging")
@@ -90,10 +93,14 @@ class InteriorPoint(Method):
             self._wanted /= 10  # in case the gap is still open, and no block has been refined
             newton.check(schedule=True)
         else:
-            newton.find_step()
+            newton.find_step(self._wanted)
         return self
 
     def _hand_over(self, search: Search, cause: str) -> Method:
-        following = Admm() if search.links.shared.sum() > MANY_SHARED else Benders()
+        following = Admm() if _has_many_shared(search) else Benders()
         search.say(f"{cause}. Going on by {following.name}.")
         return following
+
+
+def _has_many_shared(search: Search) -> bool:
+    return bool(search.links.shared.sum() > MANY_SHARED)

@@ -1,6 +1,10 @@
 """The coordinator's side of the Newton steps, from one start at the centre.
 
 Every copy of a link starts at one value and takes the same steps, so the copies always agree.
+
+A step that keeps all of thousands of leaves inside their bounds is short. So a *long* step goes as
+far as most leaves allow, and in the others each variable or multiplier stops short of its own
+bound. That leaves a residual, which the next steps remove.
 """
 
 from dataclasses import dataclass
@@ -11,9 +15,13 @@ import numpy as np
 from decomp.base.arrays import Floats, sum_by
 from decomp.engine.method import Search
 from decomp.engine.methods.ipm.block import Barrier, Linearised
+from decomp.engine.methods.ipm.border import borders
 from decomp.engine.methods.ipm.root import Solve, root
+from decomp.engine.solvers.kernel.loops import OBJECTIVE, PRIMAL, VIOLATION
 
-TO_BOUNDARY = 0.99  # how far a step goes
+# Of a long step and of a safe one: the share of the leaves that it suits, and of their way to the
+# boundary that it goes.
+LONG, SAFE = (0.8, 0.9), (1.0, 0.99)
 FEASIBLE = 1e-8  # the violation of a scaled row at which an iterate can be a schedule
 GAIN = 1e-8  # and the share of the objective that all violations together may be worth
 
@@ -31,57 +39,71 @@ class Residuals:
 
 
 class Newton:
-    def __init__(self, search: Search) -> None:
+    def __init__(self, search: Search, long: bool) -> None:
         self.search, links = search, search.links
-        self.own = np.split(links.link, np.searchsorted(links.block, range(1, len(links.weights))))
-        shapes = self._call_all("describe", None)
+        self.long, (self.suited, self.reach) = long, LONG if long else SAFE
+        self.borders = borders(links)
+        self.rows = np.concatenate([border.links for border in self.borders])
         # The objective is scaled so that its coefficients are about 1, as the multipliers begin.
-        self.money = np.mean(links.weights * [each.cost for each in shapes]) or 1.0
-        self._call("begin", links.weights / self.money)
-        pairs = zip(self.own, shapes, strict=True)
-        self.root = root(links, [(own[each.rows], own[each.columns]) for own, each in pairs])
-        self.bounds = sum(each.bounds for each in shapes)
-        self.point, self.direction = np.full(len(links), 0.5), np.zeros(len(links))
+        self.money = np.mean(links.weights * self._call("describe", self.borders)) or 1.0
+        self.bounds = sum(self._call("begin", links.weights / self.money))
+        self.root = root(links, self.borders)
+        self.point, self.direction = np.full(len(links), 0.5), np.zeros(len(links) + 1)
         self.iteration, self.lengths = 0, (0.0, 0.0)  # of the primal and the dual step
 
     def advance(self) -> Residuals:
         """Take the step that was found, and have the blocks factorise at the new iterate."""
-        self.blocks: list[Linearised] = self._call_all("advance", (self.iteration, *self.lengths))
-        self.point = self.point + self.lengths[0] * self.direction
+        old, left = self.point, 1 - self.reach
+        order = self.iteration, (*self.lengths, left)
+        self.blocks: list[Linearised] = self._call_all("advance", order)
+        new = old + self.lengths[0] * self.direction[:-1]
+        self.point = np.clip(new, left * old, 1 - left * (1 - old))
         self.iteration, self.lengths = self.iteration + 1, (0.0, 0.0)
-        objective, self.products, dual, gain = (
-            sum(getattr(each, name) for each in self.blocks)
-            for name in ("objective", "products", "dual_residual", "gain")
-        )
-        size, violation = max(abs(objective), 1 / self.money), max(b.violation for b in self.blocks)
-        feasible = violation <= FEASIBLE and gain <= GAIN * size
-        error = max(self.products / self.bounds, violation - FEASIBLE)
-        return Residuals((self.products + dual) / size, violation, feasible, error)
 
-    def find_step(self) -> None:
+        sums = np.array([each.sums for each in self.blocks])
+        objective, self.products, dual, _, gain = sums.sum(axis=0)[OBJECTIVE:PRIMAL]
+        self.size, self.residual = max(abs(objective), 1 / self.money), dual + gain
+        self.violation = violation = sums[:, VIOLATION].max()
+        feasible = violation <= FEASIBLE and gain <= GAIN * self.size
+        error = max(self.products / self.bounds, violation - FEASIBLE)
+        if self.long:
+            error = self.products + self.residual
+        return Residuals((self.products + dual) / self.size, violation, feasible, error)
+
+    def find_step(self, gap: float) -> None:
         """The predictor aims at no complementarity. How far it gets sets the corrector's aim."""
         solve = self.root.factorise([each.schur for each in self.blocks])
         (primal, dual), terms = self._solve(solve, [each.right for each in self.blocks], 1.0)
-        predicted = self.products + terms @ [primal, dual, primal * dual]
-        mu = np.clip((predicted / self.products) ** 2, 1e-12, 0.3) * self.products / self.bounds
-        self.lengths, _ = self._solve(solve, self._call_all("reduce", float(mu)), TO_BOUNDARY)
+        predicted = max(1 + terms @ [primal, dual, primal * dual] / self.products, 1e-6)
+        aim = min(predicted**2, 0.3) * self.products
+        if self.long:
+            # Residuals are slow to go once the complementarity is far below them. So it waits
+            # for them, and goes below the wanted gap only once the rows are all but met.
+            least = 0.4 * gap * self.size
+            if self.violation <= 10 * FEASIBLE:
+                least = min(least, 0.3 * self.products)
+            aim = min(max(aim, self.residual, least), self.products)
+        rights = self._call_all("reduce", float(aim / self.bounds))
+        self.lengths, _ = self._solve(solve, rights, self.reach)
 
     def check(self, schedule: bool) -> None:
         self.search.check(Barrier, self.point, schedule)
 
     def _solve(
-        self, solve: Solve, rights: list[Floats], share: float
+        self, solve: Solve, rights: list[Floats], reach: float
     ) -> tuple[tuple[float, float], Floats]:
         """The lengths that go this share of the way to the boundary, and the complementarity's
         coefficients in them."""
-        links = self.search.links
-        self.direction = solve(sum_by(links.link, np.concatenate(rights), len(links)))
-        found = np.array(self._call("expand", [self.direction[own] for own in self.own]))
-        primal, dual = share / np.maximum(found[:, :2].max(axis=0), share)
+        self.direction = solve(sum_by(self.rows, np.concatenate(rights), len(self.direction)))
+        found = np.vstack(self._call("expand", [self.direction[b.links] for b in self.borders]))
+        if not np.isfinite(found).all():
+            raise np.linalg.LinAlgError
+        inverses = np.quantile(found[:, :2], self.suited, axis=0, method="higher")
+        primal, dual = reach / np.maximum(inverses, reach)
         return (float(primal), float(dual)), found[:, 2:].sum(axis=0)
 
     def _call_all(self, name: str, argument: Any) -> list[Any]:
-        return self._call(name, [argument] * len(self.own))
+        return self._call(name, [argument] * len(self.borders))
 
     def _call(self, name: str, arguments: Any) -> list[Any]:
         answers = self.search.call(Barrier, name, arguments)

@@ -1,171 +1,195 @@
 """The coordinator's linear system: the sum of the blocks' Schur complements, over the links.
 
-It is positive definite, and is factorised in whichever of two orders takes fewer operations.
+It is positive definite, and is factorised in whichever of two orders takes fewer operations. A
+right-hand side ends with one more entry, of 0, which stands for the states that are no links.
 """
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy import linalg, sparse
-from scipy.linalg import blas
-from scipy.sparse.csgraph import connected_components
+from scipy.linalg import blas, cho_solve, lapack
 
-from decomp.base.arrays import Floats, Ints
+from decomp.base.arrays import Floats, Ints, sum_by
 from decomp.engine.links import Links
+from decomp.engine.methods.ipm.border import Border
 
-Pattern = tuple[Ints, Ints]  # the two links of each entry of one block's lower triangle
 Solve = Callable[[Floats], Floats]
 SHIFTS = (0, 1e-14, 1e-12, 1e-10, 1e-8, 1e-6)  # of the diagonal, where rounding has spoilt a matrix
 
 
-def root(links: Links, patterns: Sequence[Pattern]) -> "ByPeriods | ByScenarios":
-    scenarios, periods = ByScenarios(links, patterns), ByPeriods(links, patterns)
+def root(links: Links, borders: Sequence[Border]) -> "ByPeriods | ByScenarios":
+    scenarios, periods = ByScenarios(links, borders), ByPeriods(links, borders)
     return periods if periods.operations <= scenarios.operations else scenarios
 
 
 class ByPeriods:
     """Block after block, eliminate the links that no later one has. Cubic in the scenarios."""
 
-    def __init__(self, links: Links, patterns: Sequence[Pattern]) -> None:
+    def __init__(self, links: Links, borders: Sequence[Border]) -> None:
         last = np.zeros(len(links), dtype=np.int64)
         np.maximum.at(last, links.link, links.block)
-        self.order = np.argsort(last, kind="stable")
-        self.rank, self.patterns = np.argsort(self.order), patterns
+        self.order = np.append(np.argsort(last, kind="stable"), len(links))
+        self.rank, self.borders = np.argsort(self.order), borders
+        self.scenarios = links.owner.max() + 1
         self.fronts: list[tuple[Ints, Ints]] = []  # the ranks that are eliminated, and those kept
         kept = np.empty(0, dtype=np.int64)
-        for block in range(len(patterns)):
-            front = np.union1d(kept, self.rank[links.link[links.block == block]])
+        for block, border in enumerate(borders):
+            front = np.union1d(kept, self.rank[border.links[border.rows]])
             gone, kept = np.split(front, [np.sum(last == block)])
             self.fronts.append((gone, kept))
         self.operations = sum((len(a) + len(b)) ** 3 - len(b) ** 3 for a, b in self.fronts) / 3
-        self.places: list[tuple[Ints, Ints]] = []
 
-    def factorise(self, values: Sequence[Floats]) -> Solve:
-        self.places = self.places or list(map(self._place, range(len(values))))
+    def factorise(self, complements: Sequence[Floats]) -> Solve:
         factors, carried = [], np.empty((0, 0))
-        for (gone, kept), (entries, before), own in zip(
-            self.fronts, self.places, values, strict=True
+        for (gone, kept), (entries, before, flat), own in zip(
+            self.fronts, self._places, complements, strict=True
         ):
-            size, n = len(gone) + len(kept), len(gone)
-            M = np.zeros((size, size), order="F")
-            M.T[np.ix_(before, before)] = carried.T
-            M.T.ravel()[entries] += own
-            C = _cholesky(M[:n, :n])
-            B, carried = M[n:, :n], M[n:, n:]
+            n, m = len(gone), len(kept)
+            flat[:] = 0
+            flat[before] = carried.ravel("F")
+            np.add.at(flat, entries, own.ravel())
+            A, B, carried = (
+                flat[first : first + rows * columns].reshape(columns, rows).T
+                for first, rows, columns in ((0, n, n), (n * n, m, n), (n * (n + m), m, m))
+            )
+            A[:] = _cholesky(A)
             if B.size:
-                B = blas.dtrsm(1.0, C, B, side=1, lower=1, trans_a=1)
-                carried = blas.dsyrk(-1.0, B, 1.0, carried, lower=1)
-            factors.append((C, B, gone, kept))
+                blas.dtrsm(1.0, A, B, side=1, lower=1, trans_a=1, overwrite_b=1)
+                blas.dsyrk(-1.0, B, 1.0, carried, lower=1, overwrite_c=1)
+            if n:
+                factors.append((A, B, gone, kept))
 
         def solve(right: Floats) -> Floats:
             r = right[self.order]
-            for C, B, gone, kept in factors:
-                r[gone] = linalg.solve_triangular(C, r[gone], lower=True, check_finite=False)
+            for A, B, gone, kept in factors:
+                r[gone] = blas.dtrsv(A, r[gone], lower=1)
                 r[kept] -= B @ r[gone]
-            for C, B, gone, kept in reversed(factors):
-                left = r[gone] - r[kept] @ B
-                r[gone] = linalg.solve_triangular(C, left, lower=True, trans=1, check_finite=False)
+            for A, B, gone, kept in reversed(factors):
+                r[gone] = blas.dtrsv(A, r[gone] - r[kept] @ B, lower=1, trans=1)
             return r[self.rank]
 
         return solve
 
-    def _place(self, block: int) -> tuple[Ints, Ints]:
-        """Where in a block's front its own entries go, and the links that the last front kept."""
-        front = np.concatenate(self.fronts[block])
-        column, row = np.sort(np.searchsorted(front, self.rank[np.array(self.patterns[block])]), 0)
-        before = self.fronts[block - 1][1] if block else front[:0]
-        return column * len(front) + row, np.searchsorted(front, before)
+    @cached_property
+    def _places(self) -> list[tuple[Ints, Ints, Floats]]:
+        """By block: where its own entries go, where those go that the last front kept, and the
+        front itself. That has three matrices by columns, and a last entry for what is unused."""
+        found, before = [], np.empty(0, dtype=np.int64)
+        for (gone, kept), border in zip(self.fronts, self.borders, strict=True):
+            front, n, m = np.append(gone, kept), len(gone), len(kept)
+            rows = np.searchsorted(front, self.rank[border.links])
+            columns = np.zeros(border.shape, np.int64)
+            columns[:, : border.shared] = rows[: border.shared]
+            own = border.by_scenario(rows, self.scenarios)
+            columns[border.shared :, border.shared :] = own.repeat(2 * border.states, axis=0)
+            lower = np.arange(border.shape[1]) <= border.columns(np.arange(len(rows)))[:, None]
+            at = np.searchsorted(front, before)
+            carried = _in_front(at, at[:, None], at >= at[:, None], n, m)
+            entries = _in_front(rows[:, None], columns, lower, n, m)
+            found.append((entries, carried, np.empty(n * (n + m) + m * m + 1)))
+            before = kept
+        return found
+
+
+def _in_front(i: Ints, j: Ints, used: Any, n: int, m: int) -> Ints:
+    """Where entries go in a front that eliminates `n` links and keeps `m`."""
+    i, j = np.maximum(i, j), np.minimum(i, j)
+    at = np.where(i < n, j * n + i, n * n + j * m + i - n)
+    return np.where(used & (i < n + m), at, n * (n + m) + m * m).ravel()
 
 
 class ByScenarios:
-    """Eliminate each scenario's states, which leaves one dense system on the shared links. Linear
-    in the scenarios."""
+    """Eliminate each scenario's states by nested dissection, which leaves one dense system on the
+    shared links. Linear in the scenarios."""
 
-    def __init__(self, links: Links, patterns: Sequence[Pattern]) -> None:
-        self.shared, self.patterns = links.shared, patterns
-        self.common, self.states = np.flatnonzero(links.shared), np.flatnonzero(~links.shared)
-        pairs = np.hstack(
-            [np.array(p)[:, ~(self.shared[p[0]] | self.shared[p[1]])] for p in patterns]
-        )
-        graph = sparse.coo_array((np.ones(pairs.shape[1]), tuple(pairs)), (len(links),) * 2)
-        # States that no block joins, as in two scenarios, are eliminated apart.
-        self.parts, part = connected_components(graph.tocsr()[self.states][:, self.states], False)
-        self.part, self.place = np.zeros((2, len(links)), dtype=np.int64)
-        self.part[self.states], order = part, np.argsort(part, kind="stable")
-        self.place[self.states[order]] = np.arange(len(part)) - np.searchsorted(
-            part[order], part[order]
-        )
-        self.place[self.common] = np.arange(len(self.common))
-        self.length = int(self.place[self.states].max(initial=-1)) + 1
-        self.spans = []  # by block: the places of its states within a part, and of its shared links
-        for block in range(len(patterns)):
-            own = links.link[links.block == block]
-            self.spans.append([np.unique(self.place[own[self.shared[own] == x]]) for x in (0, 1)])
-        coupling = sum(len(states) * len(common) for states, common in self.spans)
-        by_part = 8 * self.length**3 + 3 * coupling * len(self.common)
-        self.operations = self.parts * by_part + len(self.common) ** 3 / 3
-        self.places: list[Ints] = []
+    def __init__(self, links: Links, borders: Sequence[Border]) -> None:
+        self.borders, self.scenarios = borders, links.owner.max() + 1
+        # Each copy of a shared link is an unknown of its own, until they are added up at the end.
+        self.common = np.concatenate([each.links[: each.shared] for each in borders])
+        self.edges = np.cumsum([0, *(each.shared for each in borders)])
+        self.numbers, self.firsts, which = np.unique(self.common, True, True)
+        self.first = self.firsts[which]
+        size, states = len(self.common), self.scenarios * borders[0].states
+        self.operations = 2 * states * size**2 + size**3 / 3
 
-    def factorise(self, values: Sequence[Floats]) -> Solve:
-        self.places = self.places or list(map(self._place, range(len(values))))
-        T = np.zeros((self.parts, self.length, self.length))
-        M, borders = np.zeros((len(self.common),) * 2), []
-        for (states, common), entries, own in zip(self.spans, self.places, values, strict=True):
-            shapes = (self.parts, len(states), len(states) + len(common)), (len(common),) * 2
-            flat = np.zeros(np.prod(shapes[0]) + len(common) ** 2)
-            flat[entries] = own
-            rows, corner = map(np.reshape, np.split(flat, [np.prod(shapes[0])]), shapes)
-            T[:, states[:, None], states] += rows[..., : len(states)]
-            M[np.ix_(common, common)] += corner
-            borders.append(np.ascontiguousarray(rows[..., len(states) :]))
-        diagonal = np.einsum("pii->pi", T)
-        diagonal[diagonal == 0] = 1  # a part with fewer states than the longest
-        root = np.linalg.inv(np.array([_cholesky(each) for each in T]).reshape(T.shape))
-        inverse = root.transpose(0, 2, 1) @ root
-        for d, ((states, common), B) in enumerate(zip(self.spans, borders, strict=True)):
-            if B.size:
-                through = inverse[:, : max(states) + 1, states] @ B
-                for (others, at), other in zip(self.spans[: d + 1], borders, strict=False):
-                    flat = through[:, others].reshape(-1, len(common))
-                    product = flat.T @ other.reshape(len(flat), len(at))
-                    M[np.ix_(common, at)] -= product
-                    if other is not B:
-                        M[np.ix_(at, common)] -= product.T
-        C = _cholesky(M)
+    def factorise(self, complements: Sequence[Floats]) -> Solve:
+        steps: list[tuple[Any, ...]] = []
+        M = self._merged(complements, 0, len(complements), steps)[0]
+        later = np.flatnonzero(self.first != np.arange(len(M)))
+        for side in (M, M.T):
+            np.add.at(side, self.first[later], side[later])
+            side[later] = 0
+        M[later, later] = 1
+        C = _cholesky(M.T)
 
         def solve(right: Floats) -> Floats:
-            own, left = np.zeros(T.shape[:2]), right[self.common]
-            at = self.part[self.states], self.place[self.states]
-            own[at] = right[self.states]
-            alone = (inverse @ own[..., None])[..., 0]
-            for (states, common), B in zip(self.spans, borders, strict=True):
-                left[common] -= np.tensordot(alone[:, states], B)
-            step = np.empty(len(right))
-            step[self.common] = left = linalg.cho_solve((C, True), left, check_finite=False)
-            for (states, common), B in zip(self.spans, borders, strict=True):
-                own[:, states] -= B @ left[common]
-            step[self.states] = (inverse @ own[..., None])[..., 0][at]
-            return step
+            r, left = right.copy(), np.zeros(len(C))
+            for middle, ends, span, inverse, E, W in steps:
+                r[middle] = z = np.einsum("sij,sj->si", inverse, r[middle])
+                r[ends] -= np.einsum("sij,si->sj", E, z)
+                left[span] -= z.ravel() @ W
+            left = sum_by(self.first, left, len(C))
+            left[self.firsts] += r[self.numbers]
+            shared = cho_solve((C, True), left, check_finite=False)[self.first]
+            r[self.common] = shared
+            for middle, ends, span, inverse, E, W in reversed(steps):
+                z = r[middle] - (W @ shared[span]).reshape(middle.shape)
+                r[middle] = np.einsum(
+                    "sij,si->sj", inverse, z - np.einsum("sij,sj->si", E, r[ends])
+                )
+            return r
 
         return solve
 
-    def _place(self, block: int) -> Ints:
-        """Where a block's entries go: in its states' rows, by part, or after them in the corner."""
-        (states, common), pair = self.spans[block], np.array(self.patterns[block])
-        width, shared = len(states) + len(common), self.shared[pair]
-        among = [np.searchsorted(each, self.place[pair]) for each in (states, common)]
-        low, high = np.sort(np.where(shared, len(states) + among[1], among[0]), axis=0)
-        row, column = np.where(shared.any(axis=0), [low, high], [high, low])
-        in_rows = (self.part[pair].max(axis=0) * len(states) + row) * width + column
-        in_corner = (high - len(states)) * len(common) + low - len(states)
-        return np.where(shared.all(axis=0), self.parts * len(states) * width + in_corner, in_rows)
+    def _merged(
+        self, complements: Sequence[Floats], first: int, stop: int, steps: list[tuple[Any, ...]]
+    ) -> tuple[Floats, Floats, Floats, Ints]:
+        """These blocks' complement, with only their outer states left: on the shared links, between
+        each scenario's states and those, and among its states. Then those states' numbers."""
+        border, n = self.borders[first], self.borders[first].states
+        if stop == first + 1:
+            own, c = complements[first], border.shared
+            rows = border.by_scenario(own, self.scenarios)
+            ends = border.by_scenario(border.links, self.scenarios)
+            return _symmetric(own[:c, :c]), rows[..., :c], _symmetric(rows[..., c:]), ends
+        half = (first + stop) // 2
+        M1, B1, T1, ends1 = self._merged(complements, first, half, steps)
+        M2, B2, T2, ends2 = self._merged(complements, half, stop, steps)
+        pivot, k = T1[:, n:, n:] + T2[:, :n, :n], len(M1)
+        diagonal = np.einsum("sii->si", pivot)
+        diagonal[diagonal == 0] = 1  # a state that is no link
+        inverse = np.linalg.inv(_cholesky(pivot))
+        W = inverse @ np.concatenate([B1[:, n:], B2[:, :n]], axis=2)
+        E = inverse @ np.concatenate([T1[:, n:, :n], T2[:, :n, n:]], axis=2)
+        B, T, flat = -E.mT @ W, -E.mT @ E, W.reshape(self.scenarios * n, k + len(M2))
+        B[:, :n, :k] += B1[:, :n]
+        B[:, n:, k:] += B2[:, n:]
+        T[:, :n, :n] += T1[:, :n, :n]
+        T[:, n:, n:] += T2[:, n:, n:]
+        M = flat.T @ flat
+        M *= -1
+        M[:k, :k] += M1
+        M[k:, k:] += M2
+        ends = np.hstack([ends1[:, :n], ends2[:, n:]])
+        steps.append((ends1[:, n:], ends, slice(*self.edges[[first, stop]]), inverse, E, flat))
+        return M, B, T, ends
+
+
+def _symmetric(lower: Floats) -> Floats:
+    return lower + np.tril(lower, -1).mT
 
 
 def _cholesky(M: Floats) -> Floats:
-    """From its lower triangle."""
+    """Of a matrix or a stack of them, from the lower triangle. The upper one is left undefined."""
     for shift in SHIFTS:
-        shifted = M + np.diag(shift * abs(M.diagonal())) if shift else M
-        C, failed = linalg.lapack.dpotrf(shifted, lower=True)
-        if not failed:
-            return np.asarray(C)
+        shifted = M + shift * abs(M) * np.eye(M.shape[-1]) if shift else M
+        with suppress(np.linalg.LinAlgError):
+            if M.ndim > 2:
+                return np.asarray(np.linalg.cholesky(shifted), float)
+            C, failed = lapack.dpotrf(shifted, lower=True, clean=False)
+            if not failed:
+                return np.asarray(C)
     raise np.linalg.LinAlgError
