@@ -57,7 +57,7 @@ class ByPeriods:
             )
             A[:] = _cholesky(A)
             if B.size:
-                blas.dtrsm(1.0, A, B, side=1, lower=1, trans_a=1, overwrite_b=1)
+                _divide(B, A)
                 blas.dsyrk(-1.0, B, 1.0, carried, lower=1, overwrite_c=1)
             if n:
                 factors.append((A, B, gone, kept))
@@ -176,6 +176,16 @@ class ByScenarios:
         ends = np.hstack([ends1[:, :n], ends2[:, n:]])
         steps.append((ends1[:, n:], ends, slice(*self.edges[[first, stop]]), inverse, E, flat))
         return M, B, T, ends
+
+
+def _divide(B: Floats, C: Floats) -> None:
+    """`B @ inv(C.T)` in place. By halves, since BLAS multiplies four times as fast as it solves."""
+    if (k := len(C) // 2) < 24:
+        blas.dtrsm(1.0, C, B, side=1, lower=1, trans_a=1, overwrite_b=1)
+        return
+    _divide(B[:, :k], C[:k, :k])
+    blas.dgemm(-1.0, B[:, :k], C[k:, :k], 1.0, B[:, k:], trans_b=1, overwrite_c=1)
+    _divide(B[:, k:], C[k:, k:])
 
 
 def _symmetric(lower: Floats) -> Floats:
