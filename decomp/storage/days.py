@@ -329,7 +329,15 @@ def _read(case: Case | Start, scenario: int, key: str, days: range) -> Floats:
 
 
 def _ranking(data: Case | Start, days: range, scenario: int, edges: Ints) -> Ranking:
-    return Ranking(signal_of(data, days, scenario), edges)
+    known, key = _rankings(data, days, scenario), edges.tobytes()
+    if key not in known:
+        known[key] = Ranking(signal_of(data, days, scenario), edges)
+    return known[key]
+
+
+@lru_cache(maxsize=1)  # as the signal is, which they hold
+def _rankings(data: Case | Start, days: range, scenario: int) -> dict[bytes, Ranking]:
+    return {}
 
 
 def _kept(per: Per, groups: Groups, whole: Bools) -> Bools | slice:

@@ -95,6 +95,7 @@ def _patched(
     part = cast(Stage, Altered(finer, replace(program, margins=None)))
     try:
         alone = Block.alone(part, program.lower)
+        alone.compiled = block.compiled or bool(question.own)
         return alone.solve(replace(question, target=np.empty(0), price=None))
     except (Infeasible, Unsolved):
         return None

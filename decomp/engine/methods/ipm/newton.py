@@ -49,6 +49,7 @@ class Newton:
         self.bounds = sum(self._call("begin", links.weights / self.money))
         self.root = root(links, self.borders)
         self.point, self.direction = np.full(len(links), 0.5), np.zeros(len(links) + 1)
+        self.violation = np.inf
         self.iteration, self.lengths = 0, (0.0, 0.0)  # of the primal and the dual step
 
     def advance(self) -> Residuals:
@@ -63,7 +64,9 @@ class Newton:
         sums = np.array([each.sums for each in self.blocks])
         objective, self.products, dual, _, gain = sums.sum(axis=0)[OBJECTIVE:PRIMAL]
         self.size, self.residual = max(abs(objective), 1 / self.money), dual + gain
-        self.violation = violation = sums[:, VIOLATION].max()
+        violation = sums[:, VIOLATION].max()
+        self.settled = violation <= FEASIBLE or self.violation / 2 < violation < 100 * FEASIBLE
+        self.violation = violation
         feasible = violation <= FEASIBLE and gain <= GAIN * self.size
         error = max(self.products / self.bounds, violation - FEASIBLE)
         if self.long:
@@ -78,9 +81,9 @@ class Newton:
         aim = min(predicted**2, 0.3) * self.products
         if self.long:
             # Residuals are slow to go once the complementarity is far below them. So it waits
-            # for them, and goes below the wanted gap only once the rows are all but met.
+            # for them, and goes below the wanted gap only if the rows come no nearer there.
             least = 0.4 * gap * self.size
-            if self.violation <= 10 * FEASIBLE:
+            if self.settled:
                 least = min(least, 0.3 * self.products)
             aim = min(max(aim, self.residual, least), self.products)
         rights = self._call_all("reduce", float(aim / self.bounds))

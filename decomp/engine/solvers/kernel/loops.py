@@ -21,6 +21,7 @@ from decomp.engine.solvers.kernel.lanes import (
 from decomp.engine.solvers.kernel.pattern import Structure
 
 REGULARISATION = 1e-9  # on both diagonals
+LOST_PIVOT = 1e-5  # in place of one that has cancelled: large enough to outweigh that rounding
 TINY = 1e-30
 NONE = 1e30  # stands for a missing bound
 # The second-order term is of the predictor's whole step, which can lie far beyond the bounds. So it
@@ -216,7 +217,8 @@ def _factorise(p: Structure, s: Arrays) -> None:
         _eliminate(p, s, k)
         sign = -1.0 if p.is_row[k] else 1.0
         # Rounding may have left a pivot too small, or with the wrong sign.
-        s.inverse[k], s.dv[k] = sign / max(sign * s.dv[k], REGULARISATION), 0.0
+        size, s.dv[k] = sign * s.dv[k], 0.0
+        s.inverse[k] = sign / where(size > REGULARISATION / 2, size, LOST_PIVOT)
 
 
 @inlined
