@@ -4,7 +4,11 @@ from dataclasses import dataclass
 
 BRANCH_VARIABLES = 20_000  # up to this size, branch and bound on a block is quick
 BLOCK_VARIABLES = 400_000  # about the most in a block of several periods
-KERNEL_VARIABLES = 20_000  # in all blocks, from which the compiled kernel solves them
+# From so many variables in all, blocks of one period repay loading the compiled kernel, and then
+# longer blocks, which are solved less often.
+KERNEL_VARIABLES = 20_000, 300_000
+KERNEL_BLOCK = 60_000  # the most in a block that the kernel solves
+BATCH_VARIABLES = 250_000  # in the blocks that a worker solves side by side
 REFINED = 4  # about how much refining enlarges a stage
 
 

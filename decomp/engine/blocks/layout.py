@@ -1,7 +1,6 @@
 """Which stages form each block, and which links join the blocks."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from heapq import heapreplace
 from itertools import pairwise
 from math import ceil
@@ -12,9 +11,8 @@ from decomp.base.arrays import Ints, sum_by
 from decomp.engine import size
 from decomp.engine.links import Links
 from decomp.engine.protocol import Outline
-from decomp.engine.solvers.kernel import is_available
 
-BATCH_VARIABLES = 30_000
+BATCH = 64  # blocks, at most
 
 
 @dataclass(frozen=True)
@@ -107,17 +105,12 @@ class Layout(Links):
                 for s in self.spans
             ]
         )
-
-    @property
-    def compiled(self) -> bool:
-        """Whether the kernel is the first solver. Only many short blocks repay loading it."""
-        short = all(len(span.periods) == 1 for span in self.spans) and not self.together
-        return short and self.sizes.sum() >= size.KERNEL_VARIABLES and is_available()
-
-    @cached_property
-    def batch(self) -> int:
-        """How many blocks a worker builds and solves at once."""
-        return max(BATCH_VARIABLES // int(self.sizes.max() or 1), 1) if self.compiled else 1
+        # Whether the blocks repay loading the kernel, and how many a worker solves side by side.
+        total, largest = self.sizes.sum(), max(int(self.sizes.max()), 1)
+        least = size.KERNEL_VARIABLES[len(pieces) < outline.periods]
+        self.compiled = edges is not None and total >= least and largest <= size.KERNEL_BLOCK
+        alike = self.compiled and not (outline.relaxed or self.together)
+        self.batch = min(size.BATCH_VARIABLES // largest, BATCH) if alike else 1
 
     def copies(self, block: int) -> slice:
         return slice(self.first_copy[block], self.first_copy[block + 1])

@@ -16,6 +16,7 @@ from decomp.engine.blocks.outcomes import outcomes
 from decomp.engine.blocks.refinement import solve_and_refine
 from decomp.engine.blocks.scenarios import ScenarioSolver, ScenarioTask
 from decomp.engine.protocol import EXACT, Model, Outcome, Stage, build_all
+from decomp.engine.solvers.kernel import is_available
 from decomp.engine.solvers.solver import Infeasible, Unsolved
 
 # For blocks of one period it pays to keep the solvers set up and, if they have many scenarios, at
@@ -27,7 +28,7 @@ BUILT_VARIABLES = 2_000_000
 class BlockSolver:
     def __init__(self, model: Model, layout: Layout) -> None:
         self.model, self.layout, self.scenarios = model, layout, ScenarioSolver(model)
-        self.compiled = layout.compiled
+        self.compiled = layout.compiled and is_available()
         self.blocks: dict[int, Block] = {}
         # By block, then target: the latest feasible solution, and that of the best point so far.
         self.feasible: dict[int, dict[bytes, Solved]] = defaultdict(dict)
@@ -75,7 +76,7 @@ class BlockSolver:
     def _solve_ahead(self, questions: list[Question]) -> None:
         """Build the blocks together, and solve their first programs side by side. That changes no
         answer: each is then found as usual, but its kernel has the solution ready."""
-        if len(questions) == 1:
+        if len(questions) == 1 or not self.compiled:
             return
         from decomp.engine.solvers.kernel.library import Kernel
 
