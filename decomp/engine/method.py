@@ -194,6 +194,19 @@ class Search:
         radius = abs(_numbers("best_near", "radius", radius, len(self.links)))
         return self._coordinator.cuts.best_near(self._point("best_near", centre, "centre"), radius)
 
+    def proximal(
+        self, centre: Floats, rho: Floats | float, smoothing: float = 0.0
+    ) -> tuple[Floats, Floats] | None:
+        """The point that maximises the cutting-plane model if each copy pays `rho / 2` times its
+        squared move from `centre`, and by copy the mixture of past duals that leads there. A state
+        also pays `smoothing` times as much on the difference of its moves at a block's two ends.
+        None until every block has a cut."""
+        centre = self._point("proximal", centre, "centre")
+        penalty = _numbers("proximal", "rho", rho, len(self.links))
+        if not (penalty.min() >= 0 and smoothing >= 0):
+            raise InputError("search.proximal: rho or smoothing is negative. Give 0 or more.")
+        return self._coordinator.cuts.proximal(centre, penalty, smoothing)
+
     def warm_start(self) -> tuple[Floats, Floats] | None:
         """A point and prices, from solving a sample of the scenarios in one piece. None if there
         are too few scenarios for that to be cheap."""

@@ -214,7 +214,7 @@ def test_an_instance_is_its_name_with_keywords():
 
 
 def test_compare_tells_instances_apart_and_shows_a_hand_over():
-    methods = [decomp.LinearSensitivities(step=step) for step in (0.1, 0.3)]
+    methods = [decomp.LinearSensitivities(step=step, min_step=0.9) for step in (0.1, 0.3)]
     study = decomp.compare(CASE, methods=[*methods, BUNDLE], backend="serial", handover=True)
     table, history = study.table, study.tables["history"]
     assert table["method"].tolist() == ["ls (step=0.1)", "ls (step=0.3)", "bundle"]
@@ -229,8 +229,10 @@ def test_the_commands_take_a_file_and_credit_each_pass(command, tmp_path):
     rows = command("compare", case, "--methods", f"{BUNDLE},direct", "--json").json["tables"]
     assert [row["status"] for row in rows["methods"]] == ["optimal", "optimal"]
 
-    ran = command("solve", case, "--method", "ls", "--gap", "1e-7", "--json")
+    early = "solve", case, "--method", "ls", "--min-step", "0.9"
+    ran = command(*early, "--json")
     logged = [line.split()[1] for line in ran.err.splitlines() if line[:5].strip().isdigit()]
     assert ran.json["passes"] == {name: logged.count(name) for name in ("ls", "benders")}
     assert "of benders" in ran.json["message"]
-    assert " of benders in " in command("solve", case, "--method", "ls", "--gap", "1e-7").out
+    assert " of benders in " in command(*early).out
+    assert list(command(*early, "--no-handover", "--json").json["passes"]) == ["ls"]

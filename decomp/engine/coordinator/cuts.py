@@ -1,21 +1,23 @@
 """Every answer from a block is a plane above its value. Together they bound the optimum."""
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from decomp.base.arrays import Floats, sum_by
+from decomp.base.arrays import Floats, Ints, sum_by
 from decomp.engine.blocks.layout import Layout
 from decomp.engine.blocks.messages import Answer
 from decomp.engine.solvers.correction import with_corrections
-from decomp.engine.solvers.libraries import Highs, Output, new_highs, run_highs
-from decomp.engine.solvers.program import EPSILON, ROUNDING, Program
+from decomp.engine.solvers.libraries import Clarabel, Highs, Output, Piqp, new_highs, run_highs
+from decomp.engine.solvers.program import EPSILON, REMOTE, ROUNDING, Program
 from decomp.engine.solvers.solver import Infeasible, Solver, Unsolved
 
 IDLE_PASSES = 15  # a cut that has not been binding for this long is dropped,
 ROOM = 3_000  # but only once there are more than this: a dropped cut may have to be found again
+MANY_BLOCKS = 500  # a pass then adds so many cuts that the last basis is of little use
 STEEP = 1e4  # in the master's money: a row with a steeper slope is scaled down
 
 
@@ -93,6 +95,51 @@ class Cuts:
                 return found[0]
         return centre
 
+    def proximal(
+        self, centre: Floats, rho: Floats, smoothing: float
+    ) -> tuple[Floats, Floats] | None:
+        """See `Search.proximal`. It proves nothing, so it need not be precise."""
+        if not self._covers_all():
+            return None
+        layout, box = self.layout, (np.zeros(self.count), np.ones(self.count))
+        master, units = self._program(*box)
+        unit, width = layout.weights.mean() * self.money, len(master.c)
+        weights = rho * layout.total(np.ones(len(layout.link))) / unit
+        # A row for each link's move, and one for the difference of each two successive moves.
+        earlier, later = self._successive()
+        each = sparse.eye_array(self.count, width, format="csr")
+        moves = sparse.vstack([each, each[later] - each[earlier]])
+        weights = np.append(weights, smoothing * np.sqrt(weights[earlier] * weights[later]))
+        Q = sparse.csc_array(moves.T @ sparse.diags_array(weights) @ moves).sorted_indices()
+        program = replace(master, c=master.c + Q @ (centre @ each), Q=Q)
+        if (found := self._roughly(program, units)) is None:
+            return None
+        return self.project(found[0]), self._mix(found[1], *box)[1]
+
+    def _roughly(self, master: Program, units: Floats) -> tuple[Floats, Floats] | None:
+        """The links, and each cut's share in the mixture, by an interior-point method."""
+        scale = np.maximum(10 * abs(master.row_upper) / REMOTE, 1)  # a remote limit is left out
+        rows = sparse.diags_array(1 / scale) @ master.A
+        program = replace(master, A=rows, row_upper=master.row_upper / scale)
+        output = (Piqp if Piqp.can_order(program) else Clarabel)(program).solve(program)
+        if output is None or not np.isfinite(np.concatenate(output)).all():
+            return None
+        shares = np.maximum(output[1], 0) * self.layout.weights.mean() * self.money / units / scale
+        return np.clip(output[0][: self.count], 0, 1), shares
+
+    def _successive(self) -> tuple[Ints, Ints]:
+        """Pairs of links that are one state at a block's start and at its end."""
+        layout = self.layout
+        states = np.flatnonzero(~layout.shared)
+        states = states[np.argsort(layout.kind[states], kind="stable")]  # then by scenario and time
+        earlier, later = states[:-1], states[1:]
+        joined = layout.kind[earlier] == layout.kind[later]
+        joined &= layout.owner[earlier] == layout.owner[later]
+        return earlier[joined], later[joined]
+
+    def _covers_all(self) -> bool:
+        return len(np.unique(self.block[~self.feasibility])) == len(self.used)
+
     def project(self, point: Floats) -> Floats:
         """The point within the bounds and feasibility cuts that is nearest to `point`."""
         point, n = np.clip(point, 0, 1), self.count
@@ -144,9 +191,11 @@ class Cuts:
         self, name: str, lower: Floats, upper: Floats
     ) -> tuple[Floats, float, Floats] | None:
         """The best links in a box, the most that any can earn, and the prices that prove it."""
-        if len(np.unique(self.block[~self.feasibility])) < len(self.used):
+        if not self._covers_all():
             return None
         program, units = self._program(lower, upper)
+        if name == "whole" and (found := self._interior(program, units)):
+            return found
         if (output := self._warm(name, program)) is None:
             try:  # cuts that are almost parallel can defeat the simplex method
                 cold = Solver().solve(program)
@@ -164,6 +213,19 @@ class Cuts:
             if bound - self.estimate(point) <= precision and (clearance >= -allowed).all():
                 break
         self.idle[shares > 0] = 0
+        return point, bound, prices
+
+    def _interior(self, program: Program, units: Floats) -> tuple[Floats, float, Floats] | None:
+        """The same by an interior-point method, if the master is large and the answer precise."""
+        if len(self.used) < MANY_BLOCKS or (found := self._roughly(program, units)) is None:
+            return None
+        point, shares = found
+        bound, prices = self._mix(shares, np.zeros(self.count), np.ones(self.count))
+        clearance, allowed = self._clearance(point)
+        precision = min(self.precision, 1e-6 * abs(bound))
+        if bound - self.estimate(point) > precision or (clearance < -allowed).any():
+            return None
+        self.idle[shares > 1e-6 * self.layout.weights[self.block]] = 0
         return point, bound, prices
 
     def _mix(self, shares: Floats, lower: Floats, upper: Floats) -> tuple[float, Floats]:
