@@ -1,17 +1,18 @@
-"""A microgrid's policy: follow the day's plan as closely as the limits allow.
+"""A microgrid's policies: follow the day's plan as closely as the limits allow.
 
-After Yang et al., equation (13). Many days run at once, so each figure is an array by day.
+The first is after Yang et al., equation (13). Many days run at once, so each figure is an array
+by day.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from decomp.base.arrays import Floats
+from decomp.base.arrays import Bools, Floats
 from decomp.base.errors import InputError
 from decomp.operation.day_plan import UNSERVED, Plans, series_keys
 from decomp.operation.gate import Gate
-from decomp.operation.physics import step
+from decomp.operation.physics import after, power_for, step
 from decomp.operation.policy import Policy
 from decomp.operation.simulator import Simulator
 from decomp.storage.case import Case
@@ -26,6 +27,7 @@ class Outcomes(NamedTuple):
     import_mw: Floats  # and by interval
     running_usd: Floats  # generation, starts, lost load, fees and wear
     settled_usd: Floats  # for the energy by which the units end the day short
+    stored_mwh: Floats  # and by unit, as it ends
 
 
 class PlanFollowing(Policy):
@@ -41,6 +43,10 @@ class PlanFollowing(Policy):
         # By day and demand charge: the planned peak, or a higher one that has been reached.
         self.peaks = (self.windows * plans.import_mw[:, None]).max(axis=2, initial=0)
 
+    def aim(self, gate: Gate) -> Floats:
+        """The set-points that are kept if no limit stands in their way."""
+        return self.plans.power_mw[..., gate._now]
+
     def dispatch(self, gate: Gate) -> dict[str, Floats]:
         day, plans, t, now = self.day, self.plans, gate._now, gate.latest
         net = _net_load(day, now)
@@ -51,7 +57,7 @@ class PlanFollowing(Policy):
         for k, (key, generator) in enumerate(self.generators.items()):
             on, at = plans.on[:, k, t], len(self.units) + k
             low[:, at], high[:, at] = on * (generator.min_mw or 0.0), on * now[f"{key}.available"]
-        ranges, due = (plans.power_mw[..., t], low, high), self.windows[:, t]
+        ranges, due = (self.aim(gate), low, high), self.windows[:, t]
         wanted = np.clip(*ranges)
         if self.grid_weight:
             wanted = _shifted(*ranges, net - plans.import_mw[:, t], 1 / self.grid_weight)
@@ -61,6 +67,28 @@ class PlanFollowing(Policy):
         reached = np.minimum(net - power.sum(axis=1), most_in)
         self.peaks[:, due] = np.maximum(self.peaks[:, due], reached[:, None])
         return dict(zip([*self.units, *self.generators], power.T, strict=True))
+
+
+class PeakKeeping(PlanFollowing):
+    """Defend the month's limits in place of the day's own, and hold energy back for them."""
+
+    def remember(self, windows: Bools, peaks: Floats, reserve: Floats) -> None:
+        """`peaks` are by day and demand charge, and are raised in place as they are passed.
+
+        `reserve` is the share of each unit's usable energy that only a limit may draw on.
+        """
+        self.windows, self.peaks, self.reserve = windows, peaks, reserve
+        self.planned_mwh: list[Any] = [u.initial_soc * u.energy_mwh for u in self.units.values()]
+
+    def aim(self, gate: Gate) -> Floats:
+        """Each unit makes for its planned energy, or for its reserve if that is more."""
+        power, dt = super().aim(gate).copy(), self.day.grid.dt
+        for k, unit in enumerate(self.units.values()):
+            self.planned_mwh[k] = after(unit, self.planned_mwh[k], power[:, k], dt)
+            kept = unit.min_energy_mwh + self.reserve * (unit.energy_mwh - unit.min_energy_mwh)
+            if_idle = after(unit, gate.units[k].stored_mwh, 0.0, dt)
+            power[:, k] = power_for(unit, (np.maximum(self.planned_mwh[k], kept) - if_idle) / dt)
+        return power
 
 
 class _SetPoints(Simulator):
@@ -84,10 +112,14 @@ def _limits(day: Case, series: dict[str, Any]) -> list[Any]:
     return [series.get(f"{connection}.{way}_mw", np.inf) for way in ("import", "export")]
 
 
-def follow(day: Case, plans: Plans, actual: Floats, grid_weight: float, storage: bool) -> Outcomes:
-    """Run the days, and cost them. `actual` is by (day, load or generator, interval)."""
-    policy = PlanFollowing(day, plans, grid_weight, storage)
+def follow(policy: PlanFollowing, actual: Floats, stored_mwh: Floats | None = None) -> Outcomes:
+    """Run the days, and cost them. `actual` is by (day, load or generator, interval).
+
+    Units start with `stored_mwh`, by day and unit, or else at their `initial_soc`.
+    """
+    day, plans = policy.day, policy.plans
     simulator = _SetPoints(day, day.grid, range(1))
+    simulator.opening_mwh = [] if stored_mwh is None else list(stored_mwh.T)
     simulator.actual |= zip(series_keys(day), actual.transpose(1, 2, 0), strict=True)
     done = simulator.run(policy, simulator.begin(), range(1)).done
     dt, zeros, given = day.grid.dt, np.zeros(day.grid.intervals), day.day(0, 0)
@@ -128,7 +160,8 @@ def follow(day: Case, plans: Plans, actual: Floats, grid_weight: float, storage:
     )
     cheapest = billing.multiplier * billing.prices(given.__getitem__)[0].min()
     running = dt * hourly.sum(axis=1) + starts @ start_costs
-    return Outcomes(flow, running, cheapest * short + np.zeros(len(flow)))
+    ends = [done[f"storage.{k}.energy_mwh"][-1] + 0 * running for k in range(len(day.storage))]
+    return Outcomes(flow, running, cheapest * short + 0 * running, np.transpose(ends))
 
 
 def _shifted(planned: Floats, low: Floats, high: Floats, total: Floats, slope: float = 0) -> Floats:

@@ -13,13 +13,14 @@ from tests.studies.handmade import ideal_case
 
 FULL = {"energy_mwh": 0.5, "initial_soc": 1}
 FLAT = {"energy": {"price": 100}, "demand": {"price": 1000}}
+BOTH = ["published", "monthly-peak"]
 
 
-def one_day(unit=None, tariff=FLAT, microgrid=None, **tables):
+def one_day(unit=None, tariff=FLAT, microgrid=None, policy="published", **tables):
     """The first row of the study of a day that is its own history."""
     terms = {"method": "resample", "draws": 2} | (microgrid or {})
     case = ideal_case(unit=unit, tariff=tariff, microgrid=terms, **tables)
-    return studies.microgrid(case).table.iloc[0]
+    return studies.microgrid(case, policies=[policy]).table.iloc[0]
 
 
 def test_one_day_in_ten_spoils_a_month(tmp_path):
@@ -45,6 +46,57 @@ def test_one_day_in_ten_spoils_a_month(tmp_path):
     assert right["mean_usd"] == pytest.approx(500 * chance + 250 * (1 - chance), abs=0.01)
     assert any("the horizon's 3 days" in note for note in study.notes)
     study.plot(tmp_path / "microgrid.png")
+
+
+def test_a_reserve_is_there_for_the_peak_that_no_forecast_saw(tmp_path):
+    # The plan sells its 0.5 MWh at 10:00 for 50 more than it cost, and is empty at noon.
+    energy = [{"price": 100}, {"price": 100, "hours": [10]}, {"price": 1, "hours": range(11, 23)}]
+    tariff = {"energy": energy, "demand": {"price": 1000, "hours": range(11, 23)}}
+    load = {"power": np.tile(spiked(at11=2)["power"], 2), "forecast": 1}
+    terms = {"method": "resample", "draws": 2}
+    case = ideal_case(2, FULL, load=load, tariff=tariff, microgrid=terms)
+    study = studies.microgrid(case, policies=BOTH)
+    published, keeping = (row for _, row in study.table.iterrows())
+    assert published[["mean_usd", "demand_saving_usd"]].tolist() == [100, 0]
+    # Held back, it cuts the peak to 1.5 MW, and is bought again at once for what it saved.
+    figures = ["mean_usd", "demand_saving_usd", "shave_mw", "reserve_percent"]
+    assert keeping[figures].tolist() == pytest.approx([500, 500, 0.5, 100])
+    assert study.summary["best_policy"] == "monthly-peak"
+    assert all(f"1 MW / 0.5 MWh under the {policy} policy" in study.notes[2] for policy in BOTH)
+    study.plot(tmp_path / "policies.png")
+
+
+def test_the_months_peak_and_the_stored_energy_carry_over_midnight():
+    # The first day's 3 MW cannot be cut below 2.5. The second's 2.4 MW then needs no cutting.
+    power = np.r_[spiked(at23=3)["power"], spiked(at12=2.4)["power"]]
+    terms = {"method": "resample", "draws": 2}
+    unit = FULL | {"wear_cost": 10}
+    case = ideal_case(2, unit, load={"power": power, "forecast": 1}, tariff=FLAT, microgrid=terms)
+    row = studies.microgrid(case, policies=["monthly-peak"]).table.iloc[0]
+    assert 3 - row["shave_mw"] < 2.4  # so only the memory spares the second day
+    assert row["own_days_usd"] == pytest.approx(500 - 10)  # 0.5 MWh out, and in after midnight
+
+
+@pytest.mark.parametrize("demand", [[], [{"price": 900}, {"price": 400, "hours": [17, 18]}]])
+def test_no_policy_beats_the_month_solved_with_foresight(demand):
+    random = np.random.default_rng(1)
+    power, unit = random.uniform(1, 2, 48), {"charge_efficiency": 0.9, "wear_cost": 5}
+    tariff = {"energy": [{"price": 50}, {"price": 90, "hours": [17, 18]}], "demand": demand}
+    load = {"power": power, "forecast": power * random.uniform(0.9, 1.1, 48)}
+    terms = {"method": "resample", "draws": 2}
+    case = ideal_case(2, unit, load=load, tariff=tariff, microgrid=terms)
+    [gain] = studies.microgrid(case, policies=["monthly-peak"]).table["own_days_usd"]
+    # Ending short costs as much as the policy is charged for it.
+    free = case.replace({"storage.final_soc": "free", "storage.final_value": 50 / 0.9})
+    best = decomp.solve(free, method="direct")
+    optimum = best.objective - best.dataset.attrs["profit_without_storage"]
+    assert 0.5 * optimum < gain <= optimum + 0.01
+
+
+@pytest.mark.parametrize("policies", [[], ["best"]])
+def test_unknown_policies_are_refused(policies):
+    with pytest.raises(decomp.InputError, match="monthly-peak"):
+        studies.microgrid(ideal_case(load={"power": 1}, tariff=FLAT), policies=policies)
 
 
 def test_with_foresight_a_day_earns_what_the_bill_study_finds():
@@ -78,6 +130,8 @@ def test_a_generator_starts_only_where_that_pays():
     unit = {"power_mw": 2, "energy_mwh": 2, "initial_soc": 1}
     tariff = FLAT | {"demand": {"price": 1000, "hours": [12]}}
     assert one_day(unit, tariff, load=spiked(at12=2), generator=engine)["mean_usd"] == 320
+    tables = {"load": spiked(at12=2), "generator": engine}
+    assert one_day(unit, tariff, policy="monthly-peak", **tables)["mean_usd"] == 320
 
 
 @pytest.mark.parametrize(("switch_cost", "gain"), [(1, 60), (8, 50), (30, 0)])

@@ -5,14 +5,13 @@ Uncertainties".
 """
 
 from collections.abc import Iterable
-from typing import Annotated, Any, Unpack
+from typing import Annotated, Any, Literal, Unpack
 
 import numpy as np
 import pandas as pd
 
-from decomp.base.arrays import Floats
 from decomp.base.errors import InputError, count
-from decomp.inputs.fields import NonNegative
+from decomp.inputs.fields import NonNegative, argument_list
 from decomp.storage.case import Case
 from decomp.storage.case.finance import Finance
 from decomp.storage.case.microgrid import Microgrid
@@ -20,11 +19,15 @@ from decomp.studies.drawing import panels
 from decomp.studies.finance.cash_flows import capital
 from decomp.studies.finance.sizes import Size, Wanted, read_sizes
 from decomp.studies.retail.microgrid import days, months
+from decomp.studies.retail.microgrid.months import MONTHLY_PEAK, PUBLISHED, Site
 from decomp.studies.runner import Runner, RunOptions, VariantSolver
-from decomp.studies.signature import LIST, numbers, study
+from decomp.studies.signature import LIST, checked, numbers, study
 from decomp.studies.study import Figure, Study
 
 SECONDS_AN_INTERVAL = 2e-4  # to plan and run
+TRIALS = 100  # months on which the monthly-peak policy is set, apart from those that it reports
+Policy = Literal["published", "monthly-peak"]
+VARIANT = ["policy", "power_mw", "energy_mwh", "error_scale"]
 
 
 @study("The spread of a microgrid's monthly gain from storage, when it plans on forecasts.")
@@ -33,6 +36,7 @@ def microgrid(
     *,
     sizes: Annotated[Iterable[Wanted] | None, LIST] = None,
     error_scale: Annotated[Iterable[float], LIST] = (1,),
+    policies: Annotated[Iterable[str], LIST] = (PUBLISHED,),
     **options: Unpack[RunOptions],
 ) -> Study:
     """Draw months of days, plan each day on its forecast, and run it on what then happens.
@@ -40,6 +44,8 @@ def microgrid(
     Args:
         sizes: Sizes to compare, as in the finance study.
         error_scale: Multiples of the forecasts' errors.
+        policies: How the plans are run. By default "published", where each day defends its own
+            limit. "monthly-peak" remembers the month's peak and keeps a reserve for it.
 
     Returns:
         A study with the mean, spread and return of each size's monthly gain.
@@ -51,20 +57,36 @@ def microgrid(
     runner, terms = Runner(**options), case.microgrid or Microgrid()
     wanted = read_sizes(case, [1] if sizes is None else sizes)
     scales = numbers("error_scale", error_scale, NonNegative)
+    named = checked("policies", argument_list("policies", policies), list[Policy])
+    if not named:
+        raise InputError.at("policies", f"none is named. Give {PUBLISHED} or {MONTHLY_PEAK}.")
     _check(case)
     pool = days.pool(case, terms)
-    batches = months.batches(case, pool, pool.draw(terms, case.grid.days))
+    trials = terms.draws + np.arange(TRIALS * (MONTHLY_PEAK in named))
+    drawn = pool.draw(terms.seed, terms.draws + len(trials), case.grid.days)
+    batches = months.batches(case, pool, drawn)
     dispatches = any(each.dispatchable for each in case.generators.values())
 
-    def main(solver: VariantSolver) -> dict[tuple[Size, float], dict[str, Floats]]:
-        savings, alone = {}, None
+    def costs(solver: VariantSolver, size: Size | None, scale: float) -> dict[str, Any]:
+        """By policy: each month's costs, and the policy's settings."""
+        site = Site.planned(solver, case, batches, size, scale)
+        return {
+            policy: months.monthly_peak(solver, site, trials)
+            if policy == MONTHLY_PEAK and (size or dispatches)
+            else (months.published(site), {})
+            for policy in dict.fromkeys(named)
+        }
+
+    def main(solver: VariantSolver) -> list[tuple[dict[str, Any], pd.DataFrame]]:
+        savings, alone = [], None
         for scale in scales:
             if alone is None or dispatches:  # or else there is nothing to plan
-                alone = months.costs(solver, case, batches, None, scale)
+                alone = costs(solver, None, scale)
             for size in wanted:
-                costs = months.costs(solver, case, batches, size, scale)
-                savings[size, scale] = {name: alone[name] - costs[name] for name in costs}
-        return savings
+                for policy, (usd, settings) in costs(solver, size, scale).items():
+                    label = dict(zip(VARIANT, (policy, *size, scale), strict=True))
+                    savings.append((label | settings, (alone[policy][0] - usd).drop(trials)))
+        return sorted(savings, key=lambda each: named.index(each[0]["policy"]))
 
     planned = len(wanted) * len(scales) * sum(len(batch.actual) for batch in batches)
     seconds = SECONDS_AN_INTERVAL * 24 / case.grid.dt
@@ -97,11 +119,13 @@ def _check(case: Case) -> None:
 
 
 def _study(
-    case: Case, terms: Microgrid, pool: days.DayTypes, savings: dict[tuple[Size, float], Any]
+    case: Case, terms: Microgrid, pool: days.DayTypes, savings: list[tuple[dict[str, Any], Any]]
 ) -> Study:
     rows, spreads, percents = [], [], np.arange(101)
-    for (size, scale), saved in savings.items():
-        gain, price = saved["all"][:-1], capital(case.finance or Finance(), *size)
+    for label, by_month in savings:
+        saved = {name: usd.to_numpy() for name, usd in by_month.items()}
+        price = capital(case.finance or Finance(), label["power_mw"], label["energy_mwh"])
+        gain = saved["all"][:-1]
         roi = 12 * gain / price if price else np.full(len(gain), np.nan)
         money = {
             "mean_usd": gain.mean(),
@@ -112,7 +136,6 @@ def _study(
             "demand_saving_usd": saved["demand"][:-1].mean(),
             "own_days_usd": saved["all"][-1],
         }
-        label = size._asdict() | {"error_scale": scale}
         rows.append(
             label
             | {name: round(usd, 2) + 0.0 for name, usd in money.items()}
@@ -120,16 +143,26 @@ def _study(
             | {"utility_percent": 100 * float(roi.mean() - terms.risk_aversion / 2 * roi.var())}
         )
         quantiles = {"percentile": percents, "gain_usd": np.percentile(gain, percents).round(2)}
-        spreads.append(pd.DataFrame(label | quantiles))
+        spreads.append(pd.DataFrame({key: label[key] for key in VARIANT} | quantiles))
     first = [row for row in rows if row["error_scale"] == rows[0]["error_scale"]]
-    best = max(first, key=lambda row: row["utility_percent"])
+    ranked = sorted(first, key=lambda row: -row["utility_percent"])
+    best = {row["policy"]: row for row in reversed(ranked)}
     summary: dict[str, Any] = {"months": terms.draws, "day_types": pool.types}
-    summary |= {f"best_{key}": best[key] for key in ("power_mw", "energy_mwh", "utility_percent")}
+    summary |= {f"best_{key}": ranked[0][key] for key in (*VARIANT[:3], "utility_percent")}
     history = pool.history
     notes = [
         "Money is the gain in a month: all costs without the storage, less those with it.",
         f"Days are drawn from a history of {history.days:,} days from {history.start}.",
-        "The best size has the highest utility of those listed, at the first error scale.",
+        "The best size has the highest utility of those listed, at the first error scale. It is "
+        + " and ".join(
+            f"{Size(row['power_mw'], row['energy_mwh'])} under the {policy} policy"
+            for policy, row in sorted(best.items(), reverse=True)
+        )
+        + ".",
+        f"The {MONTHLY_PEAK} policy's shave and reserve are the best on {TRIALS} other months."
+        if MONTHLY_PEAK in best
+        else f"Under the {PUBLISHED} policy no day remembers the month's peak, which can rank the "
+        f"sizes wrongly. Compare the policy {MONTHLY_PEAK}.",
     ]
     if any(billing.missing.any() for billing in case.billings.values()):
         notes.append(
@@ -147,8 +180,9 @@ def _study(
 
 def draw(answer: Study, figure: Figure) -> None:
     [axes] = panels(figure, "What the storage adds to a month")
-    variants = ["power_mw", "energy_mwh", "error_scale"]
-    for (*size, scale), rows in answer.tables["percentiles"].groupby(variants, sort=False):
-        label = f"{Size(*size)}, errors x {scale:g}"
-        axes.plot(rows["gain_usd"], 100 - rows["percentile"], label=label)
+    colours, scales = dict[str, str](), answer.table["error_scale"].nunique()
+    for (policy, *size, scale), rows in answer.tables["percentiles"].groupby(VARIANT, sort=False):
+        name = str(Size(*size)) + f", errors x {scale:g}" * (scales > 1 or scale != 1)
+        look = colours.setdefault(name, f"C{len(colours)}") + "--" * (policy != PUBLISHED)
+        axes.plot(rows["gain_usd"], 100 - rows["percentile"], look, label=f"{name}, {policy}")
     axes.set(xlabel=f"Gain in a month ({answer.sign})", ylabel="% of months that gain more")

@@ -33,9 +33,9 @@ class DayTypes:
     shares: Floats  # the probability of each day
     types: int
 
-    def draw(self, terms: Microgrid, days: int) -> Ints:
+    def draw(self, seed: int, months: int, days: int) -> Ints:
         """The days of each month."""
-        chance = stream(terms.seed, Purpose.DAY).random_sample((terms.draws, days))
+        chance = stream(seed, Purpose.DAY).random_sample((months, days))
         return self.shares.cumsum()[:-1].searchsorted(chance, side="right")
 
 
