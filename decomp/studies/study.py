@@ -40,7 +40,7 @@ class Study:
 
     Example:
         >>> list(studies.horizon(case).tables)
-        ['strategies']
+        ['strategies', 'months']
     """
 
     name: str

@@ -45,3 +45,16 @@ def test_no_strategy_beats_the_optimum_that_it_restricts(seed):
     whole, *fixed, chosen = horizon(random_case(seed), gap=1e-5).table.profit_usd
     assert max(fixed) <= chosen * (1 + 1e-5)
     assert chosen <= whole * (1 + 1e-5)
+
+
+def test_a_row_for_each_month(tmp_path):
+    # Capacity pays 10 and then 40 a MW. The half MWh that is held over midnight costs 5 in
+    # January, and earns 25 in February.
+    capacity = {"price": [10, 40], "period": "month", "hours": [12], "duration_h": 1, "hold_h": 0}
+    study = horizon(ideal_case(2, start="2025-01-31", energy=CHEAP_THEN_DEAR, capacity=capacity))
+    months = study.tables["months"].set_index("month")
+    assert dict(months["profit_usd"]) == pytest.approx({"2025-01": 5, "2025-02": 65}, abs=0.01)
+    assert list(months["gain_over_100_sold_percent"]) == pytest.approx([-50, 62.5], abs=0.1)
+    assert list(months["gain_over_50_sold_percent"]) == pytest.approx([0, 225], abs=0.1)
+    assert months["gain_over_0_sold_percent"].isna().all()
+    assert len(study.plot(tmp_path / "months.png").axes) == 2

@@ -54,6 +54,17 @@ def test_credits_by_month_and_a_forfeited_hour_by_hand(tmp_path):
     assert len(study.plot(tmp_path / "credits.png").axes[0].patches) == 6  # no arbitrage
 
 
+def test_the_shares_of_time_by_month_by_hand():
+    # In January the full unit sells for an hour at 500, and buys back in one at 0.
+    price = np.r_[30, 500, 0, np.full(45, 30)]
+    regulation = {"price": 40, "signal": np.tile([0.1, -0.1], (48, 1))}
+    case = ideal_case(2, {"initial_soc": 1}, "2025-01-31", energy={"price": price})
+    table = pay_for_performance(case.replace(regulation=regulation), score=1).tables["activity"]
+    assert list(table["month"]) == ["2025-01", "2025-02"]
+    expected = [[100 / 24, 100 / 24, 2200 / 24, 500 + 22 * 40], [0, 0, 100, 24 * 40]]
+    assert table.iloc[:, 1:].to_numpy() == pytest.approx(np.array(expected), abs=0.01)
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_the_optimum_is_that_of_the_papers_equations(seed):
     random = np.random.default_rng(seed)

@@ -4,6 +4,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import iqr
 from typer.testing import CliRunner
 
 import decomp
@@ -62,18 +63,32 @@ def test_every_strategy_by_hand(tmp_path):
     assert study.table["percent"].iloc[1] == pytest.approx(100 * 7 / 46)
     assert study.summary["best_without_foresight_usd"] == pytest.approx(103)
     assert len(study.plot(tmp_path / "strategies.png").axes) == 3
+    # With foresight the position earns 60 - 12 ahead, and costs 20 - 14 to undo.
+    [year] = study.tables["years"].to_numpy()
+    assert year == pytest.approx([2025, 48, 107 - 6, 4, 145, 100 * (145 - 46) / 46])
+
+
+def test_the_prices_statistics_by_year():
+    ahead, live = np.random.default_rng(0).uniform(0, 90, (2, 48))
+    case = ideal_case(2, start="2024-12-31", energy={"price": ahead})
+    table = real_time(case, prices=live, errors=[]).tables["prices"].set_index(["year", "market"])
+    assert len(table) == 4
+    for key, prices in {(2024, "day-ahead"): ahead[:24], (2025, "real-time"): live[24:]}.items():
+        figures = prices.mean(), np.median(prices), iqr(prices), prices.std(ddof=1)
+        assert list(table.loc[key]) == pytest.approx(figures)
 
 
 def test_the_price_impact_in_both_markets_by_hand():
     prices = np.tile(day(h0=0, h1=40), 2)
     case = ideal_case(2, {"initial_soc": 0, "power_mw": 9, "energy_mwh": 9, "wear_cost": 10})
     case = case.replace(energy={"price": prices, "impact": 2.5})
-    found = profits(real_time(case, errors=[]))
+    found = profits(study := real_time(case, errors=[]))
     # Alone, x MWh earn 20 x - 5 x^2, so x = 2. With that sold ahead, putting out x adds
     # (40 - 5 x) (x - 2) - 20 x to the position's 60, which is greatest at x = 3.
     assert found["day-ahead", "once a day", "yesterday"] == pytest.approx(20, abs=1e-3)
     assert found["real-time", "shrinking horizon", "yesterday"] == pytest.approx(20, abs=1e-3)
     assert found["both", "shrinking horizon", "yesterday"] == pytest.approx(25, abs=1e-2)
+    assert study.tables["years"]["gain_percent"][0] == pytest.approx(25, abs=0.1)
 
 
 def test_nothing_beats_foresight_and_a_perfect_forecast_equals_it():

@@ -4,13 +4,15 @@ After Byrne, Concepcion and Silva-Monroy, "Estimating Potential Revenue from Ele
 Storage in PJM".
 """
 
-from typing import Unpack
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
 from decomp.base.arrays import Floats
 from decomp.base.errors import InputError
+from decomp.engine.result import Result
+from decomp.storage.accounts import expected
 from decomp.storage.case import Case
 from decomp.storage.case.arguments import refuse_keys
 from decomp.storage.products import PRODUCTS
@@ -43,7 +45,8 @@ def pay_for_performance(case: Case, *, score: float = 0.95, **options: Unpack[Ru
         score: The performance score that scales both credits.
 
     Returns:
-        A study with the credits of the optimum and of two bidding rules, in all and by month.
+        A study with the credits of the optimum and of two bidding rules, in all and by month,
+        and with how the optimum uses its power in each month.
 
     Example:
         >>> paid = case.replace(regulation={"price": 9, "signal": [[0.5, -0.5]] * 48})
@@ -85,14 +88,29 @@ def pay_for_performance(case: Case, *, score: float = 0.95, **options: Unpack[Ru
     }
     notes += [
         "The optimum knows prices and signal in advance, and checks its charge between intervals.",
+        "Its recharge, discharge and regulation are mean powers, in percent of the fleet's rating.",
         "Both rules offer regulation at any price, and forfeit an interval in which they reach a "
         "limit of charge.",
         "The published rule is put back to half full after each interval at no cost, so it can "
         "pass 100%. The recharging rule trades that energy, and gives up the power to do so.",
     ]
     tables = {"strategies": totals, "months": months}
+    tables["activity"] = _activity(hourly, best, month, months[months["strategy"] == OPTIMUM])
     unprinted = ("months",) if month[0] == month[-1] else ()
     return Study("pay-for-performance", summary, tables, tuple(notes), draw, unprinted)
+
+
+def _activity(case: Case, best: Result, month: Any, money: pd.DataFrame) -> pd.DataFrame:
+    """The paper's table III: by month, the share of the time that the optimum gives to each use."""
+    limits = np.array([(unit.charge_mw, unit.discharge_mw) for unit in case.storage])
+    uses = {
+        "recharge_percent": ("charge_mw", limits[:, 0]),
+        "discharge_percent": ("discharge_mw", limits[:, 1]),
+        "regulation_percent": ("regulation_mw", limits.min(axis=1)),
+    }
+    shares = {k: 100 * expected(best.dataset, name) / mw.sum() for k, (name, mw) in uses.items()}
+    table = pd.DataFrame({"month": month} | shares).groupby("month", as_index=False).mean()
+    return table.assign(revenue_usd=money[CREDITS].sum(axis=1).to_numpy())
 
 
 def _narrow(case: Case) -> tuple[Case, list[str]]:

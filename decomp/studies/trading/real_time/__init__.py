@@ -70,6 +70,7 @@ def real_time(
 
     Returns:
         A study with each strategy's money, in all and by day, and its share of foresight's.
+        By year, it has the statistics of the prices, and both markets' money with foresight.
 
     Example:
         >>> round(studies.real_time(case, errors=[]).summary["best_without_foresight_usd"])
@@ -96,6 +97,8 @@ def real_time(
         live, warnings = other_prices(case, prices, "real-time prices")
         notes += warnings
 
+    markets = {"day-ahead": ahead} | ({} if prices is None else {"real-time": live})
+    statistics = _statistics(case, markets)
     trader = DailyTrader(case.select(days=range(1, case.grid.days)))
     first = case.grid.day_edges[1]
     bids = {YESTERDAY: day_before(ahead, case.grid)}
@@ -111,7 +114,7 @@ def real_time(
 
     plans = trader.grid.intervals / trader.grid.days * len(forecasts) * (2 if trader.impact else 1)
     strategies = partial(_strategies, trader, ahead, live, bids, forecasts)
-    daily = Runner(**options).share(strategies, trader.grid.days, plans * PLAN_SECONDS)
+    daily, years = Runner(**options).share(strategies, trader.grid.days, plans * PLAN_SECONDS)
     table = daily.groupby(KEYS, sort=False)[MONEY].sum().reset_index()
     best = table.groupby("market")["profit_usd"].transform("first")
     table["percent"] = list(map(percent, table["profit_usd"], best))
@@ -128,13 +131,25 @@ def real_time(
         "The first day only serves as the forecast of the second.": True,
         "In both markets, the day-ahead position is planned on yesterday's prices, and any "
         "departure from it is settled at the real-time price.": True,
+        "The table by year has foresight in both markets: the position is the best on the "
+        "day-ahead prices, and the gain is what the best departures from it add.": True,
         "A shrinking horizon sees each interval's price just before it acts.": True,
         "seed and full_error_h have no effect, as no forecast has an error.": idle,
         "A forecast with an error is synthetic: the true price with noise. It sees every "
         "spike coming, so it flatters any real forecast.": errors,
     }
-    tables = {"strategies": table, "days": daily}
+    tables = {"strategies": table, "days": daily, "years": years, "prices": statistics}
     return Study("real-time", summary, tables, (*notes, *applicable(assumed)), draw, ("days",))
+
+
+def _statistics(case: Case, markets: dict[str, Floats]) -> pd.DataFrame:
+    """Of each market's prices in each year, as in Vejdan's table 2."""
+    year = np.repeat([date.year for date in case.grid.dates], np.diff(case.grid.day_edges))
+    prices = pd.DataFrame({"year": year} | markets).melt("year", var_name="market")
+    spread = prices.groupby(["year", "market"])["value"].describe()
+    figures = spread["mean"], spread["50%"], spread["75%"] - spread["25%"], spread["std"]
+    names = [f"{name}_usd_per_mwh" for name in ("mean", "median", "iqr", "deviation")]
+    return pd.concat(figures, axis=1, keys=names).reset_index()
 
 
 def _with_column(case: Case, series: Any, column: str) -> dict[str, Any]:
@@ -153,9 +168,10 @@ def _strategies(
     bids: dict[str, Floats],
     forecasts: dict[str, Forecast],
     solver: VariantSolver,
-) -> pd.DataFrame:
-    """Each strategy's money by day. The first of each market is its optimum.
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Each strategy's money by day, and by year that of both markets with foresight in each.
 
+    The first strategy of each market is its optimum.
     `bids` are forecasts of the day-ahead prices, and `forecasts` of the real-time ones.
     """
 
@@ -182,7 +198,14 @@ def _strategies(
     rows = [settle(each.sold_mw, each, "day-ahead", ONCE, name) for name, each in positions.items()]
     rows += [settle(flat, each, "real-time", *keys) for keys, each in alone.items()]
     rows += [settle(position, each, "both", *keys) for keys, each in both.items()]
-    return pd.concat(rows, ignore_index=True)
+    best = positions[FORESIGHT].sold_mw
+    shifted = live + trader.impact * best
+    output = trader.trade(solver, shifted) if trader.impact else alone[ONCE, FORESIGHT]
+    year = pd.Index([date.year for date in trader.grid.dates], name="year")
+    years = settle(best, output, "both", ONCE, FORESIGHT).groupby(year)[MONEY].sum()
+    ahead_usd = rows[0].groupby(year)["profit_usd"].sum()
+    years["gain_percent"] = list(map(percent, years["profit_usd"] - ahead_usd, ahead_usd))
+    return pd.concat(rows, ignore_index=True), years.reset_index()
 
 
 def draw(answer: Study, figure: Figure) -> None:
