@@ -1,6 +1,6 @@
 """Table II of Gao and Gorinevsky, on public data: `python new_england.py FOLDER [COLUMNS]`.
 
-docs/how-to/adequacy.md says where the two files in FOLDER come from.
+docs/reference/reproduction.md says where the two files in FOLDER come from.
 """
 
 import sys

@@ -7,7 +7,7 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 from decomp.base import __version__
-from decomp.cli import audit, backtest, bids, browser, check, files, init, solve, sweep
+from decomp.cli import audit, backtest, bids, browser, check, files, init, reproduce, solve, sweep
 
 
 def _study_commands() -> dict[str, Any]:
@@ -67,6 +67,7 @@ app.command()(bids.bids)
 app.command()(bids.plan)
 app.command()(backtest.backtest)
 app.command(cls=_Compare)(compare)
+app.command()(reproduce.reproduce)
 app.command()(files.report)
 app.command()(browser.app)
 app.add_typer(study, name="study")

@@ -1,6 +1,4 @@
 import json
-import os
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -160,24 +158,3 @@ def test_refusals(nodal):
     ]:
         with pytest.raises(InputError, match=message):
             arbitrage(subject, **options)
-
-
-@pytest.mark.skipif("DECOMP_DATA" not in os.environ, reason="needs PJM's day-ahead prices")
-def test_the_published_regression_on_pjm():
-    folder = Path(os.environ["DECOMP_DATA"])
-    old = pd.read_csv(folder / "PJM.csv", index_col="datetime", parse_dates=True)["price"]
-    new = pd.read_csv(folder / "da_hrl_lmps_2017.csv", index_col=0)["total_lmp_da"]
-    new.index = pd.to_datetime(new.index, format="%m/%d/%Y %I:%M:%S %p")
-    prices = pd.concat([old[old.index < new.index.min()], new]).tz_localize("UTC")
-    unit = {"power_mw": 100, "energy_mwh": 100}
-    case = decomp.Case(
-        horizon={"start": "2013-01-01", "days": 1751, "timezone": "America/New_York"},
-        energy={"price": prices},
-        storage=[IDEAL | unit | {"charge_efficiency": 0.95, "discharge_efficiency": 0.95}],
-    )
-    study = arbitrage(case, summer=(101, 282), backend="serial")
-    print(study.table, study.tables["summers"], sep="\n")
-    assert str(study.tables["days"]["date"].iloc[-1]) == "2017-10-17"
-    fits = study.table.set_index(["statistic", "season"]).loc["range"].loc[["summer", "winter"]]
-    assert list(fits["slope_h"]) == pytest.approx([0.92, 1.21], abs=0.02)
-    assert list(fits["r_squared"]) == pytest.approx([0.9868, 0.9486], abs=0.005)
