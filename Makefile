@@ -8,9 +8,9 @@ BIN := .venv/bin
 
 .PHONY: run test test-slow lint docs test-rounding test-oldest test-newest test-benchmarks test-clusters test-browser
 
-# Solve the example month by daily ADMM on Ray, and write its report.
+# Solve the physical example month by daily ADMM on Ray, and write its report.
 run: .venv/has-product
-	$(BIN)/decomp example run
+	$(BIN)/decomp example run --physical
 	$(BIN)/decomp solve run/case.toml --method admm --backend ray --out run/result.nc
 	$(BIN)/decomp report run/result.nc --case run/case.toml --out run/report.html
 

@@ -45,6 +45,14 @@ def committed(path: Path) -> Path:
     return copy
 
 
+def compile_kernel() -> dict[str, float]:
+    """So that no timed run does. Returns the seconds of a small run of each method that uses it."""
+    path = example(False, 5, 13)  # large enough, and its last chunk has one program
+    runs = {"ipm": committed(path), "admm": path}
+    options = "--backend", "serial", "--method"
+    return {name: solve_once(case, (*options, name))["seconds"] for name, case in runs.items()}
+
+
 def command(path: Path, *options: str, repeats: int = 1) -> dict[str, Any]:
     """The figures of the median run. It must end certified. Its result lies beside the case."""
     return in_turn((path, options), repeats=repeats)[0]
@@ -104,6 +112,7 @@ def solve_once(
         **figures,
         "method": result.method,
         "passes": result.iterations,
+        "passes_by_method": result.passes,
         "profit": result.objective,
         "bound": result.bound,
         "gap": result.gap,

@@ -1,30 +1,29 @@
-"""`auto` against ADMM and one solve, when offers made in advance tie the scenarios together."""
+"""Offers made in advance, which tie the scenarios together: `auto` as they grow in number, against
+one worker and against the best solver of the model in one piece."""
 
 from typing import Any
 
-from benchmarks.measure import DIRECT, RAY, agree, committed, example, solve_once
+from benchmarks import one_piece
+from benchmarks.measure import RAY, agree, committed, compile_kernel, example, solve_once
 
-IPM, ADMM = ("--method", "ipm"), ("--method", "admm", *RAY)
-# By the scenarios and whether every sample is checked: what runs beside `auto`.
-CASES: dict[tuple[int, bool], dict[str, tuple[str, ...]]] = {
-    (10, False): {"ipm": IPM},
-    (100, False): {"one worker": (*IPM, *RAY[:-1], "1"), "admm": ADMM, "direct": DIRECT},
-    (300, False): {},
-    (10, True): {},
-    (30, True): {},
-}
+SCENARIOS = 100, 300, 1000
+ONE_PIECE_S = 300  # after which a solver is stopped
 
 
 def run(quick: bool) -> dict[str, Any]:
-    solve_once(committed(example(quick=True)), IPM)  # so that no timed run compiles the kernels
-    return {"rows": [_row(quick, *case) for case in list(CASES)[: 1 if quick else None]]}
-
-
-def _row(quick: bool, scenarios: int, physical: bool) -> dict[str, Any]:
-    path = committed(example(quick, 31, scenarios, 2, physical))
-    commands = {"auto": ()} | CASES[scenarios, physical]
-    runs = {name: solve_once(path, options) for name, options in commands.items()}
-    agree(*runs.values())
-    row = {"scenarios": scenarios, "physical": physical} | runs
-    print(row, flush=True)
-    return row
+    compile_kernel()
+    rows = {}
+    for count in SCENARIOS[: 1 if quick else None]:
+        rows[count] = solve_once(committed(example(quick, 31, count)), RAY)
+        print(count, rows[count], flush=True)
+    path, ours = committed(example(quick, 31, SCENARIOS[0])), rows[SCENARIOS[0]]
+    alone, whole = solve_once(path, (*RAY[:-1], "1")), one_piece.race(path, ONE_PIECE_S)
+    solved = [each for each in whole.values() if "profit" in each]
+    agree(ours, alone, *solved)
+    return {
+        "auto": rows,
+        "one_worker": alone,
+        "one_piece": whole,
+        "speed_up": alone["seconds"] / ours["seconds"],
+        "over_one_piece": min(each["seconds"] for each in solved) / ours["seconds"],
+    }

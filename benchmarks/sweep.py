@@ -1,14 +1,18 @@
 """Every method on seeded random cases and chains. This checks answers, not speed.
 
+Half of the seeds have the compiled kernel as their first solver, as only large cases otherwise do.
 Cases are compared with `direct`, plants with the literal model, and widely scaled chains with their
 exact optima.
 """
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import nullcontext
+from functools import partial
 from multiprocessing import get_context
 from typing import Any
+from unittest import mock
 
 import numpy as np
 
@@ -19,6 +23,7 @@ from benchmarks.random_tariffs import tariff_case
 from benchmarks.wide_chains import METHODS, WideChain
 from decomp.actors import cores
 from decomp.audit import audit
+from decomp.engine import size
 from decomp.storage.case import Case
 from tests.reference import solve_literal
 
@@ -36,8 +41,8 @@ def run(quick: bool) -> dict[str, Any]:
         rows, chains = [check(seed) for seed in range(2)], [check_chain(1)]
     else:
         with ProcessPoolExecutor(cores(), get_context("spawn")) as pool:
-            rows = list(pool.map(check, range(CASES)))
-            chains = list(pool.map(check_chain, range(CHAINS)))
+            rows = _each(pool, check, range(CASES))
+            chains = _each(pool, check_chain, range(CHAINS))
     if faults := [fault for _, own in rows + chains for fault in own]:
         raise RuntimeError("\n".join(faults))
     passes = np.array([counts for counts, _ in rows]).T
@@ -58,7 +63,7 @@ def plants(quick: bool) -> dict[str, Any]:
     else:
         with ProcessPoolExecutor(cores(), get_context("spawn")) as pool:
             cases = [*map(plant_case, range(PLANTS)), *map(tariff_case, range(TARIFFS))]
-            rows = list(pool.map(check_plant, cases))
+            rows = _each(pool, check_plant, cases)
     if faults := [f"Case {k}, {fault}" for k, (_, own) in enumerate(rows) for fault in own]:
         raise RuntimeError("\n".join(faults))
     runs = {method: [each[method] for each, _ in rows] for method in PLANT_METHODS}
@@ -111,6 +116,15 @@ def _contradicts(result: decomp.Result, optimum: float) -> bool:
     slack, data = TOLERANCE * max(abs(optimum), 1), result.dataset
     profits, bounds = (np.append(data[f"history_{x}"], data.attrs[x]) for x in ("profit", "bound"))
     return bool((profits > optimum + slack).any() or (bounds < optimum - slack).any())
+
+
+def _by_turns(function: Callable[[Any], Any], turn: int, argument: Any) -> Any:
+    with nullcontext() if turn // 2 % 2 else mock.patch.object(size, "KERNEL_VARIABLES", (0, 0)):
+        return function(argument)
+
+
+def _each(pool: ProcessPoolExecutor, function: Callable[[Any], Any], arguments: Any) -> list[Any]:
+    return list(pool.map(partial(_by_turns, function), range(len(arguments)), arguments))
 
 
 def check_chain(seed: int) -> tuple[list[Any], list[str]]:

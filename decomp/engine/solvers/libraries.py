@@ -127,13 +127,17 @@ def branch_and_bound(
     return x * unit, highs.getInfo().mip_dual_bound
 
 
-def write_mps(program: Program, path: Path) -> None:
+def load_with_squares(program: Program) -> Any:
     highs = _load(program)
     highs.changeObjectiveOffset(program.constant)
     if not program.linear:
         half = sparse.tril(-program.Q, format="csc")
         highs.passHessian(half.shape[0], half.nnz, 1, half.indptr, half.indices, half.data)
-    highs.writeModel(str(path))
+    return highs
+
+
+def write_mps(program: Program, path: Path) -> None:
+    load_with_squares(program).writeModel(str(path))
 
 
 class Highs:
@@ -268,7 +272,7 @@ class Clarabel:
     def __init__(self, program: Program) -> None:
         self.rows = sparse.vstack([program.A, sparse.eye_array(len(program.c))], format="csr")
 
-    def solve(self, program: Program) -> Output:
+    def solve(self, program: Program, **changed: Any) -> Output:
         lower, upper = _near(
             np.append(program.row_lower, program.lower), np.append(program.row_upper, program.upper)
         )
@@ -280,6 +284,8 @@ class Clarabel:
         settings.max_iter = 200
         settings.max_threads = 1
         settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = 1e-10
+        for name, value in changed.items():
+            setattr(settings, name, value)
         result = clarabel.DefaultSolver(
             sparse.csc_matrix(sparse.triu(program.Q)),
             -program.c,
