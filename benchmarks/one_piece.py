@@ -9,6 +9,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -25,9 +26,9 @@ GAP, FEASIBLE, THREADS = 1e-4, 1e-6, 2
 
 
 def piqp(program: Program) -> Any:
-    """It has one thread."""
+    """It has one thread. A tight `eps_abs` would keep it going far beyond the gap."""
     library = libraries.Piqp(program)
-    library.solver.settings.eps_duality_gap_rel, library.solver.settings.eps_abs = GAP, FEASIBLE
+    library.solver.settings.eps_duality_gap_rel, library.solver.settings.eps_abs = GAP, 1e-2
     return library.solve(program)
 
 
@@ -39,6 +40,8 @@ def clarabel(program: Program) -> Any:
 
 def highs(program: Program) -> Any:
     """HiPO, which is the interior-point method that takes squares and threads."""
+    if find_spec("highspy_extras") is None:  # HiGHS would use its far slower active-set method
+        return None
     solver = libraries.load_with_squares(program)
     options = {"solver": "hipo", "run_crossover": "off", "threads": THREADS, "parallel": "on"}
     options |= {"ipm_optimality_tolerance": GAP, "optimality_tolerance": GAP}

@@ -86,7 +86,8 @@ def _compare(path: Path, quick: bool) -> dict[str, Any]:
         _hedge(path, rho) for rho in (COMMITTED_RHO if offers else [SETTINGS["rho_per_revenue"]])
     ]
     peer = min(runs, key=lambda run: (max(run["gap"], reference.GAP), run["seconds"]))
-    ours = reference.solve(case)
+    ours, by_days = reference.solve(case), reference.solve(case, "ipm")
+    reference.check("ipm", ours, by_days["profit"], by_days["bound"])
     reference.check("Progressive hedging", ours, peer["profit"], peer["bound"])
     if not offers:
         sold = zip(case.storage, peer["capacity_mw"], strict=True)
@@ -100,8 +101,10 @@ def _compare(path: Path, quick: bool) -> dict[str, Any]:
     return reference.size(case) | {
         "capacity_price": float(case.capacity_prices[0]),
         "ours": ours,
+        "ipm": by_days,
         "peer": peer,
         "runs": runs,
         "reached_gap": peer["gap"] <= reference.GAP,  # if not, the ratio is only a lower limit
         "ratio": peer["seconds"] / ours["seconds"],
+        "ratio_to_ipm": peer["seconds"] / by_days["seconds"],
     }

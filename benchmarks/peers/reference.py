@@ -17,12 +17,12 @@ class Disagreement(RuntimeError):
     """A peer and our solver cannot both be right."""
 
 
-def solve(case: Case) -> dict[str, Any]:
+def solve(case: Case, method: str = "auto") -> dict[str, Any]:
     """Time `decomp.solve` in this process, on one core."""
     # A first solve pays for late imports, and no peer's imports are timed.
-    decomp.solve(case.select(scenarios=[0], days=[0]), backend="serial")
+    decomp.solve(case.select(days=[0, 1][: case.grid.days]), method=method, backend="serial")
     start = time.perf_counter()
-    result = decomp.solve(case, backend="serial", gap=GAP)
+    result = decomp.solve(case, method=method, backend="serial", gap=GAP)
     seconds = time.perf_counter() - start
     if result.status != "optimal":
         raise RuntimeError(
