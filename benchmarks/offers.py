@@ -18,7 +18,7 @@ def run(quick: bool) -> dict[str, Any]:
         print(count, rows[count], flush=True)
     path, ours = committed(example(quick, 31, SCENARIOS[0])), rows[SCENARIOS[0]]
     alone, whole = solve_once(path, (*RAY[:-1], "1")), one_piece.race(path, ONE_PIECE_S)
-    solved = [each for each in whole.values() if "profit" in each]
+    solved = [each for each in whole.values() if each.get("solved")]
     agree(ours, alone, *solved)
     return {
         "auto": rows,

@@ -67,7 +67,7 @@ def race(path: Path, limit: float) -> dict[str, Any]:
             runs[name] = {"stopped_after": limit}
             continue
         runs[name] = json.loads(out.splitlines()[-1]) | {"seconds": time.perf_counter() - began}
-        if "profit" in runs[name]:
+        if runs[name].get("solved"):
             limit = min(limit, runs[name]["seconds"])
     return runs
 
@@ -76,11 +76,13 @@ def main(path: str, name: str) -> None:
     fleet = Fleet(decomp.load_case(path))
     joined = BlockSolver(fleet, Layout(fleet.outline, None)).block(0).joined
     if (output := SOLVERS[name](joined.program)) is None:
-        print(json.dumps({"failed": True}))
+        print(json.dumps({"solved": False}))
         return
     found = certify(joined.program, *output)
     figures = {"profit": found.value * joined.money, "bound": found.bound * joined.money}
-    print(json.dumps(figures | {"violation": found.violation}))
+    # Its own measure of the gap is not ours, so it is given some room.
+    solved = found.violation <= FEASIBLE and found.error <= 3 * GAP * abs(found.value)
+    print(json.dumps(figures | {"violation": found.violation, "solved": bool(solved)}))
 
 
 if __name__ == "__main__":
