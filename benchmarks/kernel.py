@@ -12,7 +12,7 @@ import numpy as np
 import decomp
 from benchmarks.measure import committed, compile_kernel, example
 from decomp.engine.methods.ipm.block import Barrier
-from decomp.engine.methods.ipm.newton import Newton
+from decomp.engine.methods.ipm.newton import Newton, barrier
 
 ITERATIONS = 10
 # Of a leaf's arrays by unknown, how many `loops.expand` and `loops.reduce` each go through.
@@ -41,7 +41,7 @@ class Measuring(decomp.Method):
                 newton.advance()
                 newton.find_step(0.0)
         with mock.patch.object(Barrier, "sizes", _sizes, create=True):
-            leaves, held, streamed = np.sum(call(Barrier, "sizes", newton.borders), axis=0)
+            leaves, held, streamed = np.sum(call(barrier, "sizes", newton.borders), axis=0)
         raise Measured(
             {
                 "microseconds_a_leaf": 1e6 * seconds / ITERATIONS / leaves,

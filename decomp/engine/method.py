@@ -7,7 +7,7 @@ the blocks' own answers, so no choice of a method can make either wrong.
 from __future__ import annotations
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -224,7 +224,7 @@ class Search:
             )
         return self._coordinator.recover(answers, made.links, pull)
 
-    def call(self, kind: type, name: str, arguments: Sequence[Any]) -> list[Any]:
+    def call(self, kind: Callable[..., Any], name: str, arguments: Sequence[Any]) -> list[Any]:
         """Call `name(argument)` on an object of your own beside each block, on its worker.
 
         There is one argument and one answer for each block. The object is made at the first call,
@@ -237,7 +237,7 @@ class Search:
             raise InputError(f"search.call: give one argument for each of the {count:,} blocks.")
         return self._coordinator.call(kind, name, arguments)
 
-    def check(self, kind: type, point: Floats, schedule: bool = True) -> Pass:
+    def check(self, kind: Callable[..., Any], point: Floats, schedule: bool = True) -> Pass:
         """As `fix` with `exact`, but each block first tries what its object of `kind` has found.
 
         The object's `solution()` returns the variables and the duals of the rows, or None. The

@@ -1,5 +1,6 @@
 """What the coordinator asks a block, and what comes back. Only link-sized arrays travel."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -42,7 +43,7 @@ class Call:
     """Call a method of the object that a decomposition method keeps beside a block."""
 
     block: int
-    kind: type
+    kind: Callable[..., Any]
     name: str
     argument: Any
     crashed: bool = False

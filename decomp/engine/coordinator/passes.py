@@ -1,7 +1,7 @@
 """The two kinds of pass over the blocks, and the cuts, bound and best point that they leave."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -127,7 +127,7 @@ class Coordinator:
             self.blocks, self.tally, answers, links, pull, self.tolerance, self.aim
         )
 
-    def call(self, kind: type, name: str, arguments: Sequence[Any]) -> list[Any]:
+    def call(self, kind: Callable[..., Any], name: str, arguments: Sequence[Any]) -> list[Any]:
         calls = [Call(block, kind, name, argument) for block, argument in enumerate(arguments)]
         replies = list(self.blocks.ask("call", calls).values())
         self.tally.count(replies)

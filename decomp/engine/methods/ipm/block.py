@@ -13,17 +13,11 @@ import numpy as np
 from scipy import sparse
 
 from decomp.base.arrays import Floats, Ints
-from decomp.engine.methods.ipm.border import Border
+from decomp.engine.methods.ipm.border import Border, Linearised
 from decomp.engine.solvers.kernel import loops
 from decomp.engine.solvers.kernel.batch import Batch, unknowns
 from decomp.engine.solvers.kernel.pattern import Pattern
-
-
-@dataclass(frozen=True)
-class Linearised:
-    sums: Floats  # see `loops.OBJECTIVE`
-    schur: Floats  # see `Border`
-    right: Floats  # of the predictor, on the links
+from decomp.engine.solvers.kernel.sums import BOUNDS, OBJECTIVE, PRIMAL, VIOLATION
 
 
 @dataclass(frozen=True)
@@ -65,7 +59,7 @@ class Barrier:
             arrays.cost["lanes"] *= weight / self.weight
             loops.start(pattern.structure, arrays)
         self.iteration, self.weight = 0, weight
-        return float(self._sums()[:, loops.BOUNDS].sum())
+        return float(self._sums()[:, BOUNDS].sum())
 
     def advance(self, order: tuple[int, tuple[float, float, float]]) -> Linearised | None:
         """Take the last step this far, factorise, and reduce the predictor to the links."""
@@ -78,8 +72,8 @@ class Barrier:
             loops.factorise(*each.batch.compiled, lengths, each.links, each.columns, schur, right)
         by_leaf = self._sums()
         sums = by_leaf.sum(axis=0)
-        sums[loops.OBJECTIVE] = self.weight * self.constant - sums[loops.OBJECTIVE]
-        sums[loops.VIOLATION] = by_leaf[:, loops.VIOLATION].max()
+        sums[OBJECTIVE] = self.weight * self.constant - sums[OBJECTIVE]
+        sums[VIOLATION] = by_leaf[:, VIOLATION].max()
         return Linearised(sums, schur, right)
 
     def reduce(self, mu: float) -> Floats | None:
@@ -92,12 +86,12 @@ class Barrier:
         return right
 
     def expand(self, step: Floats) -> Floats | None:
-        """Find the leaves' steps from that of the links. Returns their sums: see `loops.PRIMAL`."""
+        """Find the leaves' steps from that of the links. Returns their sums, from `PRIMAL` on."""
         if not self.iteration:
             return None
         for each in self.groups:
             loops.expand(*each.batch.compiled, each.links, step)
-        return self._sums()[:, loops.PRIMAL :]
+        return self._sums()[:, PRIMAL:]
 
     def solution(self) -> tuple[Floats, Floats] | None:
         """The variables, and the rows' prices."""

@@ -1,11 +1,11 @@
-"""Where each of a block's links is in its Schur complement."""
+"""What a block returns of its links, and where each link is in that."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from decomp.base.arrays import Ints
+from decomp.base.arrays import Floats, Ints
 from decomp.engine.links import Links
 
 
@@ -31,6 +31,13 @@ class Border:
     def by_scenario(self, by_row: Any, scenarios: int) -> Any:
         """The states' part, by (scenario, state)."""
         return by_row[self.shared :].reshape(scenarios, 2 * self.states, *by_row.shape[1:])
+
+
+@dataclass(frozen=True)
+class Linearised:
+    sums: Floats  # over its leaves: see `kernel.sums`
+    schur: Floats
+    right: Floats  # of the predictor, by row
 
 
 def borders(links: Links) -> list[Border]:

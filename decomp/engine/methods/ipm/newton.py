@@ -14,10 +14,9 @@ import numpy as np
 
 from decomp.base.arrays import Floats, sum_by
 from decomp.engine.method import Search
-from decomp.engine.methods.ipm.block import Barrier, Linearised
-from decomp.engine.methods.ipm.border import borders
+from decomp.engine.methods.ipm.border import Linearised, borders
 from decomp.engine.methods.ipm.root import Solve, root
-from decomp.engine.solvers.kernel.loops import OBJECTIVE, PRIMAL, VIOLATION
+from decomp.engine.solvers.kernel.sums import OBJECTIVE, PRIMAL, VIOLATION
 
 # Of a long step and of a safe one: the share of the leaves that it suits, and of their way to the
 # boundary that it goes.
@@ -36,6 +35,13 @@ class Residuals:
     violation: float
     feasible: bool
     error: float  # falls for as long as the method converges
+
+
+def barrier(program: Any, copies: int) -> Any:
+    """Only the workers load the compiler."""
+    from decomp.engine.methods.ipm.block import Barrier
+
+    return Barrier(program, copies)
 
 
 class Newton:
@@ -90,7 +96,7 @@ class Newton:
         self.lengths, _ = self._solve(solve, rights, self.reach)
 
     def check(self, schedule: bool) -> None:
-        self.search.check(Barrier, self.point, schedule)
+        self.search.check(barrier, self.point, schedule)
 
     def _solve(
         self, solve: Solve, rights: list[Floats], reach: float
@@ -109,7 +115,7 @@ class Newton:
         return self._call(name, [argument] * len(self.borders))
 
     def _call(self, name: str, arguments: Any) -> list[Any]:
-        answers = self.search.call(Barrier, name, arguments)
+        answers = self.search.call(barrier, name, arguments)
         if any(answer is None for answer in answers):
             raise IterateLost
         return answers

@@ -8,6 +8,7 @@ import numpy as np
 from decomp.base.arrays import Floats
 from decomp.engine.solvers.kernel import lanes, loops
 from decomp.engine.solvers.kernel.pattern import Pattern
+from decomp.engine.solvers.kernel.sums import COUNT, REAL
 from decomp.engine.solvers.program import REMOTE, Program
 
 WIDTH = 8  # lanes
@@ -27,13 +28,13 @@ class Batch:
     def __init__(self, pattern: Pattern, count: int) -> None:
         self.pattern, self.count, structure = pattern, count, pattern.structure
         self.width = WIDTH if count >= FEWEST else 1
-        lengths = [len(structure.Ki), len(structure.Li), loops.SUMS]
+        lengths = [len(structure.Ki), len(structure.Li), COUNT]
         lengths += [len(pattern.order)] * (len(loops.Arrays._fields) - len(lengths))
         self.chunks = -(-count // self.width)
         self.arrays = loops.Arrays(*lanes.zeros(self.chunks, lengths, self.width))
         self.compiled = structure, self.arrays  # as the loops take it
         self.sums = self.arrays.sums["lanes"]
-        self.sums[:, loops.REAL].flat[:count] = 1.0
+        self.sums[:, REAL].flat[:count] = 1.0
 
     def fill(self, entries: Sequence[Floats], numbers: Sequence[Floats] | Floats) -> None:
         """From each program's entries of the KKT matrix, and its `unknowns`."""

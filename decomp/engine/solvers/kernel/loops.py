@@ -19,6 +19,20 @@ from decomp.engine.solvers.kernel.lanes import (
     where,
 )
 from decomp.engine.solvers.kernel.pattern import Structure
+from decomp.engine.solvers.kernel.sums import (
+    BOUNDS,
+    BY_BOTH,
+    BY_DUAL,
+    BY_PRIMAL,
+    DUAL,
+    DUAL_RESIDUAL,
+    GAIN,
+    OBJECTIVE,
+    PRIMAL,
+    PRODUCTS,
+    REAL,
+    VIOLATION,
+)
 
 REGULARISATION = 1e-9  # on both diagonals
 LOST_PIVOT = 1e-5  # in place of one that has cancelled: large enough to outweigh that rounding
@@ -34,7 +48,7 @@ REACH, ITERATIONS = 0.99, 60
 class Arrays(NamedTuple):
     K: Any
     L: Any
-    sums: Any  # of each program: see the constants below
+    sums: Any  # of each program: see `sums.py`
     cost: Any  # this and the rest have an entry for each unknown
     lower: Any
     upper: Any
@@ -50,13 +64,6 @@ class Arrays(NamedTuple):
     du: Any
     dzl: Any
     dzu: Any
-
-
-# The places in `sums`. The first is 1 for a program, and 0 for a lane that only fills its chunk.
-REAL, BOUNDS = 0, 1
-OBJECTIVE, PRODUCTS, DUAL_RESIDUAL, VIOLATION, GAIN = range(2, 7)  # see `_linearise`
-PRIMAL, DUAL, BY_PRIMAL, BY_DUAL, BY_BOTH = range(7, 12)  # see `_complete`
-SUMS = 12
 
 
 @compiled_by_width
@@ -175,8 +182,7 @@ def _add_links(s: Arrays, pivots: int, links: Ints, right: Floats) -> None:
 
 @inner
 def _linearise(p: Structure, s: Arrays) -> None:
-    """Fill in the residuals and the barrier's diagonal. Sum up the objective, the complementarity,
-    the dual residuals, the largest violation of a row, and what all violations are worth."""
+    """Fill in the residuals and the barrier's diagonal. Sum up the iterate."""
     is_row, Kp, Ki, pivots = p.is_row, p.Kp, p.Ki, len(p.Lp) - 1
     objective = products = dual = missed = gain = 0.0
     for k in range(len(is_row)):
@@ -263,8 +269,7 @@ def _reduce(p: Structure, s: Arrays, mu: Lanes, corrector: bool) -> None:
 
 @inner
 def _complete(p: Structure, s: Arrays) -> None:
-    """From the links' part of `du` to the whole step. Sum up the inverses of the longest primal
-    and dual steps, and the complementarity's coefficients in each step and in their product."""
+    """From the links' part of `du` to the whole step. Sum up that step."""
     is_row, Lp, Li, du = p.is_row, p.Lp, p.Li, s.du
     for k in range(len(Lp) - 2, -1, -1):
         value = s.right[k] * s.inverse[k]
