@@ -1,6 +1,7 @@
 """This checkout against another, such as the last release: the same commands, taking turns."""
 
 from pathlib import Path
+from subprocess import TimeoutExpired
 from typing import Any
 
 from benchmarks.measure import (
@@ -15,6 +16,7 @@ from benchmarks.measure import (
 )
 from benchmarks.physics import WEAR_COSTS, short_unit
 
+LIMIT_S = 240  # after which the other checkout is stopped
 Command = tuple[Path, tuple[str, ...]]
 
 
@@ -47,7 +49,12 @@ def run(quick: bool, other: Path = HERE) -> dict[str, Any]:
 
 
 def compare(name: str, path: Path, options: tuple[str, ...], other: Path) -> dict[str, Any]:
-    theirs, ours = (solve_once(path, options, checkout) for checkout in (other, HERE))
+    ours = solve_once(path, options)
+    try:
+        theirs = solve_once(path, options, other, LIMIT_S)
+    except TimeoutExpired:
+        print(f"{name}: over {LIMIT_S} s there, {ours['seconds']:.1f} s here", flush=True)
+        return {"this": ours, "seconds_ratio_at_least": LIMIT_S / ours["seconds"]}
     agree(theirs, ours)
     print(f"{name}: {theirs['seconds']:.1f} s there, {ours['seconds']:.1f} s here", flush=True)
     return _row(theirs, ours)

@@ -30,6 +30,7 @@ from tests.reference import solve_literal
 RUNS = (*((name, 1e-4) for name in ("ls", "admm", "benders", "ipm", "auto")), ("benders", 1e-6))
 CASES = 200
 CHAINS = 300
+CHAIN_S = 15  # a few with squares take minutes. What they have claimed by then is still checked
 PLANTS = 300
 TARIFFS = 100
 PLANT_METHODS = ("direct", "auto", "benders", "ls", "admm", "ipm")
@@ -120,7 +121,10 @@ def _contradicts(result: decomp.Result, optimum: float) -> bool:
 
 def _by_turns(function: Callable[[Any], Any], turn: int, argument: Any) -> Any:
     with nullcontext() if turn // 2 % 2 else mock.patch.object(size, "KERNEL_VARIABLES", (0, 0)):
-        return function(argument)
+        found = function(argument)
+    for fault in found[1]:
+        print(fault, flush=True)
+    return found
 
 
 def _each(pool: ProcessPoolExecutor, function: Callable[[Any], Any], arguments: Any) -> list[Any]:
@@ -131,7 +135,7 @@ def check_chain(seed: int) -> tuple[list[Any], list[str]]:
     """The status of each method, and whatever any of them claimed wrongly."""
     wide, statuses, faults = WideChain(seed), [], []
     for method in METHODS:
-        result = decomp.solve(wide.chain(), method=method, backend="serial")
+        result = decomp.solve(wide.chain(), method=method, backend="serial", time_limit=CHAIN_S)
         statuses.append(result.status)
         faults += [f"Chain {seed}, {method}: {fault}: {result}" for fault in wide.faults(result)]
     return statuses, faults
