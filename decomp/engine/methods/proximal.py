@@ -17,6 +17,7 @@ SMOOTHING = 5.0
 # more was too short, and one that leaves less was too bold. Compare the level method of Lemarechal,
 # Nemirovskii and Nesterov, "New variants of bundle methods".
 UNTRIED = 0.1, 0.35
+UNTRIED_TOGETHER = 0.4, 0.7  # a block of all scenarios has many links, so its cuts promise too much
 
 
 def typical_duals(links: Links, slopes: Floats) -> Floats:
@@ -40,6 +41,7 @@ def proximal_step(
 def growth(search: Search, point: Floats, gap: float, factor: float) -> float:
     """What to multiply the stride by, after a step to `point` with this `gap` still open."""
     untried = search.bound - search.model(point)
-    if not np.isfinite(gap) or UNTRIED[0] * gap <= untried <= UNTRIED[1] * gap:
+    least, most = UNTRIED_TOGETHER if search.links.together else UNTRIED
+    if not np.isfinite(gap) or least * gap <= untried <= most * gap:
         return 1.0
-    return factor if untried > UNTRIED[1] * gap else 1 / factor
+    return factor if untried > most * gap else 1 / factor
