@@ -59,3 +59,9 @@ def test_an_option_with_no_effect_is_logged(capsys, option):
     assert result.status == "optimal"
     logged = [line.split(",")[0] for line in capsys.readouterr().err.splitlines()]
     assert logged == [f"Warning: {name} has no effect" for name in option]
+
+
+@pytest.mark.parametrize("radius", [0, -1, float("nan"), "wide"])
+def test_a_box_with_no_room_is_refused(radius):
+    with pytest.raises(decomp.InputError, match=r"radius = .* Give more than 0"):
+        decomp.Benders(radius=radius)

@@ -1,11 +1,13 @@
 """Benders' method, with a cut for each block and a box around the best point as trust region."""
 
 from dataclasses import dataclass
+from numbers import Real
 from typing import ClassVar
 
 import numpy as np
 
 from decomp.base.arrays import Floats
+from decomp.base.errors import InputError
 from decomp.base.parameters import state
 from decomp.engine.method import Method, Search
 
@@ -32,6 +34,10 @@ class Benders(Method):
     radius: float = 0.15
     record: float = state(np.inf)  # the gap when it last shrank
     waited: int = state(0)
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.radius, Real) and self.radius > 0):
+            raise InputError(f"radius = {self.radius!r} leaves no room to move. Give more than 0.")
 
     def iterate(self, search: Search) -> Method | None:
         centre, before = search.candidate, search.estimate
