@@ -64,7 +64,7 @@ class Growing(SerialPool):
                 if halt():
                     raise Halted(results)
                 results[worker] += super().map(method, {worker: [task]})[worker]
-                self.asked.append((task.block, worker))
+                self.asked += [(question.block, worker) for question in task]
         return results
 
     def load(self, build):

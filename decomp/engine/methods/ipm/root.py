@@ -49,8 +49,8 @@ class ByPeriods:
         ):
             n, m = len(gone), len(kept)
             flat[:] = 0
-            flat[before] = carried.ravel("F")
-            np.add.at(flat, entries, own.ravel())
+            flat[entries] = own.ravel()
+            np.add.at(flat, before, carried.ravel("F"))
             A, B, carried = (
                 flat[first : first + rows * columns].reshape(columns, rows).T
                 for first, rows, columns in ((0, n, n), (n * n, m, n), (n * (n + m), m, m))
