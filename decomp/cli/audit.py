@@ -33,7 +33,7 @@ def audit(
     ] = False,
     as_json: Json = False,
 ) -> None:
-    """Replay a schedule at every sample, and check its constraints and its profit."""
+    """Check a schedule and its profit at every sample."""
     from decomp import audit as simulator
 
     case, solved = read_case(path), decomp.load_result(result)

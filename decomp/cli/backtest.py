@@ -44,7 +44,7 @@ def backtest(
     as_json: Json = False,
     **given: Any,
 ) -> None:
-    """Find what a plant would have earned, bidding and operating on the past alone."""
+    """Find what a plant would have earned without foresight."""
     import decomp
 
     policies = [

@@ -47,7 +47,7 @@ def plan(
     as_json: Json = False,
     **given: Any,
 ) -> None:
-    """Write the bids for tomorrow, from the history so far and a state of charge."""
+    """Write the bids for tomorrow, from the history so far."""
     import decomp
     from decomp.operation.history import Settings
     from decomp.operation.plan import history_tables, reading_history

@@ -37,7 +37,7 @@ def export(
     out: Annotated[Path, typer.Option(help="The file to write: .lp or .mps.")],
     as_json: Json = False,
 ) -> None:
-    """Write the whole model, one variable a sample, for another solver."""
+    """Write the model, sample by sample, for another solver."""
     from decomp.storage.statement import export as exporter
 
     exporter.export(read_case(path, out), out)

@@ -23,7 +23,7 @@ def reproduce(
     as_json: Json = False,
     **options: Any,
 ) -> None:
-    """Regenerate the table and figures of chapter 5 of Vejdan's dissertation.
+    """Regenerate chapter 5 of Vejdan's dissertation.
 
     It uses PJM's files if the folder that DECOMP_DATA names has them, and else synthetic data.
     """
