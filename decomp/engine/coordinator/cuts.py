@@ -110,7 +110,7 @@ class Cuts:
         each = sparse.eye_array(self.count, width, format="csr")
         moves = sparse.vstack([each, each[later] - each[earlier]])
         weights = np.append(weights, smoothing * np.sqrt(weights[earlier] * weights[later]))
-        Q = sparse.csc_array(moves.T @ sparse.diags_array(weights) @ moves).sorted_indices()
+        Q = sparse.csc_array(moves.T @ sparse.diags_array(weights) @ moves)
         program = replace(master, c=master.c + Q @ (centre @ each), Q=Q)
         if (found := self._roughly(program, units)) is None:
             return None

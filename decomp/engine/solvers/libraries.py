@@ -243,7 +243,8 @@ class Piqp:
         settings.max_iter = 120
         # Programs come scaled. The usual regularisation leaves large ones creeping near the end.
         settings.rho_init, settings.delta_init, settings.reg_lower_limit = 1e-8, 1e-7, 1e-12
-        rows, self.Q = program.A.tocsr(), sparse.csc_matrix(program.Q)
+        # It misreads a matrix whose indices are out of order.
+        rows, self.Q = program.A.tocsr(), sparse.csc_matrix(program.Q).sorted_indices()
         self.solver.setup(
             self.Q, -program.c,
             sparse.csc_matrix(rows[equal]), high[equal],
@@ -254,8 +255,9 @@ class Piqp:
 
     def solve(self, program: Program) -> Output:
         if program is not self.last:
-            self.Q.data = program.Q.tocsc().data
             changed = {} if program.Q is self.last.Q else {"P": self.Q}
+            if changed:
+                self.Q.data = program.Q.tocsc().sorted_indices().data
             self.solver.update(c=-program.c, b=program.row_upper[self.equal], **changed)
             self.last = program
         self.solver.solve()

@@ -171,3 +171,11 @@ def test_chords_solve_a_quadratic_program_when_both_interior_point_methods_fail(
         spoil(monkeypatch, library, "gives up")
     solution = Solver().solve(replace(program, tolerance=np.full(len(program.row_lower), 1e-9)))
     assert (solution.value, solution.bound) == pytest.approx((optimum, optimum), rel=2e-6, abs=2e-6)
+
+
+def test_piqp_reads_squares_whose_indices_are_out_of_order():
+    program, _ = random_program(0, quadratic=True)
+    Q, backwards = program.Q, np.arange(144).reshape(12, 12)[:, ::-1].ravel()
+    shuffled = type(Q)((Q.data[backwards], Q.indices[backwards], Q.indptr))
+    x, y = Piqp(other := replace(program, Q=shuffled)).solve(other)
+    assert certify(program, x, y).error < 1e-6

@@ -98,7 +98,7 @@ class InteriorPoint(Method):
 
     def _hand_over(self, search: Search, cause: str) -> Method:
         following = Admm() if _has_many_shared(search) else Benders()
-        search.say(f"{cause}. Going on by {following.name}.")
+        search.say(f"{cause}." + f" Going on by {following.name}." * search.handover)
         return following
 
 
