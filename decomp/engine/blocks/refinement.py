@@ -32,9 +32,9 @@ def solve_and_refine(block: Block, question: Question) -> Solved:
             bool(question.own) or solved.answer.error(solved.answer.links) <= allowed
         )
         # At prices only the cut matters, and the finer stages serve the next question. After the
-        # first of all, that one will ask for a schedule.
+        # first of all, or a method's own solution, that one will ask for a schedule.
         enough = close and question.price is not None
-        first = question.rho is None and question.precision == np.inf
+        first = bool(question.own) or (question.rho is None and question.precision == np.inf)
         tolerance = EXACT if enough and first else question.tolerance
         budget = MARGINS * allowed / block.weights.sum()
         assert solved.prices is not None

@@ -49,7 +49,8 @@ class Cuts:
         self.money = 0.0  # the master's unit: about a hundredth of a typical cut
         self.precision = np.inf  # how far, in money, the master may be from its own optimum
 
-    def add(self, answers: dict[int, Answer]) -> None:
+    def add(self, answers: dict[int, Answer], whole: bool = False) -> None:
+        """Cuts whose slopes cancel give their bound only together, and are kept `whole`."""
         rows: list[tuple[int, bool, float, Floats]]
         rows = [(b, False, a.intercept, a.slopes) for b, a in answers.items()]
         rows += [(b, True, k, g) for b, a in answers.items() for k, g in a.feasibility_cuts]
@@ -63,7 +64,7 @@ class Cuts:
         for asked, answer in answers.items():
             at[asked, self.used[asked]] = answer.links
         height = intercept + np.sum(slopes * at[block], axis=1)
-        new = feasibility | (height + 1e-11 * abs(height) < self._lowest(at)[block])
+        new = whole | feasibility | (height + 1e-11 * abs(height) < self._lowest(at)[block])
 
         self.idle += 1
         if len(self.idle) > ROOM:

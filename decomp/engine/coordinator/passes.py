@@ -159,7 +159,7 @@ class Coordinator:
     def _ask(self, questions: list[Question]) -> dict[int, Answer]:
         answers: dict[int, Answer] = self.blocks.ask("answers", questions)
         self.tally.count(list(answers.values()))
-        self.cuts.add(answers)
+        self.cuts.add(answers, whole=any(question.own for question in questions))
         self.cuts.precision = PRECISION * self.slack / 10
         self.bounds.bound = min(self.bounds.bound, self.cuts.bound())
         return answers

@@ -12,7 +12,7 @@ from decomp.engine.solvers.kernel import is_available
 
 # The variables up to which one solve of coupled scenarios is the quickest: as they are, and where
 # each refinement repeats that solve.
-ONE_PIECE = 150_000, 30_000
+ONE_PIECE = 150_000, 8_000
 ONE_PIECE_WITHOUT_NUMBA = 800_000, 50_000
 
 
