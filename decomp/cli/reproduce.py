@@ -36,9 +36,12 @@ def reproduce(
     missing = [name for name in FILES if not (named and Path(named, name).is_file())]
     case = year(Path(named) if named and not missing else None)
     data, files, summaries = "synthetic" if missing else "PJM", [], {}
+    trial = "a quick trial on " * quick
     lacking = f"DECOMP_DATA names no folder with {', '.join(missing)}, so the data is synthetic."
     for text in (*[lacking] * bool(missing), *case.warnings) if is_root() else ():
         warn(text)
+    if quick and is_root():
+        warn("--quick cuts each week, month and year to a few days. Its figures reproduce nothing.")
     for exhibit in chapter_5(case, quick, **options):
         if not is_root():
             continue
@@ -46,14 +49,16 @@ def reproduce(
         write_csv(exhibit.table.assign(data=data), table := stem.with_suffix(".csv"))
         files.append(str(table))
         if exhibit.draw:
-            exhibit.study(data).plot(picture := stem.with_suffix(".png"))
+            exhibit.study(f"{trial}{data}").plot(picture := stem.with_suffix(".png"))
             files.append(str(picture))
         if not as_json:
-            print(f"\n{exhibit.name}: {exhibit.title}", flush=True)
+            print(f"\n{exhibit.name}: {exhibit.title} ({table.name})", flush=True)
         if exhibit.summary is not None:
             summaries[stem.name] = exhibit.summary.to_dict("records")
             if not as_json:
                 show_frame(exhibit.summary, exhibit.name, case.currency)
     if is_root():
         facts = {"data": data, "files": files, "tables": summaries}
-        show_done(f"\nWrote {len(files)} files to {folder}, from {data} data.", facts, as_json)
+        show_done(
+            f"\nWrote {len(files)} files to {folder}, from {trial}{data} data.", facts, as_json
+        )

@@ -18,7 +18,7 @@ from decomp.engine.options import Options
 
 FORMAT_VERSION = 2  # methods have more fields than in format 1, each with a default
 FILE = "checkpoint.npz"
-AFRESH = "Leave out --resume and name an empty folder to start again."
+AFRESH = "leave out --resume and name an empty folder to start again."
 
 
 class Checkpoint:
@@ -43,13 +43,13 @@ class Checkpoint:
         with self.reading():
             if state["fingerprint"] != self.heading["fingerprint"]:
                 raise InputError(
-                    f"{path}: the checkpoint is of other inputs. Restore them. Or: {AFRESH}"
+                    f"{path}: the checkpoint is of other inputs. Restore them, or {AFRESH}"
                 )
             refuse_overwrite(path, self.resume)
             if asked not in ("auto", state["asked"]):
                 raise InputError(
                     f"{path}: the checkpoint is of --method {state['asked']}. Ask for that, as you "
-                    f"did before. Or: {AFRESH}"
+                    f"did before, or {AFRESH}"
                 )
             return state | {"history": [Row(**row) for row in state["history"]]}
 
@@ -124,4 +124,4 @@ def refuse_overwrite(path: Path, resume: bool) -> None:
 
 
 def damaged(path: Path) -> InputError:
-    return InputError(f"{path}: the checkpoint is damaged. {AFRESH}")
+    return InputError(f"{path}: the checkpoint is damaged. {AFRESH.capitalize()}")

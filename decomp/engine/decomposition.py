@@ -256,7 +256,7 @@ class Decomposition(Algorithm):
             if kind.iterate is not Method.iterate
         }
         if phase and phase not in kinds:
-            raise InputError(f"The checkpoint is of the method {phase}. Ask for that. Or: {AFRESH}")
+            raise InputError(f"The checkpoint is of the method {phase}. Ask for that, or {AFRESH}")
         if kind := kinds.get(phase):
             self.method = deepcopy(self.given) if kind is type(self.given) else object.__new__(kind)
             names = {stored: name for name, stored in kind._stored_as.items()}

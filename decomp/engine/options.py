@@ -32,9 +32,10 @@ class Options:
     resume: bool = parameter(False, "Go on from --checkpoint.")
     summary: bool = parameter(False, "Keep the money and the duals, but no schedule by interval.")
     handover: bool = parameter(True, "Let another method finish for one that stalls.")
-    # Chains with noise.
-    samples: int | None = parameter(None, ge=2)
-    seed: int = parameter(0, ge=0)
+    samples: int | None = parameter(
+        None, "Chains with noise: the paths that estimate the mean.", ge=2
+    )
+    seed: int = parameter(0, "Chains with noise: the seed of their paths.", ge=0)
 
     def __post_init__(self) -> None:
         check(self)

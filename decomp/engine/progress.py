@@ -40,7 +40,10 @@ def line(row: Row) -> str:
         profit = f"({row.estimate:,.2f})"
     bound, gap = _figure(row.bound, ",.2f"), _figure(row.gap, ".1e")
     effort = f"{row.solves:,}", f"{row.seconds:.1f}"
-    return COLUMNS.format(row.iteration, row.method, row.kind, profit, bound, gap, *effort)
+    text = COLUMNS.format(row.iteration, row.method, row.kind, profit, bound, gap, *effort)
+    if row.kind == "own" and not math.isnan(row.primal_residual):  # nothing else shows progress
+        text += f"  residuals {row.primal_residual:.0e}, {_figure(row.dual_residual, '.0e')}"
+    return text
 
 
 def _figure(value: float, spec: str) -> str:

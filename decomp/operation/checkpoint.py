@@ -33,8 +33,8 @@ class Checkpoint:
         state = _format_1(path) or checkpoint.read(path, FORMAT_VERSION)
         if state.get("inputs") != self.inputs:
             raise InputError(
-                f"{path}: the checkpoint is of other inputs or options. Restore them. "
-                f"Or: {checkpoint.AFRESH}"
+                f"{path}: the checkpoint is of other inputs or options. Restore them, "
+                f"or {checkpoint.AFRESH}"
             )
         checkpoint.refuse_overwrite(path, resume)
         for (policy, book), saved in zip(runs, state["runs"], strict=True):

@@ -51,11 +51,20 @@ def explain(case: Case) -> str:
     causes = [each.text for each in findings(case)]
     suspects = [unit for unit in case.storage if not _may_idle(unit)]
     if suspects or not causes:
-        names = " or ".join(repr(unit.name) for unit in suspects or case.storage)
+        units = suspects or case.storage
+        names = " or ".join(repr(unit.name) for unit in units)
+        limited = (
+            c.import_mw is not None or c.export_mw is not None for c in case.connections.values()
+        )
+        remedies = {
+            "a lower capacity_mw": any(unit.capacity_mw for unit in units),
+            "a higher import_mw or export_mw": any(limited),
+            "an [energy] market": not case.energy,
+        }
+        tried = ", or ".join(['final_soc = "free"', *filter(remedies.get, remedies)])
         causes.append(
             f"The markets and limits in this case do not let unit {names} move enough energy to "
-            "meet its final charge, its minimum charge or the capacity it has sold. Try final_soc "
-            '= "free", a lower capacity_mw, or an [energy] market.'
+            f"meet its final charge, its minimum charge or the capacity it has sold. Try {tried}."
         )
     return " ".join(["No schedule exists.", *causes])
 

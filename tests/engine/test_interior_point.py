@@ -141,3 +141,24 @@ def test_a_solution_that_a_method_offers_is_checked(optimum):
     result = solve(offers(3), Offering())
     assert_brackets(result, optimum)
     assert_feasible(offers(3), result)
+
+
+def test_the_log_shows_the_residuals(capsys):
+    solve(offers(3), "ipm", progress=True, max_iterations=3)
+    assert capsys.readouterr().err.count("residuals ") == 2  # the last pass fixes the links
+
+
+def test_cuts_that_are_offered_together_are_all_kept(optimum):
+    """Even those that lie no lower than old ones. Without them, the slopes would not cancel."""
+
+    class Primed(ipm.InteriorPoint):
+        def iterate(self, search):
+            following = super().iterate(search)
+            if np.isfinite(search.bound):
+                cuts = search._coordinator.cuts
+                before = len(cuts.block)
+                self._newton.check(schedule=False)
+                assert len(cuts.block) == 2 * before
+            return following
+
+    assert_solves(offers(3), Primed(), optimum)

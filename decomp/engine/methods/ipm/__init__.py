@@ -65,9 +65,10 @@ class InteriorPoint(Method):
                 self._newton, self._starts = None, self._starts + 1
                 if self._starts == STARTS:
                     return self._hand_over(search, f"The gap is open after {STARTS} starts")
+                search.say("Blocks have been refined or moved. Starting from the centre again.")
             except np.linalg.LinAlgError:
                 if self._long:
-                    self._newton, self._long = None, False
+                    self._shorten_steps(search)
                     continue
                 return self._hand_over(search, "The links' system could not be factorised")
 
@@ -78,7 +79,7 @@ class InteriorPoint(Method):
         halved = found.error <= min(self._errors[:-PATIENCE], default=np.inf) / 2
         if not (halved and np.isfinite(found.gap)):
             if self._long:
-                self._newton, self._long = None, False
+                self._shorten_steps(search)
                 return self
             if found.gap <= search.aim and _has_many_shared(search):  # links too good to lose
                 newton.check(schedule=False)
@@ -95,6 +96,10 @@ class InteriorPoint(Method):
         else:
             newton.find_step(self._wanted)
         return self
+
+    def _shorten_steps(self, search: Search) -> None:
+        search.say("Long steps have stalled. Starting from the centre again, with shorter ones.")
+        self._newton, self._long = None, False
 
     def _hand_over(self, search: Search, cause: str) -> Method:
         following = Admm() if _has_many_shared(search) else Benders()

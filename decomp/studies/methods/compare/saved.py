@@ -66,14 +66,14 @@ class Saved:
             if (then := self.state["settings"].get(key, now)) != now:
                 raise InputError(
                     f"{self.path}: its runs had {key} = {then}, and these would have {now}. "
-                    f"Use the same. Or: {checkpoint.AFRESH}",
+                    f"Use the same, or {checkpoint.AFRESH}",
                     key=key,
                 )
         for name, now in cases.items():
             if self.state["cases"].get(name, now) != now:
                 raise InputError(
                     f"{self.path}: its runs were of another case{f' named {name}' * bool(name)}. "
-                    f"Restore its settings and data. Or: {checkpoint.AFRESH}"
+                    f"Restore its settings and data, or {checkpoint.AFRESH}"
                 )
 
     def find(self, run: Run) -> Record | None:
