@@ -25,6 +25,8 @@ ROUGH = 3.0  # the same, for the solution that serves only to refine the blocks
 # An interior point overstates some costs by up to its gap. Beyond this, the audit would notice.
 LOOSEST = 1e-6
 PATIENCE = 12  # iterations in which the error must halve
+# Below this gap, long steps wait for the last few leaves, which takes longer the more there are.
+LATE, LATE_PATIENCE = 1e-3, 30
 STARTS = 12  # from the centre: at first, and after refining or losing a worker
 MANY_SHARED = 50  # links, beyond which ADMM needs fewer passes than Benders' method
 
@@ -76,7 +78,8 @@ class InteriorPoint(Method):
         found = newton.advance()
         search.residuals(found.violation, found.gap)
         self._errors = (*self._errors, found.error)
-        halved = found.error <= min(self._errors[:-PATIENCE], default=np.inf) / 2
+        patience = LATE_PATIENCE if self._long and found.gap <= LATE else PATIENCE
+        halved = found.error <= min(self._errors[:-patience], default=np.inf) / 2
         if not (halved and np.isfinite(found.gap)):
             if self._long:
                 self._shorten_steps(search)
