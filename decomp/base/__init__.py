@@ -1,3 +1,3 @@
 """What every other package stands on: errors, array types, limits and safe files."""
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
