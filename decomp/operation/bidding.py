@@ -20,8 +20,8 @@ RETURN_RATE = 0.5  # the share of its rating that a unit counts on, to reach its
 
 
 def best_bids(gate: Gate) -> Orders:
-    plan, skipped = expected_plan(gate), gate._span.start - gate._first
-    return bids_of(gate, *(_stochastic_plan(gate, plan) or (plan, skipped)))
+    plan = _stochastic_plan(gate) or (expected_plan(gate), gate._span.start - gate._first)
+    return bids_of(gate, *plan)
 
 
 def bids_of(gate: Gate, plan: LookAhead, skipped: int) -> Orders:
@@ -40,7 +40,7 @@ def expected_plan(gate: Gate, stop: int = 0) -> LookAhead:
     return look_ahead(gate, first, {k: rows[:, first - now :] for k, rows in series.items()}, stop)
 
 
-def _stochastic_plan(gate: Gate, expected: LookAhead) -> tuple[LookAhead, int] | None:
+def _stochastic_plan(gate: Gate) -> tuple[LookAhead, int] | None:
     """A plan on scenarios, and where the gate's day begins in it. None if the forecast will do.
 
     Scenarios of prices alone would only credit later trades with foresight that they will not have.
@@ -59,7 +59,7 @@ def _stochastic_plan(gate: Gate, expected: LookAhead) -> tuple[LookAhead, int] |
     if not set(curves) & set(gate._due):
         return None
     # Only the day's own prices shape its curves, so the forecast will do for the hours around it.
-    [(days, x)], own = expected.solve(), slice(span.start - first, span.stop - first)
+    [(days, x)], own = expected_plan(gate).solve(), slice(span.start - first, span.stop - first)
     stored = [position.stored(x)[own.start] for position in days.market.fleet]
     series = {key: rows[:, own] for key, rows in series.items()}
     return look_ahead(gate, span.start, series, span.stop, stored), 0

@@ -40,7 +40,7 @@ def applies(run: Operation, now: int) -> bool:
     return (
         case.products.keys() <= {"energy", "day_ahead", *case.auctions}
         and not (case.plant or case.constraints or case.energy.impact or case.energy.committed)
-        and run.deviate
+        and run.case.may_deviate
         and run.ahead == run.committed
         and all(unit.qualified("energy") == np.inf for unit in case.storage)
         and all(v is None or key in PLAIN for unit in case.storage for key, v in unit)

@@ -50,13 +50,9 @@ class Operation:
     @cached_property
     def live(self) -> list[Offer]:
         """Those that a policy orders as each interval begins."""
-        bound = {o.unit for o in self.offers if o.trade and not self.deviate}
+        bound = {o.unit for o in self.offers if o.trade and not self.case.may_deviate}
         free = (o for o in self.offers if o not in self.ahead)
         return [o for o in free if o.table != "energy" or o.unit not in bound]
-
-    @property
-    def deviate(self) -> bool:
-        return not self.case.energy or self.case.energy.deviate
 
     @property
     def first(self) -> int:

@@ -81,7 +81,8 @@ class Simulator(Operation):
         """What is really done in the gate's interval, under the keys of `Book.done`."""
         book, now = gate._book, gate._now
         # With nothing to order, a look-ahead is of use only if it will stand for a while.
-        idle = not (gate._due or self.deviate) and (self._called or self.ahead != self.committed)
+        bound = not (gate._due or self.case.may_deviate)
+        idle = bound and (self._called or self.ahead != self.committed)
         orders = Orders(gate, {}) if idle else ask(policy.dispatch, gate)
         plan = orders.plan if orders.plan and not self._called else self._nearest_plan(orders)
         for offer in gate._due:

@@ -91,7 +91,7 @@ class Days:
         market = Market(
             data.grid, self.days, case.model, self.series, read, bills, self.start, self.book
         )
-        market.deviate = not case.energy or case.energy.deviate
+        market.deviate = case.may_deviate
         carried = (
             meters.carried(case, self.start.series.__getitem__) if self.start else case.carried
         )

@@ -76,11 +76,11 @@ class Linked(Builder):
         self.states.append(state := State(table, starts, ends, rows))
         return state
 
-    def before(self, values: Linear, state: State) -> Linear:
-        """By interval, the value in the one before. A day's first has it from `state`."""
+    def before(self, values: Linear, starts: Linear) -> Linear:
+        """By interval, the value in the one before. A day's first has its day's of `starts`."""
         t = np.arange(self.intervals)
         first = np.isin(t, self.midnights)
-        return ~first * values[t - 1] + first * state.starts[self.day]
+        return ~first * values[t - 1] + first * starts[self.day]
 
     def commit(self, blocks: Ints, steps: int, lower: float, upper: float) -> Linear:
         """New variables, by block and then step, for the blocks that these days touch."""

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import decomp
 from decomp import Case, InputError
 from decomp.operation import formats
 from tests.storage.case.test_rules import SHARES, UNIT
@@ -79,11 +80,10 @@ def schemas(name):
         ("ercot", {"day_ahead": {NAN: -9} | {k: k - 9 for k in range(1, 6)}}, "max_steps = 5"),
     ],
 )
-def test_a_bid_that_breaks_a_rule_is_not_written(tmp_path, rules, curves, message):
+def test_a_bid_that_breaks_a_rule_is_refused(rules, curves, message):
     case = market(rules)
     with pytest.raises(InputError, match=message):
-        formats.write(case, bids(case, **curves), "intervals", tmp_path / "bids.csv")
-    assert list(tmp_path.iterdir()) == []
+        formats.check(case, bids(case, **curves))
 
 
 def test_the_case_s_own_lots_are_those_checked():
@@ -188,6 +188,17 @@ def test_ercot_s_files_are_valid_by_its_schema(ercot):
     for file in ercot[0]:
         schema.validate(file)
         assert not schema.is_valid(file.read_text().replace("resource>", "unit>"))
+
+
+def test_neither_a_plan_nor_a_solve_gives_bids_that_break_a_rule():
+    prices = np.tile(np.repeat([10.0, 90.0], 48), 2)
+    curve = {"price": prices, "offer_prices": [50.001]}
+    case = market("germany").replace(horizon={"days": 2}, day_ahead=curve)
+    case = case.replace(regulation=None, reserve=None)
+    with pytest.raises(InputError, match="finer than the rules' price_step"):
+        decomp.plan(case, "2026-01-04")
+    with pytest.raises(InputError, match="finer than the rules' price_step"):
+        decomp.bids(case, decomp.solve(case))
 
 
 def test_what_a_format_cannot_hold_is_refused(tmp_path):

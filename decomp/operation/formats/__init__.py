@@ -1,4 +1,4 @@
-"""Write a table of bids in one of several layouts, once it is checked."""
+"""Write a table of bids in one of several layouts."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -55,7 +55,6 @@ def check_name(name: str, path: Path) -> None:
 def write(case: Case, table: pd.DataFrame, name: str, path: Path) -> list[Path]:
     """Returns the files. Nothing is written unless all of the bids can be."""
     check_name(name, path)
-    check(case, table)
     texts = {
         path.with_stem(path.stem + end): text for end, text in FORMATS[name][1](case, table).items()
     }

@@ -60,7 +60,7 @@ class DepthWear:
             state, bottom = market.carry(table), position.decide(f"bottom.{k}", high, low)
             position.limit(position.closing_mwh - bottom, 0.0, height)
             fall = position.decide(f"fall.{k}", high - low)
-            position.limit(fall + bottom - market.before(bottom, state), lower=0)
+            position.limit(fall + bottom - market.before(bottom, state.starts), lower=0)
             # A day may hand on any level if it pays for the fall, so that all links are feasible.
             late = position.decide(f"late_fall.{k}", high - low, per="day")
             market.require(len(last), late + state.ends - bottom[last], lower=0)

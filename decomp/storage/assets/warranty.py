@@ -49,7 +49,7 @@ def limit_ramp(position: Position, mw_per_minute: float) -> None:
     handed = np.flatnonzero(inner[1:][market.days])
     market.require(len(handed), (state.ends - net[last])[handed], 0.0, 0.0)
     at = slice(0 if market.days.start or len(so_far) else 1, None)
-    change, count = (net - market.before(net, state))[at], market.intervals - at.start
+    change, count = (net - market.before(net, state.starts))[at], market.intervals - at.start
     slack = Linear()
     if start:
         up, down = (market.variables(count, 0.0, span) for _ in range(2))

@@ -215,6 +215,11 @@ class Case:
             if not key.startswith("tariff") and not key.endswith("shortfall_price")
         ]
 
+    @property
+    def may_deviate(self) -> bool:
+        """Whether a unit may depart from its last position."""
+        return not self.energy or self.energy.deviate
+
     @cached_property
     def capacity_hours(self) -> Bools:
         """Whether capacity is due, by interval."""

@@ -121,16 +121,15 @@ class Forward(InBlocks):
         if (buying := position.series(self.named("buying"))) is not None:
             self._keep(position, buy + on * buying * sold, 0.0, 4 * unit.charge_mw)
 
-        t, floor, full = np.arange(market.intervals), self.floor(position), unit.range_ahead[1]
+        count, floor, full = market.intervals, self.floor(position), unit.range_ahead[1]
         least = unit.min_energy_mwh if market.start else floor
         full = max(full, market.start.stored_mwh[position.index]) if market.start else full
         stored = position.decide(self.named("stored"), on * full, on * least)
-        first = np.isin(t, market.midnights)
-        before = ~first * stored[t - 1] + (on & first) * self.opening(position)[market.day]
+        before = market.before(stored, self._is_open(position) * self.opening(position))
         change = stored - before - market.dt * unit.gain(buy, sell)
         if market.start:
             most = full + 4 * unit.drawn(unit.charge_mw + unit.discharge_mw)
-            market.aim("charge", change, (0.0, 0.0), on * self._bound(position) * most, len(t))
+            market.aim("charge", change, (0.0, 0.0), on * self._bound(position) * most, count)
             whole = market.day >= bool(market.start.grid.elapsed)
             at = np.flatnonzero(on & whole & (floor > least))
             market.aim("charge", stored[at], (floor[at], np.inf), full)
