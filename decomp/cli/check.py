@@ -15,9 +15,11 @@ from decomp.cli.output import show_json, show_table, warn
 def check(path: CasePath, as_json: Json = False) -> None:
     """Show what was read from a case, and the size of its model."""
     from decomp.storage import obstacles
+    from decomp.storage.case.arguments import check_depth_bands
     from decomp.storage.case.outlook import described, file_warnings
 
     case = read_case(path)
+    check_depth_bands(case)
     outlooks = case._outlooks()
     for text in (found := [*obstacles.warnings(case), *file_warnings(outlooks)]):
         warn(text)

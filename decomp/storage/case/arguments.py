@@ -42,6 +42,12 @@ def refuse_keys(case: Case, why: str, *keys: str) -> None:
         raise InputError.at(found, f"{why}. Remove it from the case.")
 
 
+def check_depth_bands(case: Case) -> None:
+    """Not among a case's own checks, since the finance study derives a case that has both."""
+    if case.finance and case.finance.depth_bands:
+        refuse_keys(case, "finance.depth_bands would replace it", "storage.depth_wear")
+
+
 def dataset_of(result: Any, user: str) -> Any:
     """The dataset of a `Result`, or that dataset itself."""
     dataset = getattr(result, "dataset", result)

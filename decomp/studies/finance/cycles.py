@@ -10,7 +10,7 @@ from decomp.base.arrays import Floats, sum_by
 from decomp.engine.result import Result
 from decomp.results.run import YEAR_DAYS
 from decomp.storage.case import Case
-from decomp.storage.case.arguments import refuse_keys
+from decomp.storage.case.arguments import check_depth_bands
 from decomp.storage.case.finance import Finance
 from decomp.storage.dispatch import frames
 
@@ -45,7 +45,7 @@ def with_depth_wear(case: Case, terms: Finance) -> Case:
     """Each unit with equal bands, in which a cycle to a band's edge costs what it wears out."""
     if not (terms.depth_bands and terms.cycle_life):
         return case
-    refuse_keys(case, "finance.depth_bands would replace it", "storage.depth_wear")
+    check_depth_bands(case)
     depths, changes = np.linspace(0, 1, terms.depth_bands + 1), []
     for unit in case.storage:
         drawn = depths * (1 - unit.min_energy_mwh / unit.energy_mwh)  # as shares of the rating

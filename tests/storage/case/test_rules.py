@@ -126,6 +126,8 @@ def test_a_file_is_read_once_from_beside_the_case(tmp_path, command):
         (OWN.replace("08:50", "noon"), r"desk.toml: rule.0.gate: 'noon' is no time of day"),
         (OWN.replace("germany", "spain"), r"extends: 'spain' is not a choice"),
         ('[[rule]]\nproducts = "a"', r"rule.0.products: 'a' is not a list"),
+        (OWN + "min_price = 9\nmax_price = 0", "min_price = 9 is above max_price = 0 for 'aFRR"),
+        (OWN.replace("aFRR down", "Day-Ahead") + "min_price = 5000", "above max_price = 4000"),
         ("", r"desk.toml: there is no rule"),
         ("[[rule]", r"desk.toml: not valid TOML"),
     ],

@@ -128,6 +128,18 @@ def test_check_reads_an_outlooks_files_and_their_warnings_are_shown(command, tmp
     assert warning in checked.err
 
 
+def test_check_refuses_depth_bands_beside_a_units_own(command, tmp_path):
+    write_csv(tmp_path / "prices.csv", energy=PRICES)
+    terms = "[finance]\ncycle_life = 200\ndepth_exponent = 2\ndepth_bands = 4"
+    (tmp_path / "case.toml").write_text(f"{TOML}\n{terms}", "utf-8")
+    assert command("check", tmp_path).code == 0
+    own = TOML.replace("energy_mwh", "depth_wear = [[0, 1]]\nenergy_mwh")
+    (tmp_path / "case.toml").write_text(f"{own}\n{terms}", "utf-8")
+    refused = command("check", tmp_path)
+    assert refused.code == 2
+    assert "storage.0.depth_wear: finance.depth_bands would replace it" in refused.err
+
+
 def test_a_year_reads_its_own_file_at_the_same_local_times(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     times = pd.date_range("2020-01-01", "2023-01-01", freq="h", tz="Europe/Berlin")

@@ -4,16 +4,17 @@ The case keeps the rules whole, so their file is read only once. A key that they
 among its table's `model_fields_set`, which is how a derived case knows to ask them again.
 """
 
+import math
 import os
 import re
 from collections.abc import Iterator, Mapping
 from datetime import datetime, time
 from functools import cache
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, model_validator
 
 from decomp.base.errors import InputError, listed, nearest
 from decomp.inputs import fields
@@ -97,6 +98,21 @@ class Rules(Table):
         if not table.keys() & {"extends", "rule"}:
             raise ValueError("there is no rule. Add a [[rule]] table, or extends.")
         return table
+
+    @model_validator(mode="after")
+    def _prices_have_a_range(self) -> Self:
+        """The two ends may come from different rules, and a later rule may move either."""
+        named = [(spelt(name), rule) for rule in self.in_force for name in rule.products]
+        lows = {name: rule.min_price for name, rule in named if rule.min_price is not None}
+        highs = {name: rule.max_price for name, rule in named if rule.max_price is not None}
+        for name in (name for rule in self.rule for name in rule.products):
+            low, high = lows.get(spelt(name), -math.inf), highs.get(spelt(name), math.inf)
+            if low > high:
+                raise ValueError(
+                    f"min_price = {low:g} is above max_price = {high:g} for {name!r}. "
+                    "Lower min_price, or raise max_price."
+                )
+        return self
 
     @property
     def in_force(self) -> tuple[Rule, ...]:
