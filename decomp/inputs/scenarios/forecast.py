@@ -70,7 +70,7 @@ class ForecastErrors:
         errors *= self.error / 2
         if span.start * self.grid.dt < self.full_error_h:
             lead_h = np.arange(span.start, span.stop) * self.grid.dt
-            errors *= np.minimum(lead_h / self.full_error_h, 1)
+            errors *= np.minimum(lead_h, self.full_error_h) / self.full_error_h
         return np.maximum(1 + errors, 0)  # no price changes its sign
 
     def _correlated(self, seed: int, noise: Floats, day: int, scenario: int) -> Floats:

@@ -186,7 +186,7 @@ def draw(answer: Study, figure: Figure) -> None:
     [axes] = panels(figure, "What the storage adds to a month")
     colours, scales = dict[str, str](), answer.table["error_scale"].nunique()
     for (policy, *size, scale), rows in answer.tables["percentiles"].groupby(VARIANT, sort=False):
-        name = str(Size(*size)) + f", errors x {scale:g}" * (scales > 1 or scale != 1)
+        name = str(Size(*size)) + (f", errors x {scale:g}" if scales > 1 or scale != 1 else "")
         look = colours.setdefault(name, f"C{len(colours)}") + "--" * (policy != PUBLISHED)
         axes.plot(rows["gain_usd"], 100 - rows["percentile"], look, label=f"{name}, {policy}")
     axes.set(xlabel=f"Gain in a month ({answer.sign})", ylabel="% of months that gain more")
