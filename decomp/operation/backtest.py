@@ -27,7 +27,7 @@ from decomp.operation.settlement import Settlement
 from decomp.operation.simulator import Simulator
 from decomp.operation.submitted import read_bids
 from decomp.storage.book import Book
-from decomp.storage.case import Case
+from decomp.storage.case import Case, meters
 
 TASK_INTERVALS = 200  # of one unit: about so many are run between checkpoints
 SOLVES = 30  # a backtest takes about as long as so many solves of its case
@@ -118,7 +118,11 @@ def _run(
 ) -> list[Any]:
     days, own, say = simulator.days, simulator.forecast.own, session.watcher.say
     case, span = simulator.case.select(days=days), slice(simulator.edge(days.start), None)
-    for text in (warnings := _warnings(simulator, settings)):
+    # A bill's cautions, such as of a part of a month, must be those of the days that are run.
+    of_history = set(meters.cautions(simulator.case))
+    warnings = [text for text in simulator.case.warnings if text not in of_history]
+    warnings += [*meters.cautions(case), *_warnings(simulator, settings)]
+    for text in (text for text in warnings if text not in simulator.case.warnings):
         say(f"Warning: {text}")
     stated = {k: type(getattr(Settings, k))(value) for k, value in asdict(settings).items()}
     # With nothing committed, the naive policy is the built-in one.
@@ -126,9 +130,6 @@ def _run(
     everyone = policies + [Naive()] * (commits or type(policies[-1]) is not Policy)
     books = _simulate(session, simulator, everyone, stated, options)
     runs = [Settlement(case, book.during(span)) for book in books]
-    # A bill's cautions, such as of a part of a month, must be those of the days that are run.
-    cautions = [text for text in simulator.case.warnings if not text.startswith("tariff")]
-    cautions += [text for text in case.warnings if text.startswith("tariff")]
     say("Solving the same days with hindsight.")
     alone = None
     if case.generators or case.loads or case.tariffs:
@@ -143,7 +144,7 @@ def _run(
         attrs = {
             "policy": json.dumps(stated | {"forecast": own.kind, "name": type(policy).__name__}),
             "fingerprint": given.fingerprint,
-            "warnings": json.dumps([*cautions, *warnings]),
+            "warnings": json.dumps(warnings),
             "backend": session.pool.name,
             "workers": session.pool.size,
             "seconds": time.monotonic() - session.began,

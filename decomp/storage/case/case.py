@@ -179,8 +179,7 @@ class Case:
             warnings.append("scenarios: no series varies, so all scenarios are the same.")
         warnings += [*idle_settings(settings, inputs), *unpriced(settings)]
         warnings += cautions(self.rules, self.products, self.grid)
-        for key, tariff in self.tariffs.items():
-            warnings += meters.cautions(self.bill_limits[key], tariff, self.loads, self.by_scenario)
+        warnings += meters.cautions(self)
         for unit in self.storage:
             warnings += [*unit.technology_warnings, *unit.dollar_warnings(self.currency)]
         if local := _SUMMER_TIME_ZONES.get(zone := self.grid.timezone):

@@ -1,13 +1,13 @@
 """What stands behind each connection, and how much can flow through its meter."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from decomp.inputs.fields import keyed
-from decomp.storage.assets import Connection, Generator, Load, Storage, Tariff
+from decomp.storage.assets import Connection, Generator, Load, Storage
 from decomp.storage.tariffs import urdb
 from decomp.storage.tariffs.billing import Billing, Read
 from decomp.storage.tariffs.limits import Limits
@@ -34,18 +34,19 @@ def carried(case: Any, read: Read) -> list[tuple[float, float]]:
     return found
 
 
-def cautions(reach: Limits, tariff: Tariff, loads: Mapping[str, Load], read: Read) -> list[str]:
-    """Warnings about a tariff. Here and below, `read(key)` is a series by scenario."""
-    billing, exports = reach.billing, bool(reach.flow.min() < 0)
-    texts = [*billing.cautions(read), *reach.cautions()]
-    if tariff.urdb and tariff.urdb.record:
-        load = sum(read(f"{key}.power") for key in at_connection(tariff.connection, loads))
-        texts += urdb.cautions(tariff.urdb, billing.grid.interval_minutes, np.max(load), exports)
-    return [f"{billing.key}: {text}" for text in texts]
+def cautions(case: Any) -> Iterator[str]:
+    """The warnings about its bills, which depend on the days that they are for."""
+    for key, tariff in case.tariffs.items():
+        reach, read, minutes = case.bill_limits[key], case.by_scenario, case.grid.interval_minutes
+        texts = [*reach.billing.cautions(read), *reach.cautions()]
+        if tariff.urdb and tariff.urdb.record:
+            load = sum(read(f"{k}.power") for k in at_connection(tariff.connection, case.loads))
+            texts += urdb.cautions(tariff.urdb, minutes, np.max(load), bool(reach.flow.min() < 0))
+        yield from (f"{key}: {text}" for text in texts)
 
 
 def limits(billing: Billing, name: str | None, parts: Mapping[str, Any], read: Read) -> Limits:
-    """The range of a meter's flow in any scenario, from the assets and limits behind it."""
+    """The range of a meter's flow, from what stands behind it. `read` gives series by scenario."""
     terms: list[tuple[Any, ...]] = [(np.zeros((1, billing.grid.intervals)),) * 3]
     floor, ceiling = -np.inf, np.inf
     for key, part in parts.items():
