@@ -9,6 +9,7 @@ FADING_H = 72.0  # the time constant of a lasting departure
 SHAPE_SHARE, SHAPE_H = 0.2, 6.0  # so much of it is peculiar to some hours of the day
 PAST_H, FUTURE_H = 48, 240  # how far back a forecast looks, and how far ahead that matters
 SPIKE = 3.0  # a departure of more than so many usual ones says less and less
+LEEWAY = 50.0  # by so many usual departures may a forecast pass the largest that it follows
 
 
 def trimmed(values: Floats, kept: float = 0.98) -> Floats:
@@ -81,4 +82,7 @@ class Persistence:
         seen[: len(latest)] = np.arcsinh(latest / SPIKE)
         weights = self.inverse @ np.append(seen[0], seen[1:].reshape(PAST_H, -1).mean(axis=1))
         lags = np.arange(1, len(slots) - past + 1)[:, None] + self.ages
-        return SPIKE * np.sinh(self.correlation.take(lags, mode="clip") @ weights) * size[past:]
+        coming = SPIKE * np.sinh(self.correlation.take(lags, mode="clip") @ weights)
+        # After a history that barely moved, sinh would magnify a slight overshoot without limit.
+        most = abs(latest).max() + LEEWAY
+        return coming.clip(-most, most) * size[past:]

@@ -21,6 +21,7 @@ from decomp.storage.case.series import kind, measure
 from decomp.storage.days import SIGNAL
 from decomp.storage.products.swings import SWING, SWING_QUANTILES
 from decomp.storage.start import Series
+from decomp.storage.windows import days_off
 
 HALF_LIFE_DAYS = 8.0  # of a past day's weight
 SAME_KIND = 12.0  # how many times more a weekday says about a weekday, or a weekend about a weekend
@@ -36,6 +37,12 @@ def by_clock(grid: Grid, day: int, clock: Floats) -> Ints:
     return span.start + abs(clock[:, None] - grid.clock[span]).argmin(axis=1)
 
 
+def observed(key: str, now: int, live: bool) -> int:
+    """How many intervals of a series have been seen before interval `now`. If that is `live`, so
+    have its own values, but for how much of a reserve will be called in it."""
+    return now + (live and not key.endswith(".deployed"))
+
+
 class Forecaster:
     """`grid` begins as the case does, and may run on beyond its data."""
 
@@ -49,20 +56,21 @@ class Forecaster:
         self.sampled = bool(case.regulation and not case.regulation.samples)
         self.slots = np.rint(grid.clock / grid.dt).astype(np.int64)
         self.days = np.repeat(np.arange(grid.days), np.diff(grid.day_edges))
-        self.weekend = np.array([date.weekday() >= 5 for date in grid.dates], dtype=np.int64)
+        self.weekend = days_off(grid, ())
         self._signals: dict[int, tuple[Floats, Floats]] = {}
         self._fitted: _Fit | None = None
 
-    def known(self, key: str, now: int) -> int:
-        """How many intervals of a series are known before interval `now` begins."""
+    def known(self, key: str, now: int, live: bool = False) -> int:
+        """How many intervals of a series are `observed`, or else published."""
+        count = observed(key, now, live)
         if (hour := self.published.get(key)) is not None:
             grid, today = self.grid, self.days[now]
             is_out = grid.clock[grid.day_edges[today] : now + 1].max() > hour + 1e-9
-            now = int(grid.day_edges[min(today + 1 + is_out, grid.days)])
-        return min(now, self.ends.get(key, self.case.grid.intervals))
+            count = int(grid.day_edges[min(today + 1 + is_out, grid.days)])
+        return min(count, self.ends.get(key, self.case.grid.intervals))
 
     def expected(self, now: int, stop: int, live: bool = True) -> Series:
-        """From interval `now`. If `live`, its values are known, but for what is called in it."""
+        """One forecast of each series, from interval `now`."""
         fit, known = self.fit(now), self._known(now, live)
         series = fit.means(known, now, stop)
         given = self.own.over(series, now, now)
@@ -111,12 +119,7 @@ class Forecaster:
 
     def _known(self, now: int, live: bool) -> dict[str, int]:
         """By series, with each energy market after the one that it follows."""
-        known = {}
-        for key in (*self.earlier.values(), *self.values):
-            known[key] = self.known(key, now)
-            if live and not key.endswith(".deployed") and known[key] == now:
-                known[key] = min(now + 1, self.ends.get(key, self.case.grid.intervals))
-        return known
+        return {key: self.known(key, now, live) for key in (*self.earlier.values(), *self.values)}
 
     def _with_known(self, series: Series, known: dict[str, int], start: int) -> Series:
         for key, rows in series.items():
@@ -249,9 +252,7 @@ def published_hours(case: Case) -> dict[str, float]:
 
 def _earlier_markets(case: Case, keys: list[str]) -> dict[str, str]:
     """For the price of each energy market, that of the one which closes before it."""
-    sequences = [
-        [f"{table}.price" for table in ("day_ahead", *getattr(case, "auctions", ()), "energy")]
-    ]
+    sequences = [[f"{table}.price" for table in ("day_ahead", *case.auctions, "energy")]]
     sequences += [[f"{key}.day_ahead_price", f"{key}.price"] for key in case.connections]
     pairs = (pair for each in sequences for pair in pairwise(filter(keys.__contains__, each)))
     return {later: earlier for earlier, later in pairs}

@@ -14,6 +14,7 @@ from decomp.base.arrays import Floats
 from decomp.inputs.grid import Grid
 from decomp.operation.bids import table
 from decomp.operation.bills import BillForecast
+from decomp.operation.forecast import observed
 from decomp.storage.book import Book, Offer
 from decomp.storage.case import Case
 from decomp.storage.days import SIGNAL, offers_of
@@ -235,7 +236,7 @@ class Gate:
 
     def _known(self, key: str) -> int:
         """How many intervals of a series are known, apart from those that are published."""
-        run, now = self._run, self._now + (self._live and not key.endswith(".deployed"))
+        run, now = self._run, observed(key, self._now, self._live)
         return min(now, getattr(run.forecast, "ends", {}).get(key, run.case.grid.intervals))
 
     def _times(self, first: int, stop: int) -> pd.DatetimeIndex:

@@ -40,8 +40,13 @@ class Window(Table):
         return days[:, None, None] & months[:, None] & hours
 
 
+def days_off(grid: Grid, holidays: tuple[Day, ...]) -> Ints:
+    """By day, 1 for a weekend or a holiday."""
+    return np.array([day.weekday() >= 5 or day in holidays for day in grid.dates], dtype=np.int64)
+
+
 @lru_cache(maxsize=32)
 def places(grid: Grid, holidays: tuple[Day, ...]) -> Ints:
-    """Where each interval lies in a flattened `Window.when`. A holiday counts as a weekend."""
-    days = [12 * (day.weekday() >= 5 or day in holidays) + day.month - 1 for day in grid.dates]
+    """Where each interval lies in a flattened `Window.when`."""
+    days = 12 * days_off(grid, holidays) + [day.month - 1 for day in grid.dates]
     return 24 * np.repeat(days, np.diff(grid.day_edges)) + np.floor(grid.clock + 1e-9).astype(int)

@@ -52,6 +52,16 @@ def test_published_prices_replace_the_forecast_and_inform_later_markets():
     assert abs(early["energy.price"].mean(axis=0) - data["energy.price"][tomorrow]).max() > 20
 
 
+@pytest.mark.parametrize("step", [0.01, 1e-6])
+def test_a_jump_after_a_history_that_barely_moved_is_not_magnified(step):
+    price = np.repeat([50.0] * 5 + [50 + step] * 5 + [80.0] * 2, 24)
+    case = history(DAYS, energy={"price": price})
+    source = Forecaster(case, case.grid, 28, 5, None)
+    for now in range(24 * 10, 24 * 11):
+        expected = source.expected(now, 24 * DAYS)["energy.price"]
+        assert 50 <= expected.min() <= expected.max() < 81
+
+
 @pytest.mark.parametrize("live", [False, True])
 @pytest.mark.parametrize("ends", [24 * DAYS, TODAY, TODAY + 14, TODAY + 30])
 def test_nothing_is_read_beyond_what_is_known(live, ends):
