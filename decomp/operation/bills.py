@@ -1,6 +1,6 @@
 """What a tariff is expected to charge for the hours of a plan, judged from the past alone.
 
-The rest of the run is taken to repeat the last week, and `Billing` says what one more MWh then
+Days with no data are taken to repeat the last week, and `Billing` says what one more MWh then
 adds. A higher peak counts only by the chance that the month's later days will not pass it anyway.
 """
 
@@ -17,6 +17,7 @@ from decomp.storage.book import Book
 from decomp.storage.case.meters import at_connection
 from decomp.storage.tariffs.billing import Read
 from decomp.storage.tariffs.rates import Charge
+from decomp.storage.windows import days_off
 
 # The later days' peak, in standard deviations from its median, and the chance that a MW above
 # each level is billed.
@@ -31,16 +32,19 @@ STEP = 1e-6  # MW, by which a bill is differentiated
 class BillForecast:
     """Of one tariff. Intervals are counted as `forecast` counts them, and billed from `first` on.
 
-    A backtest is billed for its own `days`. A plan has none: it is amid a run with no end.
+    A backtest is billed for its own `days`. A plan has none: it is amid a run with no end, whose
+    first month may begin before the history does. Then `first` is negative.
     """
 
     def __init__(self, forecast: Forecaster, key: str, days: range | None) -> None:
         case, grid, values = forecast.case, forecast.grid, forecast.values
-        tariff, billed = case.tariffs[key], days or range(grid.days + 365)
+        tariff = case.tariffs[key]
+        start = grid.dates[days.start] if days else grid.start.replace(day=1)
         self.forecast, self.grid, self.connection = forecast, grid, tariff.connection
-        self.first = int(grid.day_edges[billed.start])
-        horizon = replace(grid, start=grid.dates[billed.start], days=len(billed))
-        self.billing = tariff.billing(key, horizon)
+        horizon = replace(grid, start=start, days=len(days) if days else grid.days + 31 + 365)
+        self.first = int(horizon.midnights[0] - grid.midnights[0]) // grid.step_s
+        self.unseen = max(-self.first, 0)  # the intervals before the history
+        self.billing, self.days_off = tariff.billing(key, horizon), days_off(grid, tariff.holidays)
         self.loads, self.generators, self.units = (
             at_connection(tariff.connection, tables)
             for tables in (case.loads, case.generators, keyed("storage", case.storage))
@@ -55,8 +59,8 @@ class BillForecast:
         self._kept: tuple[Any, Any] = None, None
 
     def metered(self, book: Book, now: int) -> Floats:
-        """The net import from `first` up to interval `now`. If it is not known, the units idle."""
-        values, span = self.forecast.values, slice(self.first, now)
+        """The net import that is billed before interval `now`. If it is not known, units idle."""
+        values, span = self.forecast.values, slice(self.first + self.unseen, now)
         if self.stated:
             return values[self.stated][: self.forecast.known(self.stated, now)]
         flow, done = self.idle[span].copy(), book.during(span).done
@@ -79,7 +83,8 @@ class BillForecast:
 
         A plan on a single forecast is `hedged` against its error. Otherwise scenarios show that.
         """
-        grid, billing, seen = self.grid, self.billing, self.metered(book, now)
+        grid, billing = self.grid, self.billing
+        seen = np.pad(self.metered(book, now), (self.unseen, 0))
         today, span = grid.day_of(now), slice(first - self.first, stop - self.first)
         before = seen[: max(grid.day_edges[today] - self.first, 0)]
         if (known := (today, stop, before.tobytes())) != self._kept[0]:
@@ -90,6 +95,8 @@ class BillForecast:
             for m in np.unique(month[due]):
                 levels, prices = rest.demand(charge, m)
                 levels = np.maximum(levels, rest.peaks(charge, seen)[m])
+                # A plan's prices must rise, but a tier that the peak has passed has no say in that.
+                prices = np.maximum.accumulate(prices * (np.diff(levels, append=np.inf) > 0))
                 peaks.append(Peak(due & (month == m), levels, prices))
         doubt = hedged * np.minimum(grid.dt * (np.arange(first, stop) - now) / DOUBT_H, 1) ** 0.5
         deviation = doubt * rest.deviation[rest.slots[span]]
@@ -106,19 +113,20 @@ class _Rest:
         self.days = range(max(today - forecast.history_days, 0), today)
         self.clock = np.linspace(0, 24, round(24 / grid.dt), endpoint=False)
         at = np.array([by_clock(grid, day, self.clock) for day in self.days])
-        self.net, self.weekend = source.idle[at], forecast.weekend[self.days]
+        self.net, weekend = source.idle[at], forecast.weekend[self.days]
         self.recency = 0.5 ** (np.arange(len(at))[::-1] / HALF_LIFE_DAYS)
-        alike = self.recency * (self.weekend == self.weekend[:, None])
+        alike = self.recency * (weekend == weekend[:, None])
         errors = self.net - alike @ self.net / alike.sum(axis=1, keepdims=True)
         self.deviation = np.average(errors**2, axis=0, weights=self.recency).round(12) ** 0.5
 
         day = np.repeat(np.arange(billing.grid.days), np.diff(billing.grid.day_edges))
         self.month = billing.month[day]
         self.slots = np.rint(billing.grid.clock / grid.dt).astype(int)
-        week, since = at[-7:], day + grid.day_of(source.first) - today
-        repeated = week[since % len(week), self.slots]
-        repeated[: len(before)] = source.first + np.arange(len(before))
-        self.flow = np.append(before, source.idle[repeated[len(before) :]])
+        week, since = at[-7:], day + (billing.grid.start - grid.start).days - today
+        repeated, known = week[since % len(week), self.slots], np.arange(source.unseen, len(before))
+        repeated[known] = source.first + known
+        self.flow = source.idle[repeated]
+        self.flow[known] = before[known]
         self.read: Read = lambda key: forecast.values[key][repeated]
         topped_up = billing.items(self.flow, self.read)["minimum"] > 0
         self.weights = billing.multiplier * np.where(topped_up, AT_MINIMUM, 1.0)
@@ -133,7 +141,8 @@ class _Rest:
             kinds = np.unique([self.month[near], *windows], axis=1, return_inverse=True)[1].ravel()
             for alike in (near[kinds == kind] for kind in range(kinds.max() + 1)):
                 t, flows = alike[self.flow[alike].argmin()], np.tile(self.flow, (2, 1))
-                flows[:, t] = max(self.flow[t], STEP) - np.array([STEP, 0])
+                mw = self.flow[t] if billing.rates.net_metering else max(self.flow[t], STEP)
+                flows[:, t] = mw - STEP, mw
                 usd = np.diff(billing.items(flows, self.read)["energy"], axis=0).sum()
                 price = usd / (STEP * billing.grid.dt * billing.multiplier)
                 premiums[alike] = np.round(price - billing.prices(self.read)[0][t], 2)
@@ -143,7 +152,8 @@ class _Rest:
         """By month, so far. Without the meter's readings, the least that they can have been."""
         if not self.source.unmetered:
             return self.billing.peaks(charge, np.pad(seen, (0, len(self.flow) - len(seen))))
-        peaks, months = np.zeros(len(self.weights)), self.billing.month[self.days]
+        peaks = np.zeros(len(self.weights))
+        months = self.month[self.source.grid.day_edges[self.days] - self.source.first]
         for m in np.unique(months):
             peaks[m] = self._held(charge, m)[months == m].max()
         return peaks
@@ -167,14 +177,14 @@ class _Rest:
         both[..., m] = levels + np.array([[STEP], [2 * STEP]])
         usd = charge.filled(billing.billed(charge, both)) @ charge.prices @ self.weights
         chances = np.append(0, CHANCES)[np.searchsorted(later, levels, side="right")]
-        prices = np.maximum.accumulate(chances * (usd[1] - usd[0]) / STEP).round(2)
+        prices = (chances * (usd[1] - usd[0]) / STEP).round(2)
         return self._demand.setdefault((charge, m), (levels, prices))
 
     def _held(self, charge: Charge, m: int) -> Floats:
         """For each day of the history, had it been in that month and come again and again: the
         least peak to which the units could have held it."""
         hours = charge.when[:, self.billing.calendar[m], (self.clock + 1e-9).astype(int)]
-        hours = hours[self.weekend]
+        hours = hours[self.source.days_off[self.days]]
         units, dt = self.source.units.values(), self.billing.grid.dt
         charging, discharge = sum(u.charge_mw for u in units), sum(u.discharge_mw for u in units)
         mwh = sum((u.energy_mwh - u.min_energy_mwh) * u.discharge_efficiency for u in units)

@@ -12,6 +12,7 @@ from tests.studies.handmade import IDEAL
 
 NOON = np.array([1.0] * 12 + [3.0] + [1.0] * 11)
 EVENING = {"hours": [17, 18]}
+OTHERS = {"price": 100, "hours": [h for h in range(24) if h not in (17, 18)]}
 RATES = {
     "energy": [{"price": 100}, {"price": 100} | EVENING],
     "demand": [{"price": 1000}, {"price": 500} | EVENING],
@@ -72,8 +73,7 @@ def test_a_ratchet_sets_how_far_the_next_month_is_shaved(share, february):
 )
 def test_energy_is_moved_at_the_price_of_the_tier_that_the_month_ends_in(tiers, saved):
     """The evenings take 4 MWh in all, of which the unit can move 2 to hours that cost 100."""
-    others = {"price": 100, "hours": [h for h in range(24) if h not in (17, 18)]}
-    result = run(site([np.ones(24)] * 4, {"energy": [others, {"tiers": tiers} | EVENING]}))
+    result = run(site([np.ones(24)] * 4, {"energy": [OTHERS, {"tiers": tiers} | EVENING]}))
     alone = 4400 + tiers[0][1] * min(tiers[1][0], 4) + tiers[1][1] * max(4 - tiers[1][0], 0)
     assert bills(result)[3] == pytest.approx(alone)
     if saved:
@@ -150,6 +150,41 @@ def test_a_plan_from_any_moment_knows_the_readings_since_the_horizon_began():
     assert decomp.plan(unread, **options)[1]["power_mw"][1] == pytest.approx(1, abs=1e-5)
 
 
+def set_points(case, at, **options):
+    return decomp.plan(case, at=at, schedule=True, **options)[1]["power_mw"].to_numpy()
+
+
+def test_a_plan_takes_no_holiday_to_have_set_a_weekdays_peak():
+    tariff = {"demand": [{"price": 1000, "days": "weekdays"}], "holidays": ["2025-01-01"]}
+    case = site([3 * NOON, NOON, NOON], tariff, unit={"wear_cost": 1})
+    assert set_points(case, "2025-01-03 12:00", soc=1)[0] == pytest.approx(1, abs=1e-5)
+
+
+@pytest.mark.parametrize("metered", [None, 1])
+@pytest.mark.parametrize(("tier", "sold"), [(61, 0.5), (63, -0.5)])
+def test_a_plans_tiers_count_the_days_of_the_month_before_its_history(metered, tier, sold):
+    """January's evenings take 62 MWh. Beyond the tier they are the dearer time."""
+    energy = [OTHERS, {"tiers": [[0, 50], [tier, 200]]} | EVENING]
+    case = site([np.ones(24)] * 4, {"energy": energy, "metered": metered}, "2025-01-24")
+    assert set_points(case, "2025-01-27 17:00", soc=0.5)[:2].sum() == pytest.approx(sold)
+
+
+def test_exports_under_net_metering_keep_a_month_in_its_first_tier():
+    """The evening nets 1 - 3 MWh, so a MWh then costs 50. Without the export it would cost 200."""
+    sun = {"available": np.tile(np.where(np.arange(24) == 18, 4, 0), 3)}
+    energy = [OTHERS, {"tiers": [[0, 50], [0.5, 200]]} | EVENING]
+    result = run(site([np.ones(24)] * 3, {"energy": energy, "export": "import"}, generator=sun))
+    assert bills(result) == pytest.approx([2200 - 2 * 50 - 50] * 3 + [2200 - 2 * 50], rel=1e-5)
+
+
+@pytest.mark.parametrize(("beyond", "shaved"), [(1, 0), (100, 0.5)])
+def test_a_dear_tier_of_demand_that_the_peak_has_passed_is_not_shaved_for(beyond, shaved):
+    """The peak is 2.5 MW so far. Shaving a MW at noon wears the unit by 20."""
+    tariff = {"demand": [{"tiers": [[0, 1000], [2, beyond]]}], "metered": 2.5}
+    case = site([NOON] * 3, tariff, "2025-01-29", {"wear_cost": 10})
+    assert set_points(case, "2025-01-31 12:00", soc=1)[0] == pytest.approx(shaved, abs=1e-5)
+
+
 def test_under_an_uncertain_load_the_unit_recharges_as_soon_as_the_peak_allows():
     days = [NOON * scale for scale in (1.1, 0.9, 1.05, 1, 1)]
     case = site(days, {"energy": [{"price": 100}], "demand": [{"price": 10_000}]}, "2025-01-06")
@@ -176,8 +211,9 @@ def test_the_meter_that_a_policy_sees_is_the_one_that_is_billed():
     assert seen[-1].to_numpy() == pytest.approx(imports(result)[:-1], abs=1e-6)
 
 
-def test_the_cautions_are_of_the_days_that_are_run():
-    result = run(site([NOON] * 3, RATES, "2025-01-30"), "2025-02-01")
+def test_the_cautions_are_of_the_days_that_are_run(capsys):
+    result = run(site([NOON] * 3, RATES, "2025-01-30"), "2025-02-01", progress=True)
+    assert "only part of 2025-02, which" in capsys.readouterr().err
     assert "only part of 2025-02, which" in result.dataset.attrs["warnings"]
     assert "2025-01" not in result.dataset.attrs["warnings"]
 
