@@ -24,6 +24,7 @@ from decomp.engine.progress import say
 from decomp.engine.protocol import Model, Report
 from decomp.engine.risk import solve_with_risk
 from decomp.engine.size import Size
+from decomp.engine.solvers.kernel import is_available
 from decomp.engine.tree.algorithm import TreeAlgorithm
 from decomp.engine.tree.structure import TreeModel
 
@@ -154,6 +155,17 @@ class Session:
         for lost in (answer for answer in answers if isinstance(answer, actors.Lost)):
             raise DecompError(f"A worker was lost: {lost.reason}. Give the workers more memory.")
         return answers
+
+    def load_kernel(self) -> None:
+        """Have the workers do now what would delay the first solve that uses the kernel."""
+
+        def load() -> None:  # only the workers import the compiler
+            from decomp.engine.solvers.kernel import library
+
+            library.load()
+
+        if is_available():
+            self.pool.load(load)
 
     def quiet(self) -> Session:
         quiet = Watcher(interruptions=self.watcher.interruptions)

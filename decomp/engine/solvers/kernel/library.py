@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import sparse
 
 from decomp.base.arrays import Floats
 from decomp.engine.solvers.kernel import loops
@@ -49,6 +50,14 @@ class Kernel:
                 loops.solve(*batch.compiled, TOLERANCE)
                 for (kernel, program), found in zip(some, batch.solution(), strict=True):
                     kernel.ready = program, found
+
+
+def load() -> None:
+    """Solve a tiny program alone and in lanes, which compiles or loads the loops of both widths."""
+    zero, one, A = np.zeros(1), np.ones(1), sparse.csr_array([[1.0]])
+    program = Program(one, A, A, zero, one, zero, one)
+    for count in (1, WIDTH):
+        Kernel.solve_together([(Kernel(program), program)] * count)
 
 
 def _is_same(a: Program, b: Program) -> bool:

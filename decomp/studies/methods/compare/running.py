@@ -9,6 +9,7 @@ from typing import Any
 from decomp import actors
 from decomp.api import model_of
 from decomp.base.errors import DecompError, InputError
+from decomp.engine import size
 from decomp.engine.driver import Watcher
 from decomp.engine.methods import Auto, InteriorPoint
 from decomp.engine.methods.auto import chosen
@@ -107,13 +108,16 @@ def _on_workers(
 
 
 def _warm_up(session: Session, runs: list[Run], common: Options, measured: bool) -> None:
-    """One pass is not timed, so that no run pays for workers and imports, or for compiling ipm."""
+    """One pass is not timed, so that no run pays for workers and imports, or for compiling."""
     runs = sorted(runs, key=lambda run: (run.method.blocks == "whole", _variables(run)))
     warming = [run for run in runs if measured or run.method.blocks != "whole"][:1]
     if any(isinstance(chosen(run.method, run.size), InteriorPoint) for run in runs):
         warming.append(replace(runs[0], method=InteriorPoint()))
     if warming:
         session.watcher.say("Warming up the workers.")
+    if any(r.method.blocks != "whole" and _variables(r) >= size.KERNEL_VARIABLES[0] for r in runs):
+        with suppress(Exception):  # as below
+            session.load_kernel()
     for run in warming:
         with suppress(Exception):  # a run that meets the same fault will report it
             _timed(session, run, replace(common, max_iterations=1), progress=False)

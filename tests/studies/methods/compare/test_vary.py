@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import decomp
+from decomp.engine import size
 from tests.studies.methods.compare.scripted import Late, Tired, rising
 
 CASE = rising()
@@ -42,6 +43,31 @@ def test_a_parameter_goes_to_the_methods_that_have_it_and_a_failure_is_one_row(u
     by_pass, by_time = study.plot().axes
     assert list(lines(by_pass)[-1].get_xdata()) == [1, 2, 3, 4, 5]
     assert list(lines(by_time)[-1].get_xdata()) == list(study.tables["history"]["seconds"][-5:])
+
+
+def test_the_kernel_is_loaded_before_any_run_if_only_a_later_one_needs_it(unmeasured, monkeypatch):
+    pytest.importorskip("numba")
+    from decomp.engine.solvers.kernel import loops
+
+    events, solve = [], loops.solve
+
+    def noting(structure, arrays, tolerance):
+        events.append(arrays[0].itemsize // 8)  # lanes
+        solve(structure, arrays, tolerance)
+
+    class Noted(Late):
+        def start(self, search):
+            events.append("run")
+            return super().start(search)
+
+    monkeypatch.setattr(loops, "solve", noting)
+    decomp.compare({"small": rising(2), "large": rising(8)}, methods=Noted())
+    assert set(events) == {"run"}
+    events.clear()
+    monkeypatch.setattr(size, "KERNEL_VARIABLES", (500, 500))
+    decomp.compare({"small": rising(2), "large": rising(8)}, methods=Noted())
+    assert events[:5] == [1, 8, "run", "run", "run"]  # the warm-up, the small case, the large one
+    assert events[5] in (1, 8)
 
 
 @dataclass
