@@ -53,7 +53,9 @@ def taking(options: Iterable[Parameter]) -> Callable[[Callable[..., None]], Call
     return extend
 
 
-def read_case(path: Path, *outputs: Path | None, amend: Callable[[Any], Any] = dict) -> decomp.Case:
+def read_case(
+    path: Path, *outputs: Path | None, amend: Callable[[Any], Any] = dict, quiet: bool = False
+) -> decomp.Case:
     """Load a case and show its warnings. Refuse outputs that are unwritable, or are its inputs."""
     from decomp.storage.case.file import load_amended
 
@@ -66,7 +68,7 @@ def read_case(path: Path, *outputs: Path | None, amend: Callable[[Any], Any] = d
         inputs += [folder / name for name in (pattern, *glob(pattern, root_dir=folder))]
     for out in filter(None, outputs):
         protect(out, *inputs)
-    for text in case.warnings:
+    for text in () if quiet else case.warnings:
         warn(text)
     return case
 

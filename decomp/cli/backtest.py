@@ -60,7 +60,7 @@ def backtest(
     if out:
         check_result_name(out)
         protect(out, *filter(None, [given["forecast"], bids, awards]))
-    case = read_case(path, out)
+    case = read_case(path, out, quiet=True)  # the backtest warns, of the days that it runs
     results = decomp.backtest(
         case, start, policy=policies or None, bids=bids, awards=awards, progress=True, **given
     )

@@ -122,7 +122,7 @@ def _run(
     of_history = set(meters.cautions(simulator.case))
     warnings = [text for text in simulator.case.warnings if text not in of_history]
     warnings += [*meters.cautions(case), *_warnings(simulator, settings)]
-    for text in (text for text in warnings if text not in simulator.case.warnings):
+    for text in warnings:
         say(f"Warning: {text}")
     stated = {k: type(getattr(Settings, k))(value) for k, value in asdict(settings).items()}
     # With nothing committed, the naive policy is the built-in one.

@@ -218,6 +218,18 @@ def test_the_cautions_are_of_the_days_that_are_run(capsys):
     assert "2025-01" not in result.dataset.attrs["warnings"]
 
 
+def test_the_command_warns_once_and_not_of_the_history(command, tmp_path):
+    (tmp_path / "case.toml").write_text(
+        "horizon = { start = 2025-01-30, days = 3 }\n"
+        "load = { power = 1 }\n"
+        "tariff = { energy = [{ price = 100 }], demand = [{ price = 1000 }] }\n"
+        '[[storage]]\nname = "a"\npower_mw = 1\nenergy_mwh = 1\ntechnology = "lithium-ion"\n'
+    )
+    ran = command("backtest", tmp_path, "--from", "2025-02-01")
+    assert (ran.code, ran.err.count("only part of 2025-02, which")) == (0, 1)
+    assert "2025-01 " not in ran.err
+
+
 def test_finance_takes_the_saving_of_a_part_of_a_month():
     """A gap in the load is filled as the backtest filled it, and so is no saving."""
     load = pd.Series(np.tile(NOON, 4), pd.date_range("2025-01-01", periods=96, freq="h", tz="UTC"))
