@@ -10,7 +10,8 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from decomp import charts
-from decomp.app.fields import dotted
+from decomp.app.conflicts import conflicts
+from decomp.app.fields import MODELS, PAIRS, dotted
 from decomp.app.form import Block, Entry, Form
 from decomp.app.placeholders import COSTS
 from decomp.app.store import files_named
@@ -26,7 +27,7 @@ from decomp.operation.history import days_from
 from decomp.storage.assets.unit import Storage
 from decomp.storage.case import Case, plots, rules
 from decomp.storage.case.prices import price_panel, table_of
-from decomp.storage.case.schema import Horizon
+from decomp.storage.case.schema import Horizon, Settings
 from decomp.storage.case.series import Loader, check_values, kind
 from decomp.storage.case.validation import checked, checked_rules, refusals, validate
 from decomp.studies.finance.sizes import USUAL, size_of
@@ -66,7 +67,7 @@ class Check:
                 self._places[dotted(block.place, *path)] = entry
         self._refuse_paths()
         self._tables = form.tables()
-        errors = refusals(self._tables, folder)
+        errors = list(self._within_tables())
         unread = list(self._read(read))
         if not errors and not self.faults:
             try:  # with a history, a series need not cover the horizon
@@ -154,7 +155,8 @@ class Check:
 
     def _place(self, error: InputError) -> None:
         """Put a fault at the field of its key, or else at the nearest one."""
-        if error.key == "regulation" and not PRICES & self._tables["regulation"].keys():
+        no_offer = error.key == "regulation" and "price_up" in str(error)
+        if no_offer and not PRICES & self._tables["regulation"].keys():
             error = InputError("", key="regulation.price", cause="missing")
         key, text = error.key, str(error)
         if key and text.startswith(key):
@@ -164,6 +166,8 @@ class Check:
         while key not in self._places:  # a table within a table has no place but its fields
             key = next((k for k in filled if k.startswith(f"{key}.")), key.rpartition(".")[0])
         at = self._places[key]
+        if any(each.fault for row in getattr(at, "rows", ()) for each in row.entries):
+            return  # the list is refused for what is already marked in it
         if isinstance(at, Block):  # a fault of a whole table goes to the first key that it names
             keys = (dotted(error.key, name) for name in named(text))
             at = next(filter(None, map(self._places.get, keys)), at)
@@ -179,6 +183,16 @@ class Check:
         if error.cause == "uncovered":
             days = self._places["horizon.days"]
             days.fault = days.fault or "Not every file covers these days. See what is marked below."
+
+    def _within_tables(self) -> Iterator[InputError]:
+        tables = self._supplied(mended=False)
+        errors = refusals(tables | {"rules": None}, Settings)
+        for block in self.form.blocks[1:] if errors else ():
+            if (model := MODELS[block.kind]) in PAIRS.values():  # the case would name no half
+                yield from refusals(block.table(), model, block.place)
+            else:
+                yield from conflicts(block.place, model, _get(tables, block.place))
+        yield from errors
 
     def _check_between_tables(self) -> None:
         """The case checks this last, so the faults that were found are mended for it."""
@@ -215,20 +229,20 @@ class Check:
             except InputError as error:
                 extra["backtest_from"].fault = reword(without_key(error))
 
-    def _supplied(self) -> dict[str, Any]:
+    def _supplied(self, mended: bool = True) -> dict[str, Any]:
         """The tables with what the rules and the technologies supply, whatever is wrong in them."""
-        tables = self.form.tables(mended=True)
+        tables = self.form.tables(mended)
         if tables.get("rules"):
             rules.supply(checked_rules(tables["rules"], self._folder), tables)
-        for unit in tables.get("storage", ()):
+        for unit in tables.get("storage", ()) if mended else ():
             with suppress(ValueError):
                 unit |= Storage._resolve(unit)
         return tables
 
     def _show_defaults(self, settings: dict[str, Any]) -> None:
         for key, entry in self._places.items():
-            if isinstance(entry, Entry) and not entry.text:
-                with suppress(LookupError, TypeError):
+            if isinstance(entry, Entry) and not entry.text and not entry.new_row:
+                with suppress(LookupError, TypeError, ValueError):
                     value = _get(settings, key)
                     value = float(f"{value:.5g}") if isinstance(value, float) else value
                     entry.grey = "" if isinstance(value, dict) else entry.field.shown(value)

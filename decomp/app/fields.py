@@ -11,10 +11,10 @@ from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 from zoneinfo import available_timezones
 
-from pydantic import BaseModel, TypeAdapter, ValidationError
+from pydantic import BaseModel, TypeAdapter, ValidationError, create_model
 
 from decomp.base.toml import inline
-from decomp.inputs.fields import Positive, Table, day, shown
+from decomp.inputs.fields import Fraction, NonNegative, Number, Table, day, shown, table_class
 from decomp.inputs.readers.source import Source
 from decomp.inputs.series import Measure
 from decomp.storage.assets.technologies import TECHNOLOGIES
@@ -28,9 +28,7 @@ ZONES = ("UTC", *sorted(zone for zone in available_timezones() if "/" in zone))
 # Keys whose models say only that they are text.
 MENUS = {"technology": tuple(TECHNOLOGIES), "timezone": ZONES, "rules": tuple(SHIPPED)}
 MENUS["depreciation"] = ("straight", *MACRS)
-EXAMPLES = {"outlook": "1, 0.9, 0.8", "depth_wear": "[[0, 2], [0.5, 10]]", "hours": "16, 17"}
-EXAMPLES |= {"gate": "12:00", "published": "13:00"}
-EXAMPLES |= {"energy": "{ price = 120 }", "demand": "{ price = 15000 }"}  # a tariff's charges
+EXAMPLES = {"outlook": "1, 0.9, 0.8", "hours": "16, 17", "gate": "12:00", "published": "13:00"}
 # Where a key's own name would not do. Any other label is that name, less its unit.
 LABELS = {
     "start": "First day",
@@ -49,10 +47,20 @@ LABELS = {
     "rules": "Market's rules",
     "deviate": "May deviate",
     "published": "Published at",
+    "committed": "Offered in advance",
+    "qualified_mw": "Limits on offers",
+    "depth_wear": "Wear by depth",
+    "export": "Export is credited as",
+    "dgrules": "Rule for exports",
+    "dayfirst": "Day before month",
     "urdb": "From the Utility Rate Database",
 }
 _OF_A_FILE = {"timezone": "File's time zone", "start": "File's start", "time": "Column of times"}
 _BY_PRODUCT = {"qualified_mw": float, "outlook": tuple[float, ...]}  # what each product is given
+# A case lists these as bare pairs of numbers, whose halves have no names there.
+_BAND = create_model("WearBand", __base__=Table, from_depth=Fraction, wear_cost=NonNegative)
+_TIER = create_model("Tier", __base__=Table, from_quantity=NonNegative, price=Number)
+PAIRS = {"depth_wear": _BAND, "tiers": _TIER}
 _TOO_HIGH = 20  # times today's prices: such an outlook was meant in percent
 _WORDS = {"soc": "state of charge", "max": "most", "min": "least", "cvar": "CVaR", "dc": "DC"}
 _UNITS = {"per_mw_year": "$/MW a year", "per_mwh": "$/MWh", "per_mw": "$/MW", "mwh": "MWh"}
@@ -172,13 +180,14 @@ def fields_of(model: type[BaseModel]) -> tuple[Field, ...]:
 def _fields(model: type[BaseModel]) -> Iterator[Field]:
     for name in model._keys() if issubclass(model, Table) else model.model_fields:
         if name not in model.model_fields:  # a short form of other keys
-            yield _field(name, Positive)
+            yield _field(name, float)
             continue
         info = model.model_fields[name]
         left_out = {Settings: ("version", *TABLES), Source: ("file", "data", "where")}
         if name in left_out.get(model, ()):
             continue
-        if name not in MENUS and (inner := _model(_parts(info.annotation))):
+        inner = None if name in MENUS or _is_list(info.annotation) else table_in(info.annotation)
+        if inner:
             for each in fields_of(inner):
                 yield replace(each, path=(name, *each.path), required=False)
         else:
@@ -204,7 +213,7 @@ def _field(name: str, annotation: Any) -> Field:
     if tuple in origins:
         item = _field("", origins[tuple][0])
         if item.kind not in ("number", "whole", "date", "text"):
-            return replace(field, kind="toml")
+            return replace(field, kind="choice" if options else "toml")
         return replace(field, kind="number" if float in parts else "list", item=item)
     if float in parts or int in parts:
         return replace(field, kind="number" if float in parts else "whole")
@@ -231,10 +240,13 @@ def _parts(annotation: Any) -> list[Any]:
     return [] if annotation is NoneType else [annotation]
 
 
-def _model(parts: list[Any]) -> type[BaseModel] | None:
-    return next(
-        (p for p in parts if not get_origin(p) and Table in getattr(p, "__mro__", ())), None
-    )
+def table_in(annotation: Any) -> type[Table] | None:
+    """The table that a key holds, once or in a list."""
+    return first if Table in getattr(first := table_class(annotation), "__mro__", ()) else None
+
+
+def _is_list(annotation: Any) -> bool:
+    return any(get_origin(part) is tuple for part in _parts(annotation))
 
 
 def _takes(annotation: Any, value: float) -> bool:
@@ -246,16 +258,19 @@ def _takes(annotation: Any, value: float) -> bool:
     return True
 
 
-def _tables() -> Iterator[tuple[str, type[BaseModel], bool]]:
-    for name, info in Settings.model_fields.items():
-        parts = _parts(info.annotation)
-        items = [get_args(part)[0] for part in parts if get_origin(part) is tuple]
-        if name not in MENUS and (model := _model([*parts, *items])):
-            yield name, model, bool(items)
+def _lists(kind: str, model: type[Table]) -> Iterator[tuple[str, type[Table]]]:
+    for name, info in model.model_fields.items():
+        if _is_list(info.annotation) and (row := PAIRS.get(name) or table_in(info.annotation)):
+            yield f"{kind}.{name}", row
+            yield from _lists(f"{kind}.{name}", row)
 
 
-TABLES = {kind: model for kind, model, _ in _tables()}
-SEVERAL = {kind for kind, _, several in _tables() if several}  # of which a case may have several
+_TYPES = {k: info.annotation for k, info in Settings.model_fields.items() if k not in MENUS}
+TABLES = {k: model for k, each in _TYPES.items() if (model := table_in(each))}
+SEVERAL = {kind for kind in TABLES if _is_list(_TYPES[kind])}  # of which a case may have several
+# The lists within tables, such as "tariff.energy", with the model of one row.
+ROWS = {key: row for kind, model in TABLES.items() for key, row in _lists(kind, model)}
+MODELS: dict[str, type[Table]] = {"": Settings, **TABLES, **ROWS}
 
 
 def dotted(*steps: str) -> str:

@@ -10,13 +10,12 @@ from itertools import count
 from typing import Any
 
 from decomp.app import placeholders
-from decomp.app.fields import SEVERAL, TABLES, Field, dotted, fields_of, label
-from decomp.app.guesses import ON, Guesses
+from decomp.app.fields import MODELS, PAIRS, ROWS, SEVERAL, TABLES, Field, dotted, fields_of, label
+from decomp.app.guesses import ON, Guesses, Names
 from decomp.app.store import DATA, renamed
 from decomp.base.toml import inline
 from decomp.inputs.outlooks import CENTRAL
 from decomp.inputs.readers.source import Source
-from decomp.storage.case.schema import Settings
 from decomp.storage.products import PRODUCTS
 
 HEADING = "# Written by `decomp app`, which takes up any value that you change, but no comment."
@@ -32,7 +31,10 @@ FIRST = {
     "auction": "name price gate lead_minutes",
     "regulation": "price signal",
     "connection": "import_mw export_mw import_fee",
-    "tariff": "energy demand fixed",
+    "tariff": "energy demand export fixed",
+    **dict.fromkeys(("tariff.energy", "tariff.demand", "tariff.export"), "price hours months days"),
+    "constraint": "terms per min max",
+    "constraint.terms": "variable product of times",
     "scenarios": "count method",
     "finance": "cost_per_mwh cost_per_mw upkeep_per_mw_year life_years discount_rate",
 }
@@ -63,11 +65,13 @@ class Entry:
     fault: str = ""
     grey: str = ""  # the default that holds while it is empty
     notes: Sequence[str] = ()  # on a series that was read
+    rows: Sequence["Block"] = ()  # of a list, such as a tariff's energy charges
+    new_row: tuple[str, str] | None = None  # the key and title of the one that could be added
 
 
 @dataclass
 class Block:
-    """One table of the case."""
+    """One table of the case, or one row of a list in a table."""
 
     key: str
     kind: str
@@ -81,6 +85,22 @@ class Block:
         for entry in self.entries:
             yield entry.field.path, entry
             yield from ((entry.field.path + each.field.path, each) for each in entry.inner)
+
+    def table(self, mended: bool = False) -> dict[str, Any]:
+        """A slip stays as text, to be refused. If `mended`, its guess or default stands in."""
+        table: dict[str, Any] = {}
+        for path, entry in self.walk():
+            if entry.rows:
+                rows = [row.table(mended) for row in entry.rows]
+                _put(table, path, [[*row.values()] for row in rows] if path[0] in PAIRS else rows)
+            elif entry.inner:
+                _put(table, path, {"file": entry.text})
+            elif entry.text and not (mended and entry.fault):
+                _put(table, path, entry.value)
+            elif entry.text and entry.guess:
+                with suppress(ValueError):
+                    _put(table, path, entry.field.value(entry.guess))
+        return table
 
 
 class Form:
@@ -103,7 +123,7 @@ class Form:
         for kind in dict.fromkeys(["horizon", "storage", *PRODUCTS, *TABLES]):
             for k, key in enumerate(on[kind]):
                 place = f"{kind}.{k}" if kind in SEVERAL else kind
-                self.blocks.append(self._block(key, kind, place))
+                self.blocks += self._with_rows(self._block(key, kind, place))
         # By kind, the key and title of each table that could be added, or put back.
         self.absent = {kind: dict(self._absent(kind, keys[kind])) for kind in TABLES}
         self.entries = {e.key: e for block in self.blocks for _, e in block.walk()}
@@ -111,27 +131,15 @@ class Form:
         self.entries |= self.extra
 
     def tables(self, mended: bool = False) -> dict[str, Any]:
-        """The case, with files by their bare names.
-
-        A slip stays as text, so that it is refused. If `mended`, its guess or default stands in.
-        """
+        """The case, with files by their bare names."""
         case: dict[str, Any] = {"version": 1}
         for block in self.blocks:
-            table: dict[str, Any] = {}
-            for path, entry in block.walk():
-                if entry.inner:
-                    _put(table, path, {"file": entry.text})
-                elif entry.text and not (mended and entry.fault):
-                    _put(table, path, entry.value)
-                elif entry.text and entry.guess:
-                    with suppress(ValueError):
-                        _put(table, path, entry.field.value(entry.guess))
             if not block.kind:
-                case |= table
+                case |= block.table(mended)
             elif block.kind in SEVERAL:
-                case.setdefault(block.kind, []).append(table)
-            else:
-                case[block.kind] = table
+                case.setdefault(block.kind, []).append(block.table(mended))
+            elif block.kind in TABLES:
+                case[block.kind] = block.table(mended)
         outlook = case["finance"].get("outlook", {})
         if isinstance(outlook, dict) and outlook.keys() & {*OUTLOOKS}:
             own = [key for key, value in outlook.items() if not isinstance(value, dict)]
@@ -151,8 +159,9 @@ class Form:
     def block(self, key: str) -> Block:
         return next(block for block in self.blocks if block.key == key)
 
-    def names(self) -> dict[tuple[str, str], str]:
-        return {(block.kind, self._name(block.key)): block.key for block in self.blocks}
+    def names(self) -> Names:
+        ends = ((b, b.key.rpartition(".")[0], b.place.rpartition(".")[2]) for b in self.blocks)
+        return {(of, str(b.table().get("name", "")) or int(k)): b.key for b, of, k in ends if of}
 
     @cached_property
     def labels(self) -> dict[str, str]:
@@ -161,11 +170,12 @@ class Form:
         units = sum(block.kind == "storage" for block in self.blocks)
         for block in self.blocks:
             alone = block.kind in ("", *ALWAYS) or (block.kind == "storage" and units == 1)
-            found[block.key] = block.title
+            title = found.setdefault(block.key, block.title)
             for path, entry in block.walk():
                 within = [label(name) for name in path[:-1] if name not in ("where", *OUTLOOKS)]
                 steps = [*within, entry.field.label]
-                found[entry.key] = ": ".join(steps if alone else [block.title, *steps])
+                found[entry.key] = ": ".join(steps if alone else [title, *steps])
+                found |= {row.key: f"{title}: {row.title}" for row in entry.rows}
         return found
 
     def _placeholders(self, keys: dict[str, list[str]], on: dict[str, list[str]]) -> dict[str, Any]:
@@ -201,8 +211,7 @@ class Form:
                 yield kind, label(kind)
             return
         yield from ((key, self._title(key, kind)) for key in off if self._is_filled(key))
-        fresh = next(key for k in count(len(keys) + 1) if (key := f"{kind}.{k}") not in keys)
-        yield fresh, "Unit" if kind == "storage" else label(kind)
+        yield _fresh(kind, keys), "Unit" if kind == "storage" else label(kind)
 
     def _title(self, key: str, kind: str) -> str:
         name = self._name(key)
@@ -217,7 +226,7 @@ class Form:
         return self._entry(FROM.path[0], FROM)
 
     def _block(self, key: str, kind: str, place: str) -> Block:
-        fields = list(self._by_product(key, fields_of(TABLES[kind] if kind else Settings)))
+        fields = list(self._by_product(key, fields_of(MODELS[kind])))
         first = FIRST.get(kind, " ".join(f.path[0] for f in fields if f.required)).split()
         if self._guessed.get("regulation.price_up") and not self._stated("regulation.price"):
             first = [name for name in first if f"{key}.{name}" != "regulation.price"]
@@ -229,9 +238,28 @@ class Form:
             if entry.field.kind == "series" and is_file:
                 entry.inner, entry.fault = list(self._reading(entry)), ""
             if name not in first and (not entry.guess or name in ("interval_minutes", "name")):
-                entry.fold = label(name) if inner else FOLDS.get(name, MORE)
+                entry.fold = (
+                    label(name) if inner or f"{kind}.{name}" in ROWS else FOLDS.get(name, MORE)
+                )
         entries += list(self._unknown_keys(key, entries))
         return Block(key, kind, place, self._title(key, kind) if kind else "", entries)
+
+    def _with_rows(self, block: Block) -> Iterator[Block]:
+        """A row keeps its key when others go. A list that is given in one piece has no rows."""
+        yield block
+        for entry in block.entries:
+            kind = dotted(block.kind, *entry.field.path)
+            if kind not in ROWS or entry.text:
+                continue
+            head, place = f"{entry.key}.", dotted(block.place, *entry.field.path)
+            keys = list(dict.fromkeys(head + k.partition(".")[0] for k in self._typed_under(head)))
+            title = re.sub("(?<=.)([A-Z])", r" \1", ROWS[kind].__name__).capitalize()
+            entry.new_row = _fresh(entry.key, keys), title
+            entry.rows = [
+                replace(self._block(key, kind, f"{place}.{k}"), title=f"{title} {k + 1}")
+                for k, key in enumerate(filter(self._is_on, keys))
+            ]
+            yield from (each for row in entry.rows for each in self._with_rows(row))
 
     def _unknown_keys(self, key: str, entries: list[Entry]) -> Iterator[Entry]:
         """Keys that came from an edit of the case file, and that no field holds."""
@@ -309,6 +337,10 @@ def by_fold(entries: Iterable[Entry]) -> list[tuple[str, list[Entry]]]:
     for entry in sorted(entries, key=lambda each: each.fold == MORE):
         folds.setdefault(entry.fold, []).append(entry)
     return list(folds.items())
+
+
+def _fresh(head: str, keys: list[str]) -> str:
+    return next(key for k in count(len(keys) + 1) if (key := f"{head}.{k}") not in keys)
 
 
 def _put(table: dict[str, Any], path: tuple[str, ...], value: Any) -> None:

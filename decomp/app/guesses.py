@@ -9,7 +9,7 @@ from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
 
-from decomp.app.fields import SEVERAL, TABLES
+from decomp.app.fields import PAIRS, ROWS, SEVERAL, TABLES
 from decomp.base.errors import InputError
 from decomp.base.plain import plain
 from decomp.inputs.currency import meanings
@@ -21,6 +21,7 @@ from decomp.storage.case.series import measure
 
 ON, UNUSED = "on", "unused"  # the value of a table that the case has; the role of a file left out
 MENU = 1000  # with more labels than this, one is typed
+Names = Mapping[tuple[str, Any], str]  # a table's key, by its list and its name or else its place
 
 
 @dataclass
@@ -69,37 +70,47 @@ def guess(folder: Path, files: list[Path], roles: Mapping[str, str], earlier: Gu
     return found
 
 
-def flatten(case: Mapping[str, Any], known: Mapping[tuple[str, str], str]) -> dict[str, Any]:
-    """A case's tables by the keys of the form. `known` has a table's key by its kind and name.
+def flatten(case: Mapping[str, Any], known: Names, revision: int = 0) -> dict[str, Any]:
+    """A case's tables by the keys of the form. A new row's key holds the `revision`, to be unique.
 
     One of several tables is known by its name, since its place changes as files come and go.
     """
     flat: dict[str, Any] = {}
     for kind, given in plain(dict(case)).items():
         if kind not in TABLES:
-            flat |= _leaves(kind, kind, given)
+            flat |= _leaves(kind, kind, given, {})
             continue
         for place, table in enumerate(given if isinstance(given, list) else [given]):
             name = str(table.get("name", place or kind) if isinstance(table, dict) else place)
-            key = known.get((kind, name)) or f"{kind}.{re.sub(r'[^0-9A-Za-z]', '_', name)}"
+            fresh = f"{kind}.{re.sub(r'[^0-9A-Za-z]', '_', name)}"
+            key = known.get((kind, name)) or known.get((kind, place), fresh)
             if kind not in SEVERAL:
                 key = kind
             elif key in flat:  # two tables have one name
                 key += f"_{place}"
-            flat |= _leaves(key, kind, table) | {key: ON}
+            flat |= _leaves(key, kind, table, known, revision) | {key: ON}
     return flat
 
 
-def _leaves(key: str, bare: str, value: Any) -> dict[str, Any]:
+def _leaves(key: str, bare: str, value: Any, known: Names, revision: int = 0) -> dict[str, Any]:
     """A series' own key holds its file. `bare` is the key without the name of its table."""
+    leaves: dict[str, Any] = {}
+    if model := ROWS.get(bare.replace(".0.", ".")):
+        rows = value if isinstance(value, list) else [value]
+        if model in PAIRS.values() and all(isinstance(r, list) and len(r) == 2 for r in rows):
+            rows = [dict(zip(model.model_fields, row, strict=True)) for row in rows]
+        if all(isinstance(row, dict) for row in rows):
+            for place, row in enumerate(rows):
+                own = known.get((key, place), f"{key}.{revision}_{place}")
+                leaves |= {own: ON} | _leaves(own, f"{bare}.0", row, known, revision)
+            return leaves
     if not isinstance(value, dict):
         return {key: value}
-    leaves = {}
     for name, inner in value.items():
         if name == "file" and measure(bare):
             leaves[key] = inner
         else:
-            leaves |= _leaves(f"{key}.{name}", f"{bare}.{name}", inner)
+            leaves |= _leaves(f"{key}.{name}", f"{bare}.{name}", inner, known, revision)
     return leaves
 
 
@@ -132,7 +143,7 @@ def _menus(own: list[Series], draft: Draft) -> dict[str, Any]:
     columns = [first.keys["column"], *first.other_columns] if "column" in first.keys else []
     keys = {key: value for key, value in first.keys.items() if key != "file"}
     return {
-        "keys": _leaves("", "", plain(keys)),
+        "keys": _leaves("", "", plain(keys), {}),
         "columns": columns,
         "labels": {name: sorted(set(each)) for name, each in labels.items() if len(each) <= MENU},
     }

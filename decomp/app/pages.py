@@ -240,6 +240,7 @@ def _clashes(form: Form, edits: dict[str, str | None], unseen: list[str]) -> dic
     """The edits of what another tab has changed or removed, each with what its field now holds."""
     held = {key: each.text for key, each in form.entries.items()}
     held |= {key: "" for each in form.absent.values() for key in each}
+    held |= {each.new_row[0]: "" for each in form.entries.values() if each.new_row}
     held |= {block.key: ON for block in form.blocks}
     return {
         key: held.get(key, "gone") or "empty"

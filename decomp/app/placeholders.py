@@ -41,6 +41,8 @@ def placeholders(
         elif usd_rate and row.cycles:
             yield f"{key}.wear_cost", round(priced.keys(0)["wear_cost"], 2)
         yield from ((f"finance.{name}", round(getattr(priced, name), 2)) for name in COSTS)
+        if row.cycles:  # the source of these rows gives their capital, and no upkeep
+            yield "finance.upkeep_per_mw_year", round(OWN.upkeep_per_mw_year * (usd_rate or 1), 2)
         yield "finance.life_years", row.life_years or Finance().life_years
 
 

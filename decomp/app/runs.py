@@ -96,7 +96,7 @@ def terms(project: Project, form: Form) -> Terms:
     """All that decides a run's figures, in the form's words."""
     found = Terms()
     for block in form.blocks:
-        found[block.key] = [block.title, "included", ""]
+        found[block.key] = [form.labels[block.key], "included", ""]
         for _, entry in block.walk():
             both_ways = entry.key.endswith("charge_mw") and not entry.text  # as "Power" says
             if (text := _with_unit(entry, form.currency)) and not both_ways:

@@ -18,6 +18,9 @@ _PHRASES = {
     r"this key is missing\. Add it": "this is needed. Fill it in",
     r"Add a table such as": "Add one, such as",
     r"Add that table": "Add that",
+    r"^\[\[.* do not start at 0 and rise\..*": "These must start at 0 and rise. Put them in order.",
+    r"rise to below 1\.": "rise to below 100%.",
+    r"which series of a case it is\.": "what it holds. Choose what to use it as.",
     r"\bdata/": "",
 }
 

@@ -69,6 +69,12 @@ def test_all_faults_show_at_once_in_the_form_s_words(user):
             "'energy_mwh' in data/min_mw.csv: give `scale`.",
             "'energy_mwh' in min_mw.csv: give “Scale”.",
         ),
+        ("Lower qualified_mw.", "Lower “Limits on offers”."),
+        ("It needs committed = true.", "It needs “Offered in advance” = yes."),
+        (
+            "nothing says which series of a case it is.",
+            "Nothing says what it holds. Choose what to use it as.",
+        ),
         ("finance.finance_rate has no effect", "“Interest on the loan” has no effect"),
     ],
 )
@@ -168,10 +174,108 @@ def test_a_new_table_shows_what_it_needs_first(user):
     user.edit({"regulation": "on", "tariff.1": "on"})
     assert list(user.faults()) == ["regulation.price"]
     shown = [each for each in user.project.form().block("tariff.1").entries if not each.fold]
-    assert [each.field.label for each in shown] == ["Energy", "Demand", "Fixed"]
-    examples = {each.key: each.field.example.removeprefix("as in ") for each in shown}
-    user.edit({"regulation": "", "energy": ""} | examples)
-    assert user.case.tariffs["tariff.0"].demand[0].price == 15_000
+    assert [each.new_row[1] for each in shown if each.new_row] == [
+        "Energy charge",
+        "Demand charge",
+        "Export credit",
+    ]
+
+
+def add_row(user, to, **typed):
+    key = user.project.form().entries[to].new_row[0]
+    user.edit({key: "on"} | {f"{key}.{name}": text for name, text in typed.items()})
+    return key
+
+
+def test_a_tariff_s_charges_are_rows_of_fields(user):
+    user.upload("prices.csv", prices())
+    user.edit({"tariff.1": "on", "energy": ""})
+    first = add_row(user, "tariff.1.energy")
+    assert "needs one kind of price" in user.faults()[first]
+    add_row(user, "tariff.1.energy", price="prices.csv")
+    peak = add_row(user, "tariff.1.energy", price="90", hours="17, 24", days="weekdays")
+    user.edit({first: ""})
+    assert user.faults() == {f"{peak}.hours": "24 is above the limit. Give 23 or less."}
+    demand = add_row(user, "tariff.1.demand", **{"ratchet.share": "80"})
+    tier = add_row(user, f"{demand}.tiers", from_quantity="1", price="9000")
+    assert "must start at 0" in user.faults()[f"{demand}.tiers"]
+    add_row(user, f"{demand}.tiers", from_quantity="2", price="15000")
+    user.edit(
+        {f"{peak}.hours": "17, 18", f"{tier}.from_quantity": "0", "tariff.1.export": "import"}
+    )
+    case = decomp.load_case(user.project.folder)
+    tariff = case.tariffs["tariff.0"]
+    assert set(case.series("tariff.0.energy.0.price")) == {10, 60}
+    assert (tariff.energy[1].price, tariff.energy[1].hours) == (90, (17, 18))
+    assert (tariff.demand[0].tiers, tariff.export) == (((0, 9000), (2, 15_000)), "import")
+    assert tariff.demand[0].ratchet.share == 0.8
+    assert user.project.form().labels[f"{peak}.price"] == "tariff 1: Energy charge 2: Price"
+    assert user.open("chart/prices").status_code == 200
+
+
+def test_wear_by_depth_is_rows_of_fields(user):
+    user.upload("prices.csv", prices())
+    one = add_row(user, f"{UNIT}.depth_wear", wear_cost="-2")
+    two = add_row(user, f"{UNIT}.depth_wear", from_depth="50", wear_cost="1")
+    assert user.faults() == {
+        f"{one}.from_depth": "This is needed. Fill it in.",
+        f"{one}.wear_cost": "-2 is negative. Give zero or more.",
+    }
+    user.edit({f"{one}.from_depth": "0", f"{one}.wear_cost": "2"})
+    assert "Give prices that rise" in user.faults()[f"{UNIT}.depth_wear"]
+    user.edit({f"{two}.wear_cost": "10"})
+    assert decomp.load_case(user.project.folder).storage[0].depth_wear == ((0, 2), (0.5, 10))
+
+
+def test_rows_that_are_edited_in_the_case_file_reach_their_fields(user):
+    user.upload("prices.csv", prices())
+    user.edit({"constraint.1.max": "3"})
+    rows = [add_row(user, "constraint.1.terms", variable=name) for name in ("in_mw", "out_mw")]
+    user.edit({rows[0]: ""})
+    file = user.project.folder / "case.toml"
+    text = file.read_text().replace('"out_mw" }', '"out_mw", times = 2 }, { variable = "in_mw" }')
+    file.write_text(text.replace("[[storage]]", "[[storage]]\ndepth_wear = [[0, 1], [0.3, 7]]"))
+    user.open("project")
+    assert user.shown(f"{rows[1]}.times") == ["2"]
+    terms = user.case.resolved()["constraint"][0]["terms"]
+    assert [(each["variable"], each["times"]) for each in terms] == [("out_mw", 2), ("in_mw", 1)]
+    bands = user.project.form().entries[f"{UNIT}.depth_wear"].rows
+    assert [[each.text for each in row.entries] for row in bands] == [["0", "1"], ["30", "7"]]
+
+
+def test_conflicts_show_beside_the_other_faults_of_their_table(user):
+    user.upload("prices.csv", prices())
+    user.edit({"regulation": "on"})
+    marked = {
+        f"{UNIT}.energy_mwh": ("big", "is not a number"),
+        f"{UNIT}.min_soc": ("80", "is a higher charge than “Most state of charge” = 60%"),
+        f"{UNIT}.final_value": ("5", "needs “Final state of charge”"),
+        f"{UNIT}.site.min_mw": ("2", "is above “Most power” = 1"),
+        f"{UNIT}.site.penalty": ("-1", "is negative"),
+        "regulation.price": ("", "Choose one of your files"),
+        "regulation.deployed_up": ("60", "is above 50%"),
+        "regulation.deployed_down": ("70", "is above 50%"),
+        "regulation.block_h": ("5", "does not divide 24"),
+    }
+    sound = {f"{UNIT}.max_soc": "60", f"{UNIT}.site.max_mw": "1", f"{UNIT}.min_energy_mwh": "9"}
+    user.edit({key: text for key, (text, _) in marked.items()} | sound)
+    faults = user.faults()
+    assert faults.keys() == marked.keys()
+    for key, (_, message) in marked.items():
+        assert message in faults[key]
+    user.edit({"regulation.block_h": "five"})
+    assert "'five' is not a number" in user.faults()["regulation.block_h"]
+
+
+@pytest.mark.parametrize(
+    ("technology", "upkeep", "words"),
+    [("lithium-ion", 10_000, "gives no upkeep"), ("commercial", 0, "counts no separate upkeep")],
+)
+def test_a_technology_s_guessed_costs_say_what_they_include(user, technology, upkeep, words):
+    user.upload("prices.csv", prices())
+    page = said(user.edit({f"{UNIT}.technology": technology}))
+    assert (user.case.finance.cost_per_mw, user.case.finance.upkeep_per_mw_year) == (0, upkeep)
+    assert ("cost of energy includes that of power" in page, words in page) == (True, True)
 
 
 def test_a_fault_hides_no_default_of_the_technology_or_the_rules(user):

@@ -276,6 +276,33 @@ def test_all_faults_show_at_once_in_the_form_s_words(page, address, photograph):
     expect(page.locator(".fault")).to_have_count(0)
 
 
+def test_a_tariff_and_wear_by_depth_are_typed_in_rows(page, address, photograph, tmp_path):
+    drop(page, {"prices.csv": prices(), "load.csv": table(load_mw=2)})
+    visit(page, "Project")
+    for name in ("Tariff", "Energy charge", "Energy charge", "Energy charge", "Demand charge"):
+        press(page, f"Add {name}")
+    press(page, "Remove Energy charge 1")
+    page.get_by_text("Wear by depth").click()
+    for _ in range(2):
+        press(page, "Add Wear band")
+    unit, charge = "storage.battery", "tariff.1.energy"
+    fill(page, {f"{unit}.min_soc": "80", f"{unit}.max_soc": "60", ENERGY: "big"})
+    fill(page, {f"{charge}.2.price": "100", f"{charge}.3.price": "70", f"{charge}.3.hours": "18"})
+    for band, depth, usd in ((1, "0", "2"), (2, "50", "10")):
+        key = f"{unit}.depth_wear.{band}"
+        fill(page, {f"{key}.from_depth": depth, f"{key}.wear_cost": usd})
+    expect(page.locator("#faults a")).to_have_text(
+        ["Energy", "Least state of charge", "tariff 1: Demand charge 1"]
+    )
+    photograph("app-rows")
+    fill(page, {f"{unit}.min_soc": "10", ENERGY: "4", "tariff.1.demand.1.price": "9000"})
+    solve(page, 1)
+    case = decomp.load_case(tmp_path / "decomp-project/runs/1")
+    assert case.storage[0].depth_wear == ((0, 2), (0.5, 10))
+    charges = case.tariffs["tariff.0"].energy
+    assert [(each.price, each.hours) for each in charges] == [(100, None), (70, (18,))]
+
+
 def test_sizes_units_and_a_backtest_side_by_side(page, address, photograph):
     press(page, "Try synthetic data")
     visit(page, "Project")

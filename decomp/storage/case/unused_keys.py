@@ -92,9 +92,9 @@ def _sells_its_plant(settings: Settings) -> bool:
 
 
 def lots_ignored(case: Any) -> list[str]:
-    """The warning of a solve, if the case has lots."""
+    """The warning of a solve, if the case states lots. Those that its rules supply get none."""
     lots = ((key, part, name) for key, part in case.products.items() for name in LOTS)
-    keys = [f"{key}.{name}" for key, part, name in lots if getattr(part, name, None)]
+    keys = [f"{k}.{n}" for k, part, n in lots if n in part.model_fields_set and getattr(part, n)]
     text = f"A solve ignores {', '.join(keys)}. Bids, plans and backtests are rounded to them."
     return [text] * bool(keys)
 

@@ -72,17 +72,12 @@ def _settings(tables: Mapping[str, Any], parent: Settings | None) -> Settings:
     return settings
 
 
-def refusals(tables: Mapping[str, Any], folder: Path) -> list[InputError]:
+def refusals(table: Mapping[str, Any], model: type[BaseModel], key: str = "") -> list[InputError]:
     """One for every key that is at fault in itself, where `validate` stops at the first."""
-    own = unpacked(tables)
     try:
-        if (given := own.pop("rules", None)) is not None:
-            rules.supply(checked_rules(given, folder), own)
-        Settings.model_validate(own)
+        model.model_validate(table)
     except ValidationError as error:
-        return [_refusal(fault, own) for fault in error.errors()]
-    except InputError as error:
-        return [error]
+        return [_refusal(f | {"loc": (key,) * bool(key) + f["loc"]}, table) for f in error.errors()]
     return []
 
 

@@ -11,6 +11,7 @@ import pytest
 import decomp
 from decomp import Case, InputError
 from decomp.storage.case.rules import SHIPPED, Rules
+from decomp.storage.case.unused_keys import lots_ignored
 
 UNIT = {"name": "a", "power_mw": 4, "energy_mwh": 8}
 UNIT |= {"charge_efficiency": 0.9, "discharge_efficiency": 0.9}
@@ -48,6 +49,12 @@ def test_it_is_the_case_with_the_keys_written_out():
     )
     case = german()
     assert (case.fingerprint, case.currency, case.warnings) == (written.fingerprint, "EUR", ())
+
+
+def test_a_solve_warns_only_of_the_lots_that_the_case_states():
+    assert lots_ignored(german()) == lots_ignored(german().select(days=[0]).mean()) == []
+    (warning,) = lots_ignored(german().replace({"day_ahead.step_mw": 0.1}))
+    assert warning.startswith("A solve ignores day_ahead.step_mw. ")
 
 
 def test_a_key_of_the_case_stands_through_every_change():
