@@ -1,6 +1,6 @@
 """A threshold rule as a policy: buy when energy is cheap, and sell when it is dear.
 
-decomp backtest case.toml --from 2025-01-15 --policy examples/own_policy.py:Threshold
+decomp backtest examples/project.toml --from 2025-07-10 --policy examples/own_policy.py:Threshold
 """
 
 import numpy as np
