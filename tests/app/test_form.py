@@ -210,6 +210,7 @@ def test_a_tariff_s_charges_are_rows_of_fields(user):
     assert (tariff.demand[0].tiers, tariff.export) == (((0, 9000), (2, 15_000)), "import")
     assert tariff.demand[0].ratchet.share == 0.8
     assert user.project.form().labels[f"{peak}.price"] == "tariff 1: Energy charge 2: Price"
+    assert "Tariff 1: the horizon has only part of 2025-03" in said(user.open("project"))
     assert user.open("chart/prices").status_code == 200
 
 
@@ -265,6 +266,15 @@ def test_conflicts_show_beside_the_other_faults_of_their_table(user):
         assert message in faults[key]
     user.edit({"regulation.block_h": "five"})
     assert "'five' is not a number" in user.faults()["regulation.block_h"]
+
+
+def test_no_slip_brings_a_conflict_between_numbers_that_are_sound(user):
+    user.upload("prices.csv", prices())
+    user.edit({"scenarios.count": "2", "risk.cvar_weight": "50", f"{UNIT}.min_energy_mwh": "1"})
+    user.edit({f"{UNIT}.min_soc": "30", f"{UNIT}.max_soc": "90"})
+    assert user.faults() == {}
+    for key in (*user.project.choices, "scenarios.method", "horizon.start", f"{UNIT}.energy_mwh"):
+        assert [at.key for at in user.project.check({key: "x"}).faults] == [key]
 
 
 @pytest.mark.parametrize(
