@@ -16,7 +16,7 @@ from decomp.base.files import check_writable, replacing
 from decomp.engine.history import Row
 from decomp.engine.options import Options
 
-FORMAT_VERSION = 2  # methods have more fields than in format 1, each with a default
+FORMAT_VERSION = 3  # each has added fields to the one before, and all of those have defaults
 FILE = "checkpoint.npz"
 AFRESH = "leave out --resume and name an empty folder to start again."
 

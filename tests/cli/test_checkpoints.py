@@ -66,5 +66,5 @@ def test_a_damaged_checkpoint_is_refused(command):
 
 @pytest.mark.usefixtures("begun")
 def test_a_checkpoint_from_a_newer_release_is_refused(command):
-    np.savez(FILE, state=np.frombuffer(json.dumps({"format_version": 3}).encode(), np.uint8))
+    np.savez(FILE, state=np.frombuffer(json.dumps({"format_version": 4}).encode(), np.uint8))
     assert_refused(command(*SOLVE, "--resume"), "newer release")

@@ -48,7 +48,7 @@ def test_against_the_mixed_integer_statement(seed):
 def test_cuts_that_an_earlier_release_made_for_a_tariff_are_not_trusted(tmp_path, capsys):
     case = site(3, [1] * 12 + [2] * 12, {"energy": [{"price": 100}], "demand": [{"price": 500}]})
     solve(case, "benders", max_iterations=1, checkpoint=tmp_path)
-    state = checkpoint.read(tmp_path / checkpoint.FILE, 2)
+    state = checkpoint.read(tmp_path / checkpoint.FILE, checkpoint.FORMAT_VERSION)
     del state["corrected"]
     state["standing"]["bound"] = -1e9
     checkpoint.write(tmp_path / checkpoint.FILE, state)
