@@ -35,7 +35,7 @@ class Saved:
 
     def __init__(self, options: Options) -> None:
         self.path, self.resume = options.checkpoint and options.checkpoint / FILE, options.resume
-        self.settings = {"version": __version__} | {key: getattr(options, key) for key in OPTIONS}
+        self.settings = {key: getattr(options, key) for key in OPTIONS}
         self.state: dict[str, Any] = {"settings": {}, "cases": {}, "runs": {}}
         self.keys: dict[Run, str] = {}
 
@@ -55,6 +55,11 @@ class Saved:
         hashes = {subject: _hash_of(subject, session) for subject in subjects}
         cases = {name: hashes[subject] for name, subject in plan.cases.items()}
         self._refuse_others(settings, cases)
+        if (release := self.state["settings"].setdefault("version", __version__)) != __version__:
+            say(
+                f"Warning: {self.path} was begun by release {release}. Its runs are kept, but "
+                f"their passes and seconds may differ from those of {__version__}."
+            )
         self.state["settings"] |= settings
         self.state["cases"] |= cases
         for run in plan.runs:

@@ -72,6 +72,14 @@ def test_other_work_is_refused_and_the_file_is_kept(tmp_path):
             compare(tmp_path, resume=True)
 
 
+def test_a_later_release_keeps_the_runs_and_warns(tmp_path, monkeypatch, capfd):
+    first = compare(tmp_path)
+    monkeypatch.setattr("decomp.studies.methods.compare.saved.__version__", "99.0.0")
+    second = compare(tmp_path, scales=[2, 3], resume=True)
+    pd.testing.assert_frame_equal(second.table[:1], first.table)
+    assert f"was begun by release {decomp.__version__}" in capfd.readouterr().err
+
+
 def test_an_edited_method_is_run_again_and_the_others_are_not(tmp_path):
     def run(step):
         (file := tmp_path / "own.py").write_text(OWN.format(step))
