@@ -1,48 +1,55 @@
-"""What is asked of release 0.2.0, once when its answers are kept and again in every test run."""
+"""The questions that are asked of a release, and what is kept of their answers."""
 
 import json
+import runpy
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
+from xml.etree import ElementTree
+
+import pandas as pd
 
 import decomp
 from tests.release.chains import TREES
 
-CASES = ("plant", "risk", "retail", "history", "microgrid", "island")
-POLICY = "--history-days 2 --scenarios 2 --gate-hour 11"
-BACKTEST = f"backtest history.toml --from 2025-03-30 {POLICY}"
+FILES = "files"  # in place of a figure: every value in the files of bids that a command writes
 
-# Each with the figure that no better solver or policy could change, if it has one.
-COMMANDS = {
-    "solve plant.toml --out plant.nc": "profit",
-    "solve risk.toml --summary --out risk.nc": "profit",
-    "solve retail.toml --out retail.nc": "profit",
-    "init synthetic.csv --timezone Europe/Berlin --out guessed.toml": None,
-    "sweep history.toml --vary storage.energy_mwh=1 --out sweep.csv": "rows.profit_usd",
-    "bids plant.toml plant.nc --out bids.csv": None,
-    f"plan history.toml --day 2025-04-01 --soc 0.4 {POLICY} --out plan.csv": "rows",
-    f"{BACKTEST} --out backtest.nc": "hindsight_profit",
-    "study bill retail.toml": "storage_adds_usd",
-    "study deferral retail.toml": "profit_with_usd",
-    "study outage retail.toml --hours 4 --critical 0.25": None,
-    "study system-impact retail.toml": "peak_without_mw",
-    "study microgrid microgrid.toml": None,
-    "study adequacy island.toml": "firm_needed_mw",
-    "study technologies risk.toml": "tables.technologies.capital_usd",
-    "study finance history.toml --sizes 1": "tables.first_year.first_year_revenue_usd",
-}
 
-# The options of each run that is stopped while it is still under way.
-STOPPED = {
-    "plant/ls": {"method": "ls", "max_iterations": 2},
-    "plant/admm": {"method": "admm", "max_iterations": 3},
-    "retail/benders": {"method": "benders", "max_iterations": 2},
-    "noise/benders": {"method": "benders", "max_iterations": 2},
-    "tree/auto": {"method": "auto", "max_iterations": 2},
-}
-FRAMES = ("revenue", "daily", "schedule", "plant", "prices")
+@dataclass(frozen=True)
+class Release:
+    version: str
+    cases: tuple[str, ...]
+    commands: dict  # by line: the figure, or figures, that no better solver or policy could change
+    stopped: dict  # by subject and run: the options of a solve that is stopped while under way
+    columns: Callable
+    calls: dict = field(default_factory=dict)  # functions that return such figures, by name
+    resumable: dict = field(default_factory=dict)  # other commands with a checkpoint, by its folder
+    slow: tuple[str, ...] = ()  # how the names of the slow questions begin
+
+    @property
+    def folder(self):
+        return Path(__file__).with_name(self.version)
+
+    @cached_property
+    def answers(self):
+        return json.loads((self.folder / "answers.json").read_text())
 
 
 def subject(name):
     return TREES[name]() if name in TREES else decomp.load_case(f"{name}.toml")
+
+
+def own(name):
+    """A class of the user's, from the kept file."""
+    return runpy.run_path("own.py")[name]
+
+
+def solve(name, options, **more):
+    """One of `Release.stopped`. A method that begins with a capital is the user's."""
+    method = options["method"]
+    options = options | {"method": own(method)() if method.istitle() else method} | more
+    return decomp.solve(subject(name.split("/")[0]), checkpoint=f"checkpoints/{name}", **options)
 
 
 def flattened(value, path=()):
@@ -54,20 +61,41 @@ def flattened(value, path=()):
     return {k: v for key, each in value.items() for k, v in flattened(each, (*path, key)).items()}
 
 
-def answer(line, printed):
+def contents(path):
+    """A file of bids by column, key or element, so that a later release may add others."""
+    if path.suffix == ".json":
+        return json.loads(path.read_text())
+    if path.suffix == ".csv":
+        table = pd.read_csv(path, dtype=str, keep_default_na=False)
+        return {name: ",".join(column) for name, column in table.items()}
+    texts = {}
+    for element in ElementTree.parse(path).iter():
+        texts.setdefault(element.tag, []).append((element.text or "").strip())
+    return {tag: ",".join(each) for tag, each in texts.items()}
+
+
+def answer(line, printed, figure):
     """The names in all that a command printed and wrote, and its figure."""
-    found, out = flattened(json.loads(printed)), Path(line.split()[-1])
+    facts, out = json.loads(printed), Path(line.split()[-1])
+    found = flattened(facts)
     names = list(found)
     if out.suffix == ".csv":
         names += [f"csv.{name}" for name in out.read_text("utf-8-sig").split()[0].split(",")]
     if out.suffix == ".nc":
         variables = decomp.load_result(out).dataset.variables
         names += [f"nc.{name}({','.join(each.dims)})" for name, each in variables.items()]
-    return {"names": " ".join(names), "figure": COMMANDS[line] and found[COMMANDS[line]]}
+    if figure == FILES:
+        value = {name: contents(Path(name)) for name in facts["files"]}
+    elif isinstance(figure, tuple):
+        value = {key: found[key] for key in figure}
+    else:
+        value = figure and found[figure]
+    return {"names": " ".join(names), "figure": value}
 
 
-def columns():
-    result = decomp.load_result("plant.nc")
-    frames = {name: getattr(result, name) for name in FRAMES}
-    frames["comparison"] = decomp.load_result("backtest.nc").comparison
-    return {name: " ".join(frame.columns) for name, frame in frames.items()}
+def resumed(printed):
+    """What a run from a checkpoint must repeat. No other comparison has the same seconds."""
+    facts = json.loads(printed)
+    if "tables" in facts:
+        return [row[key] for row in facts["tables"]["methods"] for key in ("profit", "seconds")]
+    return [run[key] for run in facts.get("runs", [facts]) for key in ("profit", "naive_profit")]

@@ -13,6 +13,8 @@ from decomp.inputs.readers.source import Source
 from decomp.results.result import Backtest, Plots
 from decomp.storage.case.plots import CasePlots
 from decomp.storage.case.schema import Settings
+from decomp.studies.signature import entries, sections
+from docs import python_reference
 
 
 def flags(command, name):
@@ -40,11 +42,33 @@ def arguments(name, function):
     return f"{name}()", [each.name for each in parameters if each.kind != each.VAR_KEYWORD]
 
 
+def described():
+    """What the Python reference says how to call. Users do not make a class with no `Args:`."""
+    for name, thing in python_reference.public():
+        if inspect.isroutine(thing) or "Args" in sections(thing):
+            yield name, thing
+        if name.startswith(("decomp.", "studies.")):
+            own = python_reference.members(name, thing)
+            yield from (
+                (key, member)
+                for key, member in own
+                if inspect.isroutine(member) and callable(member)
+            )
+
+
+def members_described():
+    for name, thing in python_reference.public():
+        if inspect.isclass(thing) and name.startswith(("decomp.", "studies.")):
+            own = [key.rpartition(".")[2] for key, _ in python_reference.members(name, thing)]
+            yield name, [*entries(sections(thing).get("Attributes", "")), *own]
+
+
 def python():
-    for module in (decomp, studies):
-        yield module.__name__, module.__all__
-        for name in set(module.__all__) - {"DecompError", "InputError", "Result", "Study"}:
-            yield arguments(f"{module.__name__}.{name}", getattr(module, name))
+    yield from ((module.__name__, module.__all__) for module in (decomp, studies))
+    yield from (arguments(name, thing) for name, thing in described() if name.startswith("decomp."))
+    for name in set(studies.__all__) - {"Study"}:
+        yield arguments(f"decomp.studies.{name}", getattr(studies, name))
+    yield from members_described()
     classes = {"result": decomp.Result, "backtest": Backtest}
     for owner, kind in (classes | {"result.plot": Plots, "case.plot": CasePlots}).items():
         members = dict(each for each in inspect.getmembers(kind) if not each[0].startswith("_"))
@@ -62,3 +86,14 @@ def surface():
         *python(),
     )
     return {owner: " ".join(names) for owner, names in sorted(found)}
+
+
+def order():
+    """The arguments that can be given by position. A later release may only add to their end."""
+    found = {name: inspect.signature(thing).parameters.values() for name, thing in described()}
+    return {
+        name: " ".join(
+            p.name for p in each if p.kind <= p.POSITIONAL_OR_KEYWORD and p.name != "self"
+        )
+        for name, each in found.items()
+    }

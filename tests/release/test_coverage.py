@@ -1,4 +1,4 @@
-"""The tests in this folder use all of release 0.1.0's interface, and nothing private."""
+"""The tests in this folder use all that releases 0.1.0 and 0.3.0 brought, and nothing private."""
 
 import ast
 import tomllib
@@ -9,15 +9,30 @@ from pathlib import Path
 
 from tests.release import interface, surface, test_cases, test_studies
 from tests.release.kept import FOLDER, assert_has
+from tests.release.releases import RELEASES
 from tests.release.studies import QUESTIONS
 
 # These two look at the interface, and are no programs written against it.
 SOURCES = set(Path(__file__).parent.glob("*.py")) - {Path(__file__), Path(surface.__file__)}
+SOURCES |= set(Path(__file__).parent.glob("*/own.py"))
+BEFORE, LATEST = list(RELEASES.values())[-2:]
+# Their members are older than the record of them.
+EXEMPT = ("decomp.Case.", "decomp.Chain", "decomp.Stage", "decomp.Result", "studies.Study")
 
 
 def nodes(kind):
     trees = (ast.parse(path.read_text()) for path in SOURCES)
     return [node for tree in trees for node in ast.walk(tree) if isinstance(node, kind)]
+
+
+def added(is_wanted):
+    """By owner, what the latest release has and the one before lacks."""
+    before, found = BEFORE.answers["surface"], {}
+    for owner, names in LATEST.answers["surface"].items():
+        if is_wanted(owner) and not owner.startswith(EXEMPT):
+            new = set(names.split()) - {"self", *before.get(owner, "").split()}
+            found[owner] = " ".join(new)
+    return found
 
 
 def assert_covers(used, listed):
@@ -36,7 +51,20 @@ def test_every_flag_of_every_command_is_run():
     assert_covers(used, interface.FLAGS)
 
 
-def test_every_key_is_in_a_case():
+def test_every_new_flag_is_run():
+    used = defaultdict(lambda: {"--json", "--address", "--workers"})  # as every command has them
+    for line in (
+        *LATEST.commands,
+        *(f"{x} --checkpoint --resume" for x in LATEST.resumable.values()),
+    ):
+        words = line.split()
+        used[" ".join(["$ decomp", *words[: 2 if words[0] == "study" else 1]])].update(words)
+    assert_covers(used, added(lambda owner: owner.startswith("$")))
+
+
+def keys_in(tables):
+    """By the name of the table that holds them."""
+
     def collect(name, value):
         if isinstance(value, list):
             for entry in value:
@@ -47,10 +75,22 @@ def test_every_key_is_in_a_case():
                 collect(key, entry)
 
     used = defaultdict(set)
+    for name, text in tables:
+        collect(name, tomllib.loads(text))
+    return used
+
+
+def test_every_key_is_in_a_case():
     texts = [path.read_text() for path in FOLDER.glob("*.toml")]
     texts += [test_cases.CASE.format(series=series) for series in test_cases.SERIES]
-    collect("", [tomllib.loads(text) for text in texts])
-    assert_covers(used, interface.KEYS)
+    assert_covers(keys_in(("", text) for text in texts), interface.KEYS)
+
+
+def test_every_new_key_is_in_a_case():
+    files = LATEST.folder.glob("*.toml")
+    used = keys_in(("rules" if "rules" in f.stem else "toml", f.read_text()) for f in files)
+    new = added(lambda owner: owner.startswith(("case.toml", "series")))
+    assert_covers({owner: used[owner.rpartition(".")[2]] for owner in new}, new)
 
 
 def test_every_argument_is_passed_by_name():
@@ -60,10 +100,25 @@ def test_every_argument_is_passed_by_name():
     for name in QUESTIONS:
         used[name.replace("-", "_")].update(test_studies.keywords(name), ["case"])
     assert_covers(used, interface.ARGUMENTS)
+    for definition in nodes(ast.FunctionDef):  # the package calls these, by position
+        if definition.name in ("start", "iterate"):
+            used[definition.name].update(each.arg for each in definition.args.args)
+    new = added(lambda owner: owner.endswith("()"))
+    assert_covers({owner: used[owner[:-2].rpartition(".")[2]] for owner in new}, new)
 
 
 def test_every_member_is_read():
     assert_has([node.attr for node in nodes(ast.Attribute)], " ".join(interface.MEMBERS.values()))
+
+
+def test_every_new_name_and_member_is_used():
+    used = [node.attr for node in nodes(ast.Attribute)] + [node.id for node in nodes(ast.Name)]
+    used += [node.name for node in nodes(ast.FunctionDef)]
+    new = added(
+        lambda owner: not owner.startswith(("$", "case.toml", "series")) and owner[-1] != ")"
+    )
+    new.pop("decomp.Case")  # its members are older than the record of them
+    assert_has(used, " ".join(new.values()))
 
 
 def test_every_name_can_be_imported():

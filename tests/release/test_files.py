@@ -12,9 +12,11 @@ import decomp
 from decomp.audit import audit
 from tests.release.chains import CHAINS
 from tests.release.kept import ANSWERS, FOLDER, OPTIMA, assert_certified, within
+from tests.release.releases import RELEASES
 
 V1 = FOLDER.with_name("v1")
 V2 = FOLDER.with_name("0.2.0")
+V3 = FOLDER.with_name("0.3.0")
 V1_OPTIMUM = float(xr.load_dataset(V1 / "result.nc").attrs["profit"])
 BATTERIES = [
     (V1 / "case.toml", V1 / "result.nc"),
@@ -22,11 +24,15 @@ BATTERIES = [
     (V2 / "retail.toml", V2 / "retail.nc"),
     (FOLDER / "fleet.toml", FOLDER / "fleet.nc"),
     (FOLDER / "offers.toml", FOLDER / "offers.nc"),
+    *((V3 / f"{name}.toml", V3 / f"{name}.nc") for name in ("desk", "hardware", "meter", "site")),
 ]
 RESULTS = sorted(FOLDER.parent.glob("*/*.nc"))
 SUMMARY = V2 / "risk.nc"  # it has no schedule to report
-ENDINGS = {V2 / f"{name}.nc": ("optimal", "benders") for name in ("noise", "tree", "retail")}
-ENDINGS[V2 / "backtest.nc"] = ("complete", "backtest")
+ENDINGS = {V2 / f"{name}.nc": ("optimal", "", "benders") for name in ("noise", "tree", "retail")}
+ENDINGS[V2 / "backtest.nc"] = ("complete", "", "backtest")
+for release in RELEASES.values():
+    endings = release.answers.get("endings", {})
+    ENDINGS |= {release.folder / name: tuple(ending) for name, ending in endings.items()}
 
 
 def stem(path):
@@ -44,8 +50,8 @@ def test_a_result_opens_whole(path):
     np.testing.assert_equal({name: result.dataset.attrs[name] for name in kept}, kept)
     assert (result.objective, result.bound) == (kept["profit"], kept["bound"])
     assert (result.gap, result.seconds) == (kept["gap"], kept["seconds"])
-    status, method = ENDINGS.get(path, ("optimal", "direct"))
-    assert (result.status, result.message, result.method) == (status, "", method)
+    ending = ENDINGS.get(path, ("optimal", "", "direct"))
+    assert (result.status, result.message, result.method) == ending
     assert result.iterations == written.sizes["iteration"]
 
 
@@ -113,3 +119,19 @@ def test_the_formats_written_now_have_kept_files():
     checkpoints = set(map(checkpoint_version, FOLDER.parent.rglob("checkpoint.npz")))
     assert result.dataset.attrs["format_version"] in results
     assert checkpoint_version("saved/checkpoint.npz") in checkpoints
+
+
+@pytest.mark.parametrize(
+    ("file", "line"),
+    [
+        ("backtest.npz", "backtest ahead.toml --from 2025-10-26 --history-days 1"),
+        ("compare.npz", "compare meter.toml --methods direct"),
+    ],
+)
+def test_the_other_checkpoints_written_now_have_kept_files(command, file, line):
+    name, case, *options = line.split()
+    assert command(name, V3 / case, *options, "--checkpoint", "saved").code == 0
+    kept = [
+        path for path in FOLDER.parent.rglob(file) if V2 not in path.parents
+    ]  # its layout differs
+    assert checkpoint_version(f"saved/{file}") in map(checkpoint_version, kept)
