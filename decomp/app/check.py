@@ -85,7 +85,7 @@ class Check:
         if self.case:
             self._check_runs(self.case)
         self._show_defaults(self.case.resolved() if self.case else self._supplied())
-        titles = {place: form.labels[at.key] for place, at in self._places.items()}
+        titles = {place: form.labels.get(at.key, place) for place, at in self._places.items()}
         said = [text.partition(": ") for text in self.case.warnings] if self.case else []
         self.warnings = [reword(titles.get(key, key) + colon + rest) for key, colon, rest in said]
         if self.faults or self.problems:
