@@ -18,8 +18,7 @@ def conflicts(key: str, model: type[Table], given: dict[str, Any]) -> Iterator[I
     with suppress(ValueError):  # which the case reports
         given = model._resolve(dict(given))
     values = {k: math.nan for k, v in model.model_fields.items() if k in given or v.is_required()}
-    for name in values:
-        info = model.model_fields[name]
+    for name, info in model.model_fields.items():
         with suppress(InputError, KeyError):
             values[name] = checked(name, given[name], info.rebuild_annotation())
         if isinstance(given.get(name), dict) and (inner := table_in(info.annotation)):

@@ -214,8 +214,7 @@ class Form:
         yield _fresh(kind, keys), "Unit" if kind == "storage" else label(kind)
 
     def _title(self, key: str, kind: str) -> str:
-        name = self._name(key)
-        return label(kind) if name == kind else name
+        return label(kind) if (name := self._name(key)) == kind else name
 
     def _backtest_from(self) -> Entry:
         """A third of the days are guessed to be history, but no more than four weeks."""
