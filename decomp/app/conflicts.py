@@ -26,9 +26,8 @@ def conflicts(key: str, model: type[Table], given: dict[str, Any]) -> Iterator[I
     checks = [*model.__pydantic_decorators__.model_validators.values()]
     for check in checks:
         try:
-            with suppress(
-                TypeError, AttributeError, LookupError
-            ):  # it needs a key that is at fault
+            # These mean that the check needs a key that is at fault.
+            with suppress(TypeError, AttributeError, LookupError):
                 if check.info.mode == "after":
                     check.func(model.model_construct(None, **values))
         except ValueError as error:

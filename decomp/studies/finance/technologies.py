@@ -97,6 +97,8 @@ def _notes(case: Case, found: dict[str, Project | None], rate: float) -> Iterato
     converted = f", at {rate:g} {currency} to the dollar" * (rate != 1 or currency != "USD")
     yield f"The costs are US dollars of 2020 or before{converted}."
     yield f"{FLATTERED.capitalize()} {flattered}."
+    free = ", ".join(name for name, row in ROWS.items() if not row.upkeep_per_mw_year)
+    yield f"The library has no upkeep for {free}, so their NPV leaves it out."
     yield (
         "Lives differ, so the rank is by NPV as an annuity over each. There is no outlook, "
         "contract or tax, and nothing fades. Wear steers the schedule but is not a cash flow."

@@ -155,6 +155,7 @@ def test_technologies_are_ranked_by_their_annuities():
     for words in (
         "2020 or before",
         "flatters",
+        "no upkeep for pumped-hydro, compressed-air, sodium-sulfur, lithium-ion, so",
         "compressed-air would use up its 12,000 cycles in 33",
     ):
         assert words in notes
