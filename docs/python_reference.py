@@ -43,7 +43,7 @@ RETURNED = {"case.plot": CasePlots, "result.plot": Plots, "Backtest": Backtest}
 # Members that serve the package's own modules, and may change.
 INTERNAL = {
     "decomp.Case": "bill_limits by_scenario capacity_hours firmness history keys_set meter_of "
-    "readings"
+    "may_deviate readings"
 }
 
 
