@@ -89,6 +89,7 @@ def test_every_key_is_in_a_case():
 def test_every_new_key_is_in_a_case():
     files = LATEST.folder.glob("*.toml")
     used = keys_in(("rules" if "rules" in f.stem else "toml", f.read_text()) for f in files)
+    used["rules"].add("file")  # a case sets it by naming a file of rules
     new = added(lambda owner: owner.startswith(("case.toml", "series")))
     assert_covers({owner: used[owner.rpartition(".")[2]] for owner in new}, new)
 
