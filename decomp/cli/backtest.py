@@ -10,6 +10,7 @@ import typer
 
 from decomp.actors import is_root
 from decomp.base import plugins
+from decomp.base.errors import count
 from decomp.base.money import money, sign
 from decomp.cli.arguments import CasePath, Json, option, protect, read_case, taking
 from decomp.cli.bids import POLICY
@@ -115,7 +116,8 @@ def _show(facts: dict[str, Any]) -> None:
         print(f"Regulation score: {facts['score']:.3f}, weighted by the offers.")
     for name, short in facts["shortfalls"].items():
         if short["intervals"]:
-            print(f"Short in {name}: {short['mwh']:,.3f} MWh, in {short['intervals']:,} intervals.")
+            when = count(short["intervals"], "interval")
+            print(f"Short in {name}: {short['mwh']:,.3f} MWh, in {when}.")
     for key, amount in facts["broken_limits"].items():
         print(f"Missed {key} by up to {amount:.3g}. Hindsight is allowed as much.")
         if key.endswith("day_ahead_mwh"):

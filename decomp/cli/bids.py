@@ -10,7 +10,7 @@ import typer
 
 import decomp
 from decomp.base import plugins
-from decomp.base.errors import InputError
+from decomp.base.errors import InputError, count
 from decomp.base.files import replacing
 from decomp.cli.arguments import CasePath, Json, ResultPath, option, protect, read_case, taking
 from decomp.cli.output import show_done
@@ -141,5 +141,5 @@ def _write(
 
     files = [*map(str, formats.write(case, table, layout, out))]
     facts = {"out": str(out), "rows": len(table), "files": files}
-    what = f"{len(table):,} rows" if layout == "intervals" else "the bids"
+    what = count(len(table), "row") if layout == "intervals" else "the bids"
     show_done(f"Wrote {what}{when} to {', '.join(files)}", facts, as_json)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from decomp.base.arrays import Floats
+from decomp.base.errors import count
 from decomp.engine.progress import say
 from decomp.operation import formats, physics
 from decomp.operation.bidding import expected_plan
@@ -155,7 +156,7 @@ def _warn_if_short(run: Simulator, position: Position, solved: Solved) -> None:
         for t in (late := np.flatnonzero(mw > NOTICED * unit.discharge_mw))[:1]:
             say(
                 f"Warning: unit {unit.name!r} is expected to fall short in {product} by "
-                f"{mw[t]:.3g} MW at {_time(market, t)}, and in {len(late):,} intervals in all."
+                f"{mw[t]:.3g} MW at {_time(market, t)}, and in {count(len(late), 'interval')} in all."
             )
 
 
