@@ -154,9 +154,10 @@ def _warn_if_short(run: Simulator, position: Position, solved: Solved) -> None:
         short |= part.shortfalls(position, offered, x)
     for product, mw in short.items():
         for t in (late := np.flatnonzero(mw > NOTICED * unit.discharge_mw))[:1]:
+            intervals = count(len(late), "interval")
             say(
                 f"Warning: unit {unit.name!r} is expected to fall short in {product} by "
-                f"{mw[t]:.3g} MW at {_time(market, t)}, and in {count(len(late), 'interval')} in all."
+                f"{mw[t]:.3g} MW at {_time(market, t)}, and in {intervals} in all."
             )
 
 
