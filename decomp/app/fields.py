@@ -11,7 +11,7 @@ from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 from zoneinfo import available_timezones
 
-from pydantic import BaseModel, TypeAdapter, ValidationError, create_model
+from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from decomp.base.toml import inline
 from decomp.inputs.fields import Fraction, NonNegative, Number, Table, day, shown, table_class
@@ -57,10 +57,6 @@ LABELS = {
 }
 _OF_A_FILE = {"timezone": "File's time zone", "start": "File's start", "time": "Column of times"}
 _BY_PRODUCT = {"qualified_mw": float, "outlook": tuple[float, ...]}  # what each product is given
-# A case lists these as bare pairs of numbers, whose halves have no names there.
-_BAND = create_model("WearBand", __base__=Table, from_depth=Fraction, wear_cost=NonNegative)
-_TIER = create_model("Tier", __base__=Table, from_quantity=NonNegative, price=Number)
-PAIRS = {"depth_wear": _BAND, "tiers": _TIER}
 _TOO_HIGH = 20  # times today's prices: such an outlook was meant in percent
 _WORDS = {"soc": "state of charge", "max": "most", "min": "least", "cvar": "CVaR", "dc": "DC"}
 _UNITS = {"per_mw_year": "$/MW a year", "per_mwh": "$/MWh", "per_mw": "$/MW", "mwh": "MWh"}
@@ -69,6 +65,20 @@ _UNITS |= {"hz": "Hz", "s": "seconds"}
 _MEASURED = {"energy price": "$/MWh", "capacity price": "$/MW an hour", "power": "MW"}
 _OWN_UNITS = {"wear_cost": "$/MWh", "final_value": "$/MWh", "spread": "$/MWh", "fixed_cost": "$"}
 _OWN_UNITS |= {"life_years": "years", "loan_years": "years"}
+
+
+class WearBand(Table):
+    from_depth: Fraction
+    wear_cost: NonNegative
+
+
+class Tier(Table):
+    from_quantity: NonNegative
+    price: Number
+
+
+# A case lists these as bare pairs of numbers, whose halves have no names there.
+PAIRS: dict[str, type[Table]] = {"depth_wear": WearBand, "tiers": Tier}
 
 
 @dataclass(frozen=True)
