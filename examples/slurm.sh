@@ -27,8 +27,11 @@ library=$(python -m mpi4py --mpi-lib-version | tr -d '\0')
 
 mkdir -p "$folder/checkpoint"
 code=0
+# This is the `decomp` command, with MPI started first. When MPICH 5.0 started after the other
+# imports, Slurm 22.05 often refused its first messages, and the job hung.
 srun --mpi="${SLURM_MPI_TYPE:-$interface}" --kill-on-bad-exit=1 \
-    decomp solve "$case_file" --backend mpi --checkpoint "$folder/checkpoint" --resume \
+    python -c 'import mpi4py.MPI, decomp.__main__' \
+    solve "$case_file" --backend mpi --checkpoint "$folder/checkpoint" --resume \
     --out "$folder/result.nc" --json "$@" >"$folder/summary.json" || code=$?
 
 if grep -q '"status": "interrupted"' "$folder/summary.json" && ((${SLURM_RESTART_COUNT:-0} < 10)); then

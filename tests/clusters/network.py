@@ -93,7 +93,12 @@ class Network:
     def solvers(self):
         """The processes of `decomp solve`, without their launchers."""
         everywhere = (process for host in HOSTS for process in self.processes(host))
-        return [each for each in everywhere if "bin/decomp solve" in " ".join(each.words[1:3])]
+        return [
+            each
+            for each in everywhere
+            if "bin/decomp solve" in " ".join(each.words[1:3])
+            or "decomp.__main__ solve" in " ".join(each.words[2:4])
+        ]
 
     def freeze_after_a_pass(self, checkpoint):
         """Stop the run where it is, so that it cannot end before a drill has had its way."""
