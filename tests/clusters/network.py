@@ -27,11 +27,11 @@ def address(host):
     return f"10.213.0.{host}"
 
 
-def wait_for(condition):
+def wait_for(condition, pause_s=0.5):
     give_up = time.monotonic() + TIMEOUT_S
     while not (found := condition()):
         assert time.monotonic() < give_up, "waited in vain"
-        time.sleep(0.5)
+        time.sleep(pause_s)
     return found
 
 
@@ -102,7 +102,8 @@ class Network:
 
     def freeze_after_a_pass(self, checkpoint):
         """Stop the run where it is, so that it cannot end before a drill has had its way."""
-        wait_for((self.folder / checkpoint / "checkpoint.npz").exists)
+        # All of a run's passes may take under a second.
+        wait_for((self.folder / checkpoint / "checkpoint.npz").exists, pause_s=0.005)
         solvers = self.solvers()
         assert solvers
         for process in solvers:

@@ -2,7 +2,9 @@
 
 import json
 import shutil
+from contextlib import suppress
 
+import psutil
 import pytest
 
 from tests.actors.toy import ROOT
@@ -60,9 +62,10 @@ def test_a_job_is_warned_of_its_time_limit_requeues_and_resumes(slurm, script, s
     slurm.run(1, line)
     solvers = slurm.freeze_after_a_pass("out/checkpoint")
     slurm.run(1, "scontrol update JobId=1 TimeLimit=3")  # So the warning is now due.
-    wait_for(lambda: all(map(resumed_or_signalled, solvers)))
-    for process in solvers:
-        process.resume()
+    with suppress(FileNotFoundError, psutil.NoSuchProcess):  # Once signalled, they soon end.
+        wait_for(lambda: all(map(resumed_or_signalled, solvers)))
+        for process in solvers:
+            process.resume()
     wait_for(lambda: "JobState=PENDING" in state())
     assert json.loads((slurm.folder / "out/summary.json").read_text())["status"] == "interrupted"
     slurm.run(1, "scontrol update JobId=1 TimeLimit=60")
