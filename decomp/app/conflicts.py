@@ -34,8 +34,7 @@ def conflicts(key: str, model: type[Table], given: dict[str, Any]) -> Iterator[I
             if not re.search(r"(?i)\bnan\b", text := str(error)):
                 yield InputError.at(key, text)
             # With these numbers set aside, the same check can go on to its next conflict.
-            if known := [
-                k for k in named(text) if isinstance(v := values.get(k), float) and v == v
-            ]:
+            numbers = [k for k in named(text) if isinstance(values.get(k), float)]
+            if known := [k for k in numbers if not math.isnan(values[k])]:
                 values |= dict.fromkeys(known, math.nan)
                 checks.append(check)

@@ -191,7 +191,8 @@ class Project:
     def _adopt(self, tables: dict[str, Any]) -> None:
         """What was changed in the case file by hand becomes the user's choice."""
         form, tables = self.form(), store.renamed(tables, lambda n: n.removeprefix(f"{DATA}/"))
-        mine, theirs = (flatten(t, form.names(), self.revision) for t in (form.tables(), tables))
+        names = form.names()
+        mine, theirs = (flatten(each, names, self.revision) for each in (form.tables(), tables))
         gone = tuple(f"{b.key}." for b in form.blocks if b.kind and b.key not in theirs)
         keys = [k for k in mine | theirs if mine.get(k) != theirs.get(k) and not k.startswith(gone)]
         self.choose({key: theirs.get(key, "") for key in keys if key != "version"})
